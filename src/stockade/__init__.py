@@ -1,0 +1,1 @@
+"""Protection planning with proofs."""

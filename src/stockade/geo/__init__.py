@@ -1,0 +1,1 @@
+"""Geography that more than one model needs."""

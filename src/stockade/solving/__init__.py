@@ -1,0 +1,1 @@
+"""What every search shares: limits, progress, compiled kernels, threads and MIPs."""

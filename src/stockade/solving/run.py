@@ -1,0 +1,161 @@
+"""The limits of one solve, and the channel by which it reports on itself."""
+
+from __future__ import annotations
+
+import math
+import os
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Literal
+
+OPTIMAL_GAP = 1e-6
+# Preparing may run this far past the limit, so that even a limit of zero gives a plan.
+PREPARE_GRACE_SECONDS = 0.75
+_MOST_HISTORY = 400
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What the `progress` callback of `solve` receives. It may be called from any thread."""
+
+    stage: Literal["compiling", "solving"]
+    seconds: float
+    objective: float | None = None
+    bound: float | None = None
+
+    @property
+    def gap(self) -> float | None:
+        return relative_gap(self.objective, self.bound)
+
+
+class OutOfTimeError(Exception):
+    """Unwinds work that has no plan to show yet. The result's status is then `unknown`."""
+
+
+def relative_gap(objective: float | None, bound: float | None) -> float | None:
+    if objective is None or bound is None or not math.isfinite(objective - bound):
+        return None
+    if objective == bound:
+        return 0.0
+    return abs(objective - bound) / abs(objective) if objective else None
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class Clock:
+    """A stopwatch that stands still while any thread compiles a kernel."""
+
+    def __init__(self) -> None:
+        self._lock = threading.RLock()  # re-entrant, since the Ctrl-C handler reads it too
+        self._origin = time.perf_counter()
+        self._pauses = 0
+        self._paused_at = 0.0
+        self.interrupted_at: float | None = None
+
+    def read(self) -> float:
+        with self._lock:
+            return (self._paused_at if self._pauses else time.perf_counter()) - self._origin
+
+    def pause(self) -> None:
+        with self._lock:
+            if not self._pauses:
+                self._paused_at = time.perf_counter()
+            self._pauses += 1
+
+    def resume(self) -> None:
+        with self._lock:
+            if self._pauses == 1:
+                self._origin += time.perf_counter() - self._paused_at
+            self._pauses = max(0, self._pauses - 1)
+
+    def interrupt(self) -> None:
+        if self.interrupted_at is None:
+            self.interrupted_at = self.read()
+
+
+@dataclass(frozen=True)
+class Run:
+    """A search polls `stopped` at least every 0.1 s, and calls `report` as it improves."""
+
+    time_limit: float = math.inf
+    gap: float = OPTIMAL_GAP
+    threads: int = 1
+    seed: int = 0
+    export: Path | None = None
+    observer: Callable[[Progress], None] | None = None
+    clock: Clock = field(default_factory=Clock)
+    history: list[Progress] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    grace: float = 0.0  # how long this run goes on after Ctrl-C
+
+    @property
+    def elapsed(self) -> float:
+        return self.clock.read()
+
+    @property
+    def interrupted(self) -> bool:
+        return self.clock.interrupted_at is not None
+
+    @property
+    def remaining(self) -> float:
+        return max(0.0, self._deadline - self.elapsed)
+
+    @property
+    def stopped(self) -> bool:
+        """Time is up, or the user pressed Ctrl-C: return the best plan and bound so far."""
+        return self.elapsed >= self._deadline
+
+    @property
+    def _deadline(self) -> float:
+        pressed = self.clock.interrupted_at
+        return self.time_limit if pressed is None else min(self.time_limit, pressed + self.grace)
+
+    def check(self) -> None:
+        """Abandon work that cannot return early, once it is well past the limit."""
+        if self.elapsed > self._deadline + PREPARE_GRACE_SECONDS:
+            raise OutOfTimeError
+
+    def closed(self, objective: float | None, bound: float | None) -> bool:
+        """Whether these two are as close as the user asked for."""
+        gap = relative_gap(objective, bound)
+        return gap is not None and gap <= self.gap
+
+    def report(self, objective: float | None, bound: float | None) -> None:
+        """Record the best value and bound so far, in the objective's own sense and unit."""
+        known = [
+            None if x is None or not math.isfinite(x) else float(x) for x in (objective, bound)
+        ]
+        step = Progress("solving", self.elapsed, *known)
+        if not self.history or [self.history[-1].objective, self.history[-1].bound] != known:
+            if len(self.history) >= _MOST_HISTORY:
+                del self.history[1::2]
+            self.history.append(step)
+        if self.observer:
+            self.observer(step)
+
+    def warn(self, message: str) -> None:
+        """Tell the user something that does not stop the run. It is saved with the result."""
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    def step(self, seconds: float = math.inf, gap: float | None = None) -> Run:
+        """A run for an inner solve: it ends no later than this one, and its progress is unseen."""
+        return replace(
+            self,
+            time_limit=min(self.time_limit, self.elapsed + seconds),
+            gap=self.gap if gap is None else gap,
+            export=None,
+            observer=None,
+            history=[],
+        )
+
+    def overtime(self, seconds: float) -> Run:
+        """A run that ends `seconds` after this one does, for scoring the plan that it found."""
+        return replace(self.step(), time_limit=self.time_limit + seconds, grace=seconds)

@@ -1,0 +1,181 @@
+"""What a report draws, in terms that name no model.
+
+A view is saved inside `result.json`, each part as its fields plus `kind`, its class name in
+lower case. The fields are therefore part of the file format: add to them, and never rename one.
+All text is plain, never markup. Numbers may be lists or arrays; NaN is saved as null.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike
+
+# What a mark means. The report picks its colour and shape, so that all models look alike.
+Role = Literal[
+    "plan",  # what the plan protects, buys or sails
+    "existing",  # protection that was already there
+    "threat",  # the worst case: lost sites, the intruder's route
+    "affected",  # who suffers in the worst case
+    "before",  # how things stand without the plan; rejected alternatives; bounds
+    "asset",  # what is defended or served: facilities, targets, terminals, exits
+    "entry",  # where routes begin
+    "context",  # quiet background: demand points, streets, a field's outline
+    "obstacle",  # walls, land
+    "water",
+    "forbidden",
+]
+
+
+@dataclass(frozen=True)
+class Shading:
+    """Colours a layer by value: one value per item, or one such row per frame of the map."""
+
+    label: str
+    values: ArrayLike
+    unit: str = ""
+    low: float | None = None
+    high: float | None = None
+    more_is: Literal["worse", "better"] = "worse"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layer:
+    """`name` is the legend entry, which layers of one name share. Later layers lie on top."""
+
+    name: str
+    role: Role
+    hover: Sequence[str] = ()  # one text per item; lines are parted by "\n"
+    shading: Shading | None = None
+    frame: int | None = None  # shown in this frame of the map alone
+    hidden: bool = False  # off until its legend entry is clicked
+
+
+@dataclass(frozen=True, kw_only=True)
+class Points(Layer):
+    x: ArrayLike
+    y: ArrayLike
+    labels: Sequence[str] = ()  # printed beside the marks
+    sizes: ArrayLike | None = None  # relative areas, in any unit
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lines(Layer):
+    """Each path is a list of (x, y). Longitudes may jump at the date line."""
+
+    paths: Sequence[ArrayLike]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Areas(Layer):
+    """Each ring is a list of (x, y). Unshaded rings that lie inside others are holes."""
+
+    rings: Sequence[ArrayLike]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ranges(Layer):
+    """Translucent reaches that may overlap, each a ring of (x, y): circles, sectors, diamonds."""
+
+    rings: Sequence[ArrayLike]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Map:
+    """Drawn to scale. `lonlat` gets coasts and borders; on a `floor`, y runs downwards."""
+
+    title: str
+    space: Literal["lonlat", "plane", "floor"]
+    layers: Sequence[Layer]
+    unit: str = ""  # of x and y, where they are not degrees
+    frames: Sequence[str] = ()  # the stops of a slider
+    caption: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Series:
+    name: str
+    x: ArrayLike | Sequence[str]
+    y: ArrayLike
+    style: Literal["line", "steps", "bars", "dots"] = "line"
+    role: Role | None = None  # without one, each series takes the next colour
+    hover: Sequence[str] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Chart:
+    """Axis labels include their units."""
+
+    title: str
+    x_label: str
+    y_label: str
+    series: Sequence[Series]
+    log_y: bool = False
+    caption: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Span:
+    lane: str
+    start: float
+    end: float
+    activity: str  # the legend entry
+    label: str = ""
+    hover: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gantt:
+    title: str
+    x_label: str
+    spans: Sequence[Span]
+    caption: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class HeatMap:
+    """`shading.values` has one row per entry of `y`."""
+
+    title: str
+    x_label: str
+    y_label: str
+    x: Sequence[str]
+    y: Sequence[str]
+    shading: Shading
+    caption: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Listing:
+    """A sortable table. Headers include their units: `Detour (km)`. Numbers stay numbers."""
+
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str | float | None]]
+    caption: str = ""
+
+
+Block = Map | Chart | Gantt | HeatMap | Listing
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A key number at the top of the report, already put into words."""
+
+    label: str
+    value: str
+    note: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class View:
+    headline: str  # the answer, in one plain sentence
+    summary: Sequence[str] = ()  # a few more sentences, which the terminal prints too
+    measure: str = "objective"  # the objective in the user's words: "worst-case cost"
+    unit: str = ""  # of the objective
+    figures: Sequence[Figure] = ()
+    blocks: Sequence[Block] = ()
+    credits: Sequence[str] = ()
+    geometries: Sequence[Mapping[str, Any]] | None = None  # GeoJSON, one per plan row
