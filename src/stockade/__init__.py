@@ -1,1 +1,54 @@
-"""Protection planning with proofs."""
+"""Protection planning with proofs.
+
+    problem = stockade.load("scenario.toml")
+    result = stockade.solve(problem, time_limit=30)
+    result.save("out")
+
+Every name is imported on first use, so that the command line starts at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from stockade.errors import InputError, PlanError, StockadeError
+from stockade.registry import MODELS as _MODELS
+from stockade.version import __version__
+
+if TYPE_CHECKING:
+    from stockade import fortify
+    from stockade.api import evaluate, load, solve
+    from stockade.result import Result
+    from stockade.solving.run import Progress
+
+__all__ = [
+    "InputError",
+    "PlanError",
+    "Progress",
+    "Result",
+    "StockadeError",
+    "__version__",
+    "evaluate",
+    "fortify",
+    "load",
+    "solve",
+]
+
+_HOMES = {
+    "Progress": "solving.run",
+    "Result": "result",
+    "evaluate": "api",
+    "load": "api",
+    "solve": "api",
+}
+
+if not TYPE_CHECKING:  # hidden, so that a type checker still catches a misspelt name
+
+    def __getattr__(name: str) -> object:
+        if name in _MODELS:
+            return import_module(f"stockade.{name}")
+        if name in _HOMES:
+            return getattr(import_module(f"stockade.{_HOMES[name]}"), name)
+        raise AttributeError(f"module 'stockade' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return list(__all__)

@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test test-browser lint format bench bench-quick
+.PRECIOUS: .venv/has-%
+
+demo: .venv/has-core
+	$(BIN)/stockade demo --out out
+
+test: .venv/has-test
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
+
+# Needs Chromium on PATH, or its path in CHROMIUM.
+test-browser: .venv/has-test .venv/has-browser
+	$(BIN)/pytest -q -m browser
+
+lint: .venv/has-test .venv/has-lint
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: .venv/has-lint
+	$(BIN)/ruff check --fix-only
+	$(BIN)/ruff format
+
+bench: .venv/has-bench
+	$(BIN)/python -m benchmarks --write docs/benchmarks.md
+
+bench-quick: .venv/has-bench
+	$(BIN)/python -m benchmarks --quick
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Stockade needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+
+# One stamp per extra, so that each target installs only what it needs, and only once.
+.venv/has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.$(if $(filter core,$*),,[$*])'
+	@touch $@ .venv/has-core

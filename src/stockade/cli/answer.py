@@ -1,0 +1,72 @@
+"""Prints and saves a result."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+
+from stockade.cli.exits import INTERRUPTED, NO_PLAN, SUCCESS
+from stockade.cli.terminal import say, tell
+from stockade.inputs import Problem, input_files
+from stockade.outputs import RESULT_FILES
+from stockade.plans import plan_files
+from stockade.report.proof import proof_sentence
+from stockade.result import Result, as_mapping
+from stockade.words import series
+from stockade.writing import check_writable
+
+MOST_ROWS_SHOWN = 20
+
+
+def check_out(out: Path | None, problem: Problem, plan: Path | None) -> None:
+    if out is not None:
+        check_writable(out, RESULT_FILES, [*input_files(problem), *plan_files(plan)])
+
+
+def deliver(result: Result, out: Path | None, *, as_json: bool) -> int:
+    """Return the exit status. Printing and saving are each tried, even if the other fails."""
+    try:
+        _print(result, as_json=as_json)
+    finally:
+        written = [] if out is None else result.save(out)
+    if written and not as_json:
+        say(f"\nSaved in {out}: {series([path.name for path in written])}.")
+    return exit_status(result)
+
+
+def exit_status(result: Result) -> int:
+    if result.stopped_by == "interrupt":
+        return INTERRUPTED
+    return NO_PLAN if result.objective is None else SUCCESS
+
+
+def _print(result: Result, *, as_json: bool) -> None:
+    for warning in result.warnings:
+        tell(f"Warning: {warning}")
+    lines = [result.view["headline"], *result.view["summary"]]
+    if as_json:
+        sys.stdout.write(result.to_json())
+        sys.stdout.flush()
+        if result.objective is None:
+            tell("\n".join(lines))
+        return
+    say("\n".join(lines))
+    if result.plan and len(result.plan_columns) > 1:
+        sys.stdout.write(f"\n{_table(result)}\n")
+    if result.objective is not None:
+        say(f"\n{proof_sentence(as_mapping(result))}")
+
+
+def _table(result: Result) -> str:
+    def cell(value: object) -> str:
+        text = f"{value:.7g}" if isinstance(value, float) else "" if value is None else str(value)
+        return "".join(letter if letter.isprintable() else " " for letter in text)
+
+    columns = result.plan_columns
+    shown = result.plan[:MOST_ROWS_SHOWN]
+    rows = [list(columns), *([cell(row.get(column)) for column in columns] for row in shown)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = [("  " + "  ".join(map(str.ljust, row, widths))).rstrip() for row in rows]
+    if more := len(result.plan) - len(shown):
+        lines.append(f"  ... and {more:,} more rows, which --out saves in plan.csv")
+    return "\n".join(lines)

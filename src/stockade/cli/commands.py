@@ -1,0 +1,139 @@
+"""The commands. Each imports what it needs when it runs, so that `--help` is instant."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import stockade
+from stockade.cli import options
+from stockade.cli.terminal import say
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        say(f"stockade {stockade.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    _: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Find where a limited protection budget does the most good, with a proof.
+
+    New here? Run `stockade demo`, then `stockade example` to copy a scenario and edit it.
+    """
+
+
+@app.command()
+def demo(
+    out: Annotated[Path, Option(metavar="DIR", help="The folder to write in.")] = Path("out"),
+) -> None:
+    """Solve the bundled examples and write their reports."""
+    from stockade.cli.demo import run_demo
+
+    raise typer.Exit(run_demo(out))
+
+
+@app.command()
+def example(
+    name: Annotated[str | None, Argument(metavar="[NAME]", help="Leave out to list all.")] = None,
+    folder: Annotated[Path | None, Argument(metavar="[DIR]", help="Default: ./NAME")] = None,
+) -> None:
+    """List the examples, or copy one to edit."""
+    from stockade.cli.demo import copy_example, list_examples
+
+    if name is None:
+        list_examples()
+    else:
+        copy_example(name, folder or Path(name))
+
+
+@app.command()
+def solve(
+    scenario: options.Scenario,
+    method: options.MethodName = "auto",
+    time_limit: options.TimeLimit = 60.0,
+    gap: options.Gap = None,
+    threads: options.Threads = None,
+    seed: options.Seed = 0,
+    changes: options.Changes = None,
+    start: Annotated[Path | None, Option(metavar="PLAN", help="A plan to start from.")] = None,
+    export: Annotated[
+        Path | None, Option(metavar="FILE.mps", help="Write the method's MIP for another solver.")
+    ] = None,
+    out: options.Out = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Find the best plan for a scenario."""
+    from stockade.cli.answer import check_out, deliver
+    from stockade.cli.progress import showing_progress
+
+    problem = stockade.load(scenario, options.parse_changes(changes))
+    check_out(out, problem, start)
+    with showing_progress() as progress:
+        result = stockade.solve(
+            problem,
+            method=method,
+            time_limit=time_limit,
+            gap=gap,
+            threads=threads,
+            seed=seed,
+            start=start,
+            export=export,
+            progress=progress,
+        )
+    raise typer.Exit(deliver(result, out, as_json=as_json))
+
+
+@app.command()
+def evaluate(
+    scenario: options.Scenario,
+    plan: Annotated[Path, Argument(metavar="PLAN", help="A plan table, or a result.json.")],
+    time_limit: options.TimeLimit = 60.0,
+    threads: options.Threads = None,
+    changes: options.Changes = None,
+    out: options.Out = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Score a plan that you already have."""
+    from stockade.cli.answer import check_out, deliver
+    from stockade.cli.progress import showing_progress
+
+    problem = stockade.load(scenario, options.parse_changes(changes))
+    check_out(out, problem, plan)
+    with showing_progress() as progress:
+        result = stockade.evaluate(
+            problem, plan, time_limit=time_limit, threads=threads, progress=progress
+        )
+    raise typer.Exit(deliver(result, out, as_json=as_json))
+
+
+@app.command()
+def report(
+    result: Annotated[Path, Argument(metavar="RESULT.json", help="A saved result.")],
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The folder to write in. Default: the result's.")
+    ] = None,
+) -> None:
+    """Draw the report again, from a saved result alone."""
+    from stockade.report import render_result
+    from stockade.result import Result, as_mapping
+    from stockade.writing import write_files
+
+    page = render_result(as_mapping(Result.load(result)))
+    folder = out or (result if result.is_dir() else result.parent)
+    (written,) = write_files(folder, {"report.html": page}, [result])
+    say(f"Wrote {written}")

@@ -1,0 +1,6 @@
+"""The exit statuses."""
+
+SUCCESS = 0
+BAD_INPUT = 2
+NO_PLAN = 3
+INTERRUPTED = 130

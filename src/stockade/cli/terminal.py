@@ -1,0 +1,28 @@
+"""Prints text that may hold the user's ids."""
+
+import re
+import shutil
+import sys
+import textwrap
+
+# A control character in an id could rewrite what the terminal has already shown.
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+
+
+def say(text: str = "") -> None:
+    """The answer, on stdout. Long lines are folded on a terminal, and kept whole in a pipe."""
+    text = _CONTROL.sub(" ", text)
+    if sys.stdout.isatty():
+        width = min(100, shutil.get_terminal_size().columns)
+        text = "\n".join(
+            textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False)
+            for line in text.split("\n")
+        )
+    sys.stdout.write(text + "\n")
+    sys.stdout.flush()
+
+
+def tell(text: str) -> None:
+    """Errors, warnings and notices, on stderr."""
+    sys.stderr.write(_CONTROL.sub(" ", text) + "\n")
+    sys.stderr.flush()

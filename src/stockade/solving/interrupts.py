@@ -1,0 +1,33 @@
+"""Makes Ctrl-C end a search in good order."""
+
+from __future__ import annotations
+
+import contextlib
+import signal
+import threading
+from collections.abc import Iterator
+
+from stockade.solving.run import Clock
+
+
+@contextlib.contextmanager
+def catching_interrupt(clock: Clock) -> Iterator[None]:
+    """The first Ctrl-C stops the run as its time limit would. A second one raises as usual.
+
+    A program that has its own handler, or ignores the signal, keeps its way.
+    """
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    if not on_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+
+    def handle(*_: object) -> None:
+        if clock.interrupted_at is not None:
+            raise KeyboardInterrupt
+        clock.interrupt()
+
+    signal.signal(signal.SIGINT, handle)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
