@@ -10,7 +10,7 @@ from benchmarks.harness import Row, Timing
 from stockade.words import percent
 
 HEADER = (
-    "| Model | Instance | `auto` (s) | Gap | MB | Beside | Its time (s) | Ratio | Its plan | Note |\n"
+    "| Model | Instance | `auto` (s) | Gap | MB | Beside | Its (s) | Ratio | Its plan | Note |\n"
     "|---|---|--:|--:|--:|---|--:|--:|--:|---|"
 )
 START, END = "<!-- table -->", "<!-- end of table -->"

@@ -21,7 +21,7 @@ def check_limits(time_limit: Any, gap: Any, threads: Any, seed: Any) -> None:
 
 
 def _limit_faults(time_limit: Any, gap: Any, threads: Any, seed: Any) -> Iterator[Fault]:
-    rules = (
+    rules: tuple[tuple[str, Any, Any, float, float, str], ...] = (
         ("time_limit", time_limit, Real, 0, math.inf, "seconds, from 0 up"),
         ("gap", 0 if gap is None else gap, Real, 0, 1, "a share from 0 to 1, such as 0.01 for 1%"),
         ("threads", 1 if threads is None else threads, Integral, 1, MOST_THREADS, ""),

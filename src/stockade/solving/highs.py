@@ -1,0 +1,158 @@
+"""The only module that speaks to HiGHS. It neither scales nor keeps time: `mip` and `lp` do."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+import highspy
+import numpy as np
+
+from stockade.arrays import Floats, Ints
+from stockade.solving.program import Program
+
+Ending = Literal["solved", "infeasible", "stopped", "failed"]
+Options = Mapping[str, str | float | bool]
+
+_Status = highspy.HighsModelStatus
+_ENDINGS: Mapping[Any, Ending] = {
+    _Status.kOptimal: "solved",
+    _Status.kInfeasible: "infeasible",
+    _Status.kTimeLimit: "stopped",
+    _Status.kInterrupt: "stopped",
+    _Status.kIterationLimit: "stopped",
+    _Status.kSolutionLimit: "stopped",
+    _Status.kObjectiveTarget: "stopped",
+}
+
+
+class News(NamedTuple):
+    """What HiGHS has to tell: a better plan, a better bound, or how it ended."""
+
+    values: Floats | None = None
+    bound: float | None = None
+    nodes: int = 0
+    ending: Ending | None = None
+
+
+def _loaded(program: Program, options: Options) -> Any:
+    solver: Any = highspy.Highs()  # type: ignore[no-untyped-call, unused-ignore]
+    for name, value in {"output_flag": False, **options}.items():
+        _must(solver.setOptionValue(name, value), f"the option {name}")
+    sense = highspy.ObjSense.kMaximize if program.maximise else highspy.ObjSense.kMinimize
+    status = solver.passModel(
+        len(program.cost),
+        len(program.row_lower),
+        len(program.values),
+        int(highspy.MatrixFormat.kRowwise),
+        int(sense),
+        program.offset,
+        program.cost,
+        program.lower,
+        program.upper,
+        program.row_lower,
+        program.row_upper,
+        program.starts.astype(np.int32),
+        program.columns.astype(np.int32),
+        program.values,
+        program.integer.astype(np.int32),
+    )
+    _must(status, "the model")
+    return solver
+
+
+def _must(status: Any, what: str) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise RuntimeError(f"HiGHS refused {what}.")
+
+
+def write(program: Program, path: Path) -> bool:
+    """The file's suffix picks the format. Returns whether it was written."""
+    return bool(_loaded(program, {}).writeModel(str(path)) != highspy.HighsStatus.kError)
+
+
+def search(
+    program: Program,
+    options: Options,
+    start: tuple[Ints, Floats] | None,
+    tell: Callable[[News], None],
+    cancelled: Callable[[], bool],
+) -> None:
+    """Solve a MIP on the calling thread. The last news has an ending."""
+    solver = _loaded(program, options)
+    if start is not None:
+        solver.setSolution(len(start[0]), start[0].astype(np.int32), start[1])
+    told = [np.nan]
+
+    def on_plan(event: Any) -> None:
+        tell(News(values=np.array(event.data_out.mip_solution)))
+
+    def on_poll(event: Any) -> None:
+        event.interrupt(cancelled())
+        if event.data_out.mip_dual_bound != told[0]:
+            told[0] = event.data_out.mip_dual_bound
+            tell(News(bound=told[0], nodes=event.data_out.mip_node_count))
+
+    solver.cbMipImprovingSolution += on_plan
+    solver.cbMipInterrupt += on_poll
+    if not program.integer.any():
+        solver.cbSimplexInterrupt += lambda event: event.interrupt(cancelled())
+    solver.run()
+    tell(_last_news(solver, is_mip=bool(program.integer.any())))
+    # This thread's pool of HiGHS workers would otherwise outlive it. The name changed in 1.16.
+    getattr(solver, "resetThreadScheduler", solver.resetGlobalScheduler)(False)
+
+
+def _last_news(solver: Any, *, is_mip: bool) -> News:
+    info, ending = solver.getInfo(), _ENDINGS.get(solver.getModelStatus(), "failed")
+    has_plan = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+    values = np.array(solver.getSolution().col_value) if has_plan else None
+    if not is_mip:
+        return News(
+            values, info.objective_function_value if ending == "solved" else None, 0, ending
+        )
+    bound = info.mip_dual_bound if info.valid and ending in ("solved", "stopped") else None
+    return News(values, bound, max(0, info.mip_node_count), ending)
+
+
+class Simplex:
+    """A linear program that keeps its basis between changes."""
+
+    def __init__(self, program: Program, options: Options, cancelled: Callable[[], bool]) -> None:
+        self._solver = _loaded(program._replace(integer=np.zeros_like(program.integer)), options)
+        self._solver.cbSimplexInterrupt += lambda event: event.interrupt(cancelled())
+        self._solver.cbIpmInterrupt += lambda event: event.interrupt(cancelled())
+
+    def add_rows(self, lower: Floats, upper: Floats, matrix: Any) -> None:
+        """`matrix` is a SciPy CSR array, a line per new row."""
+        _must(self._solver.addRows(len(lower), lower, upper, *_entries(matrix)), "new rows")
+
+    def add_columns(self, cost: Floats, lower: Floats, upper: Floats, matrix: Any) -> None:
+        """`matrix` is a SciPy CSC array, a column per new variable."""
+        _must(self._solver.addCols(len(cost), cost, lower, upper, *_entries(matrix)), "new columns")
+
+    def delete_rows(self, rows: Ints) -> None:
+        _must(self._solver.deleteRows(len(rows), np.sort(rows).astype(np.int32)), "a deletion")
+
+    def set_bounds(self, variables: Ints, lower: Floats, upper: Floats) -> None:
+        indices = variables.astype(np.int32)
+        _must(self._solver.changeColsBounds(len(indices), indices, lower, upper), "new bounds")
+
+    def run(self, seconds: float) -> tuple[Ending, float, Floats, Floats, Floats]:
+        """The ending, objective, values, row duals and reduced costs."""
+        solver = self._solver
+        # HiGHS counts its limit over all runs so far.
+        solver.setOptionValue("time_limit", solver.getRunTime() + seconds)
+        solver.run()
+        if solver.getModelStatus() not in _ENDINGS:
+            solver.clearSolver()  # a worn basis is the usual cause
+            solver.run()
+        found = solver.getSolution()
+        values, duals, reduced = map(np.array, (found.col_value, found.row_dual, found.col_dual))
+        ending = _ENDINGS.get(solver.getModelStatus(), "failed")
+        return ending, solver.getInfo().objective_function_value, values, duals, reduced
+
+
+def _entries(matrix: Any) -> tuple[int, Any, Any, Any]:
+    return matrix.nnz, matrix.indptr[:-1].astype(np.int32), matrix.indices, matrix.data

@@ -1,0 +1,42 @@
+"""Refuses a model that would not fit, before anything is allocated."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+from stockade.errors import Fault, InputError
+from stockade.words import amount
+
+# What HiGHS holds once presolve, the root LP and its copies for the tree are in place.
+BYTES_PER_NONZERO = 250
+BYTES_PER_ROW_OR_VARIABLE = 700
+_ASSUMED_BYTES = 8 * 2**30
+
+
+def usable_bytes() -> float:
+    """Half of the memory of this machine, or of its container if that is less."""
+    try:
+        total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError, OSError):
+        total = _ASSUMED_BYTES
+    try:
+        total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):
+        return total / 2
+    return total / 2
+
+
+def require_memory(method: str, needed_bytes: float, what: str) -> None:
+    """`what` gives the size in the model's terms: `2,035,800 loss patterns`."""
+    usable = usable_bytes()
+    if needed_bytes > usable:
+        need, have = (amount(float(f"{size / 2**30:.2g}"), "GB") for size in (needed_bytes, usable))
+        message = f"Method '{method}' would need about {need} for {what}; it may use {have} here."
+        raise InputError(Fault(message, "Use method auto, or a smaller scenario.", key="method"))
+
+
+def require_mip_memory(method: str, *, variables: int, rows: int, nonzeros: int) -> None:
+    needed = BYTES_PER_NONZERO * nonzeros + BYTES_PER_ROW_OR_VARIABLE * (variables + rows)
+    what = f"a MIP of {variables:,} variables, {rows:,} constraints and {nonzeros:,} nonzeros"
+    require_memory(method, needed, what)
