@@ -1,0 +1,175 @@
+// A map's controls: zooming, panning, the legend, the slider and hover texts.
+
+const DEEPEST_ZOOM = 200;
+
+function prepareMap(map) {
+  for (const name of Object.keys(map.outlines)) map.outlines[name] = unpack(map.outlines[name]);
+  for (const layer of map.layers) {
+    layer.paths = unpack(layer.paths);
+    layer.scale = map.scales[layer.scale] ?? null;
+    layer.order = [...layer.paths.keys()];
+    // Large marks go underneath, and get their labels first.
+    if (layer.radii) layer.order.sort((a, b) => layer.radii[layer.items[b]] - layer.radii[layer.items[a]]);
+  }
+}
+
+class Camera {
+  constructor({ projection, reach }) {
+    Object.assign(this, { projection, reach, frame: 0 });
+    this.dateLines = [-540, -180, 180, 540].map((lon) => (lon - projection.left) * projection.zoom);
+  }
+
+  resize(width) {
+    const margin = width < 500 ? 18 : 36;
+    const { width: across, height: down } = this.projection;
+    const natural = ((width - 2 * margin) * down) / across + 2 * margin;
+    this.width = width;
+    this.height = Math.round(clamp(natural, Math.max(260, width * 0.36), clamp(width * 1.2, 300, 660)));
+    this.fit = Math.min((width - 2 * margin) / across, (this.height - 2 * margin) / down);
+    const [left, , right] = this.reach;
+    if (this.projection.space === "lonlat") this.fit = Math.max(this.fit, width / (right - left));
+    this.density = Math.max(2, devicePixelRatio); // sharp on paper too
+    this.reset();
+  }
+
+  reset() {
+    this.k = this.fit;
+    this.x = (this.width - this.projection.width * this.k) / 2;
+    this.y = (this.height - this.projection.height * this.k) / 2;
+    this.pan(0, 0);
+  }
+
+  get markSize() {
+    return clamp(this.width / 800, 0.7, 1) * Math.min(1.4, (this.k / this.fit) ** 0.15);
+  }
+
+  zoom(factor, x = this.width / 2, y = this.height / 2) {
+    const [left, top, right, bottom] = this.reach;
+    const widest = Math.min(this.fit, Math.max(this.width / (right - left), this.height / (bottom - top)));
+    const change = clamp(this.k * factor, widest, this.fit * DEEPEST_ZOOM) / this.k;
+    this.k *= change;
+    this.pan((x - this.x) * (1 - change), (y - this.y) * (1 - change));
+  }
+
+  pan(dx, dy) {
+    const [left, top, right, bottom] = this.reach.map((edge) => edge * this.k);
+    const held = (at, size, low, high) => (high - low < size ? (size - low - high) / 2 : clamp(at, size - high, -low));
+    this.x = held(this.x + dx, this.width, left, right);
+    this.y = held(this.y + dy, this.height, top, bottom);
+  }
+}
+
+function mapSwatch({ kind, style, scale }) {
+  const colour = scale ? scale.colours[30] : style.colour;
+  if (kind === "points") return swatches.point(style.shape, colour, clamp(style.radius, 4, 7));
+  if (kind === "lines") return swatches.line(colour, Math.max(style.width, 1.5), style.dash);
+  return swatches.area(colour, kind === "ranges" ? 0.15 : scale ? 1 : style.fill);
+}
+
+function mapLegend(layers, off, changed) {
+  const byName = new Map();
+  for (const layer of [...layers].reverse().filter((each) => each.name)) {
+    if (!byName.has(layer.name)) byName.set(layer.name, new Map());
+    byName.get(layer.name).set(layer.kind, layer);
+  }
+  const entries = [...byName].map(([name, kinds]) => ({ name, swatch: [...kinds.values()].reverse().map(mapSwatch) }));
+  return legend(entries, off, changed);
+}
+
+function frameSlider(frames, choose) {
+  const input = html("input", { type: "range", min: 0, max: frames.length - 1, value: 0, "aria-label": "Period" });
+  const output = html("output", {}, frames[0]);
+  input.oninput = () => {
+    output.textContent = frames[input.value];
+    input.setAttribute("aria-valuetext", frames[input.value]);
+    choose(Number(input.value));
+  };
+  return html("div", { class: "slider" }, output, input);
+}
+
+function zoomButtons(camera, changed) {
+  const actions = [
+    ["Zoom in", "M2 7h10M7 2v10", () => camera.zoom(1.8)],
+    ["Zoom out", "M2 7h10", () => camera.zoom(1 / 1.8)],
+    ["Show the whole plan", "M2 5V2h3M9 2h3v3M12 9v3H9M5 12H2V9", () => camera.reset()],
+  ];
+  const buttons = actions.map(([title, d, act]) => {
+    const icon = svg("svg", { width: 14, height: 14 }, svg("path", { d, fill: "none", stroke: INK, "stroke-width": 1.5 }));
+    const button = html("button", { type: "button", title, "aria-label": title }, icon);
+    button.onclick = () => (act(), changed());
+    return button;
+  });
+  return html("div", { class: "zoom" }, ...buttons);
+}
+
+/** Drag, pinch, wheel and keys. The wheel scrolls the page until the map is clicked. */
+function steer(canvas, camera, changed, hover) {
+  const down = new Map();
+  canvas.onpointerdown = (event) => {
+    down.set(event.pointerId, [event.offsetX, event.offsetY]);
+    canvas.setPointerCapture(event.pointerId);
+    hover(event);
+  };
+  canvas.onpointerup = canvas.onpointercancel = (event) => down.delete(event.pointerId);
+  canvas.onpointerleave = (event) => event.pointerType === "mouse" && showTip(null);
+  canvas.onpointermove = (event) => {
+    const [before, now] = [down.get(event.pointerId), [event.offsetX, event.offsetY]];
+    if (!before) return hover(event);
+    const other = [...down].find(([id]) => id !== event.pointerId)?.[1];
+    const apart = ([x, y]) => Math.hypot(x - other[0], y - other[1]) || 1;
+    if (other) camera.zoom(apart(now) / apart(before), ...other);
+    else camera.pan(now[0] - before[0], now[1] - before[1]);
+    down.set(event.pointerId, now);
+    changed();
+  };
+  canvas.ondblclick = (event) => (camera.zoom(2, event.offsetX, event.offsetY), changed());
+  canvas.onwheel = (event) => {
+    if (!event.ctrlKey && !event.metaKey && document.activeElement !== canvas) return;
+    event.preventDefault();
+    camera.zoom(2 ** clamp(-event.deltaY / (event.deltaMode ? 8 : 200), -1, 1), event.offsetX, event.offsetY);
+    changed();
+  };
+  canvas.onkeydown = (event) => {
+    const move = { ArrowLeft: [60, 0], ArrowRight: [-60, 0], ArrowUp: [0, 60], ArrowDown: [0, -60] }[event.key];
+    const factor = { "+": 1.5, "=": 1.5, "-": 1 / 1.5 }[event.key];
+    if ((!move && !factor) || event.ctrlKey || event.metaKey) return;
+    event.preventDefault();
+    if (move) camera.pan(...move);
+    else camera.zoom(factor);
+    changed();
+  };
+}
+
+function drawMap(figure, map) {
+  prepareMap(map);
+  const camera = new Camera(map);
+  const canvas = html("canvas", { tabindex: 0, role: "img", "aria-label": figure.getAttribute("aria-label") });
+  const off = new Set(map.layers.filter((layer) => layer.hidden).map((layer) => layer.name));
+  const shown = () => map.layers.filter((layer) => !off.has(layer.name) && (layer.frame ?? camera.frame) === camera.frame);
+  const bars = map.scales.map(colourBar);
+  let waiting = false;
+  const paint = () => {
+    waiting = false;
+    const layers = shown();
+    paintMap(canvas, map, layers, camera);
+    canvas.classList.toggle("zoomed", camera.k > camera.fit * 1.01);
+    bars.forEach((bar, i) => (bar.hidden = !layers.some((layer) => layer.scale === map.scales[i])));
+  };
+  const moved = () => {
+    showTip(null);
+    if (!waiting) requestAnimationFrame(paint);
+    waiting = true;
+  };
+  const sheet = html("div", { class: "sheet" }, canvas, zoomButtons(camera, paint));
+  const hint = html("span", { class: "hint" }, "Drag to move. Click the map, then scroll to zoom.");
+  figure.append(mapLegend(map.layers, off, paint));
+  if (map.frames.length > 1) figure.append(frameSlider(map.frames, (frame) => ((camera.frame = frame), paint())));
+  figure.append(sheet, html("div", { class: "under" }, ...bars, hint));
+  steer(canvas, camera, moved, (event) => showTip(textAt(shown(), event.offsetX, event.offsetY, camera), event));
+  atEveryWidth(sheet, (width) => {
+    camera.resize(width);
+    canvas.width = camera.width * camera.density;
+    canvas.height = camera.height * camera.density;
+    paint();
+  });
+}

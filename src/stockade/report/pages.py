@@ -1,0 +1,136 @@
+"""Put the pages together from their templates, with every style and script inside them."""
+
+import base64
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from stockade.report import charts, proof, tables
+from stockade.report.picture import picture
+from stockade.report.reading import read_result, read_view
+from stockade.report.scene import map_data, scene_of
+from stockade.version import __version__
+from stockade.view import Block, Chart, Gantt, Listing, Map, View
+
+_HERE = Path(__file__).parent
+_SCRIPTS = ("parts", "paint", "pick", "map", "axes", "charts", "tables", "start")
+_OUTLINE_CREDIT = "Coasts, lakes and borders: Natural Earth (public domain)."
+_ROUGH = "Coastlines are approximate at this scale."
+
+
+def result_page(result: Mapping[str, Any]) -> str:
+    view = read_result(result)
+    blocks = list(view.blocks)
+    if result.get("plan") and not any(isinstance(block, Listing) for block in blocks):
+        blocks.append(tables.plan_listing(result))
+    history = charts.history_chart(result)
+    return _report(
+        _title(result),
+        view,
+        blocks,
+        result={
+            "model": result.get("model") or "",
+            "status": result["status"],
+            "verdict": proof.verdict(result),
+            "warnings": result.get("warnings") or [],
+            "proof": proof.proof_sentence(result),
+            "facts": proof.proof_facts(result),
+            "history": history and _section(history),
+            "settings": tables.settings_of(result),
+        },
+        version=result.get("version") or __version__,
+    )
+
+
+def view_page(title: str, saved: Mapping[str, Any]) -> str:
+    view = read_view(saved)
+    return _report(title, view, view.blocks, result=None, version=__version__)
+
+
+def index_page(entries: Sequence[tuple[str, Mapping[str, Any]]]) -> str:
+    cards = [_brief(result) | {"link": quote(link)} for link, result in entries]
+    credits = dict.fromkeys(credit for card in cards for credit in card["credits"])
+    return _fill("index", cards=cards, credits=credits, style=_asset("report.css"))
+
+
+def notebook_fragment(result: Mapping[str, Any]) -> str:
+    brief = _brief(result)
+    return _fill("notebook", **brief, plan=tables.table_of(tables.plan_listing(result)))
+
+
+def _report(title: str, view: View, blocks: Sequence[Block], **facts: Any) -> str:
+    sections = [_section(block) for block in blocks]
+    outlined = any(section.get("outlined") for section in sections)
+    script = '"use strict";\n' + "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
+    return _fill(
+        "report",
+        title=title,
+        view=view,
+        sections=sections,
+        credits=[*view.credits, *[_OUTLINE_CREDIT] * outlined],
+        style=_asset("report.css"),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        **facts,
+    )
+
+
+def _section(block: Block) -> dict[str, Any]:
+    section: dict[str, Any] = {"title": block.title, "caption": block.caption, "table": None}
+    if isinstance(block, Listing):
+        return section | {"table": tables.table_of(block)}
+    if isinstance(block, Map):
+        scene = scene_of(block)
+        data = map_data(scene)
+        section["outlined"] = bool(scene.outlines)
+        section["caption"] = f"{block.caption} {_ROUGH * scene.rough}".strip()
+    elif isinstance(block, Chart):
+        data = charts.chart_data(block)
+    else:
+        data = charts.gantt_data(block) if isinstance(block, Gantt) else charts.heat_data(block)
+    # With no "<" in it, no text can end the script element that holds the data.
+    text = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    return section | {"data": text}
+
+
+def _brief(result: Mapping[str, Any]) -> dict[str, Any]:
+    """What the index and a notebook show of a result."""
+    view = read_result(result)
+    first = next((block for block in view.blocks if isinstance(block, Map)), None)
+    svg, legend = picture(first) if first else ("", [])
+    return {
+        "title": _title(result),
+        "model": result.get("model") or "",
+        "view": view,
+        "picture": svg,
+        "legend": legend,
+        "status": result["status"],
+        "verdict": proof.verdict(result),
+        "proof": proof.proof_sentence(result),
+        "warnings": result.get("warnings") or [],
+        "credits": [*view.credits, *[_OUTLINE_CREDIT] * bool(first and first.space == "lonlat")],
+    }
+
+
+def _title(result: Mapping[str, Any]) -> str:
+    return str(result.get("name") or "Protection plan")
+
+
+def _asset(name: str) -> str:
+    return (_HERE / "assets" / name).read_text(encoding="utf-8")
+
+
+def _fill(template: str, **values: Any) -> str:
+    environment = Environment(
+        loader=FileSystemLoader(_HERE / "templates"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template(f"{template}.html").render(values)

@@ -1,0 +1,79 @@
+"""Tables as the page prints them: each column of numbers to one sensible precision."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from statistics import median
+from typing import Any, TypeGuard
+
+from stockade.view import Listing
+from stockade.words import count
+
+_POSITIONS = ("lon", "lat", "longitude", "latitude")
+_LONGEST_SETTING = 120
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    caption: str
+    columns: list[tuple[str, bool]]  # the header, and whether the column holds numbers
+    rows: list[tuple[tuple[str, float | None], ...]]  # each cell's text, and its number to sort by
+
+
+def table_of(listing: Listing) -> Table:
+    columns, cells = [], []
+    for i, header in enumerate(listing.columns):
+        values = [row[i] for row in listing.rows]
+        numbers = [value for value in values if _is_number(value)]
+        decimals = 5 if header.lower() in _POSITIONS else _decimals(numbers)
+        columns.append((header, bool(numbers)))
+        cells.append([_cell(value, decimals) for value in values])
+    return Table(listing.title, listing.caption, columns, list(zip(*cells, strict=True)))
+
+
+def plan_listing(result: Mapping[str, Any]) -> Listing:
+    rows = result.get("plan") or []
+    columns = result.get("plan_columns") or list(rows[0] if rows else ())
+    return Listing(
+        title="The plan", columns=columns, rows=[[row.get(key) for key in columns] for row in rows]
+    )
+
+
+def settings_of(result: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """The scenario's keys and then the search's, as (key, value) pairs."""
+    search = dict(result.get("settings") or {})
+    scenario = search.pop("scenario", None)
+    pairs = [*(scenario.items() if isinstance(scenario, Mapping) else ()), *search.items()]
+    return [(key, _setting(value)) for key, value in pairs if value not in (None, [], {})]
+
+
+def _setting(value: object) -> str:
+    text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
+    if len(text) > _LONGEST_SETTING and isinstance(value, list):
+        return count(len(value), "entry", "entries")
+    return text
+
+
+def _is_number(value: object) -> TypeGuard[float]:
+    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def _decimals(numbers: Sequence[float]) -> int:
+    """Enough for three digits of a typical value, and no more than any value needs."""
+    sizes = [abs(number) for number in numbers if number]
+    most = min(6, max(0, 2 - math.floor(math.log10(median(sizes))))) if sizes else 0
+    if sizes and max(sizes) < 1000:
+        most = max(most, 1)
+    return next((d for d in range(most) if all(round(size, d) == size for size in sizes)), most)
+
+
+def _cell(value: object, decimals: int) -> tuple[str, float | None]:
+    if _is_number(value):
+        vanishes = value and not round(value, decimals)
+        huge = abs(value) >= 1e15
+        return (f"{value:.2g}" if vanishes or huge else f"{value + 0:,.{decimals}f}"), value
+    if isinstance(value, bool):
+        return ("yes" if value else "no"), None
+    return ("" if value is None else str(value)), None
