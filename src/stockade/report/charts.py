@@ -41,7 +41,7 @@ def _looks(chart: Chart) -> list[dict[str, Any]]:
     taken = {style.STYLES[series.role].colour for series in chart.series if series.role}
     free = [colour for colour in style.SERIES if colour not in taken]
     looks: dict[str, dict[str, Any]] = {}
-    roles = []
+    roles: list[str | None] = []
     for series in chart.series:
         if series.name in looks:
             continue

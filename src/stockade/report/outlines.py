@@ -69,9 +69,11 @@ def _cut(path: Floats, box: Box, tolerance: float, *, closed: bool) -> list[Floa
 
 def _pressed(ring: Floats, box: Box) -> Floats:
     """Press a ring's outer points onto the box. Unlike clipping, this needs no valid polygon."""
-    pressed = np.clip(ring, box[:2], box[2:])
+    pressed: Floats = np.clip(ring, box[:2], box[2:])
+    pressed = pressed[np.r_[True, np.diff(pressed, axis=0).any(axis=1)]]
+    if len(pressed) < 3:
+        return pressed
     on_edge = (pressed == box[:2]) | (pressed == box[2:])
     level = (pressed[:-2] == pressed[1:-1]) & (pressed[2:] == pressed[1:-1])
     needed = np.r_[True, ~(on_edge[1:-1] & level).any(axis=1), True]
-    kept: Floats = pressed[needed]
-    return kept
+    return pressed[needed]

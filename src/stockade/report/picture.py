@@ -75,7 +75,7 @@ def _layer(scene: Scene, marks: Marks) -> str:
             [look.radius] * len(paths) if marks.radii is None else marks.radii[marks.paths.items]
         )
         points = "".join(
-            _point(look.shape, *path[0], radius, colour or style.BORDER)
+            _point(look.shape, path[0, 0], path[0, 1], radius, colour or style.BORDER)
             for path, radius, colour in zip(paths, radii, colours, strict=True)
         )
         return f'<g opacity="{look.opacity}" stroke="#fff" stroke-width=".15">{points}</g>'

@@ -74,7 +74,7 @@ def proof_facts(result: Mapping[str, Any]) -> list[tuple[str, str]]:
     baseline, gap = result.get("baseline"), result.get("gap")
     seconds = result.get("seconds") or {}
     steps = {"read": "reading", "prepare": "preparing", "solve": "solving"}
-    times = [f"{_duration(seconds[key])} {step}" for key, step in steps.items() if seconds.get(key)]
+    times = [f"{step} {_duration(seconds[key])}" for key, step in steps.items() if seconds.get(key)]
     facts = [
         (f"{measure[:1].upper()}{measure[1:]} of this plan", objective),
         (f"No plan can go {'above' if result.get('sense') == 'max' else 'below'}", bound),
@@ -82,12 +82,12 @@ def proof_facts(result: Mapping[str, Any]) -> list[tuple[str, str]]:
         ("With no protection", "" if baseline is None else amount(baseline, unit)),
         ("Why it stopped", _STOPS.get(str(result.get("stopped_by")), "")),
         ("Method", str(result.get("method") or "")),
-        ("Time", ", ".join(times)),
+        ("Time", ", ".join(times).capitalize()),
     ]
     return [(label, value) for label, value in facts if value]
 
 
 def _duration(seconds: float) -> str:
     if seconds < 0.01:
-        return "under 0.01 s"
+        return f"{max(1, round(seconds * 1000))} ms"
     return f"{seconds:.2f} s" if seconds < 10 else f"{seconds:,.0f} s"

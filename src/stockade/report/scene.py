@@ -105,7 +105,8 @@ def _marks(layers: Sequence[Layer], paths: list[Paths]) -> list[Marks]:
     scales = _scales(layers)
     rivals: dict[tuple[str, type], list[str]] = {}
     variants: dict[tuple[str, str], int] = {}
-    sizes = [np.ravel(each.sizes) for each in layers if isinstance(each, Points) and each.sizes is not None]  # fmt: skip
+    points = [layer for layer in layers if isinstance(layer, Points)]
+    sizes = [np.ravel(layer.sizes) for layer in points if layer.sizes is not None]
     largest = float(np.nan_to_num(np.concatenate([[0.0], *sizes])).max()) or 1.0
     crowd = sum(map(len, sizes))
     marks = []
@@ -117,16 +118,18 @@ def _marks(layers: Sequence[Layer], paths: list[Paths]) -> list[Marks]:
             names.append(layer.name)
         rank = 0 if layer.shading else names.index(layer.name)
         look = style.style_of(layer.role, variants.setdefault((layer.role, layer.name), rank))
-        look = _thinned(look, len(placed.items))
+        look = _thinned(look, len(placed.items), faded=isinstance(layer, Lines))
         radii = _radii(layer, look, largest, crowd) if isinstance(layer, Points) else None
         scale = scales[layer.shading.label] if layer.shading else None
         marks.append(Marks(layer, type(layer).__name__.lower(), placed, look, scale, radii))
     return marks
 
 
-def _thinned(look: Style, count: int) -> Style:
-    """Many marks are drawn smaller, so that they do not bury each other."""
+def _thinned(look: Style, count: int, *, faded: bool) -> Style:
+    """Many marks are drawn smaller, and many lines fainter, so that they do not bury each other."""
     shrink = float(np.clip((60 / count) ** 0.2, 0.5, 1))
+    if faded and count > 60:
+        look = replace(look, opacity=round(look.opacity * shrink, 2))
     return replace(look, radius=round(look.radius * shrink, 1), width=round(look.width * shrink, 2))
 
 
@@ -143,7 +146,7 @@ def _radii(layer: Points, look: Style, largest: float, crowd: int) -> Floats | N
 def _scales(layers: Sequence[Layer]) -> dict[str, Scale]:
     """One scale per shaded quantity, shared by all its layers and frames."""
     scales: dict[str, Scale] = {}
-    senses = []
+    senses: list[str] = []
     for shading in (layer.shading for layer in layers):
         if shading and shading.label not in scales:
             alike = [
