@@ -1,0 +1,49 @@
+"""Scenarios, tables and shapes, read as people save them and checked once for every model.
+
+A model declares its keys on a `Problem`::
+
+    DEMAND = Schema(Column("id", "id", unique=True), Column("weight", "number", minimum=0),
+                    position="required")
+
+    class Problem(inputs.Problem):
+        model: Literal["fortify"] = "fortify"
+        demand: Annotated[Table, DEMAND]
+        protect: int = Field(ge=0)
+"""
+
+from stockade.inputs.changes import parse_value
+from stockade.inputs.keys import Keys
+from stockade.inputs.loaded import FromFile, Loaded, find_file
+from stockade.inputs.problem import Problem, fingerprint, input_files, read_seconds, settings_of
+from stockade.inputs.reading import read_table
+from stockade.inputs.scenario import load_problem, read_scenario
+from stockade.inputs.schema import Column, Schema
+from stockade.inputs.shapes import Shapes, read_shapes, shapes_key
+from stockade.inputs.source import TableSource
+from stockade.inputs.table import Table
+from stockade.inputs.text import escape_cell, read_text
+
+__all__ = [
+    "Column",
+    "FromFile",
+    "Keys",
+    "Loaded",
+    "Problem",
+    "Schema",
+    "Shapes",
+    "Table",
+    "TableSource",
+    "escape_cell",
+    "find_file",
+    "fingerprint",
+    "input_files",
+    "load_problem",
+    "parse_value",
+    "read_scenario",
+    "read_seconds",
+    "read_shapes",
+    "read_table",
+    "read_text",
+    "settings_of",
+    "shapes_key",
+]

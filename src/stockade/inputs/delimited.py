@@ -1,0 +1,136 @@
+"""CSV and its relatives."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import compress, islice
+from operator import itemgetter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stockade.arrays import Ints
+from stockade.errors import Fault, InputError
+from stockade.inputs.grid import HEAD_ROWS, Grid, check_size
+from stockade.inputs.headers import Wanted
+from stockade.inputs.numbers import MOST_FLAWS
+from stockade.inputs.text import decode_file
+
+_CHUNK = 500  # rows at a time: few enough to stay in the cache and out of the collector's way
+_QUOTE = 'Close the quote, or write a quote that is part of the text twice: "".'
+
+
+def open_delimited(path: Path, wanted: Wanted) -> Grid:
+    """Find the delimiter and the header."""
+    text, guess = decode_file(path, wanted.options.encoding)
+    check_size(text.count("\n"))
+    delimiter = wanted.options.delimiter or ""
+    if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):  # Excel's own hint
+        delimiter = delimiter or (declared[1] if declared[1] in ",;\t|:" else "")
+        text = text[declared.end() - 1 :]
+    heads = {mark: _head(text, mark, wanted) for mark in delimiter or ",;\t|"}
+    delimiter = max(heads, key=lambda mark: _fit(heads[mark], wanted))
+    head = heads[delimiter]
+    start = wanted.header_row(head)
+    if start > len(head):
+        raise InputError(Fault(f"The file has no row {start}.", "Correct header_row."))
+    headers = head[start - 1] if start else [""] * max(map(len, head), default=0)
+    if '" ' in text:
+        text = re.sub(f'" +(?=[{delimiter}\n]|$)' if delimiter != " " else '" +$', '"', text)
+    return Grid(
+        headers=[header.strip() for header in headers],
+        take=partial(_take, text, delimiter, start, headers),
+        name=path.name,
+        files=(path,),
+        delimiter=delimiter,
+        guessed_encoding=guess,
+    )
+
+
+def _lines(text: str) -> Iterator[str]:
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + 65_536) + 1 or len(text)
+        yield from re.findall(".*\n|.+", text[start:end])
+        start = end
+
+
+def _head(text: str, delimiter: str, wanted: Wanted) -> list[list[str]]:
+    rows: list[list[str]] = []
+    reader = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for row in islice(reader, HEAD_ROWS + (wanted.options.header_row or 0)):
+            rows.append(row)
+    except csv.Error:
+        pass  # reported with its row, when the whole file is read
+    return rows
+
+
+def _fit(head: list[list[str]], wanted: Wanted) -> tuple[int, bool, int]:
+    """The right delimiter shows our columns; failing that, it cuts the rows alike."""
+    start = wanted.header_row(head)
+    header = head[max(start - 1, 0)] if head and start <= len(head) else []
+    alike = sum(len(row) == len(header) for row in head[start:])
+    return wanted.score(header), len(header) > 1, alike
+
+
+def _chunks(text: str, delimiter: str, start: int) -> Iterator[tuple[int, list[list[str]]]]:
+    """The rows below the header, each chunk with the number of its first row."""
+    lines = _lines(text)
+    dialect: dict[str, Any] = {"delimiter": delimiter, "skipinitialspace": True}
+    above = csv.reader(lines, **dialect)
+    reader = csv.reader(lines, strict=True, **dialect)
+    number, chunk = 1, list[list[str]]()
+    try:
+        number += len(list(islice(above, start)))
+        while True:
+            chunk, before = [], reader.line_num
+            chunk.extend(islice(reader, _CHUNK))
+            if not chunk:
+                return
+            if reader.line_num - before > len(chunk):
+                _refuse_swallowed_rows(chunk, number, delimiter)
+            yield number, chunk
+            number += len(chunk)
+    except csv.Error:
+        message = "A quoted cell in this row does not end where it should."
+        raise InputError(Fault(message, _QUOTE, row=number + len(chunk))) from None
+
+
+def _refuse_swallowed_rows(chunk: list[list[str]], number: int, delimiter: str) -> None:
+    """Two stray quotes, such as ditto marks, would make one cell of the rows between them."""
+    for offset, row in enumerate(chunk):
+        for lines in (cell.split("\n")[1:] for cell in row if "\n" in cell and len(row) > 2):
+            if all(line.count(delimiter) == len(row) - 1 for line in lines):
+                message = "A quote in this row runs on over the next rows."
+                raise InputError(Fault(message, _QUOTE, row=number + offset))
+
+
+def _take(
+    text: str, delimiter: str, start: int, headers: Sequence[str], wanted: Sequence[int]
+) -> tuple[list[Any], Ints]:
+    check_size(text.count("\n"), len(wanted))
+    width = len(headers)
+    named = max((i + 1 for i, header in enumerate(headers) if header.strip()), default=width)
+    columns: list[list[str]] = [[] for _ in wanted]
+    numbers, faults = [np.empty(0, np.int64)], list[Fault]()
+    for first, chunk in _chunks(text, delimiter, start):
+        if set(map(len, chunk)) != {width}:
+            for offset, row in enumerate(chunk):
+                if len(row) > width and "".join(row[named:]).strip() and len(faults) < MOST_FLAWS:
+                    message = f"This row has {len(row)} cells, and the header has {width}."
+                    remedy = f"Put quotes around any number or name with '{delimiter}' in it."
+                    faults.append(Fault(message, remedy, row=first + offset))
+                row += [""] * (width - len(row))
+        filled = list(map(bool, map(str.strip, map("".join, chunk))))
+        numbers.append(first + np.flatnonzero(filled))
+        rows = list(compress(chunk, filled))
+        for column, index in zip(columns, wanted, strict=True):
+            column.extend(map(itemgetter(index), rows))
+    if faults:
+        raise InputError(*faults)
+    return columns, np.concatenate(numbers)

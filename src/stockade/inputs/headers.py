@@ -1,0 +1,115 @@
+"""Finding the header row, and which of the user's columns is which of ours."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from stockade.errors import Fault, InputError, suggest
+from stockade.inputs.cells import as_text
+from stockade.inputs.schema import Column, Schema
+from stockade.inputs.source import Options, Pick, Picks
+
+
+def tidy(header: str) -> str:
+    """A header without letter case, padding, or the difference between space, dash and _."""
+    return re.sub(r"[\s_\-\u200b\ufeff]+", "", unicodedata.normalize("NFKC", header).casefold())
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The columns that are looked for."""
+
+    schema: Schema
+    picks: Picks
+    options: Options
+
+    def score(self, row: Sequence[Any]) -> int:
+        """How many of them this row names."""
+        cells = {tidy(cell) for cell in map(as_text, row[:1000])}
+        return sum(
+            any(tidy(name) in cells for name in self._names(column))
+            for column in self.schema.readable.values()
+        )
+
+    def _names(self, column: Column) -> tuple[str, ...]:
+        pick = self.picks.get(column.name)
+        return column.names if pick is None else (pick,) if isinstance(pick, str) else ()
+
+    def header_row(self, head: Sequence[Sequence[Any]]) -> int:
+        """The header's number, from 1: the row that names most columns. 0 means there is none."""
+        if self.options.header_row is not None:
+            return self.options.header_row
+        if not head:
+            return 0
+        filled = [sum(bool(as_text(cell)) for cell in row) for row in head]
+        scores = [self.score(row) for row in head]
+        if max(scores) > (1 if self.schema.wide else 0):
+            best = [row for row, score in enumerate(scores) if score == max(scores)]
+            return 1 + next((row for row in best if filled[row] > 1), best[0])
+        enough = max(max(filled) - 1, min(2, max(filled)))  # a matrix may have an empty corner
+        return 1 + next(row for row, count in enumerate(filled) if count >= enough)
+
+    def match(self, headers: Sequence[str]) -> tuple[dict[str, int], list[Fault]]:
+        """The index of the user's column for each of ours that is there."""
+        found, faults = dict[str, int](), list[Fault]()
+        for name, pick in self.picks.items():
+            try:
+                if isinstance(pick, str) or pick.value is None:
+                    found[name] = find_column(pick, headers, f"which is mapped to '{name}'")
+            except InputError as error:
+                faults += error.faults
+        tidied = [tidy(header) for header in headers]
+        free = [column for name, column in self.schema.readable.items() if name not in self.picks]
+        for rank in range(max((len(column.names) for column in free), default=0)):
+            for column in free:
+                if column.name in found or rank >= len(column.names):
+                    continue
+                name = tidy(column.names[rank])
+                hits = [
+                    i for i, one in enumerate(tidied) if one == name and i not in found.values()
+                ]
+                if len(hits) > 1:
+                    faults.append(_twice(headers[hits[0]], hits, column.name))
+                if hits:
+                    found[column.name] = hits[0]
+        return found, faults
+
+
+def find_column(pick: str | Pick, headers: Sequence[str], why: str) -> int:
+    """The index of the column that a mapping names."""
+    if isinstance(pick, Pick):
+        number = pick.number or 0
+        for letter in (pick.letter or "").upper():
+            number = number * 26 + ord(letter) - ord("A") + 1
+        if number > len(headers):
+            message = f"There is no column {pick.letter or number}, {why}."
+            raise InputError(Fault(message, f"The table has {len(headers)} columns."))
+        return number - 1
+    hits = [i for i, header in enumerate(headers) if header.strip() == pick.strip()]
+    hits = hits or [i for i, header in enumerate(headers) if tidy(header) == tidy(pick)]
+    if len(hits) > 1:
+        raise InputError(_twice(pick, hits, "..."))
+    if not hits:
+        remedy = suggest(pick, filter(None, headers))
+        raise InputError(Fault(f"There is no column '{pick}', {why}.", remedy))
+    return hits[0]
+
+
+def _twice(header: str, hits: Sequence[int], name: str) -> Fault:
+    message = f"Columns {hits[0] + 1} and {hits[1] + 1} both have this name."
+    remedy = f"Rename one, or choose in the mapping: {name} = {{ number = {hits[0] + 1} }}."
+    return Fault(message, remedy, column=header)
+
+
+def missing_column(name: str, headers: Sequence[str], key: str, file: str) -> Fault:
+    """The fault of a column that the table must have."""
+    named = [header[:40] for header in headers if header]
+    near = re.fullmatch(r"Did you mean '(.*)'\?", suggest(name, named))
+    theirs = near[1] if near else "their column"
+    has = f"It has: {', '.join(named[:25])}{' ...' if len(named) > 25 else ''}. " if named else ""
+    mapping = f', or map it: {key} = {{ file = "{file}", {name} = "{theirs}" }}' if file else ""
+    return Fault(f"The table has no column '{name}'.", f"{has}Add the column{mapping}.")

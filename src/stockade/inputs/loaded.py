@@ -1,0 +1,114 @@
+"""Keys whose value comes from a file, and is then held in memory."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stockade.errors import Fault, InputError, suggest
+
+MOST_BYTES = 2_000_000_000
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Loaded:
+    """The base of a file-backed value. Subclass it as `@dataclass(frozen=True, eq=False)`.
+
+    Its arrays become read-only. Its fields, but for those with `compare=False`, make the
+    fingerprint. `source` names it in messages; `files` are the absolute paths that were read.
+    """
+
+    source: str = field(default="", compare=False)
+    files: tuple[Path, ...] = field(default=(), compare=False)
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            for item in value.values() if isinstance(value, Mapping) else [value]:
+                if isinstance(item, np.ndarray):
+                    item.flags.writeable = False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        Loaded.__post_init__(self)
+
+    def summary(self) -> dict[str, Any]:
+        """What a saved result says of this value: JSON, with no path of this machine."""
+        return {"file": self.files[0].name} if self.files else {}
+
+
+@dataclass(frozen=True)
+class FromFile:
+    """Declares a top-level key as `Annotated[FloorMap, FromFile(read_map)]`.
+
+    It calls `reader(value, key=key, folder=folder)` with whatever the user gave, unless that is
+    None or already `Loaded`. The reader resolves paths with `find_file`, and raises `InputError`.
+    """
+
+    reader: Callable[..., Loaded]
+
+
+def find_file(name: object, *, key: str | None = None, folder: Path | None = None) -> Path:
+    """The absolute path of an existing file of a sane size, named relative to `folder`."""
+    if not isinstance(name, str | os.PathLike) or not str(name).strip():
+        raise InputError(Fault("This is not a file name.", "Give a path in quotes.", key=key))
+    text = str(name)
+    try:
+        path = (folder or Path.cwd()) / Path(text).expanduser()
+        if not path.exists() and "\\" in text:  # a scenario written on Windows
+            path = (folder or Path.cwd()) / text.replace("\\", "/")
+        if path.is_dir():
+            message, remedy = "This is a folder.", "Name a file in it."
+        elif not path.is_file():
+            message, remedy = "There is no such file.", _where_to_look(path, folder)
+        elif (size := path.stat().st_size) > MOST_BYTES:
+            message = f"The file has {size:,} bytes, and the limit is {MOST_BYTES:,}."
+            remedy = "Keep only the rows and columns that the study needs."
+        else:
+            return path.resolve()
+    except (OSError, ValueError, RuntimeError) as error:
+        message, remedy = f"The file cannot be opened: {error}.", "Check its name and permissions."
+    raise InputError(Fault(message, remedy, file=text, key=key))
+
+
+def unreadable(path: Path, error: OSError) -> InputError:
+    """The error of a file that is there, but that the system will not let us read."""
+    remedy = "Check its permissions, and close any program that has it open."
+    return InputError(Fault(f"The file cannot be read: {error.strerror}.", remedy, file=path.name))
+
+
+def _where_to_look(path: Path, folder: Path | None) -> str:
+    names = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
+    if (hint := suggest(path.name, names)).startswith("Did"):
+        return hint
+    start = "the scenario's folder" if folder else "the working folder"
+    return f"Paths start from {start}, so it was looked for in {path.parent}."
+
+
+def digest(value: object) -> bytes:
+    """A hash of content that is the same in every process and on every machine."""
+    if isinstance(value, np.ndarray):
+        items = value.ravel().tolist() if value.dtype == object else None
+        if items is None:
+            content = value.tobytes()
+        elif set(map(type, items)) <= {str}:
+            content = repr(items).encode()
+        else:
+            content = digest(items)
+        content += f"{value.dtype}{value.shape}".encode()
+    elif is_dataclass(value) and not isinstance(value, type):
+        content = digest({f.name: getattr(value, f.name) for f in fields(value) if f.compare})
+    elif isinstance(value, Mapping):
+        content = b"{" + b"".join(sorted(digest(k) + digest(v) for k, v in value.items()))
+    elif isinstance(value, list | tuple):
+        content = b"[" + b"".join(map(digest, value))
+    elif isinstance(value, set | frozenset):
+        content = b"<" + b"".join(sorted(map(digest, value)))
+    else:
+        content = getattr(value, "wkb", None) or repr(value).encode()
+    return hashlib.sha256(content).digest()

@@ -1,0 +1,185 @@
+"""The base of every model's problem."""
+
+from __future__ import annotations
+
+import datetime as dt
+import time
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any, ClassVar, Self, get_args
+
+from pydantic import PrivateAttr, field_validator
+
+from stockade.errors import Fault, InputError
+from stockade.inputs.changes import apply_changes, edit_cells
+from stockade.inputs.keys import Keys, check_keys, key_names
+from stockade.inputs.loaded import FromFile, Loaded, digest
+from stockade.inputs.reading import read_table
+from stockade.inputs.schema import Schema
+from stockade.inputs.table import Table
+
+FORMAT = 1
+
+
+class Problem(Keys):
+    """A model's keys, with every file read and checked. Immutable, and picklable with its data.
+
+    A subclass declares `model: Literal["name"] = "name"`, its tables as
+    `Annotated[Table, schema]`, and checks that span keys in `faults`. Changing one key of a group
+    in `exclusive` drops the others of that group.
+    """
+
+    exclusive: ClassVar[tuple[tuple[str, ...], ...]] = ()
+
+    model: str
+    name: str | None = None
+    credits: str | None = None
+    format: int = FORMAT
+
+    _scenario: Path | None = PrivateAttr(None)
+    _files: tuple[Path, ...] = PrivateAttr(())
+    _seconds: float = PrivateAttr(0.0)
+
+    def __init__(self, /, **keys: Any) -> None:
+        fill(self, keys)
+
+    @field_validator("format")
+    @classmethod
+    def _known_format(cls, number: int) -> int:
+        if number != FORMAT:
+            raise InputError(format_fault(number))
+        return number
+
+    def faults(self) -> Iterable[Fault]:
+        """Faults that span keys. It runs once each key is valid, and may raise `InputError` too."""
+        return ()
+
+    def replace(self, changes: Mapping[str, Any] | None = None, /, **keys: Any) -> Self:
+        """A checked copy with some keys changed. Files already read are not read again.
+
+        A dotted key reaches into a group (`robust.gamma_cost`), a column (`types.cost`) or a cell
+        (`types.omni.cost`). None removes a key.
+        """
+        kind = type(self)
+        own, edits = apply_changes(
+            _given(self), {**(changes or {}), **keys}, readers_of(kind), kind.exclusive
+        )
+        copy = kind.__new__(kind)
+        fill(copy, own, self._scenario, edits)
+        copy._files = tuple(dict.fromkeys(self._files + copy._files))
+        copy._seconds += self._seconds
+        return copy
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Problem) and fingerprint(self) == fingerprint(other)
+
+    def __hash__(self) -> int:
+        return hash(fingerprint(self))
+
+
+def format_fault(number: int) -> Fault:
+    """The fault of a scenario whose `format` is not ours."""
+    remedy = "Upgrade Stockade to read it." if number > FORMAT else f"Write format = {FORMAT}."
+    return Fault(f"This version reads format {FORMAT}.", remedy, key="format", value=str(number))
+
+
+def readers_of(kind: type[Problem]) -> dict[str, Schema | FromFile]:
+    """How each file-backed key is read."""
+    readers = {}
+    for name, info in kind.model_fields.items():
+        inner = [getattr(form, "__metadata__", ()) for form in get_args(info.annotation)]
+        for note in (note for notes in (info.metadata, *inner) for note in notes):
+            if isinstance(note, Schema | FromFile):
+                readers[info.alias or name] = note
+    return readers
+
+
+def fill(
+    problem: Problem,
+    keys: Mapping[str, Any],
+    scenario: Path | None = None,
+    edits: Mapping[str, Any] | None = None,
+) -> None:
+    """Read and check the keys of a new problem. `edits` set cells of its tables."""
+    started = time.perf_counter()
+    keys, faults, failed = dict(keys), list[Fault](), set[str]()
+    for key, how in readers_of(type(problem)).items():
+        if (value := keys.get(key)) is None:
+            keys.pop(key, None)
+            continue
+        read: Callable[..., Loaded]
+        read = how.reader if isinstance(how, FromFile) else partial(read_table, schema=how)
+        try:
+            if isinstance(value, Table) or not isinstance(value, Loaded):
+                value = read(value, key=key, folder=scenario and scenario.parent)
+            keys[key] = edit_cells(value, key, edits or {})
+        except InputError as error:
+            faults += [
+                one if one.file or one.key else replace(one, key=key) for one in error.faults
+            ]
+            failed.add(key)
+    faults = check_keys(problem, keys, failed) + faults
+    if not faults:
+        try:
+            for fault in problem.faults():
+                faults.append(fault)
+        except InputError as error:
+            faults += error.faults
+    if faults:
+        name = scenario.name if scenario else None
+        raise InputError(*dict.fromkeys(replace(one, file=one.file or name) for one in faults))
+    read_files = [path for one in keys.values() if isinstance(one, Loaded) for path in one.files]
+    problem._scenario = scenario
+    problem._files = tuple(dict.fromkeys([scenario, *read_files] if scenario else read_files))
+    problem._seconds = time.perf_counter() - started
+
+
+def _given(value: Any) -> Any:
+    """Keys as the user gave them, in plain mappings that a change can reach into."""
+    if not isinstance(value, Keys):
+        return value
+    return {
+        key: _given(getattr(value, name))
+        for key, name in key_names(type(value)).items()
+        if name in value.model_fields_set
+    }
+
+
+def _settings(value: Any, loaded: Callable[[Loaded], Any]) -> Any:
+    if isinstance(value, Loaded):
+        return loaded(value)
+    if isinstance(value, Keys):
+        value = {key: getattr(value, name) for key, name in key_names(type(value)).items()}
+    if isinstance(value, Mapping):
+        return {str(key): _settings(one, loaded) for key, one in value.items() if one is not None}
+    if isinstance(value, set | frozenset):
+        value = sorted(value)
+    if isinstance(value, list | tuple):
+        return [_settings(one, loaded) for one in value]
+    if isinstance(value, dt.date):
+        return value.isoformat()
+    if isinstance(value, Path):
+        return value.name
+    return value if isinstance(value, str | int | float | None) else str(value)
+
+
+def input_files(problem: Problem) -> tuple[Path, ...]:
+    """Absolute paths of the scenario and of every file read, so that no output overwrites one."""
+    return problem._files
+
+
+def settings_of(problem: Problem) -> dict[str, Any]:
+    """The keys as JSON, defaults included. A table is its file's name and its number of rows."""
+    return dict(_settings(problem, lambda one: one.summary()))
+
+
+def fingerprint(problem: Problem) -> str:
+    """A hash of the keys and the data, whichever files they came from."""
+    return digest(_settings(problem, digest)).hex()
+
+
+def read_seconds(problem: Problem) -> float:
+    """The time spent reading and checking the input."""
+    return problem._seconds

@@ -1,0 +1,118 @@
+"""Scenario files."""
+
+from __future__ import annotations
+
+import os
+import re
+import tomllib
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from stockade.errors import Fault, InputError
+from stockade.inputs.changes import apply_changes
+from stockade.inputs.keys import key_names
+from stockade.inputs.loaded import find_file
+from stockade.inputs.problem import FORMAT, Problem, fill, format_fault, readers_of
+from stockade.inputs.schema import Schema
+from stockade.inputs.source import OPTIONS
+from stockade.inputs.text import read_text
+
+_BACKSLASH = "In a path, write / for each backslash, or put the path in single quotes."
+_REMEDIES = (
+    (r"[\u2018\u2019\u201c\u201d\u201e]", 'Replace the curly quotes with straight ones: ".'),
+    (r'"[^"]*\\', _BACKSLASH),
+    (r"=\s*-?\d+,\d+\s*(#.*)?$", "Write numbers with a decimal point, and no thousands separator."),
+    (r"=\s*-?\.\d", "Write a zero before the decimal point."),
+    (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
+    (r"=\s*\d+[/.]\d+[/.]\d+", "Write a date as 2026-03-31."),
+    (r"=\s*[^\s\d\"'\[{+-]", 'Put text in quotes, as in demand = "towns.csv".'),
+    (r"", "Each line is key = value, with text in quotes and every bracket closed."),
+)
+
+
+def read_scenario(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Path]:
+    """The keys of a scenario file, unchecked, and its absolute path."""
+    file = find_file(path)
+    if file.suffix.lower() in (".csv", ".tsv", ".xls", ".xlsx", ".json", ".geojson"):
+        remedy = "Give the TOML file that names the model and its tables."
+        raise InputError(Fault("This is not a scenario.", remedy, file=file.name))
+    text = read_text(file)
+    try:
+        return tomllib.loads(text), file
+    except (ValueError, RecursionError) as error:
+        reason = str(error)
+    if "\xa0" in text:  # pasted from a web page or a word processor
+        try:
+            return tomllib.loads(text.replace("\xa0", " ")), file
+        except (ValueError, RecursionError) as error:
+            reason = str(error)
+    lines = text.rstrip("\n").split("\n")
+    at = re.search(r"at line (\d+)", reason)
+    number = min(int(at[1]), len(lines)) if at else len(lines)
+    line = lines[number - 1].strip()
+    remedy = next(remedy for pattern, remedy in _REMEDIES if re.search(pattern, line))
+    if "overwrite" in reason or "twice" in reason:
+        remedy = "This key is given twice: remove one."
+    message = f"Line {number} is not valid TOML ({reason.split(' (at ')[0]}): `{line[:80]}`."
+    raise InputError(Fault(message, remedy, file=file.name))
+
+
+def load_problem(
+    path: str | os.PathLike[str],
+    find_problem_class: Callable[[str, str], type[Problem]],
+    changes: Mapping[str, Any] | None = None,
+) -> Problem:
+    """Read a scenario and all its files. `changes`, by dotted key, apply before any check.
+
+    `find_problem_class` takes the model's name and the scenario's. In `TABLE.COLUMN`, text names
+    the user's column and any other value fills every row; `TABLE.ROW_ID.COLUMN` sets one cell.
+    """
+    keys, file = read_scenario(path)
+    changes = changes or {}
+    try:
+        if type(number := keys.get("format")) is int and number > FORMAT:
+            raise InputError(format_fault(number))
+        model = changes.get("model", keys.get("model"))
+        if not isinstance(model, str):
+            remedy = 'Start the file with a line such as model = "fortify".'
+            raise InputError(Fault("The scenario names no model.", remedy, key="model"))
+        kind = find_problem_class(model, file.name)
+        if faults := _stray_keys(keys, kind) + _escaped_paths(keys, kind):
+            raise InputError(*faults)
+        keys, edits = apply_changes(keys, changes, readers_of(kind), kind.exclusive)
+    except InputError as error:
+        faults = [replace(fault, file=fault.file or file.name) for fault in error.faults]
+        raise InputError(*faults) from None
+    problem = kind.__new__(kind)
+    fill(problem, keys, file, edits)
+    return problem
+
+
+def _stray_keys(keys: Mapping[str, Any], kind: type[Problem]) -> list[Fault]:
+    """Keys of the scenario that TOML gave to the [header] above them."""
+    faults = []
+    readers, names = readers_of(kind), key_names(kind)
+    for head, value in keys.items():
+        group = value[-1] if isinstance(value, list) and value else value
+        if not isinstance(group, dict) or head not in names:
+            continue
+        schema = readers.get(head)
+        own = {*OPTIONS, *schema.readable} if isinstance(schema, Schema) else set()
+        for key in group.keys() & names.keys() - keys.keys() - own - {"name", "model"}:
+            if isinstance(schema, Schema) or kind.model_fields[names[key]].is_required():
+                message = f"This key stands below [{head}], so TOML makes it a part of '{head}'."
+                faults.append(Fault(message, "Move it above the first [header].", key=key))
+    return sorted(faults, key=str)
+
+
+def _escaped_paths(keys: Mapping[str, Any], kind: type[Problem]) -> list[Fault]:
+    r"""Windows paths such as "data\towns.csv", which are valid TOML with a tab in them."""
+    paths = {key: keys.get(key) for key in readers_of(kind)}
+    paths = {key: one.get("file") if isinstance(one, dict) else one for key, one in paths.items()}
+    return [
+        Fault("A backslash in this path was read as an escape.", _BACKSLASH, key=key)
+        for key, path in paths.items()
+        if isinstance(path, str) and re.search(r"[\b\t\n\f\r]", path)
+    ]

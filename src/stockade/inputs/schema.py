@@ -1,0 +1,106 @@
+"""What a model expects of a table."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Literal
+
+Kind = Literal["id", "text", "number", "integer", "flag", "numbers", "words", "date", "day"]
+
+USUAL_ALIASES = {
+    "lon": ("longitude", "lng", "long"),
+    "lat": ("latitude",),
+    "x": ("easting",),
+    "y": ("northing",),
+    "weight": ("population",),
+    "col": ("column",),
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column. By `kind`, a `Table` gives it as:
+
+    id, text   object array of `str`, blank ""; text with `choices` matches in any letter case
+    number     float64, blank NaN; finite unless `infinite`
+    integer    int64; float64 with NaN only if a cell is blank and there is no default
+    flag       bool, blank False
+    numbers    object array of tuples of float, blank (); the limits hold for each item
+    words      object array of tuples of str, blank (); `choices` hold for each item
+    date       datetime64[s], blank NaT
+    day        float64 if the user gave numbers, datetime64[s] if dates: see `Table.is_dates`
+
+    `required` is about the header. `blanks` says whether a cell may be empty and take `default`;
+    left out, it may in optional columns only. Earlier `aliases` win over later ones.
+    `minimum` and `maximum` are allowed values; `above` and `below` are not.
+    """
+
+    name: str
+    kind: Kind
+    _: KW_ONLY
+    required: bool = True
+    default: Any = None
+    aliases: tuple[str, ...] = ()
+    unique: bool = False
+    minimum: float | None = None
+    maximum: float | None = None
+    above: float | None = None
+    below: float | None = None
+    choices: tuple[str, ...] = ()
+    blanks: bool | None = None
+    infinite: bool = False
+
+    @property
+    def may_be_blank(self) -> bool:
+        return not self.required if self.blanks is None else self.blanks
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The headers that mean this column, best first."""
+        return (self.name, *self.aliases, *USUAL_ALIASES.get(self.name, ()))
+
+
+AXES = tuple(Column(name, "number", required=False) for name in ("lon", "lat", "x", "y"))
+
+
+@dataclass(frozen=True, init=False)
+class Schema:
+    """The columns of a table. As `Annotated[Table, schema]` it declares a key of a `Problem`.
+
+    position   whether rows have lon/lat, x/y or a point geometry: see `Table.positions`
+    unplaced   a row whose position is blank is refused, skipped (`Table.skipped` counts them),
+               or kept with NaN
+    empty      the table may have no rows
+    unique     columns whose values may not repeat together, such as ("row", "col", "period")
+    wide       (row, column, value) names of a long table that may also come as a matrix. It is
+               always delivered long, without the matrix's blank cells
+    plan       the table may be a plan that we wrote: `escape_cell` is undone, and it may be empty
+    """
+
+    columns: tuple[Column, ...]
+    position: Literal["none", "optional", "required"]
+    unplaced: Literal["refuse", "skip", "keep"]
+    empty: bool
+    unique: tuple[str, ...]
+    wide: tuple[str, str, str] | None
+    plan: bool
+
+    def __init__(
+        self,
+        *columns: Column,
+        position: Literal["none", "optional", "required"] = "none",
+        unplaced: Literal["refuse", "skip", "keep"] = "refuse",
+        empty: bool = False,
+        unique: tuple[str, ...] = (),
+        wide: tuple[str, str, str] | None = None,
+        plan: bool = False,
+    ) -> None:
+        vars(self).update(columns=columns, position=position, unplaced=unplaced)
+        vars(self).update(empty=empty or plan, unique=unique, wide=wide, plan=plan)
+
+    @property
+    def readable(self) -> dict[str, Column]:
+        """Every column that a file may supply, the position's included."""
+        axes = AXES if self.position != "none" else ()
+        own = {column.name: column for column in self.columns}
+        return own | {axis.name: axis for axis in axes if axis.name not in own}

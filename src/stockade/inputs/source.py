@@ -1,0 +1,95 @@
+"""Where a table comes from, and the mapping that says how to read it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Literal, Protocol, TypeAlias
+
+from pydantic import Field
+
+from stockade.errors import Fault, InputError, suggest
+from stockade.inputs.keys import Keys
+from stockade.inputs.schema import Schema
+
+
+class HasColumns(Protocol):
+    """A DataFrame, a GeoDataFrame or a `Table`."""
+
+    @property
+    def columns(self) -> Any: ...
+
+
+TableSource: TypeAlias = (
+    str | os.PathLike[str] | Mapping[str, Any] | Sequence[Mapping[str, Any]] | HasColumns
+)
+
+
+class Pick(Keys):
+    """A column by its letter or number, or one value for every row."""
+
+    letter: str | None = Field(None, pattern="^[A-Za-z]{1,3}$")
+    number: int | None = Field(None, ge=1)
+    value: Any = None
+
+
+class Options(Keys):
+    """The keys of a mapping, besides `file`, `data` and the columns."""
+
+    sheet: str | None = None
+    layer: str | None = None
+    encoding: str | None = None
+    delimiter: Literal[",", ";", "\t", "|", " ", ":"] | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    header_row: int | None = Field(None, ge=0, le=1000)
+    first_row: int | None = Field(None, ge=1)
+    last_row: int | None = Field(None, ge=1)
+    crs: str | None = None
+    west_positive: bool = False
+    where: dict[str, Any] = Field(default_factory=dict)
+    skip_unplaced: bool = False
+    skip_repeats: bool = False
+
+
+OPTIONS = ("file", "data", *Options.model_fields)
+Picks: TypeAlias = Mapping[str, str | Pick]
+
+
+def split_source(source: Any, schema: Schema, key: str) -> tuple[Any, Options, Picks]:
+    """The file or data, how to read it, and the user's column for each of ours that is mapped."""
+    if not isinstance(source, Mapping):
+        return source, Options(), {}
+    faults, picks = [], dict[str, str | Pick]()
+    options = Options()
+    try:
+        options = Options(**{name: source[name] for name in Options.model_fields if name in source})
+    except InputError as error:
+        faults += [replace(fault, key=f"{key}.{fault.key}") for fault in error.faults]
+    for name, value in source.items():
+        if name in schema.readable:
+            try:
+                picks[name] = _pick(value)
+            except InputError as error:
+                faults += [replace(fault, key=f"{key}.{name}") for fault in error.faults]
+        elif name not in OPTIONS:
+            remedy = suggest(str(name), [*schema.readable, *OPTIONS])
+            if isinstance(value, str) and value in schema.readable:
+                remedy = f'Our name comes first: {value} = "{name}".'
+            faults.append(Fault("There is no such key or column.", remedy, key=f"{key}.{name}"))
+    if not faults and ("file" in source) == ("data" in source):
+        remedy = f'Add file = "...", or for inline rows write [[{key}]] with double brackets.'
+        faults.append(Fault("A mapping needs exactly one of 'file' and 'data'.", remedy, key=key))
+    if faults:
+        raise InputError(*faults)
+    return source.get("file", source.get("data")), options, picks
+
+
+def _pick(value: Any) -> str | Pick:
+    if type(value) in (str, int):
+        return str(value)
+    if isinstance(value, Mapping) and len(value) == 1 and None not in value.values():
+        return Pick(**{str(name): one for name, one in value.items()})
+    remedy = 'Give its header in quotes, { letter = "B" }, { number = 2 } or { value = 1 }.'
+    raise InputError(Fault("This does not name a column.", remedy))
