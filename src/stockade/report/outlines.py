@@ -13,8 +13,8 @@ import shapely
 from stockade.arrays import Floats
 
 FILE = Path(__file__).with_name("outlines.npz")
-STEPS_PER_DEGREE = 1000
-LEVELS = (0.001, 0.02, 0.08)  # how far each level strays from the source, in degrees
+STEPS_PER_DEGREE = 500
+LEVELS = (0.002, 0.015, 0.06)  # how far each level strays from the source, in degrees
 AREAS = ("land", "lakes")
 LINES = ("states", "borders")
 

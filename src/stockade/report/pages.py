@@ -59,7 +59,7 @@ def index_page(entries: Sequence[tuple[str, Mapping[str, Any]]]) -> str:
 
 
 def notebook_fragment(result: Mapping[str, Any]) -> str:
-    brief = _brief(result)
+    brief = _brief(result, labelled=True)
     return _fill("notebook", **brief, plan=tables.table_of(tables.plan_listing(result)))
 
 
@@ -98,11 +98,11 @@ def _section(block: Block) -> dict[str, Any]:
     return section | {"data": text}
 
 
-def _brief(result: Mapping[str, Any]) -> dict[str, Any]:
+def _brief(result: Mapping[str, Any], *, labelled: bool = False) -> dict[str, Any]:
     """What the index and a notebook show of a result."""
     view = read_result(result)
     first = next((block for block in view.blocks if isinstance(block, Map)), None)
-    svg, legend = picture(first) if first else ("", [])
+    svg, legend = picture(first, labelled=labelled) if first else ("", [])
     return {
         "title": _title(result),
         "model": result.get("model") or "",

@@ -9,17 +9,18 @@ from stockade.arrays import Floats
 from stockade.report import style
 from stockade.report.projection import Paths
 from stockade.report.scene import Marks, Scene, scene_of
-from stockade.view import Map
+from stockade.view import Map, Points
 
 WIDTH, HEIGHT = 720, 450
 _MARGIN = 22
 
 
-def picture(map_: Map) -> tuple[str, list[tuple[str, str]]]:
+def picture(map_: Map, *, labelled: bool) -> tuple[str, list[tuple[str, str]]]:
     """The picture, and its legend as (SVG swatch, text) pairs."""
     scene = scene_of(map_, pixels=WIDTH)
     shown = [m for m in scene.marks if not m.layer.hidden and m.layer.frame in (None, 0)]
     shapes = [_outlines(scene), *(_layer(scene, marks) for marks in shown)]
+    shapes.append(_labels(scene, shown) if labelled else "")
     svg = (
         f'<svg viewBox="0 0 {WIDTH} {HEIGHT}" role="img" aria-label="{escape(map_.title)}" '
         f'stroke-linejoin="round" fill-rule="evenodd" style="display:block;width:100%">'
@@ -33,7 +34,8 @@ def _pixels(scene: Scene, paths: Paths) -> list[Floats]:
     size = np.array([scene.projection.width, scene.projection.height])
     frame = np.array([WIDTH, HEIGHT])
     left, _, right, _ = scene.reach
-    zoom = max(((frame - 2 * _MARGIN) / size).min(), WIDTH / (right - left))
+    filling = min(WIDTH / (right - left), HEIGHT / size[1])
+    zoom = max(((frame - 2 * _MARGIN) / size).min(), filling)
     points = ((paths.points - size / 2) * zoom + frame / 2).round(1)
     pieces = np.split(points, paths.starts[1:])
     return pieces if len(points) else []
@@ -84,6 +86,24 @@ def _layer(scene: Scene, marks: Marks) -> str:
         if colour:
             by_colour[colour].append(path)
     return "".join(_shapes(marks, colour, group) for colour, group in by_colour.items())
+
+
+def _labels(scene: Scene, shown: list[Marks]) -> str:
+    """Upper layers first. A label that would run into an earlier one is left out."""
+    taken: list[tuple[float, float, float]] = []
+    texts = []
+    for marks in reversed(shown):
+        if not (isinstance(marks.layer, Points) and marks.layer.labels):
+            continue
+        for path, item in zip(_pixels(scene, marks.paths), marks.paths.items, strict=True):
+            text, (x, y) = marks.layer.labels[item], path[0]
+            width, gap = 6.5 * len(text), marks.style.radius + 3
+            left = x + gap if x + gap + width < WIDTH else x - gap - width
+            if text and all(abs(y - at) > 13 or left > b or left + width < a for a, b, at in taken):
+                taken.append((left - gap, left + width + gap, y))
+                texts.append(f'<text x="{left:.0f}" y="{y + 4:.0f}">{escape(text)}</text>')
+    halo = 'stroke="#fff" stroke-width="3" paint-order="stroke"'
+    return f'<g font-size="12" font-family="sans-serif" fill="#1b2733" {halo}>{"".join(texts)}</g>'
 
 
 def _point(shape: str, x: float, y: float, radius: float, colour: str) -> str:

@@ -134,6 +134,6 @@ class Projection:
 def _height(y: Floats, space: str, squeeze: float) -> Floats:
     if space != "lonlat":
         return -y if space == "floor" else y
-    latitude = np.radians(np.clip(y * squeeze, -89, 89))
+    latitude = np.radians(np.clip(np.clip(y, -90, 90) * squeeze, -89, 89))
     height: Floats = np.degrees(np.arcsinh(np.tan(latitude))) / squeeze
     return height

@@ -63,8 +63,12 @@ def told_apart(result: Mapping[str, Any]) -> tuple[str, str]:
     objective, bound = result.get("objective"), result.get("bound")
     first, second = ("" if value is None else amount(value, unit) for value in (objective, bound))
     if first and first == second and result.get("status") != "optimal":
-        return f"{objective:,.8g} {unit}".strip(), f"{bound:,.8g} {unit}".strip()
+        first, second = (f"{_exact(result[key])} {unit}".strip() for key in ("objective", "bound"))
     return first, second
+
+
+def _exact(value: float) -> str:
+    return f"{value:,.0f}" if 1e7 <= abs(value) < 1e15 else f"{value:,.8g}"
 
 
 def proof_facts(result: Mapping[str, Any]) -> list[tuple[str, str]]:

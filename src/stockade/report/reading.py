@@ -18,6 +18,7 @@ from stockade.errors import Fault, InputError
 from stockade.version import FORMAT
 
 _LAYERS = (parts.Points, parts.Lines, parts.Areas, parts.Ranges)
+_FARTHEST = 1e300  # beyond this, the width of a map would overflow
 _STATUSES = ("optimal", "feasible", "infeasible", "unknown")
 
 
@@ -92,6 +93,8 @@ def _field(kind: type, name: str, value: Any, place: str) -> Any:
         return [_path(path, f"{place}[{i}]") for i, path in enumerate(_list(value, place))]
     if name == "values":
         return _numbers(value, place, dimensions=(1, 2))
+    if kind is parts.Points and name in ("x", "y"):
+        return _positions(_numbers(value, place, dimensions=(1,)), place)
     if name == "sizes" or (name in ("x", "y") and kind is not parts.HeatMap):
         return _numbers(value, place, dimensions=(1,))
     if name == "rows":
@@ -146,7 +149,13 @@ def _path(value: object, place: str) -> Floats:
     path = _numbers(value, place, dimensions=(2,))
     if path.shape[1] != 2:
         _refuse(place, "a list of (x, y) pairs")
-    return path
+    return _positions(path, place)
+
+
+def _positions(numbers: Floats, place: str) -> Floats:
+    if (np.abs(numbers) > _FARTHEST).any():
+        _refuse(place, f"positions within {_FARTHEST:g} of the origin")
+    return numbers
 
 
 def _check_lengths(part: Any, place: str) -> None:
@@ -166,7 +175,8 @@ def _check_lengths(part: Any, place: str) -> None:
     elif isinstance(part, parts.Map):
         _check_frames(part, place)
     elif isinstance(part, parts.HeatMap):
-        if np.shape(part.shading.values) != (len(part.y), len(part.x)):
+        shape = np.shape(part.shading.values)
+        if shape != (len(part.y), len(part.x)) and (part.y or shape != (0,)):
             _refuse(place, "one row of values per y, with one value per x")
     elif isinstance(part, parts.Listing) and any(len(r) != len(part.columns) for r in part.rows):
         _refuse(f"{place}.rows", "one cell per column in every row")

@@ -118,7 +118,10 @@ def _marks(layers: Sequence[Layer], paths: list[Paths]) -> list[Marks]:
             names.append(layer.name)
         rank = 0 if layer.shading else names.index(layer.name)
         look = style.style_of(layer.role, variants.setdefault((layer.role, layer.name), rank))
-        look = _thinned(look, len(placed.items), faded=isinstance(layer, Lines))
+        if layer.shading:  # colour carries the value, so it must not be faint
+            look = replace(look, opacity=0.95, width=max(look.width, 2.4))
+        faded = isinstance(layer, Lines) and not layer.shading
+        look = _thinned(look, len(placed.items), faded=faded)
         radii = _radii(layer, look, largest, crowd) if isinstance(layer, Points) else None
         scale = scales[layer.shading.label] if layer.shading else None
         marks.append(Marks(layer, type(layer).__name__.lower(), placed, look, scale, radii))

@@ -27,7 +27,8 @@ class Camera {
     this.height = Math.round(clamp(natural, Math.max(260, width * 0.36), clamp(width * 1.2, 300, 660)));
     this.fit = Math.min((width - 2 * margin) / across, (this.height - 2 * margin) / down);
     const [left, , right] = this.reach;
-    if (this.projection.space === "lonlat") this.fit = Math.max(this.fit, width / (right - left));
+    // A world map fills the width, as long as that hides none of the plan.
+    this.fit = Math.max(this.fit, Math.min(width / (right - left), this.height / down));
     this.density = Math.max(2, devicePixelRatio); // sharp on paper too
     this.reset();
   }

@@ -75,6 +75,8 @@ function paintCoast(pen, paths, camera, colour) {
   stroke(pen, colour, 0.5);
 }
 
+const isQuiet = ({ role }) => ["context", "affected", "before"].includes(role);
+
 const valueOf = (layer, item, frame) => (layer.values[frame] ?? layer.values[0])[item];
 
 function radiusOf(layer, item, camera) {
@@ -95,12 +97,12 @@ const painters = {
   points(pen, layer, camera) {
     const shape = new Path2D(layer.style.shape);
     const { k, x, y, density } = camera;
-    Object.assign(pen, { strokeStyle: "#fff", globalAlpha: layer.scale ? 1 : layer.style.opacity });
+    Object.assign(pen, { strokeStyle: "#fff", globalAlpha: layer.style.opacity });
     eachMark(layer, camera, ({ xy }, colour, item) => {
       const radius = radiusOf(layer, item, camera);
       const size = radius * density;
       pen.setTransform(size, 0, 0, size, (xy[0] * k + x) * density, (xy[1] * k + y) * density);
-      pen.lineWidth = (layer.style.opacity < 1 ? 1 : 2.6) / radius;
+      pen.lineWidth = (isQuiet(layer) ? 1 : 2.6) / radius;
       if (radius > 3) pen.stroke(shape);
       pen.fillStyle = colour ?? "#c5ccd3";
       pen.fill(shape);
@@ -117,8 +119,7 @@ const painters = {
     pen.setLineDash(dash);
     eachMark(layer, camera, (path, colour) => {
       trace(pen, [path], camera, false);
-      if (layer.scale) stroke(pen, colour ?? "#c5ccd3", Math.max(width, layer.paths.length > 300 ? 1 : 1.8), 0.9);
-      else stroke(pen, colour, width, opacity);
+      stroke(pen, colour ?? "#c5ccd3", width, opacity);
     });
   },
 
@@ -156,7 +157,7 @@ function paintLabels(pen, layers, camera) {
   const { k, x, y, width, height } = camera;
   const marks = [];
   for (const layer of layers.filter((each) => each.kind === "points").reverse()) {
-    const quiet = layer.style.opacity < 1;
+    const quiet = isQuiet(layer);
     const found = [];
     if (quiet && !layer.labels.length) continue;
     eachMark(layer, camera, ({ xy }, _, item) => {

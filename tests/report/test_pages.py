@@ -1,0 +1,161 @@
+"""The pages as text. `test_browser.py` opens them."""
+
+import copy
+import re
+import subprocess
+import sys
+from html import unescape
+
+import pytest
+
+from stockade import view as v
+from stockade.errors import InputError
+from stockade.report import render_index, render_notebook, render_result, render_view
+from stockade.report.proof import proof_sentence
+from stockade.report.tables import table_of
+from tests.report import samples
+
+STOPPED = {"status": "feasible", "stopped_by": "time", "bound": 1.8e9, "gap": 0.0726}
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({}, "Proved optimal: no plan makes the worst-case cost lower."),
+        ({"sense": "max"}, "no plan makes the worst-case cost higher."),
+        (STOPPED, "Proved within 7.3% of the best: no plan makes the worst-case cost lower than"),
+        (STOPPED, "1.8 billion person-km. The search stopped at the time limit."),
+        (STOPPED | {"stopped_by": "interrupt"}, "was interrupted"),
+        (STOPPED | {"bound": 1.94099e9, "gap": 5e-6}, "lower than 1,940,990,000 person-km"),
+        (STOPPED | {"gap": None}, "Proved: no plan makes"),
+        (STOPPED | {"bound": None, "gap": None, "stopped_by": "heuristic"}, "Not proved"),
+        ({"status": "infeasible"}, "Proved: no plan keeps all the rules"),
+        ({"status": "unknown", "stopped_by": "time"}, "No plan was found, though one may exist"),
+        ({"method": "evaluate", "status": "feasible", "stopped_by": None}, "your own plan"),
+    ],
+)
+def test_the_proof_claims_what_the_result_proves(changes, words):
+    assert words in proof_sentence(samples.result(**changes))
+
+
+def test_the_proof_sentence_loads_nothing_heavy():
+    code = "import sys, stockade.report.proof; sys.exit('jinja2' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_the_page_runs_from_the_answer_to_the_credits():
+    page = render_result(samples.result(samples.region(towns=9), warnings=["Mind the gap."]))
+    order = ["<h1>Protect 3", "With this plan", "The worst loss is", "Mind the gap.", "<figure"]
+    order += ["<td>007", "Proved optimal: ", "Best plan so far", "towns.csv", "Natural Earth"]
+    places = [page.index(text) for text in order]
+    assert places == sorted(places)
+
+
+def test_the_page_forbids_the_network_and_names_no_server():
+    page = render_result(samples.result(samples.floor(), *samples.charts()))
+    assert "default-src 'none'" in page
+    assert re.findall(r"https?://[^\"' ]+", page) == ["http://www.w3.org/2000/svg"]  # a namespace
+
+
+def test_a_result_without_a_plan_has_a_page():
+    nothing = dict.fromkeys(["objective", "bound", "gap", "baseline", "name"])
+    view = {"headline": "No plan was found.", "kind": "view"}
+    result = samples.result(status="unknown", plan=[], history=[], view=view, **nothing)
+    page = render_result(result)
+    assert "though one may exist" in page
+    assert "<figure" not in page
+    assert "No plan was found." in render_notebook(result)
+    assert "No plan was found." in render_index([("a/report.html", result)])
+
+
+def test_a_view_alone_has_no_proof():
+    page = render_view("A sweep", samples.result(*samples.charts())["view"])
+    assert page.count("<figure") == 4
+    assert 'id="proof"' not in page
+
+
+@pytest.mark.parametrize(
+    "render", [render_result, render_notebook, lambda result: render_index([('"><b>', result)])]
+)
+def test_markup_in_ids_is_escaped(render):
+    page = render(samples.hostile())
+    assert "<b>" not in page
+    assert "<!--" not in page
+    assert " ".join(samples.HOSTILE) in unescape(page)
+
+
+def test_the_index_links_each_report_with_its_picture():
+    maps = {"a b": samples.floor(), "c": samples.harbour(4)}
+    page = render_index([(f"{name}/report.html", samples.result(m)) for name, m in maps.items()])
+    assert re.findall(r'class="card" href="(.*?)"', page) == ["a%20b/report.html", "c/report.html"]
+    assert page.count("<svg") == 2
+
+
+def test_a_notebook_gets_a_light_fragment():
+    fragment = render_notebook(samples.result(samples.region()))
+    assert all(part in fragment for part in ("<svg", "Depot 0", "Proved optimal", "<td>007</td>"))
+    assert "<script" not in fragment
+    assert len(fragment) < 200_000
+
+
+def test_rendering_leaves_the_result_as_it_was():
+    result = samples.result(samples.harbour(3), *samples.charts())
+    before = copy.deepcopy(result)
+    assert render_result(result) == render_result(result)
+    assert result == before
+
+
+@pytest.mark.parametrize(
+    ("header", "values", "texts"),
+    [
+        ("People", [1200, 35, None], ["1,200", "35", ""]),
+        ("Cost", [1234567.891, 2345.6], ["1,234,568", "2,346"]),
+        ("Share", [0.25, 0.123456, 1e-9], ["0.250", "0.123", "1e-09"]),
+        ("Change", [-0.0, 1.5], ["0.0", "1.5"]),
+        ("lon", [-122.419416], ["-122.41942"]),
+        ("Id", ["007", True], ["007", "yes"]),
+    ],
+)
+def test_a_column_has_one_sensible_precision(header, values, texts):
+    table = table_of(v.Listing(title="", columns=[header], rows=[[value] for value in values]))
+    assert [row[0][0] for row in table.rows] == texts
+
+
+@pytest.mark.parametrize(
+    ("place", "value", "words"),
+    [
+        ("format", 2, "format 1 only"),
+        ("status", "great", "key 'status'"),
+        ("objective", "many", "expected a number"),
+        ("history", [3], "history[0]"),
+        ("view", None, "key 'view'"),
+        ("view", {}, "the key 'headline'"),
+        ("view.headline", 3, "expected text"),
+        ("view.blocks", "map", "expected a list"),
+        ("view.blocks.0.kind", "globe", "map or chart"),
+        ("view.blocks.0.layers.0.role", "pretty", "view.blocks[0].layers[0].role"),
+        ("view.blocks.0.layers.0.rings", [[[1, 2, 3]]], "(x, y) pairs"),
+        ("view.blocks.0.layers.0.frame", 4, "a frame from 0 to 0"),
+        ("view.blocks.0.layers.2.shading.values", [[1, 2, 3]] * 2, "one per frame"),
+        ("view.blocks.0.layers.4.x", ["left"] * 3, "list of numbers"),
+        ("view.blocks.0.layers.4.x", 3, "list of numbers"),
+        ("view.blocks.0.layers.4.x", [1], "x 1, y 3"),
+        ("view.blocks.0.layers.4.x", [1e308, -1e308, 0], "positions"),
+        ("view.blocks.4.x", ["1"], "one row of values per y"),
+        ("view.blocks.5.rows", [[1]], "one cell per column"),
+    ],
+)
+def test_damage_is_named(place, value, words):
+    result = holder = samples.result(samples.floor(), *samples.charts())
+    *path, last = (int(step) if step.isdigit() else step for step in place.split("."))
+    for step in path:
+        holder = holder[step]
+    holder[last] = value
+    with pytest.raises(InputError, match=re.escape(words)):
+        render_result(result)
+
+
+@pytest.mark.parametrize("foreign", [[], {"type": "FeatureCollection"}])
+def test_a_foreign_file_is_refused(foreign):
+    with pytest.raises(InputError, match="not a Stockade result"):
+        render_result(foreign)
