@@ -127,6 +127,7 @@ def test_a_column_has_one_sensible_precision(header, values, texts):
         ("format", 2, "format 1 only"),
         ("status", "great", "key 'status'"),
         ("objective", "many", "expected a number"),
+        ("bound", 10**400, "expected a number"),
         ("history", [3], "history[0]"),
         ("view", None, "key 'view'"),
         ("view", {}, "the key 'headline'"),
@@ -140,7 +141,6 @@ def test_a_column_has_one_sensible_precision(header, values, texts):
         ("view.blocks.0.layers.4.x", ["left"] * 3, "list of numbers"),
         ("view.blocks.0.layers.4.x", 3, "list of numbers"),
         ("view.blocks.0.layers.4.x", [1], "x 1, y 3"),
-        ("view.blocks.0.layers.4.x", [1e308, -1e308, 0], "positions"),
         ("view.blocks.4.x", ["1"], "one row of values per y"),
         ("view.blocks.5.rows", [[1]], "one cell per column"),
     ],
@@ -159,3 +159,7 @@ def test_damage_is_named(place, value, words):
 def test_a_foreign_file_is_refused(foreign):
     with pytest.raises(InputError, match="not a Stockade result"):
         render_result(foreign)
+
+
+def test_a_name_that_is_not_text_can_still_be_saved():
+    assert b"towns?.csv" in render_result(samples.result(name="towns\udcff.csv")).encode()

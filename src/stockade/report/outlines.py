@@ -17,6 +17,8 @@ STEPS_PER_DEGREE = 500
 LEVELS = (0.002, 0.015, 0.06)  # how far each level strays from the source, in degrees
 AREAS = ("land", "lakes")
 LINES = ("states", "borders")
+_SOFTEN_BELOW = 4  # degrees; on a box this small, the source's corners would show
+_DEEPEST_CUT = 0.006
 
 Box = tuple[float, float, float, float]  # west, south, east, north
 
@@ -57,6 +59,8 @@ def _touching(boxes: Floats, box: Box, smallest: float) -> Iterator[tuple[int, i
 def _cut(path: Floats, box: Box, tolerance: float, *, closed: bool) -> list[Floats]:
     if closed:
         path = _pressed(path, box)
+        if not tolerance and len(path) > 3 and box[2] - box[0] < _SOFTEN_BELOW:
+            path = _softened(_softened(path, box), box)
     if len(path) < 8:
         return [path] if len(path) > (3 if closed else 1) else []
     line: shapely.Geometry = shapely.LineString(path)
@@ -77,3 +81,16 @@ def _pressed(ring: Floats, box: Box) -> Floats:
     level = (pressed[:-2] == pressed[1:-1]) & (pressed[2:] == pressed[1:-1])
     needed = np.r_[True, ~(on_edge[1:-1] & level).any(axis=1), True]
     return pressed[needed]
+
+
+def _softened(ring: Floats, box: Box) -> Floats:
+    """Cut a ring's corners (Chaikin), but for those made by the box or the date line."""
+    corners = ring[:-1]
+    made = ((corners == box[:2]) | (corners == box[2:])).any(axis=1) | (corners[:, 0] % 360 == 180)
+    cuts = []
+    for side in (1, -1):
+        towards = np.roll(corners, side, axis=0) - corners
+        share = np.minimum(0.25, _DEEPEST_CUT / np.hypot(*towards.T).clip(1e-9)) * ~made
+        cuts.append(corners + towards * share[:, None])
+    soft = np.stack(cuts, axis=1).reshape(-1, 2)
+    return np.vstack([soft, soft[:1]])

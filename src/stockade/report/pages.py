@@ -133,4 +133,5 @@ def _fill(template: str, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return environment.get_template(f"{template}.html").render(values)
+    page = environment.get_template(f"{template}.html").render(values)
+    return page.encode(errors="replace").decode()  # a file's name may hold bytes that are no text

@@ -3,7 +3,6 @@
 The annotations in `stockade.view` are the schema. Numbers come back as float arrays.
 """
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, fields, is_dataclass
 from functools import cache
@@ -18,7 +17,7 @@ from stockade.errors import Fault, InputError
 from stockade.version import FORMAT
 
 _LAYERS = (parts.Points, parts.Lines, parts.Areas, parts.Ranges)
-_FARTHEST = 1e300  # beyond this, the width of a map would overflow
+_LARGEST = 1e300  # beyond this a number counts as infinite, since its sums would overflow
 _STATUSES = ("optimal", "feasible", "infeasible", "unknown")
 
 
@@ -93,8 +92,6 @@ def _field(kind: type, name: str, value: Any, place: str) -> Any:
         return [_path(path, f"{place}[{i}]") for i, path in enumerate(_list(value, place))]
     if name == "values":
         return _numbers(value, place, dimensions=(1, 2))
-    if kind is parts.Points and name in ("x", "y"):
-        return _positions(_numbers(value, place, dimensions=(1,)), place)
     if name == "sizes" or (name in ("x", "y") and kind is not parts.HeatMap):
         return _numbers(value, place, dimensions=(1,))
     if name == "rows":
@@ -119,7 +116,7 @@ def _value(value: Any, hint: Any, place: str) -> Any:
         return _part(value, _LAYERS if hint is parts.Layer else (hint,), place)
     if origin is Literal and value not in options:
         _refuse(place, f"one of {', '.join(options)}")
-    if hint is float and not (isinstance(value, int | float) and math.isfinite(value)):
+    if hint is float and not (isinstance(value, int | float) and abs(value) < _LARGEST):
         _refuse(place, "a number")
     if hint in (str, int, bool) and not isinstance(value, hint):
         _refuse(place, {str: "text", int: "a whole number", bool: "true or false"}[hint])
@@ -139,7 +136,7 @@ def _numbers(value: object, place: str, dimensions: tuple[int, ...]) -> Floats:
         _refuse(place, "a list of numbers")
     if numbers.ndim not in dimensions:
         _refuse(place, "a list of numbers")
-    numbers[np.isinf(numbers)] = np.nan
+    numbers[np.abs(numbers) > _LARGEST] = np.nan
     return numbers
 
 
@@ -149,13 +146,7 @@ def _path(value: object, place: str) -> Floats:
     path = _numbers(value, place, dimensions=(2,))
     if path.shape[1] != 2:
         _refuse(place, "a list of (x, y) pairs")
-    return _positions(path, place)
-
-
-def _positions(numbers: Floats, place: str) -> Floats:
-    if (np.abs(numbers) > _FARTHEST).any():
-        _refuse(place, f"positions within {_FARTHEST:g} of the origin")
-    return numbers
+    return path
 
 
 def _check_lengths(part: Any, place: str) -> None:

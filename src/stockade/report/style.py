@@ -104,7 +104,7 @@ def scale_of(shadings: list[Shading], variant: int = 0, *, thin: bool = False) -
     low = least if first.low is None else first.low
     high = most if first.high is None else first.high
     if high <= low:
-        low, high = (0.0, low) if low > 0 and first.low is None else (low, low + 1)
+        low, high = (0.0, low) if low > 0 and first.low is None else (low, low + max(1, abs(low)))
     ramp = np.array([list(bytes.fromhex(stop[1:])) for stop in RAMPS[first.more_is][variant % 2]])
     places = np.linspace(1.4 if thin else 0, len(ramp) - 1, 48)
     mixed = np.column_stack([np.interp(places, range(len(ramp)), channel) for channel in ramp.T])

@@ -1,7 +1,8 @@
 // Axes for the charts. An axis has `ticks` as [value, text] pairs, and `share`, which says how
 // far along it a value lies, from 0 to 1.
 
-function linearAxis(values, count, { snug = false } = {}) {
+/** It ends at round numbers, or else a `spare` share of its length beyond the values. */
+function linearAxis(values, count, { spare = null } = {}) {
   let [low, high] = values.length ? range(values) : [0, 1];
   if (high - low <= 1e-12 * Math.abs(high)) {
     const room = Math.abs(high) / 10 || 1;
@@ -10,7 +11,8 @@ function linearAxis(values, count, { snug = false } = {}) {
   let step = roundStep((2 * (high - low)) / count);
   if (values.every(Number.isInteger)) step = Math.max(1, step);
   const [first, last] = [Math.floor(low / step + 1e-9), Math.ceil(high / step - 1e-9)];
-  if (!snug) [low, high] = [first * step, last * step];
+  if (spare === null) [low, high] = [first * step, last * step];
+  else [low, high] = [low - spare * (high - low), high + spare * (high - low)];
   const digits = clamp(Math.ceil(Math.log10(Math.max(-low, high) / step)) + 1, 1, 15);
   const ticks = Array.from({ length: last - first + 1 }, (_, i) => (first + i) * step)
     .filter((value) => value >= low - step / 1e6 && value <= high + step / 1e6)

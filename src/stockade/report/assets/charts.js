@@ -34,7 +34,7 @@ function chartAxes(chart, shown, width) {
   if (chart.named) return { xAxis: namedAxis(xs), yAxis, slot: 1 / xs.length };
   xs.sort((a, b) => a - b);
   const step = xs.length > 1 ? range(xs.slice(1).map((x, i) => x - xs[i]))[0] : 1;
-  const xAxis = linearAxis(xs, width / 130);
+  const xAxis = linearAxis(xs, Math.max(3.5, width / 130), { spare: 0.02 });
   if (!barred || !xs.length) return { xAxis, yAxis, slot: 0 };
   // Bars need half a step of room at each end.
   const [low, span] = [xs[0] - step / 2, xs.at(-1) - xs[0] + step];
@@ -116,7 +116,7 @@ function drawGantt(figure, { spans, activities, xLabel }) {
   const colours = new Map(activities.map(({ name, colour }) => [name, colour]));
   const entries = activities.map(({ name, colour }) => ({ name, swatch: [swatches.area(colour)] }));
   showPlot(figure, entries, (width, off) => {
-    const xAxis = linearAxis(spans.flatMap((span) => [span.start, span.end]), width / 100, { snug: true });
+    const xAxis = linearAxis(spans.flatMap((span) => [span.start, span.end]), width / 100, { spare: 0 });
     const inner = 34 * Math.max(1, lanes.length);
     const { root, x, y } = plotFrame({ width, inner, xAxis, yAxis: namedAxis(lanes), xLabel });
     for (const span of spans.filter((each) => !off.has(each.activity))) {

@@ -1,6 +1,7 @@
 // A map's controls: zooming, panning, the legend, the slider and hover texts.
 
 const DEEPEST_ZOOM = 200;
+const LEGEND_ORDER = ["plan", "existing", "threat", "asset", "entry", "affected", "before", "context"];
 
 function prepareMap(map) {
   for (const name of Object.keys(map.outlines)) map.outlines[name] = unpack(map.outlines[name]);
@@ -20,12 +21,12 @@ class Camera {
   }
 
   resize(width) {
-    const margin = width < 500 ? 18 : 36;
+    const [side, margin] = [width < 500 ? 14 : 36, 38]; // the buttons and scale bar fit in the margins
     const { width: across, height: down } = this.projection;
-    const natural = ((width - 2 * margin) * down) / across + 2 * margin;
+    const natural = ((width - 2 * side) * down) / across + 2 * margin;
     this.width = width;
     this.height = Math.round(clamp(natural, Math.max(260, width * 0.36), clamp(width * 1.2, 300, 660)));
-    this.fit = Math.min((width - 2 * margin) / across, (this.height - 2 * margin) / down);
+    this.fit = Math.min((width - 2 * side) / across, (this.height - 2 * margin) / down);
     const [left, , right] = this.reach;
     // A world map fills the width, as long as that hides none of the plan.
     this.fit = Math.max(this.fit, Math.min(width / (right - left), this.height / down));
@@ -69,11 +70,12 @@ function mapSwatch({ kind, style, scale }) {
 
 function mapLegend(layers, off, changed) {
   const byName = new Map();
-  for (const layer of [...layers].reverse().filter((each) => each.name)) {
+  const rank = ({ role }) => (LEGEND_ORDER.includes(role) ? LEGEND_ORDER.indexOf(role) : LEGEND_ORDER.length);
+  for (const layer of layers.filter((each) => each.name).sort((a, b) => rank(a) - rank(b))) {
     if (!byName.has(layer.name)) byName.set(layer.name, new Map());
     byName.get(layer.name).set(layer.kind, layer);
   }
-  const entries = [...byName].map(([name, kinds]) => ({ name, swatch: [...kinds.values()].reverse().map(mapSwatch) }));
+  const entries = [...byName].map(([name, kinds]) => ({ name, swatch: [...kinds.values()].map(mapSwatch) }));
   return legend(entries, off, changed);
 }
 

@@ -51,15 +51,17 @@ function fill(pen, colour, opacity = 1) {
 
 function paintOutlines(pen, { outlines, colours, rough }, camera) {
   if (!outlines.land) return;
-  for (const [paths, colour] of [[outlines.land, colours.land], [outlines.lakes, colours.sea]]) {
+  for (const [all, colour] of [[outlines.land, colours.land], [outlines.lakes, colours.sea]]) {
+    const paths = all.filter(({ left, top, right, bottom }) => (right - left + bottom - top) * camera.k > 3);
     trace(pen, paths, camera, true);
     fill(pen, colour);
     if (!rough) paintCoast(pen, paths, camera, colours.coast);
   }
-  trace(pen, outlines.states, camera, false);
+  const pixelsPerDegree = camera.k * camera.projection.zoom;
+  trace(pen, pixelsPerDegree > 8 ? outlines.states : [], camera, false);
   stroke(pen, colours.border, 0.5, 0.8);
   trace(pen, outlines.borders, camera, false);
-  stroke(pen, colours.border, 0.9);
+  stroke(pen, colours.border, clamp(pixelsPerDegree / 12, 0.4, 0.9));
 }
 
 /** Land is cut in two at the date line, and that cut is no coast. */
@@ -167,7 +169,7 @@ function paintLabels(pen, layers, camera) {
     marks.push(...found.slice(0, 500));
   }
   const taken = marks.filter((m) => !m.quiet).map((m) => [m.x - m.r, m.y - m.r, 2 * m.r, 2 * m.r]);
-  taken.push([width - 46, 0, 46, 106], [0, height - 36, 170, 36]);
+  taken.push([width - 98, 0, 98, 34], [0, height - 32, 150, 32]);
   const free = ([left, top, w, h]) =>
     left > 2 && top > 2 && left + w < width - 2 && top + h < height - 2 &&
     taken.every((o) => left >= o[0] + o[2] || o[0] >= left + w || top >= o[1] + o[3] || o[1] >= top + h);
