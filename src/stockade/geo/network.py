@@ -61,7 +61,7 @@ class Network(Loaded):
         first = loose[0] if table.has("node") else None
         if self.positions is None:
             message = f"A 'node' is needed, since {self.source} has no positions to snap to."
-            remedy = 'Add the column, or list the network\'s nodes: network.nodes = "nodes.csv".'
+            remedy = 'Add the column; or give network = { file = "...", nodes = "nodes.csv" }.'
             raise InputError(table.fault(first, None, message, remedy))
         if table.positions is not None and np.isnan(table.positions[loose]).any():
             first = loose[np.isnan(table.positions[loose]).any(axis=1)][0]

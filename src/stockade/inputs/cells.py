@@ -22,6 +22,7 @@ _TRUE = ("true", "yes", "y", "t", "1", "x", "wahr", "vrai", "verdadero", "ja", "
 _FALSE = ("false", "no", "n", "f", "0", "falsch", "faux", "falso", "nein", "non")
 _FLAGS = dict.fromkeys(_TRUE, 1.0) | dict.fromkeys(_FALSE, 0.0) | {"1.0": 1.0, "0.0": 0.0}
 _PLAIN = Style()
+_YEAR_2000 = 36_526  # as a spreadsheet counts days; no plan runs for a century
 
 Converted = tuple[NDArray[Any], list[Flaw]]
 
@@ -35,9 +36,9 @@ def as_text(cell: Any) -> str:
     if cell is None:
         return ""
     if isinstance(cell, float | np.floating):
-        if math.isnan(cell):
+        if math.isnan(number := float(cell)):
             return ""
-        return str(int(cell)) if cell.is_integer() and abs(cell) < 1e16 else str(cell)
+        return str(int(number)) if number.is_integer() and abs(number) < 1e16 else str(cell)
     if isinstance(cell, list | tuple | np.ndarray):
         return " ".join(map(as_text, cell))
     return str(cell).removesuffix(" 00:00:00") if isinstance(cell, dt.date) else str(cell)
@@ -175,6 +176,8 @@ def _dates(cells: Any, column: Column, style: Style) -> Converted:
 def _days(cells: Any, column: Column, style: Style) -> Converted:
     numbers, unread = read_numbers(cells, style)
     counted = ~np.isnan(numbers)
+    if counted.any() and (numbers[counted] >= _YEAR_2000).all():
+        return read_dates(cells, style.date_order)  # a spreadsheet's day counts, or 20260331
     if not unread or counted.sum() * 2 >= len(cells):
         return _numbers(cells, column, style)
     dates, flaws = read_dates(cells, style.date_order)

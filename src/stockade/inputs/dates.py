@@ -12,9 +12,20 @@ from numpy.typing import NDArray
 
 from stockade.inputs.numbers import MISSING, MOST_FLAWS, Flaw
 
-_MONTHS = (
-    "january february march april may june july august september october november december"
-).split()
+_MONTHS = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+]
 _TIME = re.compile(
     r"(?:t|,? +)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? *([ap]m)? *(?:z|utc|gmt)?"
     r"(?:[-+]\d\d:?(?:\d\d)?)?$"
@@ -60,7 +71,9 @@ def _possible_orders(readings: Sequence[Readings]) -> list[str]:
     """The orders that explain the most cells. A two-digit year comes first only if it must."""
     fits = {way: sum(way in ways for ways in readings) for way in ("dmy", "mdy", "ymd")}
     best = [way for way, count in fits.items() if count == max(fits.values())]
-    return [way for way in best if way != "ymd"] or best
+    best = [way for way in best if way != "ymd"] or best
+    agreed = max(fits.values()) == sum(bool(ways) and "" not in ways for ways in readings)
+    return best if agreed else best[:1]
 
 
 def _readings(text: str) -> Readings:

@@ -21,6 +21,7 @@ from stockade.inputs.numbers import MOST_FLAWS
 from stockade.inputs.text import decode_file
 
 _CHUNK = 500  # rows at a time: few enough to stay in the cache and out of the collector's way
+_MOST_SHARED = 100_000
 _QUOTE = 'Close the quote, or write a quote that is part of the text twice: "".'
 
 
@@ -28,7 +29,7 @@ def open_delimited(path: Path, wanted: Wanted) -> Grid:
     """Find the delimiter and the header."""
     text, guess = decode_file(path, wanted.options.encoding)
     check_size(text.count("\n"))
-    delimiter = wanted.options.delimiter or ""
+    delimiter: str = wanted.options.delimiter or ""
     if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):  # Excel's own hint
         delimiter = delimiter or (declared[1] if declared[1] in ",;\t|:" else "")
         text = text[declared.end() - 1 :]
@@ -48,6 +49,7 @@ def open_delimited(path: Path, wanted: Wanted) -> Grid:
         files=(path,),
         delimiter=delimiter,
         guessed_encoding=guess,
+        escaped=True,
     )
 
 
@@ -96,8 +98,10 @@ def _chunks(text: str, delimiter: str, start: int) -> Iterator[tuple[int, list[l
                 _refuse_swallowed_rows(chunk, number, delimiter)
             yield number, chunk
             number += len(chunk)
-    except csv.Error:
+    except csv.Error as error:
         message = "A quoted cell in this row does not end where it should."
+        if "limit" in str(error):
+            message = f"A cell in this row runs on past {csv.field_size_limit():,} characters."
         raise InputError(Fault(message, _QUOTE, row=number + len(chunk))) from None
 
 
@@ -117,6 +121,7 @@ def _take(
     width = len(headers)
     named = max((i + 1 for i, header in enumerate(headers) if header.strip()), default=width)
     columns: list[list[str]] = [[] for _ in wanted]
+    shared: list[dict[str, str]] = [{} for _ in wanted]  # a repeated id is held once
     numbers, faults = [np.empty(0, np.int64)], list[Fault]()
     for first, chunk in _chunks(text, delimiter, start):
         if set(map(len, chunk)) != {width}:
@@ -129,8 +134,9 @@ def _take(
         filled = list(map(bool, map(str.strip, map("".join, chunk))))
         numbers.append(first + np.flatnonzero(filled))
         rows = list(compress(chunk, filled))
-        for column, index in zip(columns, wanted, strict=True):
-            column.extend(map(itemgetter(index), rows))
+        for column, index, seen in zip(columns, wanted, shared, strict=True):
+            cells = list(map(itemgetter(index), rows))
+            column.extend(map(seen.setdefault, cells, cells) if len(seen) < _MOST_SHARED else cells)
     if faults:
         raise InputError(*faults)
     return columns, np.concatenate(numbers)

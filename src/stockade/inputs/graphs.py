@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
+import numpy as np
+
 from stockade.errors import Fault, InputError
 from stockade.inputs.loaded import find_file, unreadable
 from stockade.inputs.reading import read_table
@@ -24,6 +26,7 @@ _EDGES = (
     Column("geometry", "text", required=False),
 )
 _LENGTH = Column("length", "number", minimum=0, aliases=("distance",))
+_OWN = {name: name for name in ("from", "to", "oneway")}  # a graph's attributes may be "From"
 _GRAPH_KEYS = {"file", "data", "crs", "length"}
 
 
@@ -90,8 +93,10 @@ def _from_graphml(path: Path) -> _Graph:
                 directed = get("edgedefault") == "directed" if tag == "graph" else directed
             elif tag == "key":
                 name = names[get("id")] = get("attr.name", "")
-                for kind in defaults.keys() if get("for", "all") == "all" else [get("for")]:
-                    defaults.get(kind, {}).update({name: child.text for child in element})
+                for kind, values in defaults.items():
+                    default = element.findtext("{*}default")
+                    if default is not None and get("for", "all") in (kind, "all"):
+                        values[name] = default
             elif tag in ("node", "edge", "graph"):
                 data = {
                     names[one.get("key")]: one.text for one in element if one.get("key") in names
@@ -116,7 +121,8 @@ def _from_graphml(path: Path) -> _Graph:
 def _tables(
     graph: _Graph, mapping: dict[str, Any], extra: tuple[Column, ...], key: str, path: Path | None
 ) -> tuple[Table, Table, Any]:
-    file, known = path and path.name, _GRAPH_KEYS | {column.name for column in extra}
+    file = path.name if path else None
+    known = _GRAPH_KEYS | {column.name for column in extra}
     if unknown := [name for name in mapping if name not in known]:
         remedy = f"It takes: {', '.join(sorted(known))}."
         raise InputError(Fault("A graph takes no such key.", remedy, key=f"{key}.{unknown[0]}"))
@@ -128,6 +134,8 @@ def _tables(
     picks = {name: one for name, one in mapping.items() if name not in ("file", "data", "crs")}
     for row in graph.nodes:
         row["id"] = _label(row["id"])
+        if "x" not in row and np.shape(row.get("pos", ())) == (2,):  # NetworkX's own convention
+            row["x"], row["y"] = row["pos"]
     for row in graph.edges:
         row["from"], row["to"] = _label(row["from"]), _label(row["to"])
     # Projected OSMnx graphs keep lon and lat beside x and y, which are what the CRS describes.
@@ -135,12 +143,14 @@ def _tables(
     rows, what = graph.nodes, "Node"
     try:
         listed = Schema(*_NODES.columns, position="optional", empty=True)
-        nodes = read_table({"data": rows, **axes}, listed, key=key)
+        nodes = read_table({"data": rows, "id": "id", **axes}, listed, key=key)
         length = replace(_LENGTH, required=nodes.positions is None, blanks=False)
         rows, what = graph.edges, "Edge"
         if any("weight" in row for row in rows[:1]):
             length = replace(length, aliases=(*length.aliases, "weight"))
-        edges = read_table({"data": rows, **picks}, Schema(*_EDGES, length, *extra), key=key)
+        edges = read_table(
+            {"data": rows, **_OWN, **picks}, Schema(*_EDGES, length, *extra), key=key
+        )
     except InputError as error:
         raise InputError(*(_named(fault, rows, what, file) for fault in error.faults)) from None
     where: dict[str, Any] = {"source": file, "files": (path,)} if path else {}

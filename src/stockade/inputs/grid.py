@@ -30,6 +30,7 @@ class Grid:
     guessed_encoding: str | None = None
     geometries: NDArray[Any] | None = None  # by row number, less one
     crs: Any = None
+    escaped: bool = False  # it may have come by way of a CSV that we wrote
 
 
 def check_size(rows: int, columns: int = 1) -> None:
@@ -61,7 +62,8 @@ def from_records(records: Sequence[Any]) -> Grid:
 def from_frame(frame: Any, matrix: bool) -> Grid:
     """A grid of a DataFrame. Its index counts as columns if it is named, or labels a matrix."""
     index = frame.index
-    labelled = matrix and index.dtype.kind not in "iu"
+    first = frame.dtypes.iloc[0].kind if frame.shape[1] else "O"
+    labelled = matrix and (first == "f" or (first in "iu" and index.dtype.kind not in "iu"))
     levels = [level for level, name in enumerate(index.names) if name is not None or labelled]
     levels = [level for level in levels if index.names[level] not in list(frame.columns)]
     series = [index.get_level_values(level).to_series() for level in levels]
@@ -76,6 +78,7 @@ def from_frame(frame: Any, matrix: bool) -> Grid:
         take=lambda wanted: ([_cells(series[place]) for place in wanted], rows),
         geometries=np.array(frame.geometry.to_numpy()) if shapes else None,
         crs=frame.crs if shapes else None,
+        escaped=True,
     )
 
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
 from typing import Any
 
 from stockade.errors import Fault, InputError, suggest
@@ -82,9 +83,7 @@ class Wanted:
 def find_column(pick: str | Pick, headers: Sequence[str], why: str) -> int:
     """The index of the column that a mapping names."""
     if isinstance(pick, Pick):
-        number = pick.number or 0
-        for letter in (pick.letter or "").upper():
-            number = number * 26 + ord(letter) - ord("A") + 1
+        number = pick.number or column_number(pick.letter or "")
         if number > len(headers):
             message = f"There is no column {pick.letter or number}, {why}."
             raise InputError(Fault(message, f"The table has {len(headers)} columns."))
@@ -99,6 +98,24 @@ def find_column(pick: str | Pick, headers: Sequence[str], why: str) -> int:
     return hits[0]
 
 
+def column_number(letters: str) -> int:
+    """A is 1, and AA is 27."""
+    return sum((ord(one) - ord("A") + 1) * 26**i for i, one in enumerate(letters.upper()[::-1]))
+
+
+def misspelt_columns(
+    headers: Sequence[str], found: Mapping[str, int], schema: Schema
+) -> list[Fault]:
+    """Unused names so near an absent optional column that ignoring them would hide a slip."""
+    absent = [one.name for one in schema.columns if not one.required and one.name not in found]
+    return [
+        Fault("There is no such column.", f"Did you mean '{near[0]}'?", column=header)
+        for index, header in enumerate(headers)
+        if index not in found.values()
+        and (near := get_close_matches(header.lower(), absent, n=1, cutoff=0.8))
+    ]
+
+
 def _twice(header: str, hits: Sequence[int], name: str) -> Fault:
     message = f"Columns {hits[0] + 1} and {hits[1] + 1} both have this name."
     remedy = f"Rename one, or choose in the mapping: {name} = {{ number = {hits[0] + 1} }}."
@@ -110,6 +127,10 @@ def missing_column(name: str, headers: Sequence[str], key: str, file: str) -> Fa
     named = [header[:40] for header in headers if header]
     near = re.fullmatch(r"Did you mean '(.*)'\?", suggest(name, named))
     theirs = near[1] if near else "their column"
-    has = f"It has: {', '.join(named[:25])}{' ...' if len(named) > 25 else ''}. " if named else ""
+    has = (
+        f"It has: {', '.join(named[:25])}{' and more' if len(named) > 25 else ''}. "
+        if named
+        else ""
+    )
     mapping = f', or map it: {key} = {{ file = "{file}", {name} = "{theirs}" }}' if file else ""
     return Fault(f"The table has no column '{name}'.", f"{has}Add the column{mapping}.")

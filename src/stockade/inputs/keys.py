@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from stockade.errors import Fault, InputError, suggest
 
@@ -48,6 +48,14 @@ class Keys(_Base):
     def __init__(self, /, **keys: Any) -> None:
         if faults := check_keys(self, keys):
             raise InputError(*faults)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _names_as_text(cls, value: Any, validate: Callable[[Any], Any]) -> Any:
+        """A nested group is built by calling it, and a number cannot be a keyword."""
+        if isinstance(value, dict):
+            value = {str(key): one for key, one in value.items()}
+        return validate(value)
 
 
 def key_names(group: type[Keys]) -> dict[str, str]:
@@ -110,7 +118,7 @@ def _coercions(key: str, given: Any, held: Any) -> Iterator[Fault]:
 
 
 def _explain(errors: list[ErrorDetails], given: Mapping[str, Any]) -> list[Fault]:
-    """A key with several forms fails once for each: speak of the form that the user came nearest."""
+    """A key with several forms fails once for each: speak of the one nearest the input."""
     forms: dict[str, dict[str, list[tuple[bool, Fault]]]] = {}
     for error in errors:
         path, form = _place(error, given)

@@ -16,9 +16,11 @@ Flaw = tuple[int, str, str]  # a cell's index, what is wrong, and the remedy
 MOST_FLAWS = 200
 MISSING = frozenset(("", "na", "n/a", "nan", "nat", "null", "none", "-", "--", "\u2013", "\u2014"))
 
-_TIDY = str.maketrans("\u2212\u2013\xa0\u202f\u2009\u2019", "--   '", "$\u20ac\xa3\xa5\xb0")
+_TIDY = str.maketrans(
+    "\u2212\u2013\uff0d\uff0e\uff0c\xa0\u202f\u2009\u2019", "---.,   '", "$\u20ac\xa3\xa5\xb0"
+)
 _EITHER = re.compile(r"[-+]? *[1-9]\d{0,2}[.,]\d{3} *%?")
-_NOT_PLAIN = re.compile(r"[^0-9.eE+\- \n]")
+_NOT_PLAIN = re.compile(r"[^0-9.,eE+\- \n]")
 
 
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:
@@ -53,7 +55,7 @@ def _parse(text: str, decimal: str) -> float | None:
 def decimal_mark(cells: Iterable[Any]) -> str | None:
     """The decimal mark of the first cell that can be read in one way only."""
     for cell in cells:
-        if isinstance(cell, str) and ("." in cell or "," in cell):
+        if isinstance(cell, str) and ("." in cell or "," in cell) and not _EITHER.fullmatch(cell):
             text = cell.translate(_TIDY).strip()
             marks = [mark for mark in ".," if _parse(text, mark) is not None]
             if len(marks) == 1:
@@ -85,6 +87,8 @@ def read_numbers(cells: Any, style: Style, largest: float = math.inf) -> tuple[F
     mark, plain_points = _settle(cells, style, largest)
     if kinds == {str} and not _NOT_PLAIN.search(joined := "\n".join(cells)):
         try:
+            if mark == "," and "." not in joined:
+                return np.array([float(cell.replace(",", ".") or "nan") for cell in cells]), []
             if "." not in joined or (mark != "," and plain_points):
                 return np.array([float(cell or "nan") for cell in cells]), []
         except ValueError:

@@ -20,7 +20,7 @@ PAIRS = (("lon", "lat"), ("x", "y"))
 def choose_axes(found: Collection[str], mapped: Collection[str], shapes: bool) -> tuple[str, ...]:
     """The position's columns: a mapped pair, else none beside a geometry, else lon/lat, else x/y.
 
-    Half a pair is still chosen, so that its other half is missed.
+    A lone lon or lat is still chosen, so that its other half is missed. A lone x may be anything.
     """
     for pair in PAIRS:
         if any(axis in mapped for axis in pair):
@@ -28,7 +28,7 @@ def choose_axes(found: Collection[str], mapped: Collection[str], shapes: bool) -
     if shapes:
         return ()
     whole = [pair for pair in PAIRS if all(axis in found for axis in pair)]
-    half = [pair for pair in PAIRS if any(axis in found for axis in pair)]
+    half = [pair for pair in PAIRS[:1] if any(axis in found for axis in pair)]
     return next(iter(whole + half), ())
 
 
@@ -50,8 +50,6 @@ def place(
         return table
     if west_positive:
         points[:, 0] *= -1
-    if lonlat and not (np.abs(points[:, 1]) > 90).any():
-        points[(points[:, 0] > 180) & (points[:, 0] <= 360), 0] -= 360
     if np.isnan(points).all() and table.schema.position == "optional" and len(table):
         return table
     return replace(table, positions=points, lonlat=lonlat)
@@ -97,5 +95,7 @@ def position_faults(table: Table) -> list[Fault]:
     remedy = 'Correct it; or, for projected coordinates, add crs = "EPSG:..." or name them x and y.'
     for index, side in np.argwhere(beyond)[:MOST_FAULTS]:
         message = ("A lon must be from -180 to 180.", "A lat must be from -90 to 90.")[side]
-        faults.append(table.fault(index, table.axes[side], message, remedy))
+        wraps = side == 0 and 180 < points[index, 0] <= 360
+        advice = "If it counts east from 0 to 360, subtract 360." if wraps else remedy
+        faults.append(table.fault(index, table.axes[side], message, advice))
     return faults

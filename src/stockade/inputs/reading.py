@@ -9,21 +9,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stockade.arrays import Bools
+from stockade.arrays import Bools, Ints
 from stockade.errors import Fault, InputError
 from stockade.inputs.cells import as_text, convert, defaults, objects
 from stockade.inputs.gis import parse_geometries
 from stockade.inputs.grid import Grid
-from stockade.inputs.headers import Wanted, missing_column, tidy
+from stockade.inputs.headers import Wanted, missing_column, misspelt_columns, tidy
 from stockade.inputs.numbers import Style, decimal_mark
 from stockade.inputs.opening import Cells, is_matrix, open_grid, take_matrix, take_rows
 from stockade.inputs.positions import choose_axes, place, position_faults
 from stockade.inputs.schema import Schema
-from stockade.inputs.source import Pick, TableSource, split_source
+from stockade.inputs.source import Options, Pick, TableSource, split_source
 from stockade.inputs.table import Table, first_alike, repeat_faults, unique_groups
 from stockade.inputs.text import unescape_cell
 
+_Flaw = tuple[int, str, str, str]  # row index, column, message, remedy
 _GEOMETRY = "geometry"
+_TOTALS = ("total", "totals", "total:", "grandtotal", "sum", "summe", "gesamt", "all")
 
 
 def read_table(
@@ -47,12 +49,12 @@ def read_rows(
     try:
         grid = open_grid(data, wanted, key, folder)
         file = grid.name if grid.files else None
-        cells, axes = _gather(grid, wanted, key, shapes)
+        cells, axes = _gather(grid, wanted, key, shapes, isinstance(source, list | tuple))
         geometries = None if grid.geometries is None else grid.geometries[cells.rows - 1]
         if geometries is None and _GEOMETRY in cells.columns and not axes:
             geometries = parse_geometries(cells.columns[_GEOMETRY])
         crs = options.crs or (None if axes else grid.crs)
-        table = _check(grid, wanted, key, cells, axes, geometries, crs)
+        table = _build(grid, wanted, key, cells, axes, geometries, crs)
         if geometries is not None:
             geometries = geometries[np.isin(cells.rows, table.rows)]
         return table, geometries, crs
@@ -62,7 +64,9 @@ def read_rows(
         raise InputError(*faults) from None
 
 
-def _gather(grid: Grid, wanted: Wanted, key: str, shapes: bool) -> tuple[Cells, tuple[str, ...]]:
+def _gather(
+    grid: Grid, wanted: Wanted, key: str, shapes: bool, inline: bool
+) -> tuple[Cells, tuple[str, ...]]:
     """The cells of our columns, and the names of those that hold the position."""
     schema, picks = wanted.schema, wanted.picks
     found, faults = wanted.match(grid.headers)
@@ -70,6 +74,8 @@ def _gather(grid: Grid, wanted: Wanted, key: str, shapes: bool) -> tuple[Cells, 
         return Cells({}, {}, np.empty(0, np.int64)), ()
     if schema.wide and not faults and is_matrix(found, wanted, grid):
         return take_matrix(grid, found.get(schema.wide[0], 0), wanted, schema.wide), ()
+    if inline and not schema.plan:
+        faults += misspelt_columns(grid.headers, found, schema)
     axes: tuple[str, ...] = ()
     if schema.position != "none":
         axes = choose_axes(found, picks, grid.geometries is not None)
@@ -97,7 +103,7 @@ def _gather(grid: Grid, wanted: Wanted, key: str, shapes: bool) -> tuple[Cells, 
     return Cells(columns, headers, rows), axes
 
 
-def _check(
+def _build(
     grid: Grid,
     wanted: Wanted,
     key: str,
@@ -126,7 +132,14 @@ def _check(
         table = place(table, {a: values[a] for a in axes}, geometries, crs, options.west_positive)
         if table.positions is None and not len(table) and schema.position == "required":
             table = replace(table, positions=np.empty((0, 2)))
-    keep = _placed(table, options.skip_unplaced)
+    return _sift(table, cells, flaws, axes, options)
+
+
+def _sift(
+    table: Table, cells: Cells, flaws: list[_Flaw], axes: tuple[str, ...], options: Options
+) -> Table:
+    """Leave out the rows that are to be skipped, and raise the faults of the rest."""
+    schema, keep = table.schema, _placed(table, options.skip_unplaced)
     faults = [
         replace(
             table.fault(index, name, message, remedy),
@@ -146,14 +159,37 @@ def _check(
         why = " with a position" if table.skipped else ""
         faults.append(Fault(f"The table has no rows{why}.", "Add at least one, below the header."))
     if faults:
+        faults = _with_margin_hint(faults, cells.rows) if table.files else faults
         raise InputError(*sorted(faults, key=lambda fault: fault.row or 0))
+    _refuse_total(table)
     return table
+
+
+def _with_margin_hint(faults: list[Fault], rows: Ints) -> list[Fault]:
+    """Faults in just the first or last row are often a line of units or a footnote."""
+    if len(rows) < 3 or not {fault.row for fault in faults} <= {rows[0], rows[-1]}:
+        return faults
+    *others, last = faults
+    bound = f"first_row = {rows[1]}" if last.row == rows[0] else f"last_row = {rows[-2]}"
+    if not last.message.startswith(("A value is needed", "This is not a number")):
+        return faults
+    return [*others, replace(last, remedy=f"{last.remedy} If it is not data, map {bound}.")]
+
+
+def _refuse_total(table: Table) -> None:
+    """A closing row of sums would count everything twice."""
+    if len(table) < 3 or not table.has("id") or tidy(str(table["id"][-1])) not in _TOTALS:
+        return
+    sums = [table[one.name] for one in table.schema.columns if one.kind in ("number", "integer")]
+    if any(cells[-1] > 0 and np.isclose(cells[:-1].sum(), cells[-1], rtol=1e-3) for cells in sums):
+        remedy = f"Remove it, or map last_row = {table.rows[-2]}."
+        raise InputError(table.fault(-1, "id", "This row is the sum of the others.", remedy))
 
 
 def _convert(
     grid: Grid, wanted: Wanted, cells: Cells
-) -> tuple[dict[str, NDArray[Any]], list[tuple[int, str, str, str]]]:
-    """Each column's values, and the row index, column, message and remedy of each flaw."""
+) -> tuple[dict[str, NDArray[Any]], list[_Flaw]]:
+    """Each column's values, and what is wrong with its cells."""
     options = wanted.options
     columns = [one for name, one in wanted.schema.readable.items() if name in cells.columns]
     numeric = [cells.columns[one.name] for one in columns if one.kind in ("number", "integer")]
@@ -162,7 +198,7 @@ def _convert(
     values, flaws = {}, []
     for column in columns:
         array, found = convert(cells.columns[column.name], column, style)
-        if column.kind in ("id", "text") and wanted.schema.plan:
+        if column.kind in ("id", "text") and wanted.schema.plan and grid.escaped:
             array = objects(map(unescape_cell, array))
         if column.kind == "id" and (page := grid.guessed_encoding):
             message = f"The file is not UTF-8, and its code page can only be guessed, as {page}."
@@ -177,7 +213,7 @@ def _placed(table: Table, asked: bool) -> Bools:
     """The rows to keep: all, unless those without a position are skipped."""
     if table.positions is None or not (asked or table.schema.unplaced == "skip"):
         return np.ones(len(table), bool)
-    unknown = (table.positions == (181, 91)).all(axis=1)  # how AIS says "not available"
+    unknown = (table.positions == (181, 91)).any(axis=1)  # how AIS says "not available"
     return np.asarray(~np.isnan(table.positions).any(axis=1) & ~(unknown & table.lonlat))
 
 

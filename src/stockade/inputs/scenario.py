@@ -8,11 +8,11 @@ import tomllib
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from stockade.errors import Fault, InputError
 from stockade.inputs.changes import apply_changes
-from stockade.inputs.keys import key_names
+from stockade.inputs.keys import Keys, key_names
 from stockade.inputs.loaded import find_file
 from stockade.inputs.problem import FORMAT, Problem, fill, format_fault, readers_of
 from stockade.inputs.schema import Schema
@@ -98,13 +98,21 @@ def _stray_keys(keys: Mapping[str, Any], kind: type[Problem]) -> list[Fault]:
         group = value[-1] if isinstance(value, list) and value else value
         if not isinstance(group, dict) or head not in names:
             continue
-        schema = readers.get(head)
-        own = {*OPTIONS, *schema.readable} if isinstance(schema, Schema) else set()
-        for key in group.keys() & names.keys() - keys.keys() - own - {"name", "model"}:
-            if isinstance(schema, Schema) or kind.model_fields[names[key]].is_required():
-                message = f"This key stands below [{head}], so TOML makes it a part of '{head}'."
-                faults.append(Fault(message, "Move it above the first [header].", key=key))
+        own = {"name", "model", *_inner_keys(kind.model_fields[names[head]].annotation)}
+        if isinstance(value, list) and len(value) > 1 and isinstance(value[0], dict):
+            own |= value[0].keys()  # a column that every row has
+        if (reader := readers.get(head)) is not None:
+            own |= {*OPTIONS, *(reader.readable if isinstance(reader, Schema) else ())}
+        for key in group.keys() & names.keys() - keys.keys() - own:
+            message = f"This key stands below [{head}], so TOML makes it a part of '{head}'."
+            faults.append(Fault(message, "Move it above the first [header].", key=key))
     return sorted(faults, key=str)
+
+
+def _inner_keys(annotation: Any) -> set[str]:
+    if isinstance(annotation, type) and issubclass(annotation, Keys):
+        return set(key_names(annotation))
+    return {key for form in get_args(annotation) for key in _inner_keys(form)}
 
 
 def _escaped_paths(keys: Mapping[str, Any], kind: type[Problem]) -> list[Fault]:

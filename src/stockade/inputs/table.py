@@ -72,15 +72,18 @@ class Table(Loaded):
         """A fault at row `index`, from 0. Either that or `column` may be None, for all of them."""
         header = self.headers.get(column, column) if column else None
         value = None
-        if index is not None and column in self.columns:
+        if index is not None and column and column in self.columns:
             value = as_text(self.columns[column][index])[:80] or None
             if self.from_matrix and self.schema.wide and column == self.schema.wide[2]:
                 header = self[self.schema.wide[1]][index]
         elif index is not None and column in self.axes and self.positions is not None:
             value = as_text(self.positions[index, self.axes.index(column)]) or None
+        if self.from_matrix and self.schema.wide and column:
+            row, across, cell = self.schema.wide
+            remedy += f" (With no '{across}' or '{cell}' column, it is a matrix: a row per {row}.)"
         return Fault(
             message,
-            remedy,
+            remedy.strip(),
             file=self.source if self.files else None,
             key=None if self.files else self.key,
             row=None if index is None else int(self.rows[index]),
@@ -108,11 +111,6 @@ class Table(Loaded):
         faults = []
         for count, index in enumerate(firsts[:MOST_FAULTS]):
             remedy = _nearest_id(cells[index], places) if count < MOST_FAULTS_SHOWN else ""
-            if self.from_matrix and self.schema.wide:
-                row, across, _ = self.schema.wide
-                remedy += (
-                    f" The table was read as a matrix: a row per {row}, a column per {across}."
-                )
             faults.append(self.fault(index, column, f"There is no such {what}.", remedy))
         raise InputError(*faults)
 

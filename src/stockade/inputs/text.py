@@ -21,7 +21,7 @@ _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 936, 949, 
 # What other code pages look like when read as Western: runs of accents, or signs inside words.
 _SIGN = "[\x80-\x9f\xa1-\xa9\xac\xaf\xb3\xb6\xb8\xb9\xbc-\xbf\u0178\u0192\u02c6\u2020\u2021\u2030]"
 _NOT_WESTERN = re.compile(f"[\xc0-\xff]{{3}}|[^\\W\\d]{_SIGN}[^\\W\\d]|{_SIGN}[\xc0-\xff]|\ufffd")
-_FORMULA = re.compile(r"'*(?:[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20])")
+_FORMULA = re.compile(r"'*\s*[\t\r\n=+\-@\uff1d\uff0b\uff0d\uff20]")
 
 
 def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
@@ -63,8 +63,10 @@ def _decode_unmarked(data: bytes) -> tuple[str, str | None]:
         return data.decode("utf-8"), None
     except UnicodeDecodeError:
         western = data.decode("cp1252", "replace")
-    if re.search(b"[\xc3-\xc5][\x80-\xbf][a-z]", data):  # UTF-8, with rows pasted in from elsewhere
-        return western, "cp1252"
+    if re.search(b"[A-Za-z][\xc3-\xc5][\x80-\xbf][a-z]", data):  # UTF-8, with rows pasted in
+        mixed = data.decode("utf-8", "surrogateescape")
+        strays = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(256)}
+        return mixed.translate(strays), "cp1252" if re.search("[\udc80-\udcbf]", mixed) else None
     if not _NOT_WESTERN.search(western):
         return western, None
     from charset_normalizer import from_bytes

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -12,9 +14,11 @@ from stockade.arrays import Ints
 from stockade.errors import Fault, InputError, suggest
 from stockade.inputs.cells import as_text
 from stockade.inputs.grid import HEAD_ROWS, Grid, check_size
-from stockade.inputs.headers import Wanted, tidy
+from stockade.inputs.headers import Wanted, column_number, tidy
+from stockade.inputs.loaded import MOST_BYTES
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d+)"[^>/]*><[^/]')
 
 
 def open_workbook(path: Path, wanted: Wanted, key: str) -> Grid:
@@ -22,6 +26,7 @@ def open_workbook(path: Path, wanted: Wanted, key: str) -> Grid:
     from python_calamine import CalamineWorkbook
 
     try:
+        _check_extent(path)
         with path.open("rb") as stream, CalamineWorkbook.from_filelike(stream) as book:
             name = _choose_sheet(book, wanted, key)
             several = len(book.sheet_names) > 1
@@ -46,7 +51,25 @@ def open_workbook(path: Path, wanted: Wanted, key: str) -> Grid:
         take=take,
         name=f"{path.name}, sheet '{name}'" if several else path.name,
         files=(path,),
+        escaped=True,
     )
+
+
+def _check_extent(path: Path) -> None:
+    """The reader allocates a sheet's whole rectangle, which one far-off cell can make enormous."""
+    if not zipfile.is_zipfile(path):
+        return
+    with zipfile.ZipFile(path) as book:
+        if (size := sum(part.file_size for part in book.infolist())) > MOST_BYTES:
+            message = f"The workbook unpacks to {size:,} bytes, and the limit is {MOST_BYTES:,}."
+            raise InputError(Fault(message, "Save the one sheet as CSV."))
+        for name in book.namelist():
+            if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
+                rows, letters = 0, set[bytes]()
+                for cell in _FILLED_CELL.finditer(book.read(name)):
+                    letters.add(cell[1])
+                    rows = int(cell[2])  # they come in order
+                check_size(rows, max((column_number(one.decode()) for one in letters), default=0))
 
 
 def _rows(book: Any, name: str, most: int | None = None) -> list[list[Any]]:
@@ -58,7 +81,7 @@ def _rows(book: Any, name: str, most: int | None = None) -> list[list[Any]]:
 
 
 def _choose_sheet(book: Any, wanted: Wanted, key: str) -> str:
-    """The sheet asked for; else the only one, the one named as the key, or the only one that fits."""
+    """The sheet asked for; else the one named as the key, or the only one that fits."""
     names: list[str] = book.sheet_names
     asked = wanted.options.sheet
     if asked in names:
