@@ -104,6 +104,16 @@ def test_the_legend_zoom_and_drag_change_the_map(visit):
     assert pixels(page) == seen[1]
 
 
+def test_printing_redraws_for_paper_and_keeps_the_zoom(visit):
+    page = visit(report(samples.floor()))
+    page.get_by_role("button", name="Zoom in").click()
+    zoomed = pixels(page)
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    assert pixels(page) != zoomed
+    page.evaluate("dispatchEvent(new Event('afterprint'))")
+    assert pixels(page) == zoomed
+
+
 def test_markup_in_ids_appears_as_text(visit):
     page, text = visit(render_result(samples.hostile())), " ".join(samples.HOSTILE)
     assert page.locator("h1").inner_text() == text

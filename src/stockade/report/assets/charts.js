@@ -9,8 +9,8 @@ function hovering(node, text) {
 /** Keep a plot drawn, with a legend if it has `entries`. `build` gets the width and names off. */
 function showPlot(figure, entries, build) {
   const [plot, off] = [html("div", { class: "plot" }), new Set()];
-  const draw = () => plot.replaceChildren(build(plot.clientWidth || 700, off));
-  if (entries.length) figure.append(legend(entries, off, draw));
+  const draw = (width) => plot.replaceChildren(build(width, off));
+  if (entries.length) figure.append(legend(entries, off, () => draw(plot.clientWidth)));
   figure.append(plot);
   atEveryWidth(plot, draw);
 }

@@ -20,24 +20,32 @@ class Camera {
     this.dateLines = [-540, -180, 180, 540].map((lon) => (lon - projection.left) * projection.zoom);
   }
 
+  /** The reader's zoom and centre are kept. */
   resize(width) {
+    const zoomed = this.k / this.fit;
+    const centre = [(this.width / 2 - this.x) / this.k, (this.height / 2 - this.y) / this.k];
     const [side, margin] = [width < 500 ? 14 : 36, 38]; // the buttons and scale bar fit in the margins
     const { width: across, height: down } = this.projection;
     const natural = ((width - 2 * side) * down) / across + 2 * margin;
     this.width = width;
-    this.height = Math.round(clamp(natural, Math.max(260, width * 0.36), clamp(width * 1.2, 300, 660)));
+    this.height = Math.round(clamp(natural, Math.max(260, width * 0.36), clamp(width * 0.66, 440, 660)));
     this.fit = Math.min((width - 2 * side) / across, (this.height - 2 * margin) / down);
     const [left, , right] = this.reach;
     // A world map fills the width, as long as that hides none of the plan.
     this.fit = Math.max(this.fit, Math.min(width / (right - left), this.height / down));
     this.density = Math.max(2, devicePixelRatio); // sharp on paper too
-    this.reset();
+    if (zoomed) this.look(zoomed, ...centre);
+    else this.reset();
   }
 
   reset() {
-    this.k = this.fit;
-    this.x = (this.width - this.projection.width * this.k) / 2;
-    this.y = (this.height - this.projection.height * this.k) / 2;
+    this.look(1, this.projection.width / 2, this.projection.height / 2);
+  }
+
+  look(zoomed, x, y) {
+    this.k = this.fit * zoomed;
+    this.x = this.width / 2 - x * this.k;
+    this.y = this.height / 2 - y * this.k;
     this.pan(0, 0);
   }
 

@@ -1,6 +1,7 @@
 // What maps and charts share. Text enters the page as text nodes only, never as markup.
 
 const FONT = getComputedStyle(document.body).fontFamily;
+const PAPER_WIDTH = 760;
 const INK = "#1b2733";
 
 function filled(node, attributes, children) {
@@ -115,13 +116,22 @@ function colourBar(scale) {
   );
 }
 
-/** Call `draw` with the element's width now, and again whenever that changes. */
+/** Call `draw` with the element's width now, whenever that changes, and for a sheet of paper. */
 function atEveryWidth(element, draw) {
-  let width = element.clientWidth || 700;
+  let width = element.clientWidth || PAPER_WIDTH;
+  let printing = false;
   draw(width);
   new ResizeObserver(() => {
-    if (!element.clientWidth || element.clientWidth === width) return;
+    if (printing || !element.clientWidth || element.clientWidth === width) return;
     width = element.clientWidth;
     requestAnimationFrame(() => draw(width));
   }).observe(element);
+  addEventListener("beforeprint", () => {
+    printing = true;
+    draw(element.closest(".pair") ? PAPER_WIDTH / 2 : PAPER_WIDTH);
+  });
+  addEventListener("afterprint", () => {
+    printing = false;
+    draw(width);
+  });
 }
