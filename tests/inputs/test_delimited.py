@@ -23,6 +23,7 @@ SAVED = {
     "french": PLAIN.replace(",", ";").replace(".", ",").replace("1234", "1\u202f234"),
     "thousands": PLAIN.replace("1234.5", '"1,234.5"'),
     "sep line": "sep=;\n" + PLAIN.replace(",", ";"),
+    "guarded zeros": PLAIN.replace("007", '="007"'),
     "title": "Weight\nTowns, as of March\n\n" + PLAIN,
     "blank rows": PLAIN.replace("\n", ",,\n,,,\n \n"),
     "padding": PLAIN.replace("id,lon,lat,weight", '"ID" , Longitude,LAT ,Population'),
@@ -43,6 +44,8 @@ def test_every_saved_form_gives_the_same_table(read, form):
     ("content", "words"),
     [
         ("id,weight\nA,1,234\n", ["row 2", "3 cells"]),
+        ("id,weight,note\nA,1,234,\nB,2,\n", ["row 2", "4 cells"]),
+        ("id,weight\n#REF!,1\n", ["row 2", "formula"]),
         ('id,weight\nA,1\n"B,2\nC,3\n', ["row 3", "quote"]),
         ('id,weight,note\nA,1,"\nB,2,"\nC,3,\n', ["row 2", "quote"]),
         ("id,weight,Weight\nA,1,2\n", ["Columns 2 and 3", "number = 2"]),

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from shapely import LineString, Point, Polygon, box
 
-from stockade.inputs import Column, Schema, read_shapes, read_table
+from stockade.inputs import Column, Schema, read_shapes, read_table, xlsx
 from tests.inputs.toy import DISTANCES, TOWNS, TYPES, refusal
 
 ROWS = [{"id": "007", "weight": 1}, {"id": "B", "weight": 2}]
@@ -49,6 +49,18 @@ def test_a_sheet_is_never_guessed_among_equals(tmp_path):
     assert "Did you mean 'new'" in refusal(towns, {"file": path, "sheet": "neww"})
     assert towns({"file": path, "sheet": "NEW"})["weight"][0] == 2
     assert towns(workbook(tmp_path / "b.xlsx", old=old, Towns=new))["weight"][0] == 2
+
+
+def test_a_failed_formula_does_not_pass_for_a_blank(tmp_path):
+    rows = [["id", "hops", "cost"], ["A", "#N/A", 1], ["B", "=1+1", 1]]
+    message = refusal(towns, workbook(tmp_path / "a.xlsx", types=rows), TYPES)
+    assert "row 2, column 'hops', value '#N/A'" in message
+    assert "row 3, column 'hops'" in message
+
+
+def test_a_workbook_that_unpacks_too_large_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(xlsx, "MOST_BYTES", 100)
+    assert "unpacks" in refusal(towns, workbook(tmp_path / "a.xlsx"))
 
 
 def test_one_far_cell_is_refused_before_the_sheet_is_allocated(tmp_path, read):

@@ -14,7 +14,15 @@ from numpy.typing import NDArray
 from stockade.arrays import Bools, Floats
 from stockade.errors import suggest
 from stockade.inputs.dates import read_dates
-from stockade.inputs.numbers import MISSING, MOST_FLAWS, Flaw, Style, read_numbers
+from stockade.inputs.numbers import (
+    MISSING,
+    MOST_FLAWS,
+    SHEET_ERROR,
+    SHEET_ERRORS,
+    Flaw,
+    Style,
+    read_numbers,
+)
 from stockade.inputs.schema import Column
 
 LARGEST = 1e100  # products of a few such numbers still fit in a float
@@ -121,6 +129,8 @@ def _texts(cells: Any, column: Column, style: Style) -> Converted:
         flaws = [
             (index, *trouble) for index, cell in enumerate(cells) if (trouble := _not_text(cell))
         ][:MOST_FLAWS]
+    if column.kind == "id" and not SHEET_ERRORS.isdisjoint(texts):
+        flaws += _flag(np.isin(objects(texts), list(SHEET_ERRORS)), *SHEET_ERROR)
     if column.choices:
         choices = {choice.casefold(): choice for choice in column.choices}
         texts = [choices.get(text.casefold(), text) for text in texts]

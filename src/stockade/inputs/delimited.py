@@ -42,6 +42,8 @@ def open_delimited(path: Path, wanted: Wanted) -> Grid:
     headers = head[start - 1] if start else [""] * max(map(len, head), default=0)
     if '" ' in text:
         text = re.sub(f'" +(?=[{delimiter}\n]|$)' if delimiter != " " else '" +$', '"', text)
+    if '="' in text:  # how exporters keep a spreadsheet from dropping an id's zeros
+        text = re.sub(f'(?<![^{delimiter}\n])=(?="[^"\n]+"(?:[{delimiter}\n]|$))', "", text)
     return Grid(
         headers=[header.strip() for header in headers],
         take=partial(_take, text, delimiter, start, headers),
@@ -114,6 +116,16 @@ def _refuse_swallowed_rows(chunk: list[list[str]], number: int, delimiter: str) 
                 raise InputError(Fault(message, _QUOTE, row=number + offset))
 
 
+def _overlong(chunk: list[list[str]], width: int, named: int) -> list[int]:
+    """Rows that an unquoted delimiter has shifted past the header, or into a blank last column."""
+    room = any(len(row) == width > 0 and row[0] and not row[named - 1].strip() for row in chunk)
+    return [
+        offset
+        for offset, row in enumerate(chunk)
+        if len(row) > width and "".join(row[named - room :]).strip()
+    ]
+
+
 def _take(
     text: str, delimiter: str, start: int, headers: Sequence[str], wanted: Sequence[int]
 ) -> tuple[list[Any], Ints]:
@@ -125,11 +137,11 @@ def _take(
     numbers, faults = [np.empty(0, np.int64)], list[Fault]()
     for first, chunk in _chunks(text, delimiter, start):
         if set(map(len, chunk)) != {width}:
-            for offset, row in enumerate(chunk):
-                if len(row) > width and "".join(row[named:]).strip() and len(faults) < MOST_FLAWS:
-                    message = f"This row has {len(row)} cells, and the header has {width}."
-                    remedy = f"Put quotes around any number or name with '{delimiter}' in it."
-                    faults.append(Fault(message, remedy, row=first + offset))
+            for offset in _overlong(chunk, width, named)[: MOST_FLAWS - len(faults)]:
+                message = f"This row has {len(chunk[offset])} cells, and the header has {width}."
+                remedy = f"Put quotes around any number or name with '{delimiter}' in it."
+                faults.append(Fault(message, remedy, row=first + offset))
+            for row in chunk:
                 row += [""] * (width - len(row))
         filled = list(map(bool, map(str.strip, map("".join, chunk))))
         numbers.append(first + np.flatnonzero(filled))

@@ -70,7 +70,7 @@ def find_file(name: object, *, key: str | None = None, folder: Path | None = Non
             message = f"The file has {size:,} bytes, and the limit is {MOST_BYTES:,}."
             remedy = "Keep only the rows and columns that the study needs."
         else:
-            return path.resolve()
+            return path.parent.resolve() / path.name  # a link keeps its own name and ending
     except (OSError, ValueError, RuntimeError) as error:
         message, remedy = f"The file cannot be opened: {error}.", "Check its name and permissions."
     raise InputError(Fault(message, remedy, file=text, key=key))

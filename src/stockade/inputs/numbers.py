@@ -16,6 +16,14 @@ Flaw = tuple[int, str, str]  # a cell's index, what is wrong, and the remedy
 MOST_FLAWS = 200
 MISSING = frozenset(("", "na", "n/a", "nan", "nat", "null", "none", "-", "--", "\u2013", "\u2014"))
 
+SHEET_ERRORS = frozenset(
+    ("#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#UNCALCULATED!")
+)
+SHEET_ERROR = (
+    "This formula has no result.",
+    "Mend it in the spreadsheet, and save the file again.",
+)
+
 _TIDY = str.maketrans(
     "\u2212\u2013\uff0d\uff0e\uff0c\xa0\u202f\u2009\u2019", "---.,   '", "$\u20ac\xa3\xa5\xb0"
 )
@@ -116,6 +124,8 @@ def _number(cell: Any, mark: str | None, plain_points: bool) -> float | tuple[st
     text = cell.translate(_TIDY).strip()
     if text.lower() in MISSING:
         return math.nan
+    if text in SHEET_ERRORS:
+        return SHEET_ERROR
     if mark is None and _EITHER.fullmatch(text) and ("," in text or not plain_points):
         large, small = re.sub("[.,]", "", text), text.replace(",", ".")
         sign, other = (",", ".") if "," in text else (".", ",")

@@ -74,7 +74,7 @@ def _decode_unmarked(data: bytes) -> tuple[str, str | None]:
     sample = b"\n".join(line for line in data[:1_000_000].splitlines() if not line.isascii())
     best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
     page = best.encoding if best else "cp1252"
-    return data.decode(page, "replace"), page
+    return data.decode(page, "replace"), None if best and page == "cp1252" else page
 
 
 def escape_cell(text: str) -> str:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -12,13 +10,12 @@ import numpy as np
 
 from stockade.arrays import Ints
 from stockade.errors import Fault, InputError, suggest
+from stockade.inputs import xlsx
 from stockade.inputs.cells import as_text
 from stockade.inputs.grid import HEAD_ROWS, Grid, check_size
-from stockade.inputs.headers import Wanted, column_number, tidy
-from stockade.inputs.loaded import MOST_BYTES
+from stockade.inputs.headers import Wanted, tidy
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
-_FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d+)"[^>/]*><[^/]')
 
 
 def open_workbook(path: Path, wanted: Wanted, key: str) -> Grid:
@@ -26,11 +23,11 @@ def open_workbook(path: Path, wanted: Wanted, key: str) -> Grid:
     from python_calamine import CalamineWorkbook
 
     try:
-        _check_extent(path)
+        xlsx.check_unpacked_size(path)
         with path.open("rb") as stream, CalamineWorkbook.from_filelike(stream) as book:
-            name = _choose_sheet(book, wanted, key)
+            name = _choose_sheet(book, path, wanted, key)
             several = len(book.sheet_names) > 1
-            rows = _rows(book, name)
+            rows = _rows(book, path, name)
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a damaged file can make the Rust reader panic
@@ -55,32 +52,21 @@ def open_workbook(path: Path, wanted: Wanted, key: str) -> Grid:
     )
 
 
-def _check_extent(path: Path) -> None:
-    """The reader allocates a sheet's whole rectangle, which one far-off cell can make enormous."""
-    if not zipfile.is_zipfile(path):
-        return
-    with zipfile.ZipFile(path) as book:
-        if (size := sum(part.file_size for part in book.infolist())) > MOST_BYTES:
-            message = f"The workbook unpacks to {size:,} bytes, and the limit is {MOST_BYTES:,}."
-            raise InputError(Fault(message, "Save the one sheet as CSV."))
-        for name in book.namelist():
-            if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
-                rows, letters = 0, set[bytes]()
-                for cell in _FILLED_CELL.finditer(book.read(name)):
-                    letters.add(cell[1])
-                    rows = int(cell[2])  # they come in order
-                check_size(rows, max((column_number(one.decode()) for one in letters), default=0))
-
-
-def _rows(book: Any, name: str, most: int | None = None) -> list[list[Any]]:
+def _rows(book: Any, path: Path, name: str, most: int | None = None) -> list[list[Any]]:
+    xml = xlsx.sheet_xml(path, name)
+    xlsx.check_extent(xml)
     sheet = book.get_sheet_by_name(name)
     if sheet.end is None:
         return []
     check_size(sheet.end[0] + 1, sheet.end[1] + 1)
-    return list(sheet.to_python(skip_empty_area=False, nrows=most))
+    rows = list(sheet.to_python(skip_empty_area=False, nrows=most))
+    for row, column, text in xlsx.failed_cells(xml) if most is None else ():
+        if row < len(rows) and column < len(rows[row]):
+            rows[row][column] = text
+    return rows
 
 
-def _choose_sheet(book: Any, wanted: Wanted, key: str) -> str:
+def _choose_sheet(book: Any, path: Path, wanted: Wanted, key: str) -> str:
     """The sheet asked for; else the one named as the key, or the only one that fits."""
     names: list[str] = book.sheet_names
     asked = wanted.options.sheet
@@ -92,7 +78,7 @@ def _choose_sheet(book: Any, wanted: Wanted, key: str) -> str:
         raise InputError(Fault(f"There is no sheet '{asked}'.", suggest(asked, names)))
     if len(names) == 1:
         return names[0]
-    heads = {name: head for name in names if (head := _rows(book, name, HEAD_ROWS))}
+    heads = {name: head for name in names if (head := _rows(book, path, name, HEAD_ROWS))}
     scores = {name: max(map(wanted.score, head)) for name, head in heads.items()}
     best = max(scores.values(), default=0)
     needed = sum(column.required for column in wanted.schema.columns)
