@@ -1,0 +1,38 @@
+"""Joins the parts of `fortify` to the contract that every model keeps."""
+
+from __future__ import annotations
+
+from stockade.fortify.analyses import analyse
+from stockade.fortify.evaluate import Assessment, evaluate, read_plan
+from stockade.fortify.instance import Plan, Study, prepare
+from stockade.fortify.methods import METHODS
+from stockade.fortify.problem import Problem
+from stockade.fortify.view import build_view
+from stockade.inputs import TableSource
+from stockade.model import Model
+from stockade.solving.run import Run
+from stockade.view import View
+
+
+class Fortify(Model[Problem, Study, Plan, Assessment]):
+    problem = Problem
+    methods = METHODS
+    site_columns = ("id",)
+
+    def prepare(self, problem: Problem, run: Run) -> Study:
+        return prepare(problem, run)
+
+    def read_plan(self, instance: Study, source: TableSource) -> Plan:
+        return read_plan(instance, source)
+
+    def evaluate(self, instance: Study, plan: Plan, run: Run) -> Assessment:
+        return evaluate(plan, run)
+
+    def analyse(self, instance: Study, plan: Plan, score: Assessment, run: Run) -> Assessment:
+        return analyse(plan, score, run)
+
+    def view(self, instance: Study, plan: Plan, score: Assessment, bound: float | None) -> View:
+        return build_view(plan, score)
+
+
+MODEL = Fortify()

@@ -1,0 +1,131 @@
+"""A hunt for a plan below some value, shared out among threads, a round at a time."""
+
+from __future__ import annotations
+
+import math
+import threading
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from stockade.arrays import Bools, Floats
+from stockade.fortify.search.branching import empty_history
+from stockade.fortify.search.explorer import Explorer, Subtree
+from stockade.fortify.search.pool import Pool
+from stockade.fortify.search.task import Task, Trial
+from stockade.fortify.search.threats import Levels
+from stockade.solving.run import OPTIMAL_GAP, Run
+from stockade.solving.threads import in_threads
+
+# Kernels count their work in units of about a nanosecond, so that one thread is deterministic.
+SLICE = 3_000_000
+_GLANCE = 1_000_000  # at a new plan's worst loss; only the best plan's is followed to its proof
+_LIFELINES_AT_ONCE = 50
+_TIE = 1e-11
+
+
+@dataclass
+class Standings:
+    """The best plans so far. They differ only while the leader's worst loss is unproved."""
+
+    leader: Trial | None = None  # by the worst losses found
+    surest: Trial | None = None  # by the ceilings
+    _lock: threading.Lock = field(default_factory=threading.Lock)
+
+    def enter(self, trial: Trial) -> None:
+        """Rank a new trial, or one whose search has moved on."""
+        with self._lock:
+            known = [one for one in (self.leader, self.surest, trial) if one is not None]
+            hopeful = [one for one in known if one.at_best < math.inf]
+            self.leader = min(hopeful, key=lambda one: (one.at_best, one.at_worst), default=None)
+            sure = [one for one in known if one.at_worst < math.inf]
+            self.surest = min(sure, key=lambda one: (one.at_worst, one.at_best), default=None)
+
+    def to_beat(self, gap: float) -> float:
+        """The value below which a plan would be worth having."""
+        leader = self.leader
+        margin = gap * (1 - 1e-6) if gap > OPTIMAL_GAP else _TIE
+        return math.inf if leader is None else leader.at_best * max(0.0, 1 - margin)
+
+
+class Hunt:
+    """Once `over`, no plan has an objective below `value`, which falls as plans are found."""
+
+    def __init__(self, task: Task, floors: Floats, standings: Standings, run: Run) -> None:
+        self._task, self._standings, self._run = task, standings, run
+        counts = np.array(task.counts)
+        starts = np.append(0, np.cumsum(counts))
+        self._levels = Levels(counts, np.array(task.weights), floors - task.base, starts)
+        self._history = empty_history(len(task.costs))
+        self._explorers: list[Explorer] = []
+        self._waiting: list[Subtree] = []
+        self._lock = threading.Lock()
+        self._work_left = 0
+        self.value = math.inf
+
+    def begin(self, value: float, pool: Pool | None = None) -> None:
+        """Start again from the root."""
+        for explorer in self._explorers:
+            explorer.busy = False
+        upper = self._task.allowed.astype(np.float64)
+        self.value, self._waiting = value, [Subtree(np.zeros_like(upper), upper, pool)]
+
+    def learn(self, trial: Trial) -> None:
+        """Keep in mind a plan that is no better than `value`, just after beginning."""
+        for explorer in self._explorers:
+            explorer.learn(trial)
+
+    @property
+    def over(self) -> bool:
+        return not self._waiting and not any(explorer.busy for explorer in self._explorers)
+
+    @property
+    def pool(self) -> Pool | None:
+        return self._explorers[0].pool if self._explorers else None
+
+    @property
+    def nodes(self) -> int:
+        return sum(explorer.nodes for explorer in self._explorers)
+
+    def advance(self, work: int) -> None:
+        """One round, of about this much work for each thread that has a subtree."""
+        busy = [explorer for explorer in self._explorers if explorer.busy]
+        wanted = min(self._run.threads, len(busy) + len(self._waiting))
+        while len(self._explorers) < wanted:
+            seed = self._run.seed + len(self._explorers)
+            self._explorers.append(Explorer(self._task, self._levels, self._history, seed))
+        idle = [explorer for explorer in self._explorers if not explorer.busy]
+        self._work_left = work * wanted
+        in_threads(self._explore, (busy + idle)[:wanted], wanted)
+
+    def _explore(self, explorer: Explorer) -> None:
+        while self._work_left > 0 and not self._run.stopped:
+            with self._lock:
+                self.value = min(self.value, self._standings.to_beat(self._run.gap))
+                target, budget = self._task.question(self.value)
+                if not explorer.busy:
+                    if not self._waiting:
+                        return
+                    explorer.begin(self._waiting.pop(), target)
+            plan, work = explorer.advance(target, budget, SLICE)
+            if plan is not None:
+                work += self._examine(explorer, plan)
+            with self._lock:
+                self._work_left -= work + 50_000
+                short = len(self._waiting) < self._run.threads - 1
+                if short and (subtree := explorer.give_away()):
+                    self._waiting.append(subtree)
+
+    def _examine(self, explorer: Explorer, plan: Bools) -> int:
+        """Either the plan becomes the leader, or the explorer learns why not; or both."""
+        missed = self._task.missed_lifelines(plan)
+        for lifeline in missed[:_LIFELINES_AT_ONCE]:
+            explorer.learn_lifeline(lifeline)
+        if len(missed):
+            return self._task.lifelines.size
+        trial = Trial(self._task, plan)
+        work = trial.advance(_GLANCE)
+        self._standings.enter(trial)
+        if self._task.limit is None or trial.at_best == math.inf:
+            explorer.learn(trial)
+        return work
