@@ -12,7 +12,7 @@ from stockade import view as v
 from stockade.errors import InputError
 from stockade.report import render_index, render_notebook, render_result, render_view
 from stockade.report.proof import proof_sentence
-from stockade.report.tables import table_of
+from stockade.report.tables import settings_of, table_of
 from tests.report import samples
 
 STOPPED = {"status": "feasible", "stopped_by": "time", "bound": 1.8e9, "gap": 0.0726}
@@ -163,3 +163,14 @@ def test_a_foreign_file_is_refused(foreign):
 
 def test_a_name_that_is_not_text_can_still_be_saved():
     assert b"towns?.csv" in render_result(samples.result(name="towns\udcff.csv")).encode()
+
+
+def test_settings_read_as_words_and_keep_their_zeros():
+    scenario = {"name": "A", "demand": {"file": "a.csv", "rows": 3}, "protect": 0, "rule": None}
+    settings = {"scenario": scenario | {"odds": [0.5] * 99}, "time_limit": 60.0}
+    assert dict(settings_of({"settings": settings})) == {
+        "demand": "file: a.csv, rows: 3",
+        "protect": "0",
+        "odds": "99 entries",
+        "time_limit": "60",
+    }

@@ -71,6 +71,7 @@ def _report(title: str, view: View, blocks: Sequence[Block], **facts: Any) -> st
         "report",
         title=title,
         view=view,
+        figures=[(figure, *_number_and_unit(figure.value, view.unit)) for figure in view.figures],
         sections=sections,
         credits=[*view.credits, *[_OUTLINE_CREDIT] * outlined],
         style=_asset("report.css"),
@@ -78,6 +79,12 @@ def _report(title: str, view: View, blocks: Sequence[Block], **facts: Any) -> st
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         **facts,
     )
+
+
+def _number_and_unit(value: str, unit: str) -> tuple[str, str]:
+    """The objective's unit is set in smaller type, so that a key figure stays on one line."""
+    number = value.removesuffix(f" {unit}")
+    return number, value[len(number) :].strip()
 
 
 def _section(block: Block) -> dict[str, Any]:

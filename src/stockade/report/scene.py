@@ -20,6 +20,8 @@ Box = tuple[float, float, float, float]  # left, top, right, bottom on the sheet
 _KM_PER_DEGREE = 111.2
 _ROUGH_BELOW_KM = 120  # the outlines stray by a kilometre or so, which shows on maps this small
 _USELESS_BELOW_KM = 8
+_BUBBLES = ("context", "affected")
+_INK = 5000  # the most that the squares of all bubbles' radii add up to
 
 
 @dataclass(frozen=True)
@@ -105,10 +107,6 @@ def _marks(layers: Sequence[Layer], paths: list[Paths]) -> list[Marks]:
     scales = _scales(layers)
     rivals: dict[tuple[str, type], list[str]] = {}
     variants: dict[tuple[str, str], int] = {}
-    points = [layer for layer in layers if isinstance(layer, Points)]
-    sizes = [np.ravel(layer.sizes) for layer in points if layer.sizes is not None]
-    largest = float(np.nan_to_num(np.concatenate([[0.0], *sizes])).max()) or 1.0
-    crowd = sum(map(len, sizes))
     marks = []
     for layer, placed in zip(layers, paths, strict=True):
         if not len(placed.items):
@@ -122,7 +120,7 @@ def _marks(layers: Sequence[Layer], paths: list[Paths]) -> list[Marks]:
             look = replace(look, opacity=0.95, width=max(look.width, 2.4))
         faded = isinstance(layer, Lines) and not layer.shading
         look = _thinned(look, len(placed.items), faded=faded)
-        radii = _radii(layer, look, largest, crowd) if isinstance(layer, Points) else None
+        radii = _radii(layer, look, layers) if isinstance(layer, Points) else None
         scale = scales[layer.shading.label] if layer.shading else None
         marks.append(Marks(layer, type(layer).__name__.lower(), placed, look, scale, radii))
     return marks
@@ -136,14 +134,25 @@ def _thinned(look: Style, count: int, *, faded: bool) -> Style:
     return replace(look, radius=round(look.radius * shrink, 1), width=round(look.width * shrink, 2))
 
 
-def _radii(layer: Points, look: Style, largest: float, crowd: int) -> Floats | None:
+def _radii(layer: Points, look: Style, layers: Sequence[Layer]) -> Floats | None:
+    """Background bubbles share one scale and a fixed amount of ink. Other marks share another."""
     if layer.sizes is None:
         return None
-    shares = np.sqrt(np.nan_to_num(np.asarray(layer.sizes, float)).clip(0) / largest)
-    quiet = layer.role in ("context", "affected")
-    least = (1.4 if crowd > 1000 else 2.2) if quiet else 0.7 * look.radius
-    radii: Floats = np.maximum(shares * (15 if quiet else 12), least).round(1)
+    quiet = layer.role in _BUBBLES
+    alike = [o for o in layers if isinstance(o, Points) and (o.role in _BUBBLES) == quiet]
+    sizes = np.concatenate([_sizes(other) for other in alike])
+    largest = float(sizes.max()) or 1.0
+    if quiet:
+        least = 1.4 if len(sizes) > 1000 else 2.2
+        most = min(20, np.sqrt(_INK / max(1, sizes.sum() / largest)))
+    else:
+        least, most = 0.7 * look.radius, 1.6 * look.radius
+    radii: Floats = np.maximum(most * np.sqrt(_sizes(layer) / largest), least).round(1)
     return radii
+
+
+def _sizes(layer: Points) -> Floats:
+    return np.nan_to_num(np.array([] if layer.sizes is None else layer.sizes, float)).clip(0)
 
 
 def _scales(layers: Sequence[Layer]) -> dict[str, Scale]:

@@ -1,6 +1,5 @@
 """Tables as the page prints them: each column of numbers to one sensible precision."""
 
-import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,7 +10,8 @@ from stockade.view import Listing
 from stockade.words import count
 
 _POSITIONS = ("lon", "lat", "longitude", "latitude")
-_LONGEST_SETTING = 120
+_LONGEST_SETTING = 160
+_SHOWN = ("model", "name", "format", "credits")  # settings that have their own place on the page
 
 
 @dataclass(frozen=True)
@@ -46,14 +46,19 @@ def settings_of(result: Mapping[str, Any]) -> list[tuple[str, str]]:
     search = dict(result.get("settings") or {})
     scenario = search.pop("scenario", None)
     pairs = [*(scenario.items() if isinstance(scenario, Mapping) else ()), *search.items()]
-    return [(key, _setting(value)) for key, value in pairs if value not in (None, [], {})]
+    return [(key, _setting(v)) for key, v in pairs if key not in _SHOWN and v not in (None, [], {})]
 
 
 def _setting(value: object) -> str:
-    text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
-    if len(text) > _LONGEST_SETTING and isinstance(value, list):
-        return count(len(value), "entry", "entries")
-    return text
+    if isinstance(value, Mapping):
+        return ", ".join(f"{key}: {_setting(v)}" for key, v in value.items() if v is not None)
+    if isinstance(value, list):
+        nested = any(isinstance(item, Mapping | list) for item in value)
+        text = ("; " if nested else ", ").join(map(_setting, value))
+        return text if len(text) <= _LONGEST_SETTING else count(len(value), "entry", "entries")
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return str(value).lower() if isinstance(value, bool) else str(value)
 
 
 def _is_number(value: object) -> TypeGuard[float]:

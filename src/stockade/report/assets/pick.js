@@ -21,7 +21,7 @@ function encloses({ xy }, x, y) {
 
 /** The layer's item nearest to the sheet point, if one is close enough. */
 function itemAt(layer, x, y, camera) {
-  const near = 24 / camera.k;
+  const near = 32 / camera.k;
   let [best, least] = [null, Infinity];
   layer.paths.forEach((path, i) => {
     if (x < path.left - near || x > path.right + near || y < path.top - near || y > path.bottom + near) return;

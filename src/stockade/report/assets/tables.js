@@ -20,12 +20,15 @@ function sortBy(table, header) {
 function enableTable(table) {
   for (const header of table.tHead.rows[0].cells) header.onclick = () => sortBy(table, header);
   const count = table.tBodies[0].rows.length;
+  if (!table.parentNode.classList.contains("long")) return;
+  const whole = `${amount(count, 9)} rows.`;
+  const note = html("p", { class: "more" }, whole);
+  table.parentNode.after(note);
   if (count <= ROWS_AT_FIRST) return;
   const button = html("button", { type: "button" }, "Show all");
-  const note = html("p", { class: "more" }, `The first ${ROWS_AT_FIRST} of ${amount(count, 9)} rows. `, button);
+  note.replaceChildren(`The first ${ROWS_AT_FIRST} of ${whole} `, button);
   button.onclick = () => {
     table.classList.add("all");
-    note.remove();
+    note.replaceChildren(whole);
   };
-  table.parentNode.after(note);
 }
