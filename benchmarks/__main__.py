@@ -8,7 +8,7 @@ from benchmarks import table
 from stockade.registry import MODELS
 
 # A suite's rows bear its name in their first column.
-SUITES = [*MODELS]
+SUITES = [MODELS[0], "siting", *MODELS[1:]]
 
 
 def main() -> None:

@@ -31,7 +31,8 @@ def require_memory(method: str, needed_bytes: float, what: str) -> None:
     """`what` gives the size in the model's terms: `2,035,800 loss patterns`."""
     usable = usable_bytes()
     if needed_bytes > usable:
-        need, have = (amount(float(f"{size / 2**30:.2g}"), "GB") for size in (needed_bytes, usable))
+        sizes = (min(size, 1e300) / 2**30 for size in (needed_bytes, usable))
+        need, have = (amount(float(f"{size:.2g}"), "GB") for size in sizes)
         message = f"Method '{method}' would need about {need} for {what}; it may use {have} here."
         raise InputError(Fault(message, "Use method auto, or a smaller scenario.", key="method"))
 

@@ -31,7 +31,7 @@ class Program(NamedTuple):
     def size(self) -> dict[str, int]:
         return {
             "variables": len(self.cost),
-            "constraints": len(self.row_lower),
+            "rows": len(self.row_lower),
             "nonzeros": len(self.values),
         }
 

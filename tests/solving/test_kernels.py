@@ -1,0 +1,68 @@
+"""Kernels are cached, survive a bad cache, and compile outside the time limit."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+INNER = """from stockade.solving.kernels import subkernel
+
+@subkernel
+def inner():
+    return {}
+"""
+OUTER = """from inner import inner
+from stockade.solving.kernels import compiling_outside, kernel
+from stockade.solving.run import Run
+
+@kernel
+def outer():
+    return inner()
+
+stages = set()
+run = Run(observer=lambda step: stages.add(step.stage))
+with compiling_outside(run):
+    print(outer(), *stages)
+"""
+
+
+@pytest.fixture
+def run_outer(tmp_path):
+    (tmp_path / "inner.py").write_text(INNER.format(1))
+    (tmp_path / "outer.py").write_text(OUTER)
+    environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
+    command = [sys.executable, "-B", tmp_path / "outer.py"]
+    return lambda **more: subprocess.check_output(
+        command, text=True, env=environment | more
+    ).split()
+
+
+def test_cache_is_used_until_a_subkernel_changes_or_it_is_damaged(run_outer, tmp_path):
+    assert run_outer() == ["1", "compiling"]
+    assert run_outer() == ["1"]
+    (tmp_path / "inner.py").write_text(INNER.format(2))
+    assert run_outer() == ["2", "compiling"]
+    for index in tmp_path.rglob("*.nbi"):
+        index.write_bytes(index.read_bytes()[:40])
+    assert run_outer() == ["2", "compiling"]
+
+
+def test_kernels_run_where_nothing_can_be_written(run_outer, tmp_path):
+    blocked = tmp_path / "__pycache__"
+    blocked.touch()  # a file in the folder's place stops even root
+    assert run_outer(HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == ["1", "compiling"]
+
+
+def test_clock_stands_still_while_compiling():
+    import numba
+
+    from stockade.solving.kernels import compiling_outside
+    from stockade.solving.run import Run
+
+    readings = []
+    run = Run(observer=lambda step: readings.extend([run.elapsed, run.elapsed]))
+    with compiling_outside(run):
+        numba.njit(lambda: 1)()
+    assert len(set(readings)) == 1
+    assert run.elapsed > readings[0]
