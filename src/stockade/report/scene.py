@@ -152,7 +152,8 @@ def _radii(layer: Points, look: Style, layers: Sequence[Layer]) -> Floats | None
 
 
 def _sizes(layer: Points) -> Floats:
-    return np.nan_to_num(np.array([] if layer.sizes is None else layer.sizes, float)).clip(0)
+    sizes: Floats = np.array([] if layer.sizes is None else layer.sizes, float)
+    return np.where(sizes > 0, sizes, 0)
 
 
 def _scales(layers: Sequence[Layer]) -> dict[str, Scale]:
