@@ -168,11 +168,13 @@ function paintLabels(pen, layers, camera) {
     });
     marks.push(...found.slice(0, 500));
   }
-  const taken = marks.filter((m) => !m.quiet).map((m) => [m.x - m.r, m.y - m.r, 2 * m.r, 2 * m.r]);
+  const boxOf = (m) => [m.x - m.r, m.y - m.r, 2 * m.r, 2 * m.r];
+  const taken = marks.filter((m) => !m.quiet && m.text).map(boxOf);
+  const unnamed = marks.filter((m) => !m.quiet && !m.text).map(boxOf); // covered only as a last resort
   taken.push([width - 98, 0, 98, 34], [0, height - 32, 150, 32]);
-  const free = ([left, top, w, h]) =>
+  const clearOf = (boxes) => ([left, top, w, h]) =>
     left > 2 && top > 2 && left + w < width - 2 && top + h < height - 2 &&
-    taken.every((o) => left >= o[0] + o[2] || o[0] >= left + w || top >= o[1] + o[3] || o[1] >= top + h);
+    boxes.every((o) => left >= o[0] + o[2] || o[0] >= left + w || top >= o[1] + o[3] || o[1] >= top + h);
   Object.assign(pen, { textBaseline: "middle", lineWidth: 3, strokeStyle: "#ffffffe0" });
   for (const mark of marks.filter((m) => m.text)) {
     pen.font = `${mark.quiet ? "11px" : `600 ${width < 500 ? 11 : 12}px`} ${FONT}`;
@@ -182,7 +184,8 @@ function paintLabels(pen, layers, camera) {
       [gap, -h / 2], [-gap - w, -h / 2], [-w / 2, -gap - h], [-w / 2, gap],
       [gap, -gap - h / 2], [gap, gap - h / 2], [-gap - w, -gap - h / 2], [-gap - w, gap - h / 2],
     ];
-    const box = places.map(([dx, dy]) => [mark.x + dx, mark.y + dy, w, h]).find(free);
+    const free = places.map(([dx, dy]) => [mark.x + dx, mark.y + dy, w, h]).filter(clearOf(taken));
+    const box = free.find(clearOf(unnamed)) ?? free[0];
     if (!box) continue;
     taken.push(box);
     pen.fillStyle = mark.quiet ? "#586675" : INK;
