@@ -126,6 +126,8 @@ class Hunt:
         trial = Trial(self._task, plan)
         work = trial.advance(_GLANCE)
         self._standings.enter(trial)
+        with self._lock:  # at once, since the threat below holds for no higher value
+            self.value = min(self.value, self._standings.to_beat(self._run.gap))
         if self._task.limit is None or trial.at_best == math.inf:
             explorer.learn(trial)
         return work
