@@ -15,7 +15,7 @@ from stockade.registry import MODELS as _MODELS
 from stockade.version import __version__
 
 if TYPE_CHECKING:
-    from stockade import fortify
+    from stockade import detectors, fortify, monitors, sonar, voyages
     from stockade.api import evaluate, load, solve
     from stockade.result import Result
     from stockade.solving.run import Progress
@@ -27,10 +27,14 @@ __all__ = [
     "Result",
     "StockadeError",
     "__version__",
+    "detectors",
     "evaluate",
     "fortify",
     "load",
+    "monitors",
     "solve",
+    "sonar",
+    "voyages",
 ]
 
 _HOMES = {

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
     AnyModel = Model[Any, Any, Any, Any]
 
-MODELS = ("fortify",)
+MODELS = ("fortify", "detectors", "monitors", "sonar", "voyages")
 
 
 def find_model(name: str, file: str | None = None) -> AnyModel:
