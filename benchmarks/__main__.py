@@ -8,7 +8,7 @@ from benchmarks import table
 from stockade.registry import MODELS
 
 # A suite's rows bear its name in their first column.
-SUITES = [MODELS[0], "siting", *MODELS[1:]]
+SUITES = [MODELS[0], "siting", *MODELS[1:], "sweeps"]
 
 
 def main() -> None:

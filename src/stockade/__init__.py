@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from stockade.api import evaluate, load, solve
     from stockade.result import Result
     from stockade.solving.run import Progress
+    from stockade.sweeps import Sweep, sweep
 
 __all__ = [
     "InputError",
@@ -26,6 +27,7 @@ __all__ = [
     "Progress",
     "Result",
     "StockadeError",
+    "Sweep",
     "__version__",
     "detectors",
     "evaluate",
@@ -34,15 +36,18 @@ __all__ = [
     "monitors",
     "solve",
     "sonar",
+    "sweep",
     "voyages",
 ]
 
 _HOMES = {
     "Progress": "solving.run",
     "Result": "result",
+    "Sweep": "sweeps",
     "evaluate": "api",
     "load": "api",
     "solve": "api",
+    "sweep": "sweeps",
 }
 
 if not TYPE_CHECKING:  # hidden, so that a type checker still catches a misspelt name

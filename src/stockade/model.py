@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 if TYPE_CHECKING:
@@ -61,6 +62,22 @@ class Model(ABC, Generic[ProblemT, InstanceT, PlanT, ScoreT]):
     problem: type[ProblemT]
     methods: Mapping[str, Method[InstanceT, PlanT]]
     site_columns: Sequence[str]  # the plan columns that say which site a row chooses
+
+    # Two keys of the details that a sweep draws against each other, each with its axis label.
+    frontier: Mapping[str, str] = MappingProxyType({})
+
+    def sites(self, problem: ProblemT, rows: Sequence[Mapping[str, Any]]) -> list[str]:
+        """What a plan chooses, by name, so that a sweep can count how often."""
+
+        def name(row: Mapping[str, Any]) -> str:
+            cells = {key: row[key] for key in self.site_columns if row.get(key) not in (None, "")}
+            parts = (
+                cell if isinstance(cell, str) else f"{key} {cell:.7g}"
+                for key, cell in cells.items()
+            )
+            return ", ".join(parts)
+
+        return list(dict.fromkeys(map(name, rows)))
 
     def sense(self, problem: ProblemT) -> Sense:
         return "min"

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from stockade import InputError
-from stockade.solving import memory, mip, workers
+from stockade.solving import child, memory, mip
 from stockade.solving.lp import GrowingLp
 from stockade.solving.mip import solve_mip
 from stockade.solving.program import Builder
@@ -99,7 +99,7 @@ def test_start_is_the_first_plan(place):
 
 def test_child_that_dies_is_a_failure_and_no_proof(monkeypatch):
     monkeypatch.setattr(mip, "MOST_NONZEROS_IN_THREAD", -1)
-    monkeypatch.setattr(workers, "_CHILD", "raise SystemExit(9)")
+    monkeypatch.setattr(child, "_START", "raise SystemExit(9)")
     run = Run()
     found = solve_mip(market_split(), run)
     assert (found.status, found.bound) == ("failed", None)

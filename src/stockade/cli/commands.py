@@ -122,6 +122,53 @@ def evaluate(
 
 
 @app.command()
+def sweep(
+    scenario: options.Scenario,
+    out: Annotated[Path, Option(metavar="DIR", help="The folder to write in, or to resume from.")],
+    vary: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=VALUES", help="0..10, 6..14:0.5 or auto,greedy. Repeat for more keys."),
+    ] = None,
+    perturb: Annotated[
+        list[str] | None,
+        Option(metavar="TABLE.COLUMN=SHARE", help="Scale each row by noise: 0.1 is up to 10%."),
+    ] = None,
+    samples: Annotated[int | None, Option(metavar="N", help="Draws of noise. Default: 20.")] = None,
+    workers: Annotated[
+        int | None, Option(metavar="N", help="Local processes. Default: one per core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")
+    ] = None,
+    method: options.MethodName = "auto",
+    time_limit: options.TimeLimit = 60.0,
+    gap: options.Gap = None,
+    threads: Annotated[int, Option(metavar="N", help="Threads for each run.")] = 1,
+    seed: options.Seed = 0,
+    changes: options.Changes = None,
+) -> None:
+    """Solve a scenario for many values of its keys, or under noise."""
+    from stockade.cli.sweep import run_sweep
+
+    status = run_sweep(
+        scenario,
+        vary or (),
+        perturb or (),
+        out,
+        scheduler,
+        samples=samples,
+        workers=workers,
+        method=method,
+        time_limit=time_limit,
+        gap=gap,
+        threads=threads,
+        seed=seed,
+        changes=options.parse_changes(changes),
+    )
+    raise typer.Exit(status)
+
+
+@app.command()
 def report(
     result: Annotated[Path, Argument(metavar="RESULT.json", help="A saved result.")],
     out: Annotated[

@@ -1,0 +1,91 @@
+"""A child process that trades pickled messages with its parent, and never outlives it.
+
+Unlike `multiprocessing`, it does not import the user's script again, so that needs no main guard.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from queue import SimpleQueue
+from typing import Any
+
+_START = "import sys; sys.path[:] = sys.argv[1:]; from {} import {} as main; main()"
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class ChildDiedError(Exception):
+    """The child was killed, or crashed."""
+
+
+class Child:
+    """Runs `main`, a module-level function that begins by making a `Parent`."""
+
+    def __init__(self, main: Callable[[], None]) -> None:
+        start = _START.format(main.__module__, main.__name__)
+        # In its own session, the child does not get the terminal's Ctrl-C.
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-c", start, *map(str, sys.path)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+            env={**os.environ, **_ONE_THREAD},
+        )
+
+    def send(self, message: Any) -> None:
+        assert self._process.stdin
+        data = pickle.dumps(message, protocol=5)
+        try:
+            self._process.stdin.write(data)
+            self._process.stdin.flush()
+        except OSError:
+            raise ChildDiedError from None
+
+    def receive(self) -> Any:
+        assert self._process.stdout
+        try:
+            return pickle.load(self._process.stdout)
+        except (EOFError, OSError, pickle.UnpicklingError):
+            raise ChildDiedError from None
+
+    def kill(self) -> None:
+        """Any thread may call this. One that is sending or receiving gets `ChildDiedError`."""
+        self._process.kill()
+
+    def close(self) -> None:
+        self.kill()
+        with contextlib.suppress(OSError), self._process:
+            pass  # leaving the block closes the pipes and reaps the child
+
+
+class Parent:
+    """The child's end of the line."""
+
+    def __init__(self) -> None:
+        self._out = os.fdopen(os.dup(1), "wb")
+        os.dup2(2, 1)  # whatever a library prints must stay off the line
+        self._lock = threading.Lock()
+        self._inbox: SimpleQueue[Any] = SimpleQueue()
+        threading.Thread(target=self._listen, daemon=True).start()
+
+    def _listen(self) -> None:
+        try:
+            with os.fdopen(os.dup(0), "rb") as line:
+                while True:
+                    self._inbox.put(pickle.load(line))
+        finally:
+            os._exit(0)  # the line closes when the parent ends, however it does
+
+    def receive(self) -> Any:
+        return self._inbox.get()
+
+    def send(self, message: Any) -> None:
+        with self._lock:
+            self._out.write(pickle.dumps(message, protocol=5))
+            self._out.flush()

@@ -1,0 +1,70 @@
+"""Scales columns by seeded noise, to ask whether a plan survives wrong numbers."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from stockade.arrays import Floats
+from stockade.errors import Fault, InputError, suggest
+from stockade.inputs import Column, Problem, Table
+
+_NUMERIC = ("number", "integer", "numbers", "day")
+
+
+def check_noise(problem: Problem, noise: Mapping[str, Any]) -> None:
+    known = [
+        f"{key}.{column.name}"
+        for key, table in vars(problem).items()
+        if isinstance(table, Table)
+        for column in table.schema.columns
+        if column.kind in _NUMERIC and table.has(column.name) and not table.is_dates(column.name)
+    ]
+    faults = []
+    for key, share in noise.items():
+        if key not in known:
+            remedy = suggest(key, known) if known else "Use --vary for a single key."
+            faults.append(Fault("The scenario has no such column of numbers.", remedy, key=key))
+        elif isinstance(share, bool) or not isinstance(share, Real) or not 0 <= float(share) <= 1:
+            remedy = "Give a share from 0 to 1, such as 0.1 for up to 10% either way."
+            faults.append(Fault("This noise is out of range.", remedy, key=key, value=str(share)))
+    if faults:
+        raise InputError(*faults)
+
+
+def perturbed(problem: Problem, noise: Mapping[str, float], seed: int, sample: int) -> Problem:
+    """Each row gets its own factor, uniform within 1 ± share, whatever else the sweep varies."""
+    tables: dict[str, Table] = {}
+    for key, share in noise.items():
+        name, _, column = key.partition(".")
+        table = tables.get(name, getattr(problem, name))
+        rng = np.random.default_rng([seed, sample, zlib.crc32(key.encode())])
+        factors = rng.uniform(1 - share, 1 + share, len(table))
+        tables[name] = table.with_column(
+            column, _scaled(table[column], factors, table.schema.readable[column])
+        )
+    return problem.replace(tables)
+
+
+def _scaled(cells: Any, factors: Floats, column: Column) -> list[Any]:
+    if column.kind == "numbers":
+        rows = zip(map(np.array, cells), factors, strict=True)
+        return [_within(row * factor, row, column).tolist() for row, factor in rows]
+    values = _within(cells * factors, cells, column)
+    if column.name == "probability" and np.isclose(cells.sum(), 1):
+        values /= values.sum()
+    return list((np.rint(values) if column.kind == "integer" else values).tolist())
+
+
+def _within(values: Floats, original: Floats, column: Column) -> Floats:
+    """Keep to the column's limits. Where the limit itself is barred, stop halfway to it."""
+    if column.above is not None:
+        values = np.where(values <= column.above, (original + column.above) / 2, values)
+    if column.below is not None:
+        values = np.where(values >= column.below, (original + column.below) / 2, values)
+    low = -np.inf if column.minimum is None else column.minimum
+    return np.clip(values, low, np.inf if column.maximum is None else column.maximum)

@@ -1,0 +1,180 @@
+"""Sweeps agree with single solves, survive failures, and resume."""
+
+import csv
+import os
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+import stockade
+from stockade.sweeps.executors import LocalWorkers
+from stockade.sweeps.noise import perturbed
+
+pytestmark = pytest.mark.xdist_group("fortify")
+
+
+def sweep(*given, **options):
+    with ThreadPoolExecutor(1) as serial:
+        return stockade.sweep(*given, executor=serial, **options)
+
+
+def table(folder):
+    with (folder / "sweep.csv").open(encoding="utf-8-sig") as file:
+        return [{**row, "seconds": None} for row in csv.DictReader(file)]
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+def test_product_of_keys_matches_single_solves(scenario, tmp_path):
+    problem = stockade.load(scenario, {"losses": {"up_to": 2, "shape": "increasing"}})
+    study = sweep(problem, {"protect": range(3), "losses.up_to": "2,3"}, out=tmp_path / "out")
+    assert len(study.to_frame()) == 6
+    for index, row in enumerate(study.rows):
+        alone = stockade.solve(problem.replace({key: row[key] for key in list(row)[:2]}))
+        assert (row["objective"], row["status"]) == (pytest.approx(alone.objective), "optimal")
+        assert stockade.Result.load(tmp_path / "out" / row["result"]) == study.result(index)
+    page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    for title in ("by protect and losses.up_to", "one more unit of protect", "each site is chosen"):
+        assert title in page
+
+
+def test_regret_is_the_base_plan_scored_under_each_sample(scenario):
+    problem, noise = stockade.load(scenario), {"demand.weight": 0.9}
+    study = sweep(problem, perturb=noise, samples=6, seed=3)
+    assert [row["sample"] for row in study.rows] == list(range(7))
+    for row in study.rows[1:]:
+        noisy = perturbed(problem, noise, 3, row["sample"])
+        best, base = stockade.solve(noisy), stockade.evaluate(noisy, study.result(0))
+        assert row["regret"] == pytest.approx(base.objective / best.objective - 1, abs=1e-9)
+    assert max(row["regret"] for row in study.rows[1:]) > 0
+
+
+def test_failing_runs_do_not_end_the_others(cli, scenario, tmp_path):
+    flags = "--vary", "protect=-1,2,29", "--vary", "method=auto,greedy,nonsense", "--workers", 2
+    ran = cli("sweep", scenario, *flags, "--out", tmp_path / "out")
+    rows = table(tmp_path / "out")
+    assert ran.status == 0
+    assert [row["status"][0] for row in rows] == list("eee" + "ofe" + "oee")
+    assert "protect + losses" in rows[7]["error"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "named"),
+    [
+        ([], "nothing to sweep"),
+        (["--vary", "protcet=1,2"], "Did you mean 'protect'"),
+        (["--vary", "protect="], "no values"),
+        (["--vary", "protect=1", "--vary", "protect=2"], "twice"),
+        (["--vary", "protect=0..999", "--vary", "losses=0..999"], "1,000,000 runs"),
+        (["--vary", "protect=1", "--samples", "3"], "samples"),
+        (["--vary", "protect=1", "--workers", "0"], "workers"),
+        (["--vary", "protect=1", "--workers", "1", "--scheduler", "x"], "cannot go with"),
+        (["--perturb", "demand.wieght=0.1"], "demand.weight"),
+        (["--perturb", "demand.weight=10"], "0.1 for up to 10%"),
+    ],
+)
+def test_bad_sweep_is_refused_before_anything_is_written(cli, scenario, tmp_path, flags, named):
+    ran = cli("sweep", scenario, *flags, "--out", tmp_path / "out")
+    assert ran.status == 2
+    assert named in ran.err
+    assert not (tmp_path / "out").exists()
+
+
+def test_only_missing_damaged_or_changed_runs_are_solved_again(scenario, tmp_path):
+    out = tmp_path / "out"
+    first = sweep(scenario, {"protect": "1..3"}, out=out)
+    (out / first.rows[0]["result"]).write_text("{")
+    assert sweep(scenario, {"protect": "0..3"}, out=out).reused == 2
+    assert sweep(scenario, {"protect": "0..3"}, out=out, gap=0.1).reused == 0
+    towns = scenario.with_name("towns.csv")
+    towns.write_bytes(b"\n".join(towns.read_bytes().splitlines()[:-20]))
+    changed = sweep(scenario, {"protect": "1..3"}, out=out)
+    assert changed.reused == 0
+    assert changed.rows[1]["objective"] < first.rows[1]["objective"]
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+def test_same_command_finishes_a_sweep_that_was_stopped(cli, scenario, tmp_path, how):
+    out = tmp_path / "out"
+    flags = ["sweep", scenario, "--perturb", "demand.weight=0.2", "--samples", "40", "--out", out]
+    flags += ["--workers", "1"]
+    # A test runner in the background hands an ignored Ctrl-C down.
+    start = "import signal; signal.signal(2, signal.default_int_handler); "
+    start += "import stockade.cli; stockade.cli.main()"
+    with subprocess.Popen(
+        [sys.executable, "-c", start, *flags], stdout=subprocess.DEVNULL
+    ) as first:
+        wait_until(lambda: len(list(out.glob("runs/*/run.json"))) >= 2)
+        first.send_signal(how)
+    saved = {path: path.stat().st_mtime_ns for path in out.glob("runs/*/run.json")}
+    assert len(saved) < 41
+    if how == signal.SIGINT:
+        assert first.returncode == 130
+        assert table(out)[-1]["status"] == "pending"
+    assert f"already had {len(saved)} runs" in cli(*flags).out
+    assert {path: path.stat().st_mtime_ns for path in saved} == saved
+    assert [row["status"] for row in table(out)] == ["optimal"] * 41
+
+
+def test_worker_that_dies_fails_its_own_run_alone():
+    with LocalWorkers(1) as workers:
+        doomed, after = workers.submit(os._exit, 1), workers.submit(abs, -2)
+        assert "worker was killed" in str(doomed.exception())
+        assert after.result() == 2
+
+
+def test_cluster_that_loses_a_worker_gives_the_serial_table(scenario, tmp_path):
+    """The user's files are gone before any worker runs, as if it were on another machine."""
+    import distributed
+
+    from stockade.sweeps.executors import cluster
+
+    problem, options = stockade.load(scenario), {"perturb": {"demand.weight": 0.2}, "samples": 5}
+    sweep(problem, {"protect": "1..4"}, out=tmp_path / "serial", **options)
+    scenario.parent.rename(tmp_path / "elsewhere")
+    settings = {"n_workers": 0, "host": "127.0.0.1", "dashboard_address": None, "processes": True}
+    with distributed.LocalCluster(**settings) as scheduler:
+        address = scheduler.scheduler_address
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--no-nanny"]
+        command += ["--nthreads", "1", "--host", "127.0.0.1", "--no-dashboard"]
+        workers = [subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) for _ in "ab"]
+        try:
+            wait_until(lambda: len(scheduler.scheduler.workers) == 2)
+            with cluster(address) as (executor, slots):
+                stockade.sweep(
+                    problem,
+                    {"protect": "1..4"},
+                    out=tmp_path / "cluster",
+                    executor=executor,
+                    workers=slots,
+                    progress=lambda done, _: done == 6 and workers[0].kill(),
+                    **options,
+                )
+            assert (slots, workers[0].wait(), workers[1].poll()) == (2, -signal.SIGKILL, None)
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.wait()
+    assert table(tmp_path / "cluster") == table(tmp_path / "serial")
+
+
+def test_scheduler_without_workers_or_answer_is_named(cli, scenario, tmp_path, monkeypatch):
+    import distributed
+
+    monkeypatch.setattr("stockade.sweeps.executors._CONNECT_SECONDS", 1)
+    flags = "sweep", scenario, "--vary", "protect=1", "--out", tmp_path / "out", "--scheduler"
+    with distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as idle:
+        address = idle.scheduler_address
+        assert "no workers" in cli(*flags, address).err
+    assert "No Dask scheduler answers" in cli(*flags, address).err
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert "cluster extra" in cli(*flags, address).err
