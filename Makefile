@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-browser lint format bench bench-quick
+.PHONY: demo test test-browser test-install lint format bench bench-quick
 .PRECIOUS: .venv/has-%
 
 demo: .venv/has-core
@@ -13,6 +13,9 @@ test: .venv/has-test
 # Needs Chromium on PATH, or its path in CHROMIUM.
 test-browser: .venv/has-test .venv/has-browser
 	$(BIN)/pytest -q -m browser
+
+test-install: | $(BIN)/python
+	$(BIN)/python tools/check_install.py
 
 lint: .venv/has-test .venv/has-lint
 	$(BIN)/ruff check

@@ -1,0 +1,38 @@
+"""Installs Stockade as a stranger would, from the wheel and from git, and runs the demo each time."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import venv
+from pathlib import Path
+
+CHECKOUT = Path(__file__).resolve().parents[1]
+PIP = ["-m", "pip", "--quiet", "--disable-pip-version-check"]
+
+
+def check(source: str, folder: Path) -> None:
+    venv.create(folder / "env", with_pip=True)
+    tools = folder / "env" / "bin"
+    subprocess.run([tools / "python", *PIP, "install", source], check=True, cwd=folder)
+    subprocess.run([tools / "stockade", "demo", "--out", "out"], check=True, cwd=folder)
+    for example in CHECKOUT.glob("src/stockade/examples/*/scenario.toml"):
+        saved = folder / "out" / example.parent.name
+        result = json.loads((saved / "result.json").read_text())
+        if result["stopped_by"] not in ("proof", "gap") or not (saved / "report.html").exists():
+            sys.exit(f"The example {saved.name} did not run to its end from {source}.")
+    print(f"The demo runs from {source}")
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        build = [sys.executable, *PIP, "wheel", "--no-deps", "--wheel-dir", scratch, CHECKOUT]
+        subprocess.run(build, check=True)
+        (wheel,) = scratch.glob("stockade-*.whl")
+        check(str(wheel), scratch / "wheel")
+        check(f"git+{CHECKOUT.as_uri()}", scratch / "git")
+
+
+if __name__ == "__main__":
+    main()
