@@ -1,0 +1,1 @@
+"""Routes and their risks, found from port positions and incidents."""

@@ -1,0 +1,42 @@
+"""The voyages that a search begins with."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from stockade.arrays import Bools
+from stockade.solving.run import Run
+from stockade.voyages.search.kernels import STOPS
+from stockade.voyages.search.pool import Pool
+from stockade.voyages.search.pricing import best_voyages, flat_tariff, list_voyages
+from stockade.voyages.search.task import Task
+
+_SINGLES_PER_CARGO = 40
+
+
+def single_voyages(task: Task, run: Run) -> Pool:
+    """Voyages of one cargo: all of them, or those that cost least above that cargo's cheapest."""
+    alone = replace(task, orders=task.orders._replace(max_stops=1))
+    cheapest = best_voyages(alone, flat_tariff(alone), math.inf, run)[1]
+    tariff = flat_tariff(alone, np.where(np.isfinite(cheapest), cheapest, 0))
+    pool = list_voyages(alone, tariff, math.inf, _SINGLES_PER_CARGO * len(cheapest), run)[0]
+    width = task.orders.max_stops
+    rows = np.full((len(pool), STOPS + 2 * width + 1), -1)
+    rows[:, [*range(STOPS + 1), STOPS + width, -1]] = pool.rows
+    return Pool(rows, pool.figures)
+
+
+def unservable(task: Task, known: Pool, wanted: Bools, run: Run) -> Bools:
+    """Which of the `wanted` cargoes lie on no lawful voyage at all, alone or with others."""
+    missing = wanted.copy()
+    missing[known.served] = False
+    free = task.free_of_charge()
+    while missing.any():
+        found = best_voyages(free, flat_tariff(free, missing.astype(float)), -0.5, run)[0]
+        if not len(found):
+            break
+        missing[found.served] = False
+    return missing
