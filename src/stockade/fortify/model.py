@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 from stockade.fortify.analyses import analyse
 from stockade.fortify.evaluate import Assessment, evaluate, read_plan
 from stockade.fortify.instance import Plan, Study, prepare
 from stockade.fortify.methods import METHODS
 from stockade.fortify.problem import Problem
 from stockade.fortify.view import build_view
+from stockade.fortify.view.labels import site_names
 from stockade.inputs import TableSource
 from stockade.model import Model
 from stockade.solving.run import Run
@@ -18,6 +22,10 @@ class Fortify(Model[Problem, Study, Plan, Assessment]):
     problem = Problem
     methods = METHODS
     site_columns = ("id",)
+
+    def sites(self, problem: Problem, rows: Sequence[Mapping[str, Any]]) -> list[str]:
+        names = dict(zip(problem.sites["id"], site_names(problem.sites), strict=True))
+        return [names[row["id"]] for row in rows if row.get("protected", True)]
 
     def prepare(self, problem: Problem, run: Run) -> Study:
         return prepare(problem, run)

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from stockade.arrays import Bools, Floats
 from stockade.fortify.search.hunt import SLICE, Hunt, Standings
+from stockade.fortify.search.polish import Polish
 from stockade.fortify.search.starts import hold_lifelines, most_critical
 from stockade.fortify.search.task import Task, Trial
 from stockade.solving.run import OPTIMAL_GAP, Run
 
 ROUND = 10 * SLICE
-_ROUNDS_PER_PROBE = 8
+_ROUNDS_PER_PROBE, _FIRST_POLISH, _LAST_RESTART = 10, 2, 8
 _LAST_CHANCE_SECONDS = 0.25  # past the time limit, to prove the leader's worst loss
 
 
@@ -76,6 +78,7 @@ class _Search:
         self._task, self._run, self._standings = task, run, Standings()
         self._hunt = Hunt(task, floors, self._standings, run)
         self._probe = Hunt(task, floors, self._standings, run)
+        self._polish = Polish(task, floors, self._standings, run)
         self._bound = float(np.dot(task.weights, floors)) if task.limit is None else 0.0
 
     def solve(self, plans: list[Bools]) -> Answer:
@@ -86,19 +89,35 @@ class _Search:
                 trial.advance(0 if run.stopped and standings.surest else SLICE)
                 standings.enter(trial)
         self._hunt.begin(math.inf)
-        rounds = 0
-        while not self._settled() and not run.stopped:
-            rounds += 1
+        for step in self._steps():
+            if self._settled() or run.stopped:
+                break
             if self._bound < standings.to_beat(run.gap):
-                self._advance(self._hunt)
-                if rounds % _ROUNDS_PER_PROBE == 0:
-                    self._raise_bound()
+                step()
             self._check_leader()
         if standings.leader and standings.surest is not standings.leader and run.stopped:
             standings.enter(prove(standings.leader, run.overtime(_LAST_CHANCE_SECONDS)))
         if standings.surest:
             standings.surest.remember()
         return Answer(standings.surest, self._bound, self._hunt.nodes + self._probe.nodes)
+
+    def _steps(self) -> Iterator[Callable[[], None]]:
+        """The schedule. It counts rounds and not seconds, so that one thread repeats itself."""
+        standings, polish_at, begun_for = self._standings, _FIRST_POLISH, None
+        for rounds in itertools.count(1):
+            yield lambda: self._advance(self._hunt)
+            if rounds % _ROUNDS_PER_PROBE == 0:
+                yield self._raise_bound
+            if rounds == polish_at:
+                polish_at, idle = 2 * rounds, 0
+                while idle < 1 + rounds // 6:
+                    leader = standings.leader
+                    yield lambda: self._polish.advance(ROUND)
+                    idle = idle + 1 if standings.leader is leader else 0
+                if rounds <= _LAST_RESTART and standings.leader is not begun_for:
+                    # The first branches were chosen blindly, and against a far higher target.
+                    begun_for = standings.leader
+                    self._hunt.begin(standings.to_beat(self._run.gap))
 
     def _settled(self) -> bool:
         """Report progress, and say whether the gap is closed."""
@@ -123,7 +142,7 @@ class _Search:
         if not self._bound < to_beat < math.inf:
             return
         if self._probe.over or self._probe.value >= to_beat:
-            self._probe.begin(self._bound + (to_beat - self._bound) / 2, self._hunt.pool)
+            self._probe.begin(self._bound + (to_beat - self._bound) / 3, self._hunt.pool)
         self._advance(self._probe)
 
     def _check_leader(self) -> None:

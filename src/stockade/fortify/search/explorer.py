@@ -10,7 +10,7 @@ from stockade.arrays import Bools, Floats, Ints
 from stockade.fortify.search import tree
 from stockade.fortify.search.branching import empty_trail
 from stockade.fortify.search.climb import empty_loss
-from stockade.fortify.search.cover import new_cover
+from stockade.fortify.search.cover import WORK, new_cover, restart
 from stockade.fortify.search.pool import Pool, Rows, copy_pool, empty_pool, store
 from stockade.fortify.search.task import Task, Trial
 from stockade.fortify.search.threats import Draft, Levels
@@ -63,8 +63,7 @@ class Explorer:
     def begin(self, subtree: Subtree, target: float) -> None:
         cover, trail = self._tree.cover, self._tree.trail
         cover.lower[:], cover.upper[:] = subtree.lower, subtree.upper
-        cover.holder[:] = cover.column[:] = np.arange(len(cover.costs))
-        cover.duals[:] = cover.nudged
+        restart(cover)
         trail.depth[0], trail.fresh[0] = 0, -1
         copy_pool(subtree.pool or self.pool, self.pool, target)
         self.busy = True
@@ -76,7 +75,7 @@ class Explorer:
         status = tree.explore(self._task.terms, self._levels, own, target, budget, work)
         self.busy = status != tree.EXHAUSTED
         plan = own.cover.share[:-1] > 0.5 if status == tree.FOUND else None
-        return plan, int(own.cover.work[0] + own.draft.loss.work[0])
+        return plan, int(own.cover.sizes[WORK] + own.draft.loss.work[0])
 
     def give_away(self) -> Subtree | None:
         """Hand over the unexplored branch nearest the root, which is likely the largest."""

@@ -90,7 +90,7 @@ class Hunt:
     def advance(self, work: int) -> None:
         """One round, of about this much work for each thread that has a subtree."""
         busy = [explorer for explorer in self._explorers if explorer.busy]
-        wanted = min(self._run.threads, len(busy) + len(self._waiting))
+        wanted = min(self._run.threads, len(busy) + self._subtrees_at_hand())
         while len(self._explorers) < wanted:
             seed = self._run.seed + len(self._explorers)
             self._explorers.append(Explorer(self._task, self._levels, self._history, seed))
@@ -104,17 +104,26 @@ class Hunt:
                 self.value = min(self.value, self._standings.to_beat(self._run.gap))
                 target, budget = self._task.question(self.value)
                 if not explorer.busy:
-                    if not self._waiting:
+                    if (subtree := self._next_subtree(explorer)) is None:
                         return
-                    explorer.begin(self._waiting.pop(), target)
+                    explorer.begin(subtree, target)
             plan, work = explorer.advance(target, budget, SLICE)
             if plan is not None:
                 work += self._examine(explorer, plan)
             with self._lock:
                 self._work_left -= work + 50_000
-                short = len(self._waiting) < self._run.threads - 1
-                if short and (subtree := explorer.give_away()):
-                    self._waiting.append(subtree)
+                self._after_slice(explorer)
+
+    def _subtrees_at_hand(self) -> int:
+        return len(self._waiting)
+
+    def _next_subtree(self, explorer: Explorer) -> Subtree | None:
+        return self._waiting.pop() if self._waiting else None
+
+    def _after_slice(self, explorer: Explorer) -> None:
+        """Keep a subtree ready for each other thread."""
+        if len(self._waiting) < self._run.threads - 1 and (subtree := explorer.give_away()):
+            self._waiting.append(subtree)
 
     def _examine(self, explorer: Explorer, plan: Bools) -> int:
         """Either the plan becomes the leader, or the explorer learns why not; or both."""

@@ -25,7 +25,7 @@ class Pool(NamedTuple):
 
 def empty_pool(facilities: int, most_members: int, most_losses: int) -> Pool:
     # Up to one threat per facility can be tight, and those cannot make way.
-    capacity = 200 + 8 * min(facilities, 100) + max(0, facilities - 100) * 2
+    capacity = 200 + 10 * min(facilities, 100) + max(0, facilities - 100) * 2
     return Pool(
         members=np.full((capacity, most_members), facilities, np.uint16),
         losses=np.full((capacity, most_losses), facilities, np.uint16),

@@ -18,6 +18,7 @@ from stockade.solving.run import Run
 Indices = NDArray[np.uint32]  # unsigned, so that kernels need not test for negative indices
 
 MOST_MEMBERS = 50_000_000
+_BALANCING_STEPS, _MOST_BALANCING_WORK = 24, 10_000_000
 
 
 class Terms(NamedTuple):
@@ -71,6 +72,24 @@ def single_losses(terms: Terms) -> Floats:
     added = np.zeros(len(terms.firsts) - 1)
     added[terms.members[terms.starts[:-1][single]]] = terms.extra[single]
     return added
+
+
+def balanced_claims(terms: Terms, protected: Bools, count: int) -> Floats:
+    """Proportions in which to share terms, so that the `count` largest totals sum to little.
+
+    Facilities with large totals pass shares to those with small ones, until they draw level.
+    """
+    sizes = np.diff(terms.starts)
+    live = ~np.logical_or.reduceat(protected[terms.members], terms.starts[:-1]) & (sizes <= count)
+    members, extra = terms.members[np.repeat(live, sizes)], np.maximum(terms.extra[live], 0)
+    owners = np.repeat(np.arange(len(extra)), sizes[live])
+    claims = np.ones(len(protected))
+    for _ in range(min(_BALANCING_STEPS, _MOST_BALANCING_WORK // (len(members) + 1))):
+        per_claim = extra / np.bincount(owners, claims[members], len(extra))
+        totals = claims * np.bincount(members, per_claim[owners], len(claims))
+        level = np.sort(totals)[-count:].mean()
+        claims = np.clip(claims * (level / (totals + 0.1 * level) * 1.1) ** 0.5, 1e-3, 1e3)
+    return claims
 
 
 def _extend(sets: Ints, group: Ints, facility: Ints, facilities: int) -> tuple[Ints, Ints]:

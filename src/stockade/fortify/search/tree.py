@@ -17,7 +17,7 @@ from stockade.fortify.search.branching import (
     fix_by_slack,
     note_rise,
 )
-from stockade.fortify.search.cover import Cover, certify, optimise, restart
+from stockade.fortify.search.cover import WORK, Cover, certify, hopeless, optimise, restart
 from stockade.fortify.search.pool import Pool, store
 from stockade.fortify.search.terms import Terms
 from stockade.fortify.search.threats import Draft, Levels, devise
@@ -27,7 +27,8 @@ PAUSED, EXHAUSTED, FOUND = 0, 1, 2
 NODES, SOLVES, ROUNDS, RANDOM = 0, 1, 2, 3
 
 _SOLVES_PER_RESTART = 500
-_TRIES, _TRIES_AT_A_PLAN = 4, 24
+_TRIES, _TRIES_AT_A_PLAN = 8, 24
+_NEARLY_CLOSED = 0.3  # of a facility's mean cost: such a node is quicker to branch than to cut
 _ROOM = 0.98  # a threat that is touched less than this is worth adding
 
 
@@ -52,8 +53,8 @@ def explore(
     The caller then stores a threat to that plan, or lowers the budget, and calls again.
     """
     cover, trail, counters = tree.cover, tree.trail, tree.counters
-    cover.work[0] = tree.draft.loss.work[0] = 0
-    while cover.work[0] + tree.draft.loss.work[0] < allowed:
+    cover.sizes[WORK] = tree.draft.loss.work[0] = 0
+    while cover.sizes[WORK] + tree.draft.loss.work[0] < allowed:
         bound, solved = _bound(cover, tree.pool, counters, budget)
         note_rise(cover, trail, min(bound, budget + 0.3))
         facility = -1
@@ -61,7 +62,7 @@ def explore(
             fix_by_slack(cover, trail, budget - bound)
             facility = choose(cover, trail) if solved else -1
             whole = solved and facility < 0
-            if whole or (solved and counters[ROUNDS] == 0):
+            if whole or (solved and counters[ROUNDS] == 0 and budget - bound > _NEARLY_CLOSED):
                 counters[ROUNDS] += 1
                 if _add_threats(terms, levels, tree, target, whole):
                     continue
@@ -87,26 +88,13 @@ def _bound(cover: Cover, pool: Pool, counters: Ints, budget: float) -> tuple[flo
     for _ in range(2):
         if optimise(cover, pool, budget, counters[SOLVES]):
             return certify(cover, pool), True
-        if _hopeless(cover, pool):
+        if hopeless(cover, pool):
             return budget + 1, False
         restart(cover)
     # The simplex method failed twice. Branching needs no more than the trivial bound.
     for facility in range(len(cover.costs)):
         cover.share[facility] = cover.lower[facility]
     return certify(cover, pool), False
-
-
-@subkernel
-def _hopeless(cover: Cover, pool: Pool) -> bool:
-    """Whether every member of some threat is banned."""
-    for threat in range(pool.size[0]):
-        allowed = 0.0
-        for place in range(pool.members.shape[1]):
-            if pool.members[threat, place] < len(cover.upper):
-                allowed += cover.upper[pool.members[threat, place]]
-        if allowed == 0:
-            return True
-    return False
 
 
 @subkernel

@@ -1,8 +1,8 @@
 """The worst loss that a plan allows: a depth-first search that can pause and go on.
 
-A term that still needs m facilities is shared equally among them. Whichever `left` facilities
+Each term is shared out among the facilities that it still needs. Whichever `left` facilities
 fail next, they complete only terms whose every share they hold, so the `left` largest totals of
-shares bound what they can add.
+shares bound what they can add. That holds however the terms are shared.
 """
 
 from __future__ import annotations
@@ -13,17 +13,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stockade.arrays import Bools, Floats, Ints
-from stockade.fortify.search.terms import Terms
+from stockade.fortify.search.terms import Terms, balanced_claims
 from stockade.solving.kernels import kernel, subkernel
 
 OPEN, LOST, SPARED = 0, 1, 2
 ROUNDING = 1e-12  # costs this close, as a fraction, differ only by the order of their sums
+_SCANS_BEFORE_BALANCING = 100
 
 
 class _Stack(NamedTuple):
     """Level `d` of each array describes the node at which `d` facilities are lost."""
 
     state: NDArray[np.int8]  # per facility
+    claim: Floats  # per facility: terms are shared in proportion to this
     spared_at: Ints  # per facility, the level that spared it, else -1
     path: Ints  # the facility lost on leaving each level
     cost: Floats
@@ -44,9 +46,10 @@ class LossSearch:
 
     def __init__(self, terms: Terms, base: float, protected: Bools, count: int) -> None:
         facilities = len(protected)
-        self._terms = terms
+        self._terms, self._protected = terms, protected
         self._stack = _Stack(
             state=np.where(protected, SPARED, OPEN).astype(np.int8),
+            claim=np.ones(facilities),
             spared_at=np.full(facilities, -1),
             path=np.zeros(count, np.int64),
             cost=np.full(count + 1, base),
@@ -59,6 +62,7 @@ class LossSearch:
             level=np.zeros(1, np.int64),
         )
         self._started = False
+        self._patience = _SCANS_BEFORE_BALANCING * float(len(terms.members))
 
     def suggest(self, lost: Ints, cost: float) -> None:
         """Start from a loss that is already known."""
@@ -71,11 +75,21 @@ class LossSearch:
         """Search on for about this much work, and say how much was done."""
         if self.proved:
             return 0
+        if self._patience < 0:
+            self._start_again_balanced()
         done = _search(self._terms, self._stack, work, not self._started)
-        self._started = True
+        self._started, self._patience = True, self._patience - done
         if self.proved:
             self._stack = self._stack._replace(shares=np.empty((0, 0, 0)))
         return done
+
+    def _start_again_balanced(self) -> None:
+        """Equal shares are quick to set up, but a long search repays better ones."""
+        stack = self._stack
+        stack.claim[:] = balanced_claims(self._terms, self._protected, len(stack.path))
+        stack.state[:] = np.where(self._protected, SPARED, OPEN)
+        stack.spared_at[:], stack.shares[0], stack.level[0] = -1, 0.0, 0
+        self._started, self._patience = False, np.inf
 
     @property
     def lost(self) -> Ints:
@@ -102,9 +116,9 @@ def _search(terms: Terms, stack: _Stack, allowed: int, fresh: bool) -> int:
     count, level, work = len(stack.path), stack.level[0], 0
     if fresh:
         for term in range(len(terms.extra)):
-            needed = _needed(terms, stack, term)
+            needed, claims = _needed(terms, stack, term)
             if 0 < needed <= count:
-                _share(terms, stack, term, stack.shares[0, needed - 1], 1.0 / needed)
+                _share(terms, stack, term, stack.shares[0, needed - 1], 1.0 / claims)
     while level >= 0:
         facility, gain = _most_promising(stack, level)
         stack.ceiling[level] = stack.cost[level] + gain
@@ -163,19 +177,19 @@ def _lose(terms: Terms, stack: _Stack, level: int) -> int:
     stack.state[facility] = LOST
     for entry in range(terms.firsts[facility], terms.firsts[facility + 1]):
         term = terms.touching[entry]
-        needed = _needed(terms, stack, term)
+        needed, claims = _needed(terms, stack, term)
         if needed == 0:
             cost += terms.extra[term]
         elif 0 < needed <= left:
-            _share(terms, stack, term, shares[needed - 1], 1.0 / needed)
+            _share(terms, stack, term, shares[needed - 1], 1.0 / claims)
             if needed < left:
-                _share(terms, stack, term, shares[needed], -1.0 / (needed + 1))
+                _share(terms, stack, term, shares[needed], -1.0 / (claims + stack.claim[facility]))
     stack.cost[level + 1] = cost
     if cost > stack.worst_cost[0]:
         stack.worst_cost[0] = cost
         for place in range(len(stack.path)):
             stack.worst[place] = stack.path[place] if place <= level else -1
-    return 12 * int(terms.firsts[facility + 1] - terms.firsts[facility])
+    return _work(terms, facility, len(stack.path))
 
 
 @subkernel
@@ -188,23 +202,24 @@ def _spare(terms: Terms, stack: _Stack, level: int) -> int:
     stack.state[facility] = OPEN
     for entry in range(terms.firsts[facility], terms.firsts[facility + 1]):
         term = terms.touching[entry]
-        needed = _needed(terms, stack, term)
+        needed, claims = _needed(terms, stack, term)
         if 1 < needed <= left:
-            _share(terms, stack, term, stack.shares[level, needed - 1], -1.0 / needed)
+            _share(terms, stack, term, stack.shares[level, needed - 1], -1.0 / claims)
     stack.state[facility], stack.spared_at[facility] = SPARED, level
-    return 12 * int(terms.firsts[facility + 1] - terms.firsts[facility])
+    return _work(terms, facility, len(stack.path))
 
 
 @subkernel
-def _needed(terms: Terms, stack: _Stack, term: int) -> int:
-    """How many more facilities must fail for this term to fall due; -1 if it never can."""
-    needed = 0
+def _needed(terms: Terms, stack: _Stack, term: int) -> tuple[int, float]:
+    """How many more must fail for this term to fall due (-1 if it never can), and their claims."""
+    needed, claims = 0, 0.0
     for entry in range(terms.starts[term], terms.starts[term + 1]):
         state = stack.state[terms.members[entry]]
         if state == SPARED:
-            return -1
+            return -1, 0.0
         needed += 1 - state
-    return needed
+        claims += (1 - state) * stack.claim[terms.members[entry]]
+    return needed, claims
 
 
 @subkernel
@@ -212,4 +227,9 @@ def _share(terms: Terms, stack: _Stack, term: int, shares: Floats, fraction: flo
     # A term is negative where `unserved_distance` is short. Leaving it out keeps the bound valid.
     share = max(0.0, terms.extra[term]) * fraction
     for entry in range(terms.starts[term], terms.starts[term + 1]):
-        shares[terms.members[entry]] += share
+        shares[terms.members[entry]] += share * stack.claim[terms.members[entry]]
+
+
+@subkernel
+def _work(terms: Terms, facility: int, count: int) -> int:
+    return (4 + count) * int(np.int64(terms.firsts[facility + 1] - terms.firsts[facility]))

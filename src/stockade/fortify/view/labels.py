@@ -33,11 +33,8 @@ class Labels:
         measure = "expected worst-case cost" if odds.uncertain else "worst-case cost"
         if odds.uncertain and odds.tail < 1:
             measure = f"mean cost of the worst {percent(odds.tail)} of cases"
-        names = _names(problem.sites)[instance.sites]
-        repeated = Counter(names)
-        pairs = zip(names, instance.ids, strict=True)
         return cls(
-            facilities=np.array([f"{n} ({i})" if repeated[n] > 1 else n for n, i in pairs], object),
+            facilities=site_names(problem.sites)[instance.sites],
             points=_names(problem.demand),
             distance_unit=problem.distance_unit or ("km" if great_circle else ""),
             weight_unit=problem.weight_unit or "",
@@ -49,9 +46,9 @@ class Labels:
 
     @property
     def cost_unit(self) -> str:
-        """Such as `person-km`. It takes both units to name it."""
+        """Such as `person-km`. A distance of no known unit leaves it unnamed."""
         if not (self.weight_unit and self.distance_unit):
-            return ""
+            return self.distance_unit and f"weighted {self.distance_unit}"
         return f"{_SINGULARS.get(self.weight_unit, self.weight_unit)}-{self.distance_unit}"
 
     def cost(self, value: float) -> str:
@@ -67,6 +64,15 @@ def with_unit(header: str, unit: str) -> str:
 
 def losses(number: int) -> str:
     return count(number, "loss", "losses")
+
+
+def site_names(sites: Table) -> NDArray[Any]:
+    """Names, else ids. A name that several sites bear is followed by the id."""
+    names = _names(sites)
+    bearers, pairs = Counter(names), zip(names, sites["id"], strict=True)
+    return np.array(
+        [f"{name} ({id_})" if bearers[name] > 1 else name for name, id_ in pairs], object
+    )
 
 
 def _names(table: Table) -> NDArray[Any]:

@@ -102,12 +102,15 @@ class _Painter:
                     points[moved], facilities[moved], extras[moved], strict=True
                 )
             ]
-            x, y = self._points[points[moved]].T
-            yield Points(name="Rerouted", role="affected", x=x, y=y, hover=hover, frame=frame)
+            yield self._affected("Rerouted", points[moved], hover, frame)
         if not moved.all():
-            x, y = self._points[points[~moved]].T
             hover = [self._introduce(point) for point in points[~moved]]
-            yield Points(name="Cut off", role="affected", x=x, y=y, hover=hover, frame=frame)
+            yield self._affected("Cut off", points[~moved], hover, frame)
+
+    def _affected(self, name: str, points: Ints, hover: list[str], frame: int | None) -> Points:
+        assert self._points is not None
+        (x, y), sizes = self._points[points].T, self._instance.weights[points]
+        return Points(name=name, role="affected", x=x, y=y, sizes=sizes, hover=hover, frame=frame)
 
     def _introduce(self, point: int) -> str:
         weight, unit = self._instance.weights[point], self._labels.weight_unit

@@ -54,10 +54,11 @@ def summary(plan: Plan, score: Assessment, labels: Labels) -> Iterator[str]:
         of = "" if problem.budget is None else f" of a budget of {amount(problem.budget)}"
         yield f"It spends {amount(score.spend)}{of}."
     if instance.odds.most:
-        bare = "" if score.baseline is None else f", {amount(score.baseline)} with no protection"
+        bare = "" if score.baseline is None or not plan.protected.any() else amount(score.baseline)
         yield (
             f"The {labels.measure} is {'' if score.proved else 'at most '}{labels.cost(score.cost)}"
-            f"{bare}, and {amount(instance.task.base)} with no loss."
+            f"{bare and f', down from {bare} with no protection'}. "
+            f"With no loss, the cost is {amount(instance.task.base)}."
         )
         yield _worst_loss(plan, score, labels)
     if not score.proved:
