@@ -17,7 +17,8 @@ from stockade.fortify.search.task import Task, Trial
 from stockade.solving.run import OPTIMAL_GAP, Run
 
 ROUND = 10 * SLICE
-_ROUNDS_PER_PROBE, _FIRST_POLISH, _LAST_RESTART = 10, 2, 8
+_ROUNDS_PER_PROBE, _MOST_PROBES_IN_A_ROW = 10, 5
+_FIRST_POLISH, _LAST_RESTART = 5, 10  # in rounds
 _LAST_CHANCE_SECONDS = 0.25  # past the time limit, to prove the leader's worst loss
 
 
@@ -107,7 +108,10 @@ class _Search:
         for rounds in itertools.count(1):
             yield lambda: self._advance(self._hunt)
             if rounds % _ROUNDS_PER_PROBE == 0:
-                yield self._raise_bound
+                for _ in range(_MOST_PROBES_IN_A_ROW):
+                    yield self._raise_bound
+                    if not self._probe.over:
+                        break
             if rounds == polish_at:
                 polish_at, idle = 2 * rounds, 0
                 while idle < 1 + rounds // 6:
