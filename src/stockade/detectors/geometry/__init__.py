@@ -1,0 +1,1 @@
+"""Routes, sight lines and exposure. Lengths here are in cells, not metres."""

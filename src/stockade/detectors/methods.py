@@ -1,0 +1,49 @@
+"""The table of methods, and the step from layouts to columns and back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+from stockade.arrays import Ints
+from stockade.detectors.choices import Choices, list_choices
+from stockade.detectors.evaluate import objective_of
+from stockade.detectors.instance import Instance
+from stockade.detectors.layout import Layout
+from stockade.detectors.published.bnb import bnb
+from stockade.detectors.published.greedy import greedy
+from stockade.detectors.published.scope import check_scope
+from stockade.detectors.search.auto import search
+from stockade.model import Method, Outcome
+from stockade.solving.run import OutOfTimeError, Run
+
+Search = Callable[[Choices, Run, Ints | None], Outcome[Ints]]
+
+
+def _solve(
+    name: str, method: Search, instance: Instance, run: Run, start: Layout | None
+) -> Outcome[Layout]:
+    if name != "auto":
+        check_scope(name, instance.problem)
+    try:
+        choices = list_choices(instance, run)
+    except OutOfTimeError:
+        return Outcome(start, stopped_by="time")
+    found = method(choices, run, None if start is None else choices.columns_of(start))
+    assert found.plan is not None
+    plan, bound = choices.layout(found.plan), found.bound
+    if start is not None and (value := objective_of(instance, start)) < choices.value(found.plan):
+        plan = start
+        if bound is not None and value < bound * (1 - 1e-12):
+            run.warn(
+                "The starting plan has detectors between sites, and no plan on the sites is as "
+                "good, so it was kept. Raise refine to search finer positions."
+            )
+            bound = value
+    return Outcome(plan, bound, found.details)
+
+
+METHODS: dict[str, Method[Instance, Layout]] = {
+    name: Method(partial(_solve, name, method), exact=name != "greedy")
+    for name, method in (("auto", search), ("greedy", greedy), ("bnb", bnb))
+}

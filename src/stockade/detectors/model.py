@@ -1,0 +1,37 @@
+"""Joins the parts of `detectors` to the contract that every model keeps."""
+
+from __future__ import annotations
+
+from stockade.detectors.evaluate import Assessment, evaluate, read_plan
+from stockade.detectors.instance import Instance, prepare
+from stockade.detectors.layout import Layout
+from stockade.detectors.methods import METHODS
+from stockade.detectors.problem import Problem
+from stockade.detectors.view import build_view
+from stockade.inputs import TableSource
+from stockade.model import Model
+from stockade.solving.run import Run
+from stockade.view import View
+
+
+class Detectors(Model[Problem, Instance, Layout, Assessment]):
+    problem = Problem
+    methods = METHODS
+    site_columns = ("x", "y")
+
+    def prepare(self, problem: Problem, run: Run) -> Instance:
+        return prepare(problem, run)
+
+    def read_plan(self, instance: Instance, source: TableSource) -> Layout:
+        return read_plan(instance, source)
+
+    def evaluate(self, instance: Instance, plan: Layout, run: Run) -> Assessment:
+        return evaluate(instance, plan)
+
+    def view(
+        self, instance: Instance, plan: Layout, score: Assessment, bound: float | None
+    ) -> View:
+        return build_view(instance, plan, score)
+
+
+MODEL = Detectors()

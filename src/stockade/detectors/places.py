@@ -1,0 +1,86 @@
+"""Finds the rows of a table on the floor, however the user gave their positions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from stockade.arrays import Bools, Floats, Ints
+from stockade.detectors.floor import Floor
+from stockade.errors import Fault, InputError
+from stockade.inputs import Column, Table
+from stockade.words import amount
+
+MOST_FAULTS = 100
+CELL = (Column("row", "integer", required=False), Column("col", "integer", required=False))
+ON_MAP = (Column("map_x", "number", required=False), Column("map_y", "number", required=False))
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    table: Table
+    noun: str
+    points: Floats
+    cells: Ints
+
+    def faults(self, wrong: Bools, message: str, remedy: str) -> Iterator[Fault]:
+        """A fault for each wrong row. `message` goes on from its name and cell."""
+        for index in np.flatnonzero(wrong)[:MOST_FAULTS]:
+            name = f" '{self.table['id'][index]}'" if self.table.has("id") else ""
+            row, col = self.cells[index]
+            text = f"The {self.noun}{name} at row {row}, col {col} {message}."
+            yield self.table.fault(index, None, text, remedy)
+
+    def off_map(self, floor: Floor) -> Iterator[Fault]:
+        height, width = floor.blocked.shape
+        across, down = (amount(side * floor.cell_size) for side in (width, height))
+        remedy = (
+            f"From the top left, rows run from 0 to {height - 1} and cols from 0 to {width - 1}; "
+            f"x runs to {across} m and y to {down} m."
+        )
+        return self.faults(~floor.holds(self.cells), "is outside the map", remedy)
+
+    def walled(self, floor: Floor) -> Iterator[Fault]:
+        remedy = "Move it to a free cell. Rows and cols count from 0 at the top left."
+        if floor.frame is not None:
+            remedy = "Move it clear of the obstacle, or lower cell_size."
+        return self.faults(floor.marked(floor.blocked, self.cells), "is inside a wall", remedy)
+
+
+def locate(table: Table, floor: Floor, noun: str) -> Places:
+    """A position wins over `row` and `col`, which stand for the centre of their cell."""
+    points = _positions(table, floor)
+    by_cell = np.isnan(points).any(axis=1)
+    points[by_cell] = floor.centres(_pair(table, "row", "col"))[by_cell]
+    if len(missing := np.flatnonzero(np.isnan(points).any(axis=1))):
+        remedy = f"Give row and col, or {'lon and lat' if floor.lonlat else 'x and y'}."
+        message = f"This {noun} has no position."
+        raise InputError(*(table.fault(i, None, message, remedy) for i in missing[:MOST_FAULTS]))
+    return Places(table, noun, points, floor.cells(points))
+
+
+def _pair(table: Table, first: str, second: str) -> Floats:
+    if table.has(first) and table.has(second):
+        return np.column_stack([table[first], table[second]]).astype(np.float64)
+    return np.full((len(table), 2), np.nan)
+
+
+def _positions(table: Table, floor: Floor) -> Floats:
+    given = np.full((len(table), 2), np.nan) if table.positions is None else table.positions.copy()
+    from_geometry = table.positions is not None and table.axes[0] not in table.headers
+    if floor.frame is not None and floor.lonlat and table.lonlat:
+        return floor.frame.to_floor(given)
+    if table.lonlat and not from_geometry and not (table.has("row") and table.has("col")):
+        message = "This table is in lon/lat, but the map has no place on the Earth."
+        raise InputError(table.fault(None, None, message, "Give row and col, or x and y."))
+    if table.lonlat and not from_geometry:
+        return np.full_like(given, np.nan)
+    if floor.frame is None or floor.lonlat:
+        return given
+    # On a planar drawing, only tables of detectors and cells count x and y from the top left.
+    if from_geometry or "map_x" not in table.schema.readable:
+        return floor.frame.to_floor(given)
+    drawn = floor.frame.to_floor(_pair(table, "map_x", "map_y"))
+    return np.where(np.isnan(drawn), given, drawn)

@@ -1,0 +1,1 @@
+"""The two methods of Nie, Batta, Drury and Lin (2006)."""

@@ -1,0 +1,13 @@
+"""What the paper's methods can take."""
+
+from stockade.detectors.problem import Problem
+from stockade.errors import Fault, InputError
+
+
+def check_scope(method: str, problem: Problem) -> None:
+    for key, unfit, what in (
+        ("objective", problem.objective != "expected", "minimises expected casualties only"),
+        ("types", problem.types is not None, "places detectors of one type only"),
+    ):
+        if unfit:
+            raise InputError(Fault(f"Method '{method}' {what}.", "Use method auto.", key=key))

@@ -1,0 +1,100 @@
+"""Alternates between better plans and better bounds until they meet."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stockade.arrays import Ints
+from stockade.detectors.choices import Choices
+from stockade.detectors.dominance import undominated
+from stockade.detectors.search.bounding import Bounder
+from stockade.detectors.search.swaps import Swaps
+from stockade.detectors.search.task import Task
+from stockade.detectors.search.tree import Tree
+from stockade.model import Outcome
+from stockade.solving.run import Run
+
+_NODES_PER_SHAKE = 25
+_RESCALE = 1e-3  # once the risk falls to this share, the relaxation starts again at the new scale
+
+
+def search(choices: Choices, run: Run, start: Ints | None) -> Outcome[Ints]:
+    kept = undominated(choices, run)
+    if start is not None:
+        kept = np.union1d(kept, start)
+    if not len(kept):
+        return Outcome(kept, choices.value(kept), {"nodes": 0})
+    task = Task(choices.keep(kept), run)
+    everything = np.arange(len(kept))
+    swaps = Swaps(task, everything, task.matrix)
+    if start is not None:
+        swaps.descend(np.searchsorted(kept, start).tolist())
+    if not task.offer(everything):
+        swaps.descend([])
+    bound = task.value_of(task.dose(everything))
+    run.report(task.value, bound)
+    bound, nodes = _prove_worst(task, bound) if task.worst else _prove_expected(task, swaps, bound)
+    if task.worst:
+        _use_the_rest(task, swaps)
+    return Outcome(kept[task.plan], min(bound, task.value), {"nodes": nodes})
+
+
+def _prove_expected(task: Task, swaps: Swaps, bound: float) -> tuple[float, int]:
+    tree, nodes, random = Tree(task, Bounder(task)), 0, np.random.default_rng(task.run.seed)
+    while bound < task.cutoff and not task.run.stopped:
+        if Bounder.unit_for(task) < _RESCALE * tree.bounder.unit:
+            tree = Tree(task, Bounder(task))
+        tree.step()
+        if (nodes := nodes + 1) % _NODES_PER_SHAKE == 0:
+            swaps.shake(task.plan.tolist(), random)
+        bound = max(bound, min(task.cutoff, task.unavoidable + tree.bound * tree.bounder.unit))
+        task.run.report(task.value, bound)
+    return bound, nodes
+
+
+def _prove_worst(task: Task, bound: float) -> tuple[float, int]:
+    """One tree seeks any better plan. Others try for a lower harm, and raise the bound if none."""
+    if bound >= task.cutoff:
+        return bound, 0
+    bounder, random = Bounder(task), np.random.default_rng(task.run.seed)
+    main, probed, effort, reach = Tree(task, bounder), 0, 1, 0.5
+    while bound < task.cutoff and not task.run.stopped:
+        _improve_worst(task, bound, 1 + effort // _NODES_PER_SHAKE, random)
+        if _advance(main, 2 * effort, bound):
+            return task.cutoff, main.nodes + probed
+        probe = Tree(task, bounder, bound + reach * (task.cutoff - bound))
+        if _advance(probe, effort, bound):
+            bound = max(bound, min(probe.harm, task.cutoff))
+            effort += 1
+        elif task.value > probe.harm:
+            effort, reach = 2 * effort, max(0.25, 0.9 * reach)
+        probed += probe.nodes
+        task.run.report(task.value, bound)
+    return bound, main.nodes + probed
+
+
+def _advance(tree: Tree, nodes: int, bound: float) -> bool:
+    """Whether the tree is exhausted within so many nodes."""
+    task = tree.task
+    for _ in range(nodes):
+        if tree.done or task.run.stopped or bound >= task.cutoff:
+            break
+        tree.step()
+        task.run.report(task.value, min(bound, task.value))
+    return tree.done
+
+
+def _improve_worst(task: Task, bound: float, rounds: int, random: np.random.Generator) -> None:
+    everything = np.arange(len(task.costs))
+    while rounds > 0 and bound < task.cutoff and not task.run.stopped:
+        before = task.value
+        harm = task.cutoff - (task.cutoff - bound) * 0.5 * random.random() ** 3
+        swaps, plan = Swaps(task, everything, task.matrix, task.needs(harm)), task.plan.tolist()
+        for _ in range(4):
+            plan = swaps.shake(plan, random)
+        rounds -= task.value >= before
+
+
+def _use_the_rest(task: Task, swaps: Swaps) -> None:
+    """Detectors that cannot help the worst route still lower the expected casualties."""
+    task.plan = np.array(swaps.fill(task.plan.tolist()), np.int64)

@@ -1,0 +1,31 @@
+"""Puts a layout into words, a floor plan, a chart and tables."""
+
+from __future__ import annotations
+
+from stockade.detectors.evaluate import Assessment
+from stockade.detectors.instance import Instance
+from stockade.detectors.layout import Layout
+from stockade.detectors.view import story, tables
+from stockade.detectors.view.map import draw_map
+from stockade.view import View
+
+
+def build_view(instance: Instance, plan: Layout, score: Assessment) -> View:
+    blocks = [
+        draw_map(instance, plan, score),
+        tables.detectors(instance, score),
+        tables.detection_by_pair(instance, score),
+        tables.routes(instance, score),
+    ]
+    points = None
+    if instance.venue.floor.lonlat:
+        points = [{"type": "Point", "coordinates": [row["lon"], row["lat"]]} for row in score.rows]
+    return View(
+        headline=story.headline(instance, plan, score),
+        summary=list(story.summary(instance, plan, score)),
+        measure=story.measure(instance),
+        unit="people",
+        figures=list(story.figures(instance, plan, score)),
+        blocks=[block for block in blocks if block is not None],
+        geometries=points,
+    )
