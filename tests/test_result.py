@@ -25,8 +25,14 @@ from stockade.words import amount, percent, series
     ],
 )
 def test_verdict(objective, bound, sense, exact, expected):
-    verdict = judge(Outcome(None, bound), objective, sense, Run(gap=0.01), exact=exact)
+    verdict = judge(
+        Outcome(None, bound), objective, sense, Run(0 if exact else 60, 0.01), exact=exact
+    )
     assert (verdict.status, verdict.stopped_by, verdict.bound, verdict.gap) == expected
+
+
+def test_time_is_not_blamed_while_most_of_it_is_left():
+    assert judge(Outcome(None, 50), 100, "min", Run(60), exact=True).stopped_by == "heuristic"
 
 
 def test_bound_past_the_plan_is_never_passed_off_as_a_proof():

@@ -64,6 +64,7 @@ class Model(ABC, Generic[ProblemT, InstanceT, PlanT, ScoreT]):
     site_columns: Sequence[str]  # the plan columns that say which site a row chooses
 
     # Two keys of the details that a sweep draws against each other, each with its axis label.
+    # The details' KEY_unit, if any, is its unit.
     frontier: Mapping[str, str] = MappingProxyType({})
 
     def sites(self, problem: ProblemT, rows: Sequence[Mapping[str, Any]]) -> list[str]:

@@ -36,7 +36,9 @@ def judge(
     if gap is not None and gap <= run.gap * (1 + _ROUNDING):
         stopped_by = "gap"
     else:
-        stopped_by = outcome.stopped_by or ("time" if exact or run.stopped else "heuristic")
+        # An exact method may stop a little early, to leave time for its last step.
+        timed_out = run.stopped or (exact and run.remaining < run.elapsed)
+        stopped_by = outcome.stopped_by or ("time" if timed_out else "heuristic")
     return Verdict("unknown" if objective is None else "feasible", stopped_by, bound, gap)
 
 

@@ -12,6 +12,8 @@ from stockade.fortify.instance import prepare
 from stockade.fortify.published import patterns
 from stockade.solving.run import Run
 
+pytestmark = pytest.mark.xdist_group("fortify")
+
 FIXED = ["imf", "mcpc", "rmcp", "mcp"]
 UNCERTAIN = ["bilevel", "s-mcp", "rs-mcp"]
 HEURISTICS = ["greedy", "interval", "heur1", "heur2"]
@@ -164,3 +166,12 @@ def test_exported_model_has_the_same_optimum(method, tmp_path):
     solver.readModel(str(tmp_path / "model.mps"))
     solver.run()
     assert solver.getObjectiveValue() == pytest.approx(case.optimum(), rel=1e-4)
+
+
+@pytest.mark.parametrize("method", ["imf", "mcp"])
+def test_no_proof_is_claimed_where_costs_outrun_the_solvers_tolerances(method):
+    case = Case(1, {2: 1.0}, "unserved")
+    case.keys["unserved_distance"] = 1e12
+    result = stockade.solve(case.problem, method=method)
+    assert result.bound == pytest.approx(case.loss_cost([]))
+    assert "too much for this method" in result.warnings[0]

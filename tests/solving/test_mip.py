@@ -142,3 +142,16 @@ def test_growing_lp_gives_duals_in_the_users_units():
 def test_model_too_large_is_refused_with_its_size():
     with pytest.raises(InputError, match="1,000,000,000 variables"):
         memory.require_mip_memory("mcp", variables=10**9, rows=10**9, nonzeros=10**10)
+
+
+def test_rows_are_the_same_in_any_number_of_pieces(monkeypatch):
+    def rows():
+        builder = Builder()
+        x = builder.variables(5)
+        builder.sums([([[1, 2]], np.column_stack([x, x[::-1]])), (-1, x)], lower=np.arange(5))
+        return [part.tolist() for part in builder.build()[4:9]]
+
+    whole = rows()
+    monkeypatch.setattr("stockade.solving.program._ENTRIES_AT_ONCE", 4)
+    assert rows() == whole
+    assert whole[:4] == [[0, 1, 2, 3, 4, 5], [4, 3, 2, 1, 0], [2] * 5, [0, 1, 2, 3, 4]]

@@ -178,3 +178,17 @@ def test_scheduler_without_workers_or_answer_is_named(cli, scenario, tmp_path, m
     assert "No Dask scheduler answers" in cli(*flags, address).err
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert "cluster extra" in cli(*flags, address).err
+
+
+@pytest.mark.parametrize("read", [str, stockade.load])
+def test_fixed_change_outlives_a_varied_table(scenario, read):
+    scenario.with_name("same.csv").write_bytes(scenario.with_name("towns.csv").read_bytes())
+    study = sweep(read(scenario), {"demand": "towns.csv,same.csv"}, changes={"demand.weight": 1})
+    alone = stockade.solve(stockade.load(scenario, {"demand.weight": 1}))
+    assert [row["objective"] for row in study.rows] == pytest.approx([alone.objective] * 2)
+
+
+def test_report_of_a_solve_is_not_replaced(cli, scenario, tmp_path):
+    cli("solve", scenario, "--out", tmp_path / "out")
+    ran = cli("sweep", scenario, "--vary", "protect=1,2", "--out", tmp_path / "out")
+    assert (ran.status, "holds a solve" in ran.err) == (2, True)

@@ -10,7 +10,7 @@ _STOPS = {
     "gap": "The search stopped at the gap that was asked for.",
     "time": "The search stopped at the time limit.",
     "interrupt": "The search was interrupted.",
-    "heuristic": "The method is a heuristic, and ran to its end.",
+    "heuristic": "The method ran to its end without a proof.",
 }
 
 

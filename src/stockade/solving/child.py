@@ -40,9 +40,8 @@ class Child:
 
     def send(self, message: Any) -> None:
         assert self._process.stdin
-        data = pickle.dumps(message, protocol=5)
         try:
-            self._process.stdin.write(data)
+            pickle.dump(message, self._process.stdin, protocol=5)
             self._process.stdin.flush()
         except OSError:
             raise ChildDiedError from None

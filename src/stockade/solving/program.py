@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from stockade.arrays import Bools, Floats, Ints
+from stockade.solving.run import Run
+
+_ENTRIES_AT_ONCE = 1_000_000
+_NO_INTS, _NO_FLOATS = np.empty(0, np.int64), np.empty(0)
 
 
 class Program(NamedTuple):
@@ -38,7 +42,7 @@ class Program(NamedTuple):
 
 @dataclass(frozen=True)
 class _Block:
-    rows: Ints
+    lengths: Ints
     columns: Ints
     values: Floats
     lower: Floats
@@ -50,14 +54,17 @@ def _spread(value: ArrayLike, shape: int | tuple[int, ...]) -> Floats:
 
 
 class Builder:
-    """Adds whole families of variables and rows. Scalars stand for a whole family."""
+    """Adds whole families of variables and rows. Scalars stand for a whole family.
 
-    def __init__(self) -> None:
+    Given a run, it calls `run.check()` as it goes, so that a large model keeps to the time limit.
+    """
+
+    def __init__(self, run: Run | None = None) -> None:
+        self._run = run
         self._variables: list[Floats] = [np.empty((4, 0))]
-        self._blocks: list[_Block] = []
+        self._blocks = [_Block(_NO_INTS, _NO_INTS, _NO_FLOATS, _NO_FLOATS, _NO_FLOATS)]
         self._variable_count = 0
         self._row_count = 0
-        self.rows([], [], [], count=0)
 
     def variables(
         self,
@@ -84,11 +91,19 @@ class Builder:
         upper: ArrayLike = np.inf,
     ) -> Ints:
         """`count` rows from (row, variable, value) entries, `row` from 0. Repeats add up."""
+        from scipy.sparse import csr_array
+
+        if self._run:
+            self._run.check()
         shape = np.shape(variable)
-        rows = np.broadcast_to(np.asarray(row, dtype=np.int64), shape).ravel() + self._row_count
+        rows = np.broadcast_to(np.asarray(row, dtype=np.int64), shape).ravel()
         columns = np.asarray(variable, dtype=np.int64).ravel()
+        size = count, int(columns.max(initial=0)) + 1
+        matrix = csr_array((_spread(value, shape), (rows, columns)), shape=size)
+        matrix.eliminate_zeros()
+        lengths, indices = np.diff(matrix.indptr).astype(np.int64), matrix.indices.astype(np.int64)
         bounds = _spread(lower, count), _spread(upper, count)
-        self._blocks.append(_Block(rows, columns, _spread(value, shape), *bounds))
+        self._blocks.append(_Block(lengths, indices, matrix.data, *bounds))
         self._row_count += count
         return np.arange(self._row_count - count, self._row_count)
 
@@ -103,37 +118,41 @@ class Builder:
 
         `sums([(1, y), (-1, z[members])], upper=0)` is y[h] <= the sum of z over members[h].
         """
-        count = len(np.asarray(terms[0][1]))
-        rows, variables, values = [], [], []
+        count, first = len(np.asarray(terms[0][1])), self._row_count
+        variables, values = [], []
         for value, variable in terms:
             indices = np.asarray(variable, dtype=np.int64)
-            width = indices.shape[1] if indices.ndim == 2 else 1
-            rows.append(np.repeat(np.arange(count), width))
-            variables.append(indices.ravel())
-            values.append(_spread(value, indices.shape))
-        entries = np.concatenate(rows), np.concatenate(variables), np.concatenate(values)
-        return self.rows(*entries, count=count, lower=lower, upper=upper)
+            spread = np.broadcast_to(np.asarray(value, dtype=np.float64), indices.shape)
+            variables.append(indices if indices.ndim == 2 else indices[:, None])
+            values.append(spread if indices.ndim == 2 else spread[:, None])
+        lowers, uppers = _spread(lower, count), _spread(upper, count)
+        step = 1 + _ENTRIES_AT_ONCE // max(1, sum(part.shape[1] for part in variables))
+        for start in range(0, count, step):
+            some = slice(start, start + step)
+            lines = np.hstack([part[some] for part in variables])
+            self.rows(
+                np.arange(len(lines))[:, None],
+                lines,
+                np.hstack([part[some] for part in values]),
+                count=len(lines),
+                lower=lowers[some],
+                upper=uppers[some],
+            )
+        return np.arange(first, self._row_count)
 
     def build(self, *, offset: float = 0.0, maximise: bool = False) -> Program:
-        from scipy.sparse import csr_array
-
-        def joined(part: str) -> Floats:
+        def joined(part: str) -> Any:
             return np.concatenate([getattr(block, part) for block in self._blocks])
 
         cost, lower, upper, integer = np.concatenate(self._variables, axis=1)
-        matrix = csr_array(
-            (joined("values"), (joined("rows").astype(int), joined("columns").astype(int))),
-            shape=(self._row_count, self._variable_count),
-        )
-        matrix.eliminate_zeros()
         return Program(
             cost,
             lower,
             upper,
             integer > 0,
-            matrix.indptr.astype(np.int64),
-            matrix.indices.astype(np.int64),
-            matrix.data,
+            np.append(0, np.cumsum(joined("lengths"))),
+            joined("columns"),
+            joined("values"),
             joined("lower"),
             joined("upper"),
             float(offset),

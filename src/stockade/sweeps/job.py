@@ -65,9 +65,16 @@ def _summary(problem: Problem, result: Result) -> Summary:
         **{key: getattr(result, key) for key in copied},
         "seconds": result.seconds["prepare"] + result.seconds["solve"],
         "sites": model.sites(problem, result.plan),
-        "frontier": {label: result.details.get(key) for key, label in model.frontier.items()},
+        "frontier": {
+            _with_unit(label, result.details.get(f"{key}_unit")): result.details.get(key)
+            for key, label in model.frontier.items()
+        },
         **{key: result.view[key] for key in ("measure", "unit", "credits")},
     }
+
+
+def _with_unit(label: str, unit: str | None) -> str:
+    return f"{label} ({unit})" if unit else label
 
 
 def _regret(problem: Problem, result: Result, job: Job) -> Summary:

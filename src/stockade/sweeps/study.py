@@ -91,6 +91,9 @@ def sweep(
     folder = None if out is None else Path(out)
     if folder:
         check_writable(folder, _FILES, grid.files)
+        if (folder / "result.json").exists():
+            message = "This folder holds a solve, whose report the sweep's would replace."
+            raise InputError(Fault(message, "Choose another folder.", str(folder)))
     runner, interrupted = Runner(grid, folder, progress), False
     try:
         with contextlib.nullcontext(executor) if executor else LocalWorkers(count) as pool:
@@ -111,14 +114,15 @@ def _worker_count(workers: Any, threads: int, executor: Executor | None) -> int:
 
 def _variant(source: Problem | str | os.PathLike[str], fixed: Mapping[str, Any]) -> Variant:
     if isinstance(source, Problem):
-        return (source.replace(fixed) if fixed else source).replace
+        return lambda changes: source.replace({**fixed, **changes})
     loaded: dict[frozenset[str], Problem] = {}
 
     def variant(changes: Mapping[str, Any]) -> Problem:
         """Files are read once, unless a change is to how they are read."""
         keys = frozenset(key for key, value in changes.items() if value is not None)
         remaps = any("." in key and isinstance(value, str) for key, value in changes.items())
-        if keys in loaded and not remaps:
+        undoes = any(key.startswith(f"{whole}.") for key in fixed for whole in changes)
+        if keys in loaded and not remaps and not undoes:
             with contextlib.suppress(InputError):
                 return loaded[keys].replace(changes)
         loaded[keys] = load(source, {**fixed, **changes})

@@ -104,7 +104,7 @@ def _cheapest_cover(
     """SC(k), from the previous solution where that still covers. None unless it was proved."""
     members = patterns.members[:count]
     require_mip_memory(method, variables=len(previous), rows=count, nonzeros=members.size)
-    builder = Builder()
+    builder = Builder(run)
     chosen = builder.variables(len(previous), cost=task.costs, upper=task.protectable, integer=True)
     builder.sums([(1, chosen[members])], lower=1)
     start = (chosen, previous) if patterns.covered(previous) >= count else None

@@ -109,7 +109,7 @@ def _size(task: Task, losses: int, lower: int, upper: int) -> dict[str, int]:
 
 def _solve_between(patterns: Patterns, task: Task, bracket: Bracket, run: Run) -> Bracket:
     lower, upper = bracket.lower, bracket.upper
-    builder = Builder()
+    builder = Builder(run)
     chosen = protection(builder, task)
     thwarted = builder.variables(upper - lower, cost=1)
     builder.sums([(1, chosen[patterns.members[:lower]])], lower=1)

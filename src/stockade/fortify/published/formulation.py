@@ -11,6 +11,10 @@ from stockade.fortify.instance import Instance
 from stockade.fortify.search.task import LEEWAY, Task
 from stockade.solving.mip import Solution
 from stockade.solving.program import Builder
+from stockade.solving.run import Run
+from stockade.words import amount
+
+WIDEST_RANGE = 1e5
 
 
 class Customers(NamedTuple):
@@ -47,6 +51,20 @@ def merge_customers(instance: Instance, losses: int) -> Customers:
     costs = np.zeros(nearest.shape)
     np.add.at(costs, group.ravel(), finite * instance.weights[counted, None])
     return Customers(nearest, costs)
+
+
+def trusted_bound(bound: float | None, costs: Floats, task: Task, run: Run) -> float:
+    """HiGHS's bound, where its tolerances can tell these costs apart. Else the no-loss cost."""
+    finite = costs[np.isfinite(costs) & (costs > 0)]
+    if bound is None or not len(finite):
+        return task.base
+    if finite.max() > WIDEST_RANGE * finite.min():
+        run.warn(
+            f"The losses' costs differ by a factor of {amount(finite.max() / finite.min())}, "
+            "too much for this method's MIP to prove a bound. Method auto has no such limit."
+        )
+        return task.base
+    return max(task.base, bound - 1e-13 * float(finite.max()))
 
 
 def cost_unit(costs: Floats) -> float:

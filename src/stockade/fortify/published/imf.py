@@ -17,6 +17,7 @@ from stockade.fortify.published.formulation import (
     merge_customers,
     plan_of,
     protection,
+    trusted_bound,
 )
 from stockade.fortify.published.patterns import Members, list_patterns, pattern_count
 from stockade.model import Outcome
@@ -35,13 +36,13 @@ def solve(instance: Instance, run: Run, start: Bools | None) -> Outcome[Bools]:
     reached = losses + 2 * len(customers.nearest) * losses**2 // max(1, len(task.costs)) ** 2
     nonzeros = count * (1 + reached)
     require_mip_memory("imf", variables=customers.nearest.size, rows=count, nonzeros=nonzeros)
-    members = list_patterns(instance, losses, run).members
-    builder = Builder()
+    members, costs = list_patterns(instance, losses, run)
+    builder = Builder(run)
     chosen = protection(builder, task)
     for lifeline in task.lifelines:
         builder.rows(0, chosen[lifeline[lifeline >= 0]], count=1, lower=1)
     fallback = _fallbacks(builder, customers, chosen)
-    unit = cost_unit(customers.costs.sum(axis=0))
+    unit = cost_unit(costs)
     (worst,) = builder.variables(1, cost=unit, upper=np.inf)
     customers = customers._replace(costs=customers.costs / unit)
     step = max(1, _CELLS_AT_ONCE // max(1, customers.nearest.size))
@@ -56,7 +57,9 @@ def solve(instance: Instance, run: Run, start: Bools | None) -> Outcome[Bools]:
         watch=lambda best: run.report(best.objective, best.bound),
     )
     statistics = {"patterns": count, "model": program.size}
-    return Outcome(plan_of(found, chosen, task), found.bound, statistics)
+    # Protection can win back all of a pattern's cost, so the no-loss cost is in the range too.
+    bound = trusted_bound(found.bound, np.append(costs, task.base), task, run)
+    return Outcome(plan_of(found, chosen, task), bound, statistics)
 
 
 def _fallbacks(builder: Builder, customers: Customers, chosen: Ints) -> Ints:

@@ -33,7 +33,8 @@ def _limits(method: str, instance: Instance) -> Iterator[tuple[str, str, str]]:
         yield "tail", "minimises the expected cost only", "method auto"
     elif len(task.counts) > 1 and method not in _UNCERTAIN:
         yield "losses", "takes one fixed number of losses", "method auto, s-mcp or rs-mcp"
-    if (task.terms.extra < 0).any():
+    distances = instance.distances[instance.weights > 0]
+    if (distances[:, 1:] < distances[:, :-1]).any():
         limit = "needs every loss to add cost, and here being cut off is cheaper than being served"
         yield "unserved_distance", limit, "a larger value, or method auto"
     spends = np.cumsum(np.sort(task.costs[task.protectable]))

@@ -15,7 +15,13 @@ import numpy as np
 from stockade.arrays import Bools, Floats
 from stockade.fortify.instance import Instance
 from stockade.fortify.published.covering import solve_reduced
-from stockade.fortify.published.formulation import affordable, cost_unit, plan_of, protection
+from stockade.fortify.published.formulation import (
+    affordable,
+    cost_unit,
+    plan_of,
+    protection,
+    trusted_bound,
+)
 from stockade.fortify.published.patterns import (
     Patterns,
     list_patterns,
@@ -95,7 +101,7 @@ def reduced(method: str, instance: Instance, run: Run, start: Bools | None) -> O
         reduction = _Reduction(floors, ceilings, *_rules(method, scenarios, plans))
         plan, proved, found = _solve(method, scenarios, reduction, best, run)
         best, statistics = best if plan is None else plan, statistics | found
-        if method == "rs-mcp" and proved is not None:  # the rules may cut the optimum off
+        if method == "rs-mcp":  # the rules may cut the optimum off
             bound = max(bound, proved)
     return Outcome(best if scenarios.cost(best) < math.inf else None, bound, statistics)
 
@@ -148,7 +154,7 @@ def _split(patterns: Patterns, floor: float, ceiling: float, always: Bools) -> t
 
 def _solve(
     method: str, scenarios: _Scenarios, reduction: _Reduction, start: Bools | None, run: Run
-) -> tuple[Bools | None, float | None, dict[str, Any]]:
+) -> tuple[Bools | None, float, dict[str, Any]]:
     """The best plan, the MIP's bound, and the MIP's size."""
     task = scenarios.task
     ranges = zip(scenarios.patterns, reduction.floors, reduction.ceilings, strict=True)
@@ -156,7 +162,7 @@ def _solve(
     free = [len(patterns.cost) for _, patterns in parts]
     size = _size(task, [len(fixed) for fixed, _ in parts], free)
     require_mip_memory(method, **size)
-    builder = Builder()
+    builder = Builder(run)
     chosen = protection(builder, task, reduction.allowed)
     builder.sums([(1, chosen[reduction.always])], lower=1)
     for weight, floor, (fixed, patterns) in zip(task.weights, reduction.floors, parts, strict=True):
@@ -178,4 +184,6 @@ def _solve(
 
     seed = None if start is None else (chosen, start)
     absorb(found := solve_mip(builder.build(), run, start=seed, watch=absorb))
-    return best, found.bound, {"free_patterns": sum(free), "reduced_model": size}
+    ranged = np.concatenate([reduction.floors, *(patterns.cost for _, patterns in parts)])
+    bound = trusted_bound(found.bound, ranged, task, run)
+    return best, bound, {"free_patterns": sum(free), "reduced_model": size}
