@@ -1,0 +1,37 @@
+"""Joins the parts of `monitors` to the contract that every model keeps."""
+
+from __future__ import annotations
+
+from stockade.inputs import TableSource
+from stockade.model import Model
+from stockade.monitors.evaluate import Assessment, evaluate, read_plan
+from stockade.monitors.instance import Instance, Plan, prepare
+from stockade.monitors.methods import METHODS
+from stockade.monitors.problem import Problem
+from stockade.monitors.view import build_view
+from stockade.solving.run import OPTIMAL_GAP, Run
+from stockade.view import View
+
+
+class Monitors(Model[Problem, Instance, Plan, Assessment]):
+    problem = Problem
+    methods = METHODS
+    site_columns = ("x", "y")
+
+    def default_gap(self, problem: Problem) -> float:
+        return OPTIMAL_GAP if problem.on_fixed_sites else 0.01
+
+    def prepare(self, problem: Problem, run: Run) -> Instance:
+        return prepare(problem, run)
+
+    def read_plan(self, instance: Instance, source: TableSource) -> Plan:
+        return read_plan(instance, source)
+
+    def evaluate(self, instance: Instance, plan: Plan, run: Run) -> Assessment:
+        return evaluate(instance, plan, run)
+
+    def view(self, instance: Instance, plan: Plan, score: Assessment, bound: float | None) -> View:
+        return build_view(instance, plan, score, bound)
+
+
+MODEL = Monitors()

@@ -1,0 +1,93 @@
+"""Method `exact`: ExactAlg of section 3, and MidcolAlg of section 4.
+
+Each iteration solves the lower-bounding MIP, finds the best route against its monitors, and adds
+breakpoints where the chords are too far from the curve along that route.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from stockade.arrays import Floats, Ints
+from stockade.errors import Fault, InputError
+from stockade.model import Outcome
+from stockade.monitors.evaluate import nearest_lawful
+from stockade.monitors.incumbent import Incumbent
+from stockade.monitors.instance import Instance, Plan
+from stockade.monitors.published.chords import Chords, LowerBound
+from stockade.monitors.published.duality import solve_watched
+from stockade.monitors.published.mlim import improve
+from stockade.solving.memory import require_mip_memory
+from stockade.solving.run import Run
+
+_LEAST_ERROR = 1e-9  # a smaller one is rounding, and would add a chord of no length
+
+
+def exact(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
+    _check_scope(instance)
+    ground, best = instance.ground, Incumbent(instance, run, start)
+    pairs = instance.problem.monitors * len(ground.midpoints)
+    span = float(np.ptp(ground.positions, axis=0).sum())
+    chords: Chords | None = Chords.first(pairs, instance.sensor.reach, span)
+    counts = {"iterations": 0, "nodes": 0, "breakpoints": 0, "improvements": 0}
+    while chords is not None and not (best.closed or run.stopped):
+        model = LowerBound(instance, chords)
+
+        def plan_of(values: Floats, model: LowerBound = model) -> Plan:
+            return nearest_lawful(instance, model.plan_of(values))
+
+        solution = solve_watched(model.program, run.step(), best, plan_of)
+        counts["iterations"] += 1
+        counts["nodes"] += solution.nodes
+        counts |= {"breakpoints": len(chords.pairs) - 2 * pairs, **model.program.size}
+        if solution.status != "solved" or solution.values is None:
+            break
+        plan = plan_of(solution.values)
+        route, exposure = instance.best_route(plan)
+        if instance.problem.improve:
+            moved = improve(instance, plan, route, run)
+            counts["improvements"] += instance.best_route(moved)[1] > exposure + _LEAST_ERROR
+            best.offer(moved)
+        chords = _refined(instance, chords, plan, route, run.gap)
+    return best.outcome({"statistics": counts})
+
+
+def _refined(
+    instance: Instance, chords: Chords, plan: Plan, route: Ints, gap: float
+) -> Chords | None:
+    """Step 5. None if no chord is far enough from the curve to be worth cutting."""
+    ground, sensor = instance.ground, instance.sensor
+    tolerance = max(math.log1p(gap) / max(1, len(plan) * len(route)), _LEAST_ERROR)
+    (starts, slopes), cuts = chords.lines(instance), {}
+    passed = ground.midpoint_of[route]
+    for monitor, place in enumerate(plan):
+        distances = sensor.apart(ground.midpoints[passed], place)
+        for midpoint, distance in zip(passed, distances, strict=True):
+            chord = chords.holding(monitor * len(ground.midpoints) + midpoint, distance)
+            if sensor.log_evasion(distance) - starts[chord] - slopes[chord] * distance > tolerance:
+                cuts[chord] = float(distance)
+    return chords.split(cuts) if cuts else None
+
+
+def _check_scope(instance: Instance) -> None:
+    problem, ground, bends = instance.problem, instance.ground, instance.sensor.bends
+    refusals = []
+    if problem.on_fixed_sites:
+        message = "Method 'exact' does not take fixed sites."
+        refusals.append(Fault(message, "Use method auto or fdf.", key="method"))
+    if problem.norm != "l1":
+        message = "Method 'exact' needs the l1 norm."
+        refusals.append(Fault(message, "Use method auto.", key="norm", value=problem.norm))
+    if len(bends):
+        message = (
+            "Method 'exact' needs a log-concave curve, which never steepens and ends at 1. "
+            f"This one steepens or jumps at distance {bends[0]:g}."
+        )
+        refusals.append(Fault(message, "Use method auto.", key="curve"))
+    if refusals:
+        raise InputError(*refusals)
+    pairs, arcs = problem.monitors * len(ground.midpoints), len(ground.tails)
+    nonzeros = 24 * pairs + (problem.monitors + 2) * arcs
+    require_mip_memory("exact", variables=5 * pairs, rows=6 * pairs + arcs, nonzeros=nonzeros)

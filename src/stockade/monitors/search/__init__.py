@@ -1,0 +1,1 @@
+"""Method `auto`: branch and bound on the regions in which monitors stand."""
