@@ -60,9 +60,12 @@ def test_every_threat_is_true_of_every_plan_that_misses_it(monkeypatch, losses):
     search(task, Run())
     pool, risks = pools[-1], {plan: case.risk(plan) for plan in case.plans()}
     assert pool.size[0] > 10
-    for members, cost in zip(pool.members[: pool.size[0]], pool.cost, strict=False):
-        members = set(members.tolist())
-        least = min(risk for plan, risk in risks.items() if members.isdisjoint(plan))
+    assert (pool.parts < 1).any() == (losses == 4)
+    for members, parts, cost in zip(
+        pool.members[: pool.size[0]], pool.parts, pool.cost, strict=False
+    ):
+        part = dict(zip(members.tolist(), parts.tolist(), strict=True))
+        least = min(risk for plan, risk in risks.items() if sum(part.get(j, 0) for j in plan) < 1)
         assert least >= (task.base + cost) * (1 - 1e-9)
 
 

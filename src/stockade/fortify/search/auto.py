@@ -19,6 +19,7 @@ from stockade.solving.run import OPTIMAL_GAP, Run
 ROUND = 10 * SLICE
 _ROUNDS_PER_PROBE, _MOST_PROBES_IN_A_ROW = 10, 5
 _FIRST_POLISH, _LAST_RESTART = 5, 10  # in rounds
+_STARTS_ALWAYS_TRIED = 3  # the caller's, and the most critical facilities
 _LAST_CHANCE_SECONDS = 0.25  # past the time limit, to prove the leader's worst loss
 
 
@@ -84,10 +85,12 @@ class _Search:
 
     def solve(self, plans: list[Bools]) -> Answer:
         standings, run = self._standings, self._run
-        for plan in {plan.tobytes(): plan for plan in reversed(plans)}.values():
+        for place, plan in enumerate({plan.tobytes(): plan for plan in plans}.values()):
+            if run.stopped and place >= _STARTS_ALWAYS_TRIED:
+                break
             if not len(self._task.missed_lifelines(plan)):
                 trial = Trial(self._task, plan)
-                trial.advance(0 if run.stopped and standings.surest else SLICE)
+                trial.advance(SLICE)
                 standings.enter(trial)
         self._hunt.begin(math.inf)
         for step in self._steps():

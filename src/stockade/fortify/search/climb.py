@@ -27,6 +27,7 @@ class Loss(NamedTuple):
     effect: Floats  # per facility: the terms that hold it, and whose other members are all lost
     alone: Floats  # `effect` when nothing is lost
     standing: Indices  # per term: how many members stand, plus 256 times the sum of their indices
+    rounding: Floats  # one number: more than the error that moves can build up in a cost
     work: Ints  # one number
 
 
@@ -43,6 +44,7 @@ def empty_loss(terms: Terms, most: int) -> Loss:
         effect=alone.copy(),
         alone=alone,
         standing=(sizes + 256 * np.diff(sums)).astype(np.uint32),
+        rounding=np.full(1, 1e-12 * np.abs(terms.extra).sum()),
         work=np.zeros(1, np.int64),
     )
 
@@ -112,7 +114,7 @@ def climb(terms: Terms, loss: Loss, count: int, prices: Floats, room: float, goa
             break
         dropped, best, most = -1, -1, 0.0
         if loss.size[0] == count or (idle and loss.size[0]):
-            dropped = _drop_in_turn(terms, loss)
+            dropped = drop_in_turn(terms, loss)
             best, most = dropped, abs(loss.effect[dropped]) * _BETTER
             room += prices[dropped]
         for facility in range(len(prices)):
@@ -133,7 +135,7 @@ def cheapen(terms: Terms, loss: Loss, prices: Floats, goal: float) -> None:
     for _ in range(_MOVES_PER_MEMBER * loss.size[0]):
         if idle >= loss.size[0]:
             break
-        dropped = _drop_in_turn(terms, loss)
+        dropped = drop_in_turn(terms, loss)
         short, best = goal - loss.cost[0], -1
         if short > 0:
             best, price, effect = dropped, prices[dropped], abs(loss.effect[dropped]) * _BETTER
@@ -150,7 +152,7 @@ def cheapen(terms: Terms, loss: Loss, prices: Floats, goal: float) -> None:
 
 
 @subkernel
-def _drop_in_turn(terms: Terms, loss: Loss) -> int:
+def drop_in_turn(terms: Terms, loss: Loss) -> int:
     """Drop the member that has been in longest."""
     oldest = loss.members[0]
     for place in range(1, loss.size[0]):

@@ -109,8 +109,9 @@ def certify(cover: Cover, pool: Pool) -> float:
     for column in range(cover.sizes[COLUMNS]):
         if cover.holder[column] < 0 and cover.duals[column] > 0:
             bound += cover.duals[column]
+            threat, dual = ~cover.holder[column], cover.duals[column]
             for member in range(pool.members.shape[1]):
-                slack[pool.members[~cover.holder[column], member]] -= cover.duals[column]
+                slack[pool.members[threat, member]] -= dual * pool.parts[threat, member]
     for facility in range(len(cover.costs)):
         share = cover.lower[facility] if slack[facility] > 0 else cover.upper[facility]
         bound += slack[facility] * share
@@ -120,13 +121,13 @@ def certify(cover: Cover, pool: Pool) -> float:
 
 @subkernel
 def hopeless(cover: Cover, pool: Pool) -> bool:
-    """Whether every member of some threat is banned."""
+    """Whether so many members of some threat are banned that no plan can touch it."""
     for threat in range(pool.size[0]):
         allowed = 0.0
         for member in range(pool.members.shape[1]):
             if pool.members[threat, member] < len(cover.upper):
-                allowed += cover.upper[pool.members[threat, member]]
-        if allowed == 0:
+                allowed += cover.upper[pool.members[threat, member]] * pool.parts[threat, member]
+        if allowed < 1:
             return True
     return False
 
@@ -135,7 +136,7 @@ def hopeless(cover: Cover, pool: Pool) -> bool:
 def _touch(cover: Cover, pool: Pool, threat: int) -> float:
     total = 0.0
     for member in range(pool.members.shape[1]):
-        total += cover.share[pool.members[threat, member]]
+        total += cover.share[pool.members[threat, member]] * pool.parts[threat, member]
     return total
 
 
@@ -225,14 +226,15 @@ def _express(cover: Cover, pool: Pool, leaving: int) -> None:
         facility = int(pool.members[~leaving, member]) if leaving < 0 else leaving
         if facility == len(cover.costs):
             break
+        part = pool.parts[~leaving, member] if leaving < 0 else 1.0
         if cover.place[facility] == _UNSEEN:
             _admit(cover, facility)
         if cover.place[facility] >= 0:
-            line[cover.place[facility]] += 1.0
+            line[cover.place[facility]] += part
         else:
             source = cover.tableau[~cover.place[facility]]
             for column in range(cover.sizes[COLUMNS]):
-                line[column] += source[column]
+                line[column] += part * source[column]
 
 
 @subkernel

@@ -11,6 +11,7 @@ from stockade.fortify.search import tree
 from stockade.fortify.search.branching import empty_trail
 from stockade.fortify.search.climb import empty_loss
 from stockade.fortify.search.cover import WORK, new_cover, restart
+from stockade.fortify.search.lifting import MOST_STAND_INS
 from stockade.fortify.search.pool import Pool, Rows, copy_pool, empty_pool, store
 from stockade.fortify.search.task import Task, Trial
 from stockade.fortify.search.threats import Draft, Levels
@@ -35,12 +36,16 @@ class Explorer:
         self._unit = float(priced.mean()) if len(priced) else 1.0
         self._tree = tree.Tree(
             pool=empty_pool(
-                facilities, max(min(slots, facilities), task.lifelines.shape[1]), slots
+                facilities,
+                max(min(slots + MOST_STAND_INS, facilities), task.lifelines.shape[1]),
+                slots,
             ),
             draft=Draft(
                 loss=empty_loss(task.terms, 2 * max(task.counts)),
                 losses=np.zeros(slots, np.uint16),
                 costs=np.zeros(len(task.counts)),
+                parts=np.zeros(facilities),
+                replaces=np.zeros(facilities, np.int64),
                 uses=np.zeros(facilities, np.int64),
                 prices=np.zeros(facilities),
             ),
@@ -106,6 +111,7 @@ class Explorer:
         return np.full(self._levels.starts[-1], len(self._task.costs), np.uint16)
 
     def _store(self, members: Ints | Rows, losses: Rows, cost: float) -> None:
-        uses = np.bincount(members, minlength=len(self._task.costs))
+        parts = np.zeros(len(self._task.costs))
+        parts[members] = 1.0
         now = int(self._tree.counters[tree.SOLVES])
-        store(self.pool, uses, losses, cost, self._tree.cover.holder, now)
+        store(self.pool, parts, losses, cost, self._tree.cover.holder, now)

@@ -16,9 +16,10 @@ Rows = NDArray[np.uint16]
 class Pool(NamedTuple):
     """Rows are padded with the number of facilities, which is no facility's index."""
 
-    members: Rows  # the facilities of which a plan must hold one
+    members: Rows
+    parts: NDArray[np.float32]  # per member, 1 or a half: those that a plan protects must add to 1
     losses: Rows  # the loss of each level in turn, from which to devise further threats
-    cost: Floats  # of any plan that holds no member; infinite for a lifeline
+    cost: Floats  # of any plan that falls short of that; infinite for a lifeline
     used: Ints  # when it last mattered, counted in solves of the cover
     size: Ints  # one number
 
@@ -28,6 +29,7 @@ def empty_pool(facilities: int, most_members: int, most_losses: int) -> Pool:
     capacity = 200 + 10 * min(facilities, 100) + max(0, facilities - 100) * 2
     return Pool(
         members=np.full((capacity, most_members), facilities, np.uint16),
+        parts=np.ones((capacity, most_members), np.float32),
         losses=np.full((capacity, most_losses), facilities, np.uint16),
         cost=np.zeros(capacity),
         used=np.zeros(capacity, np.int64),
@@ -39,6 +41,7 @@ def copy_pool(source: Pool, copy: Pool, target: float) -> None:
     """Fill `copy` with the threats that cost at least `target`."""
     kept = np.flatnonzero(source.cost[: source.size[0]] >= target)
     copy.members[: len(kept)] = source.members[kept]
+    copy.parts[: len(kept)] = source.parts[kept]
     copy.losses[: len(kept)] = source.losses[kept]
     copy.cost[: len(kept)] = source.cost[kept]
     copy.used[:] = 0
@@ -46,8 +49,8 @@ def copy_pool(source: Pool, copy: Pool, target: float) -> None:
 
 
 @kernel
-def store(pool: Pool, uses: Ints, losses: Rows, cost: float, holders: Ints, now: int) -> None:
-    """Add the threat whose members `uses` marks, in place of the stalest if the pool is full.
+def store(pool: Pool, parts: Floats, losses: Rows, cost: float, holders: Ints, now: int) -> None:
+    """Add the threat with these parts by facility, in place of the stalest if the pool is full.
 
     `holders` is the basis of the cover, whose threats must stay.
     """
@@ -63,12 +66,12 @@ def store(pool: Pool, uses: Ints, losses: Rows, cost: float, holders: Ints, now:
             if pool.used[threat] < oldest:
                 slot, oldest = threat, pool.used[threat]
     size = 0
-    for facility in range(len(uses)):
-        if uses[facility]:
-            pool.members[slot, size] = facility
+    for facility in range(len(parts)):
+        if parts[facility]:
+            pool.members[slot, size], pool.parts[slot, size] = facility, parts[facility]
             size += 1
     for place in range(size, pool.members.shape[1]):
-        pool.members[slot, place] = len(uses)
+        pool.members[slot, place] = len(parts)
     for place in range(len(losses)):
         pool.losses[slot, place] = losses[place]
     pool.cost[slot], pool.used[slot] = cost, now

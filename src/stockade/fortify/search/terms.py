@@ -24,7 +24,7 @@ _BALANCING_STEPS, _MOST_BALANCING_WORK = 24, 10_000_000
 class Terms(NamedTuple):
     """Term `t` adds `extra[t]` once `members[starts[t]:starts[t + 1]]` are all lost.
 
-    Facility `f` is in the terms `touching[firsts[f]:firsts[f + 1]]`, the smallest first.
+    Facility `f` is in the terms `touching[firsts[f]:firsts[f + 1]]`. Small terms come first.
     """
 
     extra: Floats

@@ -12,6 +12,7 @@ import numpy as np
 
 from stockade.arrays import Floats, Ints
 from stockade.fortify.search.climb import Loss, add, cheapen, clear, climb
+from stockade.fortify.search.lifting import lift
 from stockade.fortify.search.pool import Rows
 from stockade.fortify.search.terms import Terms
 from stockade.solving.kernels import subkernel
@@ -32,6 +33,8 @@ class Draft(NamedTuple):
     loss: Loss
     losses: Rows  # as a row of `Pool.losses`
     costs: Floats  # per level
+    parts: Floats  # per facility, as in `Pool.parts`; 0 for those that are no members
+    replaces: Ints  # scratch, per facility
     uses: Ints  # per facility, how many of the levels lose it
     prices: Floats  # per facility, nothing if another level has paid for it
 
@@ -48,11 +51,11 @@ def devise(
 ) -> float:
     """Cross the draft's losses with `mate`, and seek a threat that reaches `target` within `room`.
 
-    Gives the threat's cost. If that reaches the target, `draft.uses` marks its members.
+    Gives the threat's cost. If that reaches the target, `draft.parts` marks its members.
     """
     loss, nobody = draft.loss, len(prices)
     for facility in range(nobody):
-        draft.uses[facility] = 0
+        draft.uses[facility], draft.parts[facility] = 0, 0.0
     for level in range(len(levels.counts)):
         draft.costs[level] = levels.floors[level]
     for level in range(len(levels.counts) - 1, -1, -1):
@@ -63,6 +66,8 @@ def devise(
         climb(terms, loss, levels.counts[level], draft.prices, left, goal)
         if level == 0 and loss.cost[0] >= goal:
             cheapen(terms, loss, draft.prices, goal)
+            if len(levels.counts) == 1:
+                lift(terms, loss, draft.prices, goal, draft.replaces, draft.parts)
         _store(terms, levels, draft, level)
     if _cost(levels, draft) >= target:
         for level in range(1, len(levels.counts)):
@@ -72,7 +77,13 @@ def devise(
             _reprice(draft, prices)
             cheapen(terms, loss, draft.prices, _goal(levels, draft, level, target))
             _store(terms, levels, draft, level)
-    return _cost(levels, draft)
+    cost = _cost(levels, draft)
+    for facility in range(nobody):
+        if draft.parts[facility]:
+            cost = min(cost, target)  # a stand-in is only known to reach the target
+        elif draft.uses[facility]:
+            draft.parts[facility] = 1.0
+    return cost
 
 
 @subkernel

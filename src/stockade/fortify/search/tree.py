@@ -133,7 +133,7 @@ def _add_threats(terms: Terms, levels: Levels, tree: Tree, target: float, whole:
             draft.losses[place] = pool.losses[first, place]
         cost = devise(terms, levels, draft, pool.losses[second], tree.prices, _ROOM, target)
         if cost >= target:
-            store(pool, draft.uses, draft.losses, cost, cover.holder, tree.counters[SOLVES])
+            store(pool, draft.parts, draft.losses, cost, cover.holder, tree.counters[SOLVES])
             found = True
             if whole:
                 break

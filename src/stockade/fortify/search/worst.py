@@ -116,6 +116,8 @@ def _search(terms: Terms, stack: _Stack, allowed: int, fresh: bool) -> int:
     count, level, work = len(stack.path), stack.level[0], 0
     if fresh:
         for term in range(len(terms.extra)):
+            if _size(terms, term) > count:
+                break
             needed, claims = _needed(terms, stack, term)
             if 0 < needed <= count:
                 _share(terms, stack, term, stack.shares[0, needed - 1], 1.0 / claims)
@@ -177,6 +179,8 @@ def _lose(terms: Terms, stack: _Stack, level: int) -> int:
     stack.state[facility] = LOST
     for entry in range(terms.firsts[facility], terms.firsts[facility + 1]):
         term = terms.touching[entry]
+        if _size(terms, term) > len(stack.path):
+            break
         needed, claims = _needed(terms, stack, term)
         if needed == 0:
             cost += terms.extra[term]
@@ -202,11 +206,18 @@ def _spare(terms: Terms, stack: _Stack, level: int) -> int:
     stack.state[facility] = OPEN
     for entry in range(terms.firsts[facility], terms.firsts[facility + 1]):
         term = terms.touching[entry]
+        if _size(terms, term) > len(stack.path):
+            break
         needed, claims = _needed(terms, stack, term)
         if 1 < needed <= left:
             _share(terms, stack, term, stack.shares[level, needed - 1], -1.0 / claims)
     stack.state[facility], stack.spared_at[facility] = SPARED, level
     return _work(terms, facility, len(stack.path))
+
+
+@subkernel
+def _size(terms: Terms, term: int) -> int:
+    return int(np.int64(terms.starts[term + 1] - terms.starts[term]))
 
 
 @subkernel
