@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -31,7 +31,11 @@ def add_dual(builder: Builder, instance: Instance, log_evasions: Ints) -> None:
 
 
 def solve_watched(
-    program: Program, run: Run, best: Incumbent, plan_of: Callable[[Floats], Plan]
+    program: Program,
+    run: Run,
+    best: Incumbent,
+    plan_of: Callable[[Floats], Plan],
+    options: Mapping[str, float | bool],
 ) -> Solution:
     """Solve until the program is proved, or the run's gap closes.
 
@@ -50,6 +54,6 @@ def solve_watched(
             best.limit(best.exposure if 0 < best.exposure - ceiling < 1e-5 else ceiling)
         return best.closed
 
-    solution = solve_mip(program, run, watch=watch, options={"mip_rel_gap": 0.0})
+    solution = solve_mip(program, run, watch=watch, options={"mip_rel_gap": 0.0, **options})
     watch(solution)
     return solution

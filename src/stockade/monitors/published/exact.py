@@ -23,6 +23,16 @@ from stockade.solving.memory import require_mip_memory
 from stockade.solving.run import Run
 
 _LEAST_ERROR = 1e-9  # a smaller one is rounding, and would add a chord of no length
+# The relaxation of (2.23) is weak, so HiGHS does twice as well by plain branching.
+_OPTIONS = {
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 0,
+}
 
 
 def exact(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
@@ -38,7 +48,7 @@ def exact(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
         def plan_of(values: Floats, model: LowerBound = model) -> Plan:
             return nearest_lawful(instance, model.plan_of(values))
 
-        solution = solve_watched(model.program, run.step(), best, plan_of)
+        solution = solve_watched(model.program, run.step(), best, plan_of, _OPTIONS)
         counts["iterations"] += 1
         counts["nodes"] += solution.nodes
         counts |= {"breakpoints": len(chords.pairs) - 2 * pairs, **model.program.size}

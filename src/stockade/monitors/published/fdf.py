@@ -31,7 +31,7 @@ def fdf(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
     program, chosen = _formulate(instance, sites, run)
     best = Incumbent(instance, run, start)
     solution = solve_watched(
-        program, run, best, lambda values: sites[values[chosen].argmax(axis=1)]
+        program, run, best, lambda values: sites[values[chosen].argmax(axis=1)], {}
     )
     return best.outcome({"statistics": {"iterations": 1, "nodes": solution.nodes, **program.size}})
 

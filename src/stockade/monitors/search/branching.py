@@ -12,10 +12,10 @@ from stockade.arrays import Floats
 from stockade.monitors.search.bound import COUNT, OWN, Scratch
 from stockade.monitors.search.cells import Cells
 from stockade.monitors.search.corners import BOTTOM, LEFT, RIGHT, TOP
+from stockade.monitors.search.lean import subkernel
 from stockade.monitors.search.simplex import Simplex
 
 _MARGIN = 0.3  # each side of a cut has at least this share of the box
-from stockade.monitors.search.lean import subkernel
 
 
 @subkernel

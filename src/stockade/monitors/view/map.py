@@ -12,7 +12,7 @@ from stockade.monitors.evaluate import Assessment
 from stockade.monitors.instance import Instance, Plan
 from stockade.monitors.view.story import chance, node_name, unit_of
 from stockade.view import Areas, Layer, Lines, Map, Points, Ranges, Role, Shading
-from stockade.words import count
+from stockade.words import count, percent
 
 _MOST_DOTS = 3_000
 _MOST_LINKS = 30_000
@@ -67,16 +67,17 @@ def _network(instance: Instance, plan: Plan) -> Iterator[Layer]:
         middle = (plan if len(plan) else ground.positions[ground.exits]).mean(axis=0)
         away = np.hypot(*(ground.midpoints[ground.midpoint_of[arcs]] - middle).T)
         arcs, name = arcs[np.argsort(away)[:_MOST_LINKS]], f"Link (the nearest {_MOST_LINKS:,})"
-    seen = 100 * (1 - ground.evasions[arcs])
-    label = "Chance of being seen on a link with no monitor"
+    paths, seen = _lines(instance, arcs), 100 * (1 - ground.evasions[arcs])
     hover = [
-        f"{node_name(instance, ground.tails[arc])} to {node_name(instance, ground.heads[arc])}"
+        f"{node_name(instance, ground.tails[arc])} to {node_name(instance, ground.heads[arc])}\n"
+        f"Unseen with no monitor: {percent(ground.evasions[arc])}"
         for arc in arcs
     ]
-    shading = Shading(label, seen, "%", low=0, more_is="better") if seen.any() else None
-    yield Lines(
-        name=name, role="context", paths=_lines(instance, arcs), hover=hover, shading=shading
-    )
+    yield Lines(name=name, role="context", paths=paths, hover=hover)
+    if seen.any():
+        name = "Seen with no monitor"
+        shading = Shading(name, seen, "%", low=0, more_is="better")
+        yield Lines(name=name, role="context", paths=paths, shading=shading, hidden=True)
 
 
 def _lines(instance: Instance, arcs: Ints) -> list[Floats]:
