@@ -7,6 +7,7 @@ import pytest
 import stockade
 from stockade.errors import InputError, PlanError
 from stockade.fortify import Problem, methods, problem
+from stockade.fortify.model import MODEL
 from stockade.fortify.siting import Siting
 
 pytestmark = pytest.mark.xdist_group("fortify")
@@ -200,3 +201,22 @@ def test_sites_that_are_not_proved_give_no_proof(monkeypatch):
     result = stockade.solve(scenario(open=2))
     assert (result.status, result.stopped_by, result.bound) == ("feasible", "time", 2.5)
     assert not result.details["siting"]["proved"]
+
+
+def test_a_blank_protected_cell_is_not_protected():
+    result = stockade.evaluate(scenario(), [{"id": "D", "protected": True}, {"id": "C"}])
+    assert [row["id"] for row in result.plan] == ["D"]
+
+
+def test_siting_refuses_an_unserved_distance_that_points_would_prefer():
+    gapped = [*PAIRS[:-1], {**PAIRS[-1], "distance": math.inf}]
+    with pytest.raises(InputError, match=r"unserved_distance.*at least 7"):
+        stockade.solve(scenario(distances=gapped, open=2, unserved_distance=5))
+    assert stockade.solve(scenario(distances=gapped, open=2, unserved_distance=7)).gap == 0
+
+
+def test_a_sited_plan_is_named_by_what_it_protects_and_proved_for_its_sites():
+    sited = scenario(facilities=marked(name=["Ash", "Oak", "Oak", "Elm"]), open=2)
+    result = stockade.solve(sited)
+    assert MODEL.sites(sited, result.plan) == ["Oak (B)"]
+    assert result.view["measure"] == "worst-case cost with these sites"

@@ -20,7 +20,7 @@ from stockade.solving.run import Run
 from stockade.words import amount, count, percent, series
 
 _ID = Column("id", "id", unique=True)
-PLAN = Schema(_ID, Column("protected", "flag", required=False, default=True), plan=True)
+PLAN = Schema(_ID, Column("protected", "flag", required=False), plan=True)
 SITED_PLAN = Schema(_ID, Column("protected", "flag", blanks=True), plan=True)
 
 _BASELINE_SECONDS = 1.0  # or as long as the run has taken so far, if that is more
@@ -59,8 +59,9 @@ def read_plan(study: Study, source: TableSource) -> Plan:
     else:
         _check_sites(study, rows)
         instance = study.instance(rows, Run())
+    chosen = rows[table["protected"]] if table.has("protected") else rows
     # A plan may list what is already safe. That is neither new nor charged.
-    return Plan(instance, np.isin(instance.sites, rows[table["protected"]]) & ~instance.safe)
+    return Plan(instance, np.isin(instance.sites, chosen) & ~instance.safe)
 
 
 def _check_sites(study: Study, rows: Ints) -> None:

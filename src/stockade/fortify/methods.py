@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from stockade.arrays import Bools
+from stockade.arrays import Bools, Floats
 from stockade.errors import Fault, InputError
 from stockade.fortify import published
 from stockade.fortify.cutoffs import prevent_cutoffs
@@ -67,7 +67,7 @@ def _site(study: Study, run: Run) -> Siting:
     if problem.unserved_distance is None:
         refuse_unreachable(problem, np.isinf(distances).all(axis=1) & (weights > 0))
     else:
-        distances[np.isinf(distances)] = problem.unserved_distance
+        _charge_unserved(distances, weights, problem.unserved_distance)
     share = run.step(run.remaining * (1 if problem.losses == 0 else _SITING_SHARE), OPTIMAL_GAP)
     forced = np.flatnonzero(ruled(problem, "protected"))
     siting = open_sites(distances, weights, problem.open, share, forced)
@@ -77,6 +77,18 @@ def _site(study: Study, run: Run) -> Siting:
     if siting.cost == math.inf:
         raise OutOfTimeError
     return siting
+
+
+def _charge_unserved(distances: Floats, weights: Floats, unserved: float) -> None:
+    """A p-median takes the least distance, so a point must never prefer to go unserved."""
+    beyond = np.isinf(distances)
+    at_risk = beyond.any(axis=1) & (weights > 0)
+    longest = distances.max(where=at_risk[:, None] & ~beyond, initial=0)
+    if longest > unserved:
+        message = "With open, this cannot be less than a real distance to a point it may apply to."
+        remedy = f"Raise it to at least {longest:.12g}."
+        raise InputError(Fault(message, remedy, key="unserved_distance", value=f"{unserved:g}"))
+    distances[beyond] = unserved
 
 
 def _with_siting(outcome: Outcome[Plan], siting: Siting, study: Study, run: Run) -> Outcome[Plan]:

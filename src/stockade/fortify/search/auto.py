@@ -117,7 +117,7 @@ class _Search:
                         break
             if rounds == polish_at:
                 polish_at, idle = 2 * rounds, 0
-                while idle < 1 + rounds // 6:
+                while idle < 1 + rounds // 12:
                     leader = standings.leader
                     yield lambda: self._polish.advance(ROUND)
                     idle = idle + 1 if standings.leader is leader else 0

@@ -59,7 +59,7 @@ class Hunt:
         self._history = empty_history(len(task.costs))
         self._explorers: list[Explorer] = []
         self._waiting: list[Subtree] = []
-        self._lock = threading.Lock()
+        self._lock = threading.Condition()
         self._work_left = 0
         self.value = math.inf
 
@@ -88,41 +88,55 @@ class Hunt:
         return sum(explorer.nodes for explorer in self._explorers)
 
     def advance(self, work: int) -> None:
-        """One round, of about this much work for each thread that has a subtree."""
+        """One round, of about this much work for each thread.
+
+        Most problems end within their first round, which therefore starts no thread.
+        """
         busy = [explorer for explorer in self._explorers if explorer.busy]
-        wanted = min(self._run.threads, len(busy) + self._subtrees_at_hand())
+        wanted = min(self._run.threads, max(1, 2 * len(self._explorers)))
         while len(self._explorers) < wanted:
             seed = self._run.seed + len(self._explorers)
             self._explorers.append(Explorer(self._task, self._levels, self._history, seed))
         idle = [explorer for explorer in self._explorers if not explorer.busy]
         self._work_left = work * wanted
-        in_threads(self._explore, (busy + idle)[:wanted], wanted)
+        in_threads(self._explore, busy + idle, wanted)
 
     def _explore(self, explorer: Explorer) -> None:
-        while self._work_left > 0 and not self._run.stopped:
+        try:
+            while question := self._assign(explorer):
+                plan, work = explorer.advance(*question, SLICE)
+                if plan is not None:
+                    work += self._examine(explorer, plan)
+                with self._lock:
+                    self._work_left -= work + 50_000
+                    self._after_slice(explorer)
+                    self._lock.notify_all()
+        finally:  # the round is over, or has failed: no thread may be left waiting
             with self._lock:
+                self._work_left = 0
+                self._lock.notify_all()
+
+    def _assign(self, explorer: Explorer) -> tuple[float, float] | None:
+        """Wait until the explorer has a subtree. Gives the target and budget; None at the end."""
+        with self._lock:
+            while self._work_left > 0 and not self._run.stopped:
                 self.value = min(self.value, self._standings.to_beat(self._run.gap))
                 target, budget = self._task.question(self.value)
-                if not explorer.busy:
-                    if (subtree := self._next_subtree(explorer)) is None:
-                        return
+                if not explorer.busy and (subtree := self._next_subtree(explorer)):
                     explorer.begin(subtree, target)
-            plan, work = explorer.advance(target, budget, SLICE)
-            if plan is not None:
-                work += self._examine(explorer, plan)
-            with self._lock:
-                self._work_left -= work + 50_000
-                self._after_slice(explorer)
-
-    def _subtrees_at_hand(self) -> int:
-        return len(self._waiting)
+                if explorer.busy:
+                    return target, budget
+                if self.over:
+                    break
+                self._lock.wait()
+        return None
 
     def _next_subtree(self, explorer: Explorer) -> Subtree | None:
         return self._waiting.pop() if self._waiting else None
 
     def _after_slice(self, explorer: Explorer) -> None:
         """Keep a subtree ready for each other thread."""
-        if len(self._waiting) < self._run.threads - 1 and (subtree := explorer.give_away()):
+        if len(self._waiting) < len(self._explorers) - 1 and (subtree := explorer.give_away()):
             self._waiting.append(subtree)
 
     def _examine(self, explorer: Explorer, plan: Bools) -> int:

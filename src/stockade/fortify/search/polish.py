@@ -29,9 +29,6 @@ class Polish(Hunt):
         self._began_at.clear()
         super().advance(work)
 
-    def _subtrees_at_hand(self) -> int:
-        return self._run.threads
-
     def _next_subtree(self, explorer: Explorer) -> Subtree | None:
         if (leader := self._standings.leader) is None:
             return None

@@ -14,6 +14,9 @@ from stockade.view import View
 
 def build_view(plan: Plan, score: Assessment) -> View:
     labels, counted = Labels.of(plan.instance), plan.instance.task.limit is None
+    measure = labels.measure if counted else labels.spend_measure
+    if plan.instance.problem.open is not None and plan.instance.odds.most:
+        measure += " with these sites"
     blocks = [
         draw_map(plan, score, labels),
         tables.protected_facilities(plan, labels),
@@ -25,7 +28,7 @@ def build_view(plan: Plan, score: Assessment) -> View:
     return View(
         headline=story.headline(plan, score, labels),
         summary=list(story.summary(plan, score, labels)),
-        measure=labels.measure if counted else labels.spend_measure,
+        measure=measure,
         unit=labels.cost_unit if counted else "",
         figures=list(story.figures(plan, score, labels)),
         blocks=[block for block in blocks if block is not None],

@@ -68,6 +68,11 @@ def summary(plan: Plan, score: Assessment, labels: Labels) -> Iterator[str]:
         )
         if instance.task.limit is not None and score.cost > instance.task.limit:
             yield "The plan is therefore not proved to keep within max_increase."
+    if problem.open is not None and instance.odds.most:
+        yield (
+            "The sites take no account of losses. Others with the same no-loss cost, "
+            "if there are any, may fare better or worse."
+        )
     yield from _against_the_most_critical(score)
     if snap := instance.travel.largest_snap:
         far = amount(snap[1], "m" if instance.travel.lonlat else "")
