@@ -2,6 +2,7 @@
 
 import math
 
+import networkx as nx
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -9,8 +10,10 @@ from hypothesis import strategies as st
 
 import stockade
 from stockade.monitors import Problem
+from stockade.monitors.evaluate import evaluate
 from stockade.monitors.instance import prepare
 from stockade.monitors.search import auto, cells, frontier
+from stockade.monitors.search.barriers import barriers
 from stockade.monitors.search.corners import watch_boxes
 from stockade.solving.run import OutOfTimeError, Run
 from tests.monitors import brute
@@ -182,3 +185,24 @@ def test_too_many_pairs_of_site_and_midpoint_are_refused():
     keys = {"columns": 300, "rows": 20, "arcs": None, "placement": "grid", "sites_per_column": 50}
     with pytest.raises(stockade.InputError, match=r"sites_per_column.*'auto'.*25,000,000"):
         solve(brute.small_field(**keys))
+
+
+def test_a_barrier_closes_a_street_grid_that_no_fewer_monitors_could():
+    graph = nx.grid_2d_graph(12, 12)
+    nx.set_node_attributes(graph, {node: node for node in graph}, "pos")
+    entries, exits = ([(x, y) for y in range(12)] for x in (0, 11))
+    sensing = {"monitors": 3, "radius": 2.1, "min_evasion": 0.5}
+    instance = prepare(Problem(network=graph, entries=entries, exits=exits, **sensing), Run())
+    exposures = [instance.best_route(plan)[1] for plan in barriers(instance)]
+    assert len(exposures) == 5
+    assert min(exposures) > 0
+
+
+@settings(max_examples=30)
+@given(brute.fields() | brute.networks())
+def test_barriers_are_lawful_plans(problem):
+    instance = prepare(problem.replace(monitors=3), Run())
+    plans = list(barriers(instance))
+    assert plans
+    for plan in plans:
+        assert len(evaluate(instance, plan, Run()).rows) == 3

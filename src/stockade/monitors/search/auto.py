@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from stockade.model import Outcome
 from stockade.monitors.evaluate import nearest_lawful
 from stockade.monitors.incumbent import Incumbent
 from stockade.monitors.instance import Instance, Plan, allowance
+from stockade.monitors.search.barriers import barriers
 from stockade.monitors.search.explorer import Explorer, Findings, Limits, Task
 from stockade.monitors.search.frontier import Frontier
 from stockade.monitors.search.polish import Polisher
@@ -17,7 +19,7 @@ from stockade.solving.run import OPTIMAL_GAP, OutOfTimeError, Run
 from stockade.solving.threads import in_threads
 
 _SLICE = 25_000_000  # of work, in rough nanoseconds
-_POLISH_SHARE = 0.15
+_POLISH_PER_MONITOR = 0.04  # of the tree's work; the more monitors, the less a tree finds alone
 _BATCH = 1_000
 _ALL_THREADS_BYTES = 1_000_000_000
 _LEAST_ALLOWANCE = 1e-8  # below it lies the simplex's rounding
@@ -68,6 +70,7 @@ class _Search:
         self._frontier = Frontier(task.root([[*task.everywhere, task.monitors, 0]]))
         self._allowance = max(allowance(best.run.gap), _LEAST_ALLOWANCE)
         self._polisher = Polisher(task, self._explorers[0], self._allowance, best.run.seed)
+        self._barriers = barriers(best.instance)
         self._work = 0
 
     @property
@@ -101,7 +104,11 @@ class _Search:
     def polish(self) -> None:
         """Search around the best plan, for as long as that has had less than its share of work."""
         polisher, budget = self._polisher, min(_SLICE, self._work // 20 + 1)
-        while polisher.work < _POLISH_SHARE * self._work and not self._run.stopped:
+        if self._work > _SLICE:
+            for plan in takewhile(lambda _: not self._run.stopped, self._barriers):
+                self._best.offer(plan)
+        share = min(1.0, _POLISH_PER_MONITOR * self._task.monitors)
+        while polisher.work < share * self._work and not self._run.stopped:
             assert self._best.plan is not None
             self._keep(polisher.step(self._best.plan, self._exposure, budget))
 
