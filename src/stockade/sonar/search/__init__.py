@@ -1,0 +1,1 @@
+"""Method `auto`: a plan by local search, a Lagrangian bound, and a MIP for what is left."""

@@ -1,0 +1,126 @@
+"""Takes turns at the plan and the bound, and hands what is left of the gap to a MIP."""
+
+from __future__ import annotations
+
+import contextlib
+import threading
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from stockade.arrays import Ints
+from stockade.solving.run import OutOfTimeError, Run
+from stockade.solving.threads import in_threads
+from stockade.sonar.published.greedy import Greedy
+from stockade.sonar.search.anneal import anneal, lay_out
+from stockade.sonar.search.bound import Relaxation
+from stockade.sonar.search.exact import Finisher
+from stockade.sonar.search.incumbent import Incumbent
+from stockade.sonar.search.placement import placement_size
+from stockade.sonar.search.routes import narrowed, taken_by
+from stockade.sonar.search.task import Task
+
+FIRST_PLAN_SECONDS = 0.4  # past the limit, so that even a limit of zero gives a plan
+_TEMPERATURE = 0.04  # at first, as a share of what one unit gains in one period
+_COOLEST_TURN = 6
+_STEPS = 30
+_MOST_WALKERS = 4
+_LARGEST_MIP = 1_500_000  # hearings and moves
+_ENTRIES_PER_STALL = 15_000
+
+
+def search(task: Task, run: Run, starts: Iterable[Ints] = ()) -> Incumbent:
+    best = Incumbent(task, run)
+    for routes in starts:
+        best.offer(routes)
+    greedy = Greedy(task, run.overtime(FIRST_PLAN_SECONDS))
+    for method in (greedy.greedy2, greedy.greedy3, greedy.greedy1):
+        if not greedy.run.stopped:
+            best.offer(method())
+    _Search(best, Relaxation(task, greedy.mixes)).close_gap()
+    return best
+
+
+class _Search:
+    def __init__(self, best: Incumbent, relaxation: Relaxation) -> None:
+        self.best, self.relaxation, self.task, self.run = best, relaxation, best.task, best.run
+        # Risk with an intruder makes every cell matter at once, to the plan and to the bound.
+        self.effort = 3 if self.task.worth.is_risk and self.task.worth.attacks else 1
+        self.turn, self.seeds = 0, np.random.default_rng(self.run.seed)
+
+    def close_gap(self) -> None:
+        best, stalls = self.best, 0
+        self._climb()
+        while not best.closed and not self.run.stopped:
+            before = best.loss - best.bound
+            self.turn += 1
+            walks = [self._walk() for _ in range(min(max(1, self.run.threads - 1), _MOST_WALKERS))]
+            in_threads(lambda work: work(), [self._climb, *walks], self.run.threads)
+            stalls += before - (best.loss - best.bound) < 0.2 * (best.cutoff - best.bound)
+            size = sum(placement_size(self.task, self.relaxation.options))
+            # The larger the MIP, the longer the cheap steps are worth their time.
+            if size <= _LARGEST_MIP and stalls > size // _ENTRIES_PER_STALL:
+                return self._finish(walking=size > _ENTRIES_PER_STALL and self.run.threads > 1)
+        return None
+
+    @property
+    def _unit_gain(self) -> float:
+        """What one unit gains in one period: the scale of every temperature and margin."""
+        gain = (self.best.idle_loss - self.best.loss) / max(1, self.best.routes.size)
+        return gain if gain > 0 else self.relaxation.unit_value or 1.0
+
+    def _climb(self) -> None:
+        best, relaxation = self.best, self.relaxation
+        best.raise_bound(relaxation.bound)
+        if not best.closed and not self.run.stopped:
+            relaxation.drop_beyond(best.cutoff, best.routes)
+            temperature = self._unit_gain * _TEMPERATURE / 2 ** min(self.turn, _COOLEST_TURN)
+            relaxation.climb(temperature, _STEPS * self.effort, self.run)
+            best.raise_bound(relaxation.bound)
+
+    def _walk(self, done: Callable[[], bool] = lambda: False) -> Callable[[], None]:
+        """A search among the options that the bound finds promising now, to run on any thread."""
+        task, best, relaxation, turn = self.task, self.best, self.relaxation, self.turn
+        gain, routes, rng = self._unit_gain, best.routes, self.seeds.spawn(1)[0]
+        margin = gain * (0.15, 0.3, 0.15, 0.6)[(turn - 1) % 4]
+        keep = relaxation.promising(margin) | taken_by(task, relaxation.options, routes)
+        options = narrowed(relaxation.options, keep)
+        moves = 6 * (routes.size + 5) * min(turn, 10) * self.effort
+        # Single moves seldom cross from one mix of types to another, so also try the bound's.
+        mixes = relaxation.best_mixes(turn // 2 % 4 + 1)[-1:]
+        fresh = [mix for mix in mixes if turn % 2 and (mix != task.counts(routes)).any()]
+
+        def stopped() -> bool:
+            return self.run.stopped or best.closed or done()
+
+        def walk() -> None:
+            if not stopped():
+                start = lay_out(task, options, fresh[0], routes, stopped) if fresh else routes
+                best.offer(anneal(task, options, start, gain, moves, rng, stopped))
+
+        return walk
+
+    def _finish(self, *, walking: bool) -> None:
+        """HiGHS searches on one core, so with `walking` another goes on improving the plan."""
+        best, finished, lock = self.best, threading.Event(), threading.Lock()
+
+        def prove() -> None:
+            try:
+                finisher = Finisher(self.relaxation, best, self.run)
+                with contextlib.suppress(OutOfTimeError):
+                    while not best.closed and not self.run.stopped:
+                        with lock:
+                            self.relaxation.drop_beyond(best.cutoff, best.routes)
+                        if not finisher.solve():
+                            return
+            finally:
+                finished.set()
+
+        def keep_walking() -> None:
+            while not (finished.is_set() or best.closed or self.run.stopped):
+                self.turn += 1
+                with lock:
+                    walk = self._walk(finished.is_set)
+                walk()
+
+        in_threads(lambda work: work(), [prove, keep_walking][: 1 + walking], self.run.threads)

@@ -1,0 +1,31 @@
+"""Puts a plan into words, maps, charts and tables."""
+
+from __future__ import annotations
+
+from stockade.sonar.evaluate import Assessment
+from stockade.sonar.instance import Instance
+from stockade.sonar.plan import Plan
+from stockade.sonar.view import story, tables
+from stockade.sonar.view.maps import draw_maps
+from stockade.view import View
+
+
+def build_view(instance: Instance, plan: Plan, score: Assessment, bound: float | None) -> View:
+    blocks = [
+        tables.shopping_list(instance, plan),
+        *draw_maps(instance, plan, score),
+        tables.by_period(instance, score),
+        tables.coverage(instance, score),
+        tables.postings(instance, plan),
+        tables.attacks(instance, score),
+    ]
+    places = instance.water.centres[plan.cells.ravel()].round(6).tolist()
+    points = [{"type": "Point", "coordinates": place} for place in places]
+    return View(
+        headline=story.headline(instance, plan, score),
+        summary=list(story.summary(instance, plan, score, bound)),
+        measure=story.measure(instance),
+        figures=list(story.figures(instance, plan, score)),
+        blocks=[block for block in blocks if block is not None],
+        geometries=points if instance.water.lonlat else None,
+    )

@@ -1,0 +1,85 @@
+"""Every objective and option, alone and together, against trying every plan."""
+
+import itertools
+import random
+
+import numpy as np
+import pytest
+
+import stockade
+from stockade.solving.run import Run
+from stockade.sonar.instance import prepare
+from stockade.sonar.search.bound import Relaxation
+from stockade.sonar.search.exact import Finisher
+from stockade.sonar.search.incumbent import Incumbent
+from stockade.sonar.search.task import build_task
+from tests.sonar.brute import Harbour, random_keys, random_robust
+
+pytestmark = pytest.mark.xdist_group("sonar")
+
+SEEDS = range(2)
+GOALS = ["risk", "log", "log-cover"]
+OPTIONS = list(itertools.product(GOALS, [0, 1], [False, True], [1, 2], SEEDS))
+
+
+def scenario(goal, attacked, robust, periods, seed):
+    rng = random.Random(f"{goal}{attacked}{robust}{periods}{seed}")
+    keys = {**random_keys(rng, periods), "objective": goal.partition("-")[0]}
+    if goal == "log-cover":
+        keys["max_cover"] = rng.randint(1, 2)
+    if attacked:
+        keys["attacks"] = rng.choice([1, 2, 2, 9])
+        if goal != "risk":
+            keys["attack_success"] = rng.choice([[0.99], [0.9, 0.4]])
+    if robust:
+        keys["robust"] = random_robust(rng)
+    return keys
+
+
+def close_to(value):
+    return pytest.approx(value, rel=2e-6, abs=1e-8)
+
+
+@pytest.mark.parametrize(("goal", "attacked", "robust", "periods", "seed"), OPTIONS)
+def test_every_method_against_every_plan(goal, attacked, robust, periods, seed):
+    keys = scenario(goal, attacked, robust, periods, seed)
+    problem, sign = stockade.sonar.Problem(**keys), 1 if goal == "risk" else -1
+    scores = Harbour(keys).scores()
+    least = min(sign * value for value, _ in scores)
+    for method in ["auto"] if goal == "risk" else ["auto", "ccg" if attacked else "mip"]:
+        result = stockade.solve(problem, method=method, gap=0, threads=1)
+        assert result.status == "optimal"
+        assert sign * result.objective == close_to(least)
+        assert result.baseline == close_to(scores[0][0])
+    for method in [] if attacked else ["greedy1", "greedy2", "greedy3"][: 3 - robust]:
+        assert sign * stockade.solve(problem, method=method).objective >= least - 1e-9
+
+    check_bound_and_mip_alone(problem, least)
+
+    alpha = random.Random(seed + periods).choice([0, 0.3, 2])
+    best = max(coverings - alpha * (sign * value - least) for value, coverings in scores)
+    for method in ["auto"] if goal == "risk" or attacked else ["auto", "mip"]:
+        traded = stockade.solve(
+            problem.replace(coverage_tradeoff=alpha), method=method, gap=0, threads=1
+        )
+        given_up = sign * traded.objective - least
+        assert traded.details["coverings"] - alpha * given_up == close_to(best)
+        assert traded.details["tradeoff"]["given_up"] == pytest.approx(given_up, abs=1e-5)
+        assert sign * traded.bound == close_to(least)
+
+
+def check_bound_and_mip_alone(problem, least):
+    """A good first plan would hide a bound that cuts too deep, or a MIP that is not exact."""
+    run = Run(gap=0)
+    task = build_task(prepare(problem, run), run)
+    for mixes in (None, task.instance.fleet.full_mixes(task.instance.most_units, 1000)):
+        relaxation = Relaxation(task, mixes)
+        for temperature in (0.2, 0.01):
+            relaxation.climb(temperature, 20, run)
+        assert relaxation.bound <= least + 1e-9
+    best = Incumbent(task, run)
+    relaxation.drop_beyond(least + 1e-7, np.empty((0, task.periods), np.int64))
+    finisher = Finisher(relaxation, best, run)
+    while not best.closed and finisher.solve():
+        pass
+    assert best.loss == close_to(least)
