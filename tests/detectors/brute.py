@@ -71,7 +71,7 @@ def sampled_exposure(problem, cells, point, radius, step):
     walked = walked[np.linalg.norm(walked - point, axis=1) <= radius]
     if problem.line_of_sight and len(walked):
         rays = shapely.linestrings(np.stack(np.broadcast_arrays(point, walked), axis=1) / size)
-        walked = walked[~shapely.intersects(walls_of(problem.map.dark), rays)]
+        walked = walked[~shapely.dwithin(walls_of(problem.map.dark), rays, 1e-9)]
     return len(walked) * step
 
 

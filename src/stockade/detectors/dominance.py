@@ -13,7 +13,8 @@ from stockade.solving.kernels import kernel, subkernel
 from stockade.solving.run import Run
 
 ROUNDING = 1e-12  # doses that differ by less than this share are equal
-_MOST_RIVALS = 2_000  # tried for one column
+_MOST_TRIES = 60_000_000  # shared among the columns; stopping early only keeps more of them
+_LEAST_RIVALS, _MOST_RIVALS = 100, 5_000
 _COLUMNS_PER_CALL = 1_000
 
 
@@ -33,6 +34,7 @@ class _Kept(NamedTuple):
     starts: Ints
     counts: Ints
     columns: NDArray[np.int32]
+    prints: Ints  # a bit for each route watched, modulo 63, to dismiss most rivals at a glance
     doses: Floats
 
 
@@ -42,7 +44,7 @@ def undominated(choices: Choices, run: Run) -> Ints:
     If `most` sites each offer a column as good as this one, a plan leaves one of them free to take
     its place. Equal columns count in one direction only, so the replacing ends.
     """
-    doses = choices.doses
+    doses, most = choices.doses, choices.most
     starts, routes = doses.indptr.astype(np.int32), doses.indices.astype(np.int32)
     sites = np.unique(choices.sites, return_inverse=True)[1]
     columns = _Columns(starts, routes, doses.data, choices.costs, sites)
@@ -53,14 +55,16 @@ def undominated(choices: Choices, run: Run) -> Ints:
         np.cumsum(sizes) - sizes,
         np.zeros_like(sizes),
         np.empty(doses.nnz, np.int32),
+        np.empty(doses.nnz, np.int64),
         np.empty(doses.nnz),
     )
     totals = np.add.reduceat(doses.data, starts[:-1]) if len(choices) else doses.data
     order = np.lexsort((choices.costs, -np.round(totals, 9)))
+    rivals = min(max(_MOST_TRIES // (len(order) + 1), _LEAST_RIVALS), _MOST_RIVALS)
     for first in range(0, len(order), _COLUMNS_PER_CALL):
         if first and run.stopped:
             break
-        _sift(columns, order[first : first + _COLUMNS_PER_CALL], choices.most, kept)
+        _sift(columns, order[first : first + _COLUMNS_PER_CALL], most, rivals, kept)
     return np.flatnonzero(kept.marks)
 
 
@@ -83,19 +87,22 @@ def _covers(
 
 
 @kernel
-def _sift(columns: _Columns, order: Ints, most: int, kept: _Kept) -> None:
+def _sift(columns: _Columns, order: Ints, most: int, rivals: int, kept: _Kept) -> None:
     starts, routes, doses, costs, sites = columns
     for column in order:
-        rarest = starts[column]
+        rarest, bits = starts[column], 0
         for entry in range(starts[column], starts[column + 1]):
+            bits |= 1 << (routes[entry] % 63)
             if kept.counts[routes[entry]] < kept.counts[routes[rarest]]:
                 rarest = entry
         first, better = kept.starts[routes[rarest]], 0
-        for slot in range(first, first + min(kept.counts[routes[rarest]], _MOST_RIVALS)):
-            rival = kept.columns[slot]
-            if kept.doses[slot] < doses[rarest] * (1 - ROUNDING) or costs[rival] > costs[column]:
+        for slot in range(first, first + min(kept.counts[routes[rarest]], rivals)):
+            if (bits & ~kept.prints[slot] != 0) | (
+                kept.doses[slot] < doses[rarest] * (1 - ROUNDING)
+            ):
                 continue
-            if not _covers(starts, routes, doses, rival, column):
+            rival = kept.columns[slot]
+            if costs[rival] > costs[column] or not _covers(starts, routes, doses, rival, column):
                 continue
             better += kept.beaten[sites[rival]] != column
             kept.beaten[sites[rival]] = column
@@ -104,5 +111,5 @@ def _sift(columns: _Columns, order: Ints, most: int, kept: _Kept) -> None:
                 break
         for entry in range(starts[column], starts[column + kept.marks[column]]):
             slot = kept.starts[routes[entry]] + kept.counts[routes[entry]]
-            kept.columns[slot], kept.doses[slot] = column, doses[entry]
+            kept.columns[slot], kept.prints[slot], kept.doses[slot] = column, bits, doses[entry]
             kept.counts[routes[entry]] += 1

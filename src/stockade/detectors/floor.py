@@ -15,6 +15,7 @@ from stockade.inputs import Shapes, Table
 
 _HAIR = 1e-9  # of a cell
 _SLIVER = 1e-3  # of a cell: a polygon that overlaps it by less leaves it free
+_IN_METRES = 'If the polygons are in metres, give map = { file = "...", crs = "planar" }.'
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,7 @@ def from_polygons(shapes: Shapes, ends: Sequence[Table], cell_size: float) -> Fl
     anchor = corners.min(axis=0)
     origin = anchor - (np.ceil((anchor - points.min(axis=0)) / cell_size - _SLIVER) + 1) * cell_size
     width, height = np.ceil((points.max(axis=0) - origin) / cell_size - _SLIVER) + 1
-    check_cells(height, width)
+    check_cells(height, width, advice=_IN_METRES if lonlat else "")
     walls = shapely.transform(walls, lambda xy: (xy - origin) / cell_size)
     blocked = _cover(shapely.union_all(shapely.make_valid(walls)), int(height), int(width))
     return Floor(blocked, cell_size, replace(frame, left=float(origin[0]), top=-float(origin[1])))

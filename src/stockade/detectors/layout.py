@@ -65,7 +65,8 @@ def read_layout(
 ) -> tuple[Layout, Places]:
     """A row with no type has the standard one. Around polygons, the ground goes on off the map."""
     places = locate(table, floor, "detector")
-    if floor.frame is None and (faults := list(places.off_map(floor))):
+    margin = 0.0 if floor.frame is None else float(catalogue.radii.max())
+    if faults := list(places.off_map(floor, margin)):
         raise InputError(*faults)
     standard = len(catalogue.ids) - 1
     names = catalogue.ids[:standard] if STANDARD in catalogue.ids[:standard] else catalogue.ids

@@ -53,11 +53,13 @@ def read_map(value: Any, *, key: str, folder: Path | None = None) -> Drawing:
     return Drawing(kind="polygons", shapes=shapes, source=shapes.source, files=shapes.files)
 
 
-def check_cells(height: float, width: float, file: str | None = None) -> None:
+def check_cells(height: float, width: float, file: str | None = None, advice: str = "") -> None:
     if not 0 < height * width <= MOST_CELLS:
         message = f"The map has {height:,.0f} by {width:,.0f} cells; the limit is {MOST_CELLS:,}."
         remedy = "Use larger cells, or crop the map." if height * width else "Draw some cells."
-        raise InputError(Fault(message, remedy, file=file, key=None if file else "map"))
+        raise InputError(
+            Fault(message, f"{remedy} {advice}".strip(), file=file, key=None if file else "map")
+        )
 
 
 def _parse(text: str, file: str | None) -> Bools:

@@ -33,14 +33,17 @@ class Places:
             text = f"The {self.noun}{name} at row {row}, col {col} {message}."
             yield self.table.fault(index, None, text, remedy)
 
-    def off_map(self, floor: Floor) -> Iterator[Fault]:
+    def off_map(self, floor: Floor, margin: float = 0.0) -> Iterator[Fault]:
+        """Rows outside the map, unless they are less than `margin` metres out."""
         height, width = floor.blocked.shape
         across, down = (amount(side * floor.cell_size) for side in (width, height))
         remedy = (
             f"From the top left, rows run from 0 to {height - 1} and cols from 0 to {width - 1}; "
             f"x runs to {across} m and y to {down} m."
         )
-        return self.faults(~floor.holds(self.cells), "is outside the map", remedy)
+        far = np.array([width, height]) * floor.cell_size + margin
+        near = ((self.points > -margin) & (self.points < far)).all(axis=1)
+        return self.faults(~floor.holds(self.cells) & ~near, "is outside the map", remedy)
 
     def walled(self, floor: Floor) -> Iterator[Fault]:
         remedy = "Move it to a free cell. Rows and cols count from 0 at the top left."
@@ -69,17 +72,18 @@ def _pair(table: Table, first: str, second: str) -> Floats:
 
 def _positions(table: Table, floor: Floor) -> Floats:
     given = np.full((len(table), 2), np.nan) if table.positions is None else table.positions.copy()
-    from_geometry = table.positions is not None and table.axes[0] not in table.headers
-    if floor.frame is not None and floor.lonlat and table.lonlat:
-        return floor.frame.to_floor(given)
-    if table.lonlat and not from_geometry and not (table.has("row") and table.has("col")):
+    if table.lonlat:
+        if floor.frame is not None and floor.lonlat:
+            return floor.frame.to_floor(given)
+        if table.has("row") and table.has("col"):
+            return np.full_like(given, np.nan)
         message = "This table is in lon/lat, but the map has no place on the Earth."
-        raise InputError(table.fault(None, None, message, "Give row and col, or x and y."))
-    if table.lonlat and not from_geometry:
-        return np.full_like(given, np.nan)
+        remedy = 'Give row and col, or x and y. If these are metres, map it with crs = "planar".'
+        raise InputError(table.fault(None, None, message, remedy))
     if floor.frame is None or floor.lonlat:
         return given
     # On a planar drawing, only tables of detectors and cells count x and y from the top left.
+    from_geometry = table.positions is not None and "x" not in table.headers
     if from_geometry or "map_x" not in table.schema.readable:
         return floor.frame.to_floor(given)
     drawn = floor.frame.to_floor(_pair(table, "map_x", "map_y"))

@@ -53,24 +53,29 @@ def _prove_expected(task: Task, swaps: Swaps, bound: float) -> tuple[float, int]
 
 
 def _prove_worst(task: Task, bound: float) -> tuple[float, int]:
-    """One tree seeks any better plan. Others try for a lower harm, and raise the bound if none."""
-    if bound >= task.cutoff:
-        return bound, 0
+    """Each round has two kinds of tree, and twice the nodes of the round before.
+
+    One seeks any better plan. The other tries for a lower harm, which is a bound if it finds none.
+    Starting afresh lets them branch first on the routes that earlier rounds found hard.
+    """
     bounder, random = Bounder(task), np.random.default_rng(task.run.seed)
-    main, probed, effort, reach = Tree(task, bounder), 0, 1, 0.5
+    nodes, effort, reach = 0, 4, 0.5
     while bound < task.cutoff and not task.run.stopped:
-        _improve_worst(task, bound, 1 + effort // _NODES_PER_SHAKE, random)
+        _improve_worst(task, bound, 1 + effort // (4 * _NODES_PER_SHAKE), random)
+        main = Tree(task, bounder)
         if _advance(main, 2 * effort, bound):
-            return task.cutoff, main.nodes + probed
-        probe = Tree(task, bounder, bound + reach * (task.cutoff - bound))
-        if _advance(probe, effort, bound):
-            bound = max(bound, min(probe.harm, task.cutoff))
-            effort += 1
-        elif task.value > probe.harm:
-            effort, reach = 2 * effort, max(0.25, 0.9 * reach)
-        probed += probe.nodes
-        task.run.report(task.value, bound)
-    return bound, main.nodes + probed
+            return task.cutoff, nodes + main.nodes
+        nodes, spare = nodes + main.nodes, effort
+        while spare > 0 and bound < task.cutoff and not task.run.stopped:
+            probe = Tree(task, bounder, bound + reach * (task.cutoff - bound))
+            if _advance(probe, spare, bound):
+                bound = max(bound, min(probe.harm, task.cutoff))
+            elif task.value > probe.harm:
+                reach = max(0.25, 0.9 * reach)
+            nodes, spare = nodes + probe.nodes, spare - max(1, probe.nodes)
+            task.run.report(task.value, bound)
+        effort *= 2
+    return bound, nodes
 
 
 def _advance(tree: Tree, nodes: int, bound: float) -> bool:

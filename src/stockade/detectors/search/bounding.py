@@ -19,6 +19,7 @@ _MOST_ROWS = 600
 _MOST_ROW_ENTRIES = 30_000_000
 _WORK_PER_CALL = 60_000_000
 _PENALTY = 1e4  # budgets, for a route that lacks its dose
+_MEMORY = 0.98
 _NUDGE = 1e-4  # on equal prices, which would stall the simplex method
 
 
@@ -45,6 +46,7 @@ class Bounder:
         self.needs = np.log(np.maximum(task.weights / self.unit, 1))
         self.prices, self.weights = np.zeros(size), np.minimum(task.weights / self.unit, 1)
         self.worth = self.weights  # of a violation, in terms of the objective
+        self.blame = np.zeros(routes)  # under `worst`: each route's part in recent cut-offs
         if task.worst:
             strength = np.add.reduceat(task.matrix.doses, task.matrix.starts[:-1].astype(np.int64))
             ranks = np.argsort(np.argsort(-strength, kind="stable")) / size
@@ -65,6 +67,11 @@ class Bounder:
         """A node whose bound reaches this holds nothing worth finding."""
         task = self.task
         return 1 + 1e-7 if task.worst else (task.cutoff - task.unavoidable) / self.unit
+
+    def pressure(self, duals: Floats) -> Floats:
+        """Under `worst`: each route's share of the duals of the cuts that bind."""
+        binding = np.maximum(self.weights - duals[: len(self.weights)], 0)
+        return np.asarray(binding / (binding.sum() or 1))
 
     def solve(self, node: Node, slack: float, calls: int) -> Solution:
         """Pivot until the node is solved or cut off, for at most `calls` spells of work."""
@@ -100,6 +107,8 @@ class Bounder:
                 basics=basics,
                 raised=basis.x > 0.5,
             )
+        elif self.task.worst:
+            self.blame = _MEMORY * self.blame + self.pressure(basis.duals)
         return Solution(node, lp.by_column, bound, basis.x, basis.reduced, ending == SOLVED)
 
     def _relaxation(self, node: Node) -> Relaxation:

@@ -42,7 +42,9 @@ def choose_group(task: Task, solution: Solution, weights: Floats) -> Bools | Non
     apart.sort(axis=1)
     # The wider the empty ring round a group, the more it costs to move a detector across it.
     rings = np.diff(apart, axis=1, append=2 * apart[:, -1:] + weights.sum())
-    scores = np.where(np.minimum(parts, 1 - parts) > WHOLE, rings * parts * (1 - parts), 0)
+    # Under `worst`, a sliver of a detector can be all that keeps a node alive.
+    doubt = (parts * (1 - parts)) ** (0.15 if task.worst else 1)
+    scores = np.where(np.minimum(parts, 1 - parts) > WHOLE, rings * doubt, 0)
     row, last = divmod(int(scores.argmax()), len(used))
     if scores[row, last] <= 1e-14 * weights.sum():
         return None

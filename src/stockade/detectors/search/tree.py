@@ -112,8 +112,8 @@ class Tree:
         """How much a change in each route's detection matters at this solution."""
         task, node, routes = self.task, solution.node, len(self.task.weights)
         if task.worst and node.duals is not None:
-            duals = np.maximum(self.bounder.weights - node.duals[:routes], 0)
-            return np.asarray(duals + (duals.mean() * 0.1 + 1e-9) * (self.bounder.needs > 0))
+            felt = self.bounder.pressure(node.duals) + 0.1 * self.bounder.blame
+            return np.asarray(felt + (0.1 * felt.mean() + 1e-9) * (self.bounder.needs > 0))
         used = np.flatnonzero(solution.x > WHOLE)
         dose = solution.matrix.total(used, solution.x[used], routes)
         return self.bounder.weights * np.exp(np.minimum(self.bounder.needs - dose, 5))

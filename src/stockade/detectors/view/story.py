@@ -48,16 +48,20 @@ def summary(instance: Instance, plan: Layout, score: Assessment) -> Iterator[str
     if idle := [str(n) for n, one in enumerate(score.details["detectors"], 1) if not one["routes"]]:
         names = f"detector{'s' * (len(idle) > 1)} {series(idle)}"
         yield f"No route passes within range of {names} in time for an alarm."
-    weakest = score.weakest
-    yield (
-        f"The least protected route is from {route_name(instance, weakest)}: an attacker there is "
-        f"detected in time with a chance of {percent(score.detection[weakest])}."
+    chance = score.detection[score.weakest]
+    fate = (
+        f"is detected in time with a chance of {percent(chance)}"
+        if chance
+        else "passes no detector in time"
     )
-    if score.floor > 0:
+    name = route_name(instance, score.weakest)
+    yield f"The least protected route is from {name}: an attacker there {fate}."
+    if score.floor > 0 and score.objective > score.floor:
         reason = f"an alarm stops {percent(instance.problem.neutralize)} of attacks"
         if not all(len(part) for part in instance.watched):
             reason += " and some routes are too short for one"
-        yield f"No layout can go below {amount(score.floor)}, since {reason}."
+        least = amount(score.floor)
+        yield f"No number of detectors could bring the casualties below {least}, since {reason}."
 
 
 def figures(instance: Instance, plan: Layout, score: Assessment) -> Iterator[Figure]:
