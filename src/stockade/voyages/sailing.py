@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from stockade.errors import PlanError
 from stockade.voyages.instance import NO_ROUTE, ROUNDING, Instance, Voyage
@@ -44,7 +45,7 @@ class Trip:
     def back(self) -> float:
         return self.legs[-1].arrive
 
-    @property
+    @cached_property
     def free(self) -> int:
         """The first day on which the ship can leave again."""
         return max(math.ceil(self.back - ROUNDING), self.voyage.depart + 1)

@@ -46,7 +46,7 @@ class Lanes:
         costs = np.where(barred, np.inf, weights)[self.numbers.data - 1]
         graph = csr_array((costs, self.numbers.indices, self.numbers.indptr), self.numbers.shape)
         _, before = dijkstra(graph, indices=[source], return_predecessors=True)
-        return before[0].astype(np.int64)
+        return np.asarray(before[0], np.int64)
 
     def edges(self, nodes: Ints) -> Ints:
         if len(nodes) < 2:

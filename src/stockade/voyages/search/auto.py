@@ -13,13 +13,16 @@ from stockade.solving.mip import Solution, solve_mip
 from stockade.solving.run import OutOfTimeError, Run
 from stockade.voyages.search.master import Master
 from stockade.voyages.search.pool import Pool
-from stockade.voyages.search.pricing import flat_tariff, list_voyages
-from stockade.voyages.search.relaxation import Proof, Relaxation
+from stockade.voyages.search.pricing import list_voyages, undominated
+from stockade.voyages.search.relaxation import Relaxation
 from stockade.voyages.search.task import Task
 
 FIRST_LIST = 1_000  # voyages; the list grows from here, until it proves the gap
 LONGEST_LIST = 500_000
+_LISTED_PER_CARGO = 4
 _GROWTH = 4
+_MANY_CARGOES = 100
+_SEEDS_PER_CARGO = 6
 _PENALTY = 10.0  # for leaving a required cargo, in usual costs
 _NODES_PER_LIST = 200  # where the list is too short to prove anything
 
@@ -32,13 +35,16 @@ class Search:
     def __init__(self, task: Task, run: Run, report: Report | None = None) -> None:
         self.task, self._run, self._report = task, run, report
         self.best: Pool | None = None
-        self.value, self.listed = math.inf, 0
-        self._master = Master(task)
+        self.value = math.inf
+        self._large = len(task.reward) > _MANY_CARGOES
         self._ceiling, self._usual = task.ceiling(), task.usual_cost()
-        self.bound = self._master.read()[1]
+        self.bound = Master(task, Pool.blank(0, task.orders.max_stops)).read()[1]
 
     def offer(self, voyages: Pool | None) -> None:
-        if voyages is not None and (value := self.task.value(voyages)) < self.value:
+        if (
+            voyages is not None
+            and (value := self.task.value(voyages)) < self.value - 1e-12 * self._usual
+        ):
             self.best, self.value = voyages, value
             self._prove(self.bound)
 
@@ -61,23 +67,24 @@ class Search:
         with contextlib.suppress(OutOfTimeError):
             if self.done:
                 return
-            relaxation = self._relax(
-                seeds if self.best is None else Pool.joined([seeds, self.best])
-            )
-            proof = relaxation.proof
-            if not self.done:
-                self.offer(relaxation.dive())
-            if not proof.tariff:  # the LP failed
-                proof = Proof(self._master.read()[1], flat_tariff(self.task))
-            most = max(FIRST_LIST, 4 * len(self.task.reward))
-            while not self.done and not self._pick(proof, most, last=most >= longest_list):
+            relaxation = self._relax(seeds)
+            for bold in (True, False):
+                if not self.done and (bold or self.best is None or self._large):
+                    self.offer(relaxation.dive(bold=bold))
+            most = max(FIRST_LIST, int(_LISTED_PER_CARGO * len(self.task.reward)))
+            while not self.done and not self._pick(relaxation, most, last=most >= longest_list):
                 most = min(most * _GROWTH, longest_list)
 
-    def _relax(self, pool: Pool) -> Relaxation:
-        """Required cargoes that stay unserved at a huge penalty push the bound past the ceiling."""
-        usual = _PENALTY * self._usual
+    def _relax(self, seeds: Pool) -> Relaxation:
+        task, cargoes, usual = self.task, len(self.task.reward), _PENALTY * self._usual
+        pool = seeds[np.argsort(seeds.reduced, kind="stable")[: _SEEDS_PER_CARGO * cargoes]]
+        pool = pool if self.best is None else Pool.joined([pool, self.best])
+        # Required cargoes that stay unserved at a huge penalty push the bound past the ceiling.
         for penalty in (usual, 1e4 * max(self._ceiling, usual), 1e3 * usual):
-            relaxation = Relaxation(self._master, pool, penalty, self._run)
+            relaxation = Relaxation(task, pool, penalty, self._run)
+            if self._large and penalty == usual:  # a good plan, long before the bound
+                relaxation.approach(patience=2)
+                self.offer(relaxation.dive(bold=True))
             relaxation.converge(self._enough)
             pool = relaxation.pool
             if self.done or (penalty == usual and not relaxation.short):
@@ -89,17 +96,18 @@ class Search:
         near = relaxation.value - self.bound <= self._run.gap / 20 * abs(relaxation.value)
         return self.done or (near and not relaxation.short)
 
-    def _pick(self, proof: Proof, most: int, *, last: bool) -> bool:
+    def _pick(self, relaxation: Relaxation, most: int, *, last: bool) -> bool:
         """Solve the MIP on the voyages of least reduced cost. True if no longer list can help.
 
         A schedule with any other voyage is worth at least `beyond`, so the bound is the lesser
         of that and the MIP's own.
         """
-        task, run = self.task, self._run
+        task, run, proof = self.task, self._run, relaxation.proof
         wanted = self.value - proof.bound + 1e-12 * self._usual
         pool, reach = list_voyages(task, proof.tariff, wanted, most, run)
         beyond, whole = proof.bound + reach, reach == wanted
-        self.listed = len(pool)
+        if not whole:  # voyages that the LPs have used fit together better than the merely cheap
+            pool = undominated(task, Pool.joined([pool, *relaxation.used]))
         known = 0 if self.best is None else len(self.best)
         pool = pool if self.best is None else Pool.joined([self.best, pool])
         master = Master(task, pool)
@@ -115,7 +123,7 @@ class Search:
         start = None if self.best is None else (master.size + voyages, voyages < known)
         options = {} if whole or last else {"mip_max_nodes": _NODES_PER_LIST}
         solution = solve_mip(
-            master.program(pool), run.step(), start=start, watch=watch, options=options
+            master.program(), run.step(), start=start, watch=watch, options=options
         )
         if solution.status == "infeasible" and self.best is None:
             solution = replace(solution, bound=math.inf)

@@ -14,7 +14,7 @@ from stockade.arrays import Bools, Floats, Ints
 from stockade.solving.kernels import kernel, subkernel
 from stockade.voyages.instance import ROUNDING
 
-ROOM_STEPS = 24  # the bound on further stops knows a ship's spare room to this many parts
+ROOM_STEPS = 64  # the bound on further stops knows a ship's spare room to this many parts
 VESSEL, DEPART, FREE, STOPS = range(4)  # a voyage's row; its routes follow its stops
 COST, LOAD, REDUCED = range(3)
 DAY, DEPTH, FOUND = range(3)
@@ -65,7 +65,8 @@ class Outlook(NamedTuple):
     need: Floats  # the least that each cargo takes of the load at the plant
     value: Floats  # the least that serving it adds
     home: Floats  # going straight home from it
-    onward: Floats  # [further stops at most - 1, cargo, room]: making one or more further stops
+    # Making further stops, by [most such stops - 1, last cargo, most that may be aboard after it].
+    onward: Floats
 
 
 class Path(NamedTuple):
@@ -82,12 +83,17 @@ class Path(NamedTuple):
     load: Floats
     cost: Floats  # but for the days
     reward: Floats
+    promise: Floats  # the least bound of the next stops that were followed up
 
 
 class Catch(NamedTuple):
-    """With `best_only`, row j is the best voyage that starts with cargo j."""
+    """With `best_only`, row j is the best voyage that starts with cargo j.
+
+    A `hasty` walk follows up a stop only if it is the most promising so far, and may miss voyages.
+    """
 
     best_only: bool
+    hasty: bool
     limit: Floats  # by first cargo: only reduced costs below it are caught
     rows: Ints
     figures: Floats
@@ -136,6 +142,8 @@ def bound_onward(
         leave = max(orders.opens[last], 0.0) + orders.port_days
         for room in range(ROOM_STEPS + 1):
             onward[layer, last, room] = math.inf
+        if outlook.need[last] > ship.capacity:
+            continue
         for place in range(_first_open(orders.sorted_closes, leave), len(orders.port)):
             cargo = orders.by_close[place]
             if cargo == last or outlook.need[cargo] + outlook.need[last] > ship.capacity:
@@ -152,10 +160,9 @@ def bound_onward(
                 kept = 1 - orders.boil_off * (served + orders.port_days - leave)
                 if quantity >= ship.least * kept:
                     ending = min(ending, leg + ship.daily_cost * (served - opens))
-            size, value = (
-                int(outlook.need[cargo] / ship.capacity * ROOM_STEPS),
-                outlook.value[cargo],
-            )
+            waiting = opens - max(orders.closes[last], 0.0) - ROUNDING
+            aboard = quantity / max(1 - orders.boil_off * max(waiting, 0.0), 1e-9)
+            size, value = int(min(aboard / ship.capacity, 1.0) * ROOM_STEPS), outlook.value[cargo]
             total = ending + value + outlook.home[cargo]
             onward[layer, last, size] = min(onward[layer, last, size], total)
             for room in range(size, ROOM_STEPS + 1 if layer else 0):
@@ -228,7 +235,8 @@ def walk(
         cargo, here = orders.by_close[path.place[depth]], path.cargo[depth]
         pair = (orders.port[here] if depth else 0) * orders.ports + orders.port[cargo]
         way, quantity = ship.first_way[pair] + path.turn[depth], orders.quantity[cargo]
-        usable = way < ship.first_way[pair + 1] and path.load[depth] + quantity <= ship.capacity
+        usable = way < ship.first_way[pair + 1]
+        usable = usable and path.load[depth] + outlook.need[cargo] <= ship.capacity
         for stop in range(1, depth + 1):
             usable = usable and path.cargo[stop] != cargo
         if not usable or path.time[depth] + ship.days[way] > orders.closes[cargo] + ROUNDING:
@@ -258,10 +266,13 @@ def walk(
         if quantity >= ship.least * kept and outlook.home[cargo] < slack:
             _go_home(orders, ship, prices, path, catch, stops)
         if stops < orders.max_stops and not early:
-            size = min(int(room / ship.capacity * ROOM_STEPS + 1e-6), ROOM_STEPS)
+            size = min(int(room * path.kept[stops] / ship.capacity * ROOM_STEPS + 1e-6), ROOM_STEPS)
             rest = outlook.onward[orders.max_stops - stops - 1, cargo, size]
-            if rest + min(prices.stock[day], 0.0) * room < slack:
-                depth = stops
+            rest += min(prices.stock[day], 0.0) * room
+            if rest < slack and not (
+                catch.hasty and depth and reduced + rest >= path.promise[depth]
+            ):
+                path.promise[depth], path.promise[stops], depth = reduced + rest, math.inf, stops
                 path.place[depth], path.turn[depth] = _first_open(orders.sorted_closes, leave), 0
     path.state[DEPTH] = depth
     return False

@@ -37,12 +37,12 @@ class _Family:
 class Master:
     """Its own variables come first, beginning with one per cargo for leaving it unserved.
 
-    Given the `only` voyages that it will ever hold, it has rows just for the days that can bind.
+    It has rows just for the days on which the voyages of its `pool` can use up a class.
     """
 
-    def __init__(self, task: Task, only: Pool | None = None) -> None:
-        self.task, cargoes = task, len(task.reward)
-        self._leaving, self._returning, sizes = _day_rows(task, only)
+    def __init__(self, task: Task, pool: Pool) -> None:
+        self.task, self._pool, cargoes = task, pool, len(task.reward)
+        self._leaving, self._returning, sizes = _day_rows(task, pool)
         firsts = cargoes + np.cumsum(sizes) - sizes
         self._fleet = [
             slice(first, first + size) for first, size in zip(firsts, sizes, strict=True)
@@ -88,8 +88,8 @@ class Master:
         entries = np.broadcast_to(values, rows.shape)[used], rows[used].astype(np.int32), starts
         return csc_array(entries, shape=(len(self._sides), len(rows)))
 
-    def columns(self, pool: Pool) -> csc_array:
-        task = self.task
+    def _columns(self) -> csc_array:
+        task, pool = self.task, self._pool
         leaving = self._leaving[pool.vessel, pool.depart]
         returning = self._returning[pool.vessel, np.minimum(pool.free, task.days)]
         period = self._first_period + task.orders.period[pool.depart]
@@ -100,18 +100,21 @@ class Master:
         values[:, -2], values[:, -1] = -1, pool.load / task.shipload
         return self._matrix(rows, values)
 
-    def program(self, pool: Pool, penalty: float | None = None) -> Program:
-        """With a `penalty`, a required cargo may be left at that cost, so that an LP can start."""
-        task, cargoes = self.task, len(self.task.reward)
-        matrix = hstack([self._own, self.columns(pool)], format="csc").tocsr()
+    def program(self, penalty: float | None = None, *, settled: int = 0) -> Program:
+        """With a `penalty`, a required cargo may be left at that cost, so that an LP can start.
+
+        The first `settled` voyages must be sailed.
+        """
+        task, pool, cargoes = self.task, self._pool, len(self.task.reward)
+        matrix = hstack([self._own, self._columns()], format="csc").tocsr()
         cost = np.r_[self._cost, pool.cost]
         upper = np.r_[self._upper, np.full(len(pool), 1.0 if penalty is None else np.inf)]
         if penalty is not None:
             cost[:cargoes][task.required] = penalty
             upper[:cargoes] = np.inf
         integer = np.arange(len(cost)) >= self.size
-        integer[: self._first_period + len(task.ships)] = True
-        lower = np.r_[self._lower, np.zeros(len(pool))]
+        integer[: self._first_period + len(task.ships)] = True  # cargoes left, ships hired and idle
+        lower = np.r_[self._lower, np.arange(len(pool)) < settled]
         entries = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data
         offset = -float(task.reward.sum())
         return Program(cost, lower, upper, integer, *entries, self._sides, self._sides, offset)
@@ -138,18 +141,16 @@ class Master:
         return tariff, float(self._sides @ duals + own - task.reward.sum())
 
 
-def _day_rows(task: Task, only: Pool | None) -> tuple[Ints, Ints, Ints]:
+def _day_rows(task: Task, pool: Pool) -> tuple[Ints, Ints, Ints]:
     """By class and day, the first row on or after it for leaving and for returning, or -1."""
     shape = len(task.ships), task.days + 1
     counted = np.zeros(shape, bool)
-    if task.reuse and only is None:
-        counted[:] = True
-    elif task.reuse and only is not None:
+    if task.reuse:
         # The ships at sea peak on the last day of departure before each return.
         leaves = np.zeros(shape, np.int64)
-        leaves[only.vessel, only.depart] = only.depart
+        leaves[pool.vessel, pool.depart] = pool.depart
         latest = np.maximum.accumulate(leaves, axis=1)
-        counted[only.vessel, latest[only.vessel, np.minimum(only.free, task.days) - 1]] = True
+        counted[pool.vessel, latest[pool.vessel, np.minimum(pool.free, task.days) - 1]] = True
     counted[:, -1] = False
     counted[~counted.any(axis=1), -2] = True
     sizes = counted.sum(axis=1)

@@ -68,6 +68,10 @@ class Pool:
     def reduced(self) -> Floats:
         return self.figures[:, REDUCED]
 
+    def labels(self) -> list[bytes]:
+        """Equal for equal voyages."""
+        return [row.tobytes() for row in self.rows]
+
     def plan(self) -> Plan:
         width, voyages = self.stops.shape[1], []
         for row in self.rows.tolist():

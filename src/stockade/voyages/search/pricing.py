@@ -10,6 +10,7 @@ import numpy as np
 
 from stockade.arrays import Floats
 from stockade.solving.run import OutOfTimeError, Run
+from stockade.voyages.instance import ROUNDING
 from stockade.voyages.search import kernels
 from stockade.voyages.search.kernels import DAY, FOUND, Catch, Outlook, Path, Prices, Ship
 from stockade.voyages.search.pool import Pool
@@ -31,7 +32,9 @@ def flat_tariff(task: Task, reward: Floats | None = None) -> Tariff:
     )
 
 
-def best_voyages(task: Task, tariff: Tariff, limit: float, run: Run) -> tuple[Pool, Floats]:
+def best_voyages(
+    task: Task, tariff: Tariff, limit: float, run: Run, *, hasty: bool = False
+) -> tuple[Pool, Floats]:
     """Good voyages below `limit`, and the least reduced cost of any that starts at each cargo.
 
     Like `list_voyages`, it raises `OutOfTimeError` when the run stops.
@@ -40,7 +43,7 @@ def best_voyages(task: Task, tariff: Tariff, limit: float, run: Run) -> tuple[Po
     pools, least = [Pool.blank(0, width)], np.full(size, limit)
     for walker in _walkers(task, tariff, run):
         pool = Pool.blank(size, width)
-        catch = Catch(True, np.full(size, limit), pool.rows, pool.figures)
+        catch = Catch(True, hasty, np.full(size, limit), pool.rows, pool.figures)
         while not walker.advance(catch, 1):
             pass
         pools.append(pool[catch.limit < limit])
@@ -49,15 +52,15 @@ def best_voyages(task: Task, tariff: Tariff, limit: float, run: Run) -> tuple[Po
 
 
 def list_voyages(
-    task: Task, tariff: Tariff, limit: float, most: int, run: Run, *, give_up: bool = False
+    task: Task, tariff: Tariff, limit: float, most: int, run: Run
 ) -> tuple[Pool, float]:
     """The `most` best voyages below `limit`, and a reduced cost below which the list is whole.
 
-    Dominated voyages are left out. With `give_up`, a list that grows too long ends at once.
+    Dominated voyages are left out.
     """
     width, room = task.orders.max_stops, min(_BUFFER, 4 * most)
     buffer = Pool.blank(room + max(len(ship.route) for ship in task.ships), width)
-    catch = Catch(False, np.full(len(task.reward), limit), buffer.rows, buffer.figures)
+    catch = Catch(False, False, np.full(len(task.reward), limit), buffer.rows, buffer.figures)
     pools, fresh = [buffer[:0]], 0
     for walker in _walkers(task, tariff, run):
         over = False
@@ -68,8 +71,6 @@ def list_voyages(
             if (fresh := fresh + found) < max(room, most // 2):
                 continue
             pool, cut = _shortened(task, Pool.joined(pools), most)
-            if give_up and cut < limit:
-                return pool, -math.inf
             pools, fresh, limit = [pool], 0, min(limit, cut)
             catch.limit[:] = limit
     pool, cut = _shortened(task, Pool.joined(pools), most)
@@ -116,9 +117,10 @@ class _Walker:
         orders, self._run, self._first_day = task.orders, run, first_day
         size, depths = len(orders.port), orders.max_stops + 1
         # Over t days, at most exp(-boil_off * t) of a load is kept.
-        least_days = np.maximum(orders.opens - (end_day - 1), 0)
+        least_days = np.maximum(orders.opens - (end_day - 1) - ROUNDING, 0)
         need = orders.quantity * np.exp(np.minimum(orders.boil_off * least_days, 50))
         value = max(prices.stock[first_day:end_day].min(), 0.0) * need - prices.reward
+        need[np.isinf(value)] = math.inf  # a cargo that is taken
         onward = np.empty((orders.max_stops - 1, size, kernels.ROOM_STEPS + 1))
         outlook = Outlook(need, value, np.empty(size), onward)
         kernels.bound_homeward(orders, ship, prices, outlook)
@@ -129,7 +131,7 @@ class _Walker:
                 kernels.bound_onward(orders, ship, outlook, layer, first, min(first + step, size))
         self._facts = orders, ship, prices, outlook
         self.path = Path(
-            np.zeros(3, np.int64), *np.zeros((4, depths), np.int64), *np.zeros((6, depths))
+            np.zeros(3, np.int64), *np.zeros((4, depths), np.int64), *np.zeros((7, depths))
         )
         self.path.state[DAY], self.path.place[0], self.path.kept[0] = end_day, size, 1
 

@@ -1,110 +1,154 @@
-"""Column generation on the master's relaxation, and a dive from it to a schedule."""
+"""Column generation on the master's relaxation, and a dive from it to a schedule.
+
+Each LP is built afresh from the voyages that still look useful. Its bases are so dense that an
+interior-point solve from nothing beats a warm simplex on all but small ones.
+"""
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from stockade.arrays import Floats
 from stockade.solving.lp import GrowingLp
 from stockade.solving.run import OutOfTimeError, Run
 from stockade.voyages.search.master import Master
 from stockade.voyages.search.pool import Pool
 from stockade.voyages.search.pricing import Tariff, best_voyages
+from stockade.voyages.search.task import Task
 
 _WHOLE = 1e-6
-_DIVE_ROUNDS = 2  # of pricing after each step, while every required cargo is still served
-_MOST_RETREATS = 30
-_OPTIONS: dict[str, str | float | bool] = {"simplex_strategy": 0, "presolve": "off"}
+_KEPT_PER_CARGO = 6  # voyages, when the pool is thinned
+_LEAST_KEPT = 400
+_MOST_ROWS_FOR_SIMPLEX = 250
+_DIVE_ROUNDS = 1  # of pricing after each step, while every required cargo is still served
+_DIVE_STRIDE = 6  # a step takes one in this many of the partly sailed voyages
+_MOST_RETREATS = 20
+_STALLED = 1e-4  # hasty pricing gives way to exact, once it gains less than this share
 
 
 @dataclass(frozen=True)
 class Proof:
     """A schedule's value is at least `bound`, plus the reduced cost of any one of its voyages."""
 
-    bound: float
     tariff: Tariff
+    bound: float
 
 
 class Relaxation:
-    def __init__(self, master: Master, pool: Pool, penalty: float, run: Run) -> None:
-        self.pool, self.proof = pool, Proof(-math.inf, [])
-        self._master, self._task, self._run = master, master.task, run
+    """`shares` says how much of each voyage of the `pool` is sailed, beside the `settled` ones."""
+
+    def __init__(self, task: Task, pool: Pool, penalty: float, run: Run) -> None:
+        self.pool, self.used = pool, list[Pool]()  # the latter by the LPs of dives
+        self._task, self._penalty, self._run = task, penalty, run
         self._tolerance = 2e-10 * penalty
-        self._lp = GrowingLp(master.program(pool, penalty), run, _OPTIONS)
-        self._known = {row.tobytes() for row in pool.rows}
-        self._taken = np.zeros(len(self._task.reward), bool)  # by the dive
+        self._settled, self._banned = pool[:0], set[bytes]()
+        self._thinned_at = math.inf
         self._solve()
+        self.proof = Proof(*self._master.read())  # with no prices, no reduced cost is negative
 
-    def _solve(self) -> bool:
-        self._solution = self._lp.solve()
-        if self._run.stopped or self._solution.status == "stopped":
+    def _solve(self) -> None:
+        if self._run.stopped:
             raise OutOfTimeError
-        return self._solution.status == "solved"
+        task, held = self._task, len(self._settled)
+        pool = Pool.joined([self._settled, self.pool])
+        self._master = master = Master(task, pool)
+        program = master.program(self._penalty, settled=held)
+        small = len(program.row_lower) <= _MOST_ROWS_FOR_SIMPLEX
+        options = {"presolve": "off"} if small else {"solver": "ipm"}
+        solution = GrowingLp(program, self._run, options).solve()
+        if solution.status == "stopped":
+            raise OutOfTimeError
+        self.value, self._duals = solution.objective, None
+        self.short = solution.status != "solved"  # whether a required cargo is left, in part
+        if not self.short:
+            self._duals, self.shares = solution.duals, solution.values[master.size + held :]
+            self._reduced = solution.reduced[master.size + held :]
+            self.short = bool((solution.values[: len(task.reward)][task.required] > _WHOLE).any())
 
-    @property
-    def value(self) -> float:
-        return self._solution.objective
-
-    @property
-    def shares(self) -> Floats:
-        """How much of each voyage is sailed."""
-        return self._solution.values[self._master.size :]
-
-    @property
-    def short(self) -> bool:
-        """Whether a required cargo is left, in part."""
-        left = self._solution.values[: len(self._taken)]
-        return self._solution.status != "solved" or bool((left[self._task.required] > _WHOLE).any())
-
-    def _price(self) -> bool:
+    def _price(self, *, hasty: bool) -> bool:
         """Add voyages that would improve the LP, and solve it again. False if there are none."""
-        if self._solution.status != "solved":
+        if self._duals is None:
             return False
-        tariff, base = self._master.read(self._solution.duals)
-        tariff[0].reward[self._taken] = -math.inf
-        found, least = best_voyages(self._task, tariff, -self._tolerance, self._run)
+        tariff, base = self._master.read(self._duals)
+        tariff[0].reward[self._settled.served] = -math.inf  # the classes share this array
+        found, least = best_voyages(self._task, tariff, -self._tolerance, self._run, hasty=hasty)
         # No two voyages of a schedule start at the same cargo.
-        if not self._taken.any() and (bound := base + least.sum()) > self.proof.bound:
-            self.proof = Proof(float(bound), tariff)
-        keys = [row.tobytes() for row in found.rows]
-        found = found[np.array([key not in self._known for key in keys], bool)]
+        if not hasty and not len(self._settled) and base + least.sum() > self.proof.bound:
+            self.proof = Proof(tariff, float(base + least.sum()))
+        known = self._banned.union(self.pool.labels())
+        found = found[np.array([key not in known for key in found.labels()], bool)]
         if not len(found):
             return False
-        self._known.update(keys)
-        self.pool = Pool.joined([self.pool, found])
-        self._lp.add_columns(self._master.columns(found), found.cost)
-        return self._solve()
+        most = max(_LEAST_KEPT, _KEPT_PER_CARGO * len(self._task.reward))
+        if self.value < self._thinned_at - self._tolerance:  # else it might go round in circles
+            self._thinned_at = self.value
+            order = np.lexsort((self._reduced, self.shares <= 0))
+            self.pool = self.pool[np.sort(order[: max(most, np.count_nonzero(self.shares))])]
+        self.pool = Pool.joined([self.pool, found[np.argsort(found.reduced, kind="stable")[:most]]])
+        self._solve()
+        return True
+
+    def approach(self, patience: int = 1) -> None:
+        """Price hastily, until that has gained little in `patience` rounds."""
+        while patience:
+            before = self.value
+            if not self._price(hasty=True):
+                return
+            patience -= before - self.value <= _STALLED * abs(self.value)
 
     def converge(self, enough: Callable[[Relaxation], bool]) -> None:
-        more = True
-        while more:
-            more = self._price()
-            more = not enough(self) and more
+        while True:
+            if self._task.orders.max_stops > 2:
+                self.approach()
+            more = self._price(hasty=False)
+            if enough(self) or not more:
+                return
 
-    def dive(self) -> Pool | None:
-        """Sail the voyage that is nearest to whole, price again, and so on until all are whole."""
+    def dive(self, *, bold: bool) -> Pool | None:
+        """Settle the voyages that are nearest to whole, price again, and so on to a schedule.
+
+        A `bold` dive also settles those that are whole already, which is faster and rougher.
+        """
+        diver = copy.copy(self)
+        diver._banned = set()
+        return diver._descend(bold)
+
+    def _descend(self, bold: bool) -> Pool | None:
         retreats = 0
         while not self.short:
-            shares = self.shares
-            partial = np.where(shares < 1 - _WHOLE, shares, 0)
-            if partial.max(initial=0) < _WHOLE:
-                return self.pool[shares > 0.5]
-            chosen = int(partial.argmax())
-            self._settle(chosen, sailed=True)
+            self.used.append(self.pool[self.shares > _WHOLE])
+            whole = self.shares >= 1 - _WHOLE
+            partial = np.flatnonzero((self.shares > _WHOLE) & ~whole)
+            if not len(partial):
+                return Pool.joined([self._settled, self.pool[whole]])
+            partial = partial[np.argsort(-self.shares[partial], kind="stable")]
+            # Voyages that are more than half sailed share no cargo.
+            steps = min(
+                len(partial) // _DIVE_STRIDE >> retreats, (self.shares[partial] > 0.51).sum()
+            )
+            chosen, before = self.pool[partial[: max(steps, 1)]], (self._settled, self.pool)
+            self._settled = Pool.joined(
+                [self._settled, chosen, self.pool[whole & (bold and not retreats)]]
+            )
+            self.pool = self.pool[~np.isin(self.pool.stops, self._settled.served).any(axis=1)]
+            self._recover()
             if self.short and (retreats := retreats + 1) <= _MOST_RETREATS:
-                self._settle(chosen, sailed=False)
+                self._settled, self.pool = before
+                if len(chosen) == 1:
+                    self._banned.update(chosen.labels())
+                    self.pool = self.pool[np.arange(len(self.pool)) != partial[0]]
+                self._recover()
         return None
 
-    def _settle(self, voyage: int, *, sailed: bool) -> None:
-        self._taken[self.pool[[voyage]].served] = sailed
-        self._lp.set_bounds([self._master.size + voyage], float(sailed), float(sailed))
+    def _recover(self) -> None:
         before, rounds = self.value, 0
         self._solve()
+        self._thinned_at = math.inf
         while self.short or (rounds < _DIVE_ROUNDS and self.value > before + self._tolerance):
-            if not self._price():
+            if not self._price(hasty=self._task.orders.max_stops > 2):
                 break
             rounds += 1

@@ -15,7 +15,7 @@ from stockade.voyages.view.choices import RISK_UNIT, Choices
 from stockade.words import amount
 
 _MOST_PAIRS = 7
-_ACTIVITIES = ("Laden", "Waiting", "Returning empty", "In port")
+_ACTIVITIES = ("Laden", "Returning empty", "Waiting", "In port")
 
 
 def _day_label(instance: Instance) -> str:

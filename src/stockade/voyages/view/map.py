@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,18 +13,24 @@ from stockade.view import Areas, Layer, Lines, Map, Points, Role, Shading
 from stockade.voyages.evaluate import Schedule
 from stockade.voyages.instance import NO_ROUTE, Instance
 from stockade.voyages.view.choices import Choices
-from stockade.words import amount, count
+from stockade.voyages.view.sketch import curve, layout
+from stockade.words import amount, count, percent
 
 if TYPE_CHECKING:
     from stockade.voyages.sea.hazard import Hazard
 
 _MOST_ZONES = 5_000
-_BOW = 0.12  # of a sketched route, as a share of its length
+_FAINTEST = 0.02  # fainter zones would only hide the coasts
 
 
-def route_map(instance: Instance, schedule: Schedule, choices: Choices) -> Map | None:
-    if not instance.positions:
-        return None
+def route_map(instance: Instance, schedule: Schedule, choices: Choices) -> Map:
+    places = instance.positions or layout(instance)
+
+    def path(number: int) -> Floats:
+        if instance.positions:
+            return _course(instance, number)
+        return curve(instance, number, *(places[port] for port in instance.routes[number].ends))
+
     shown = [route for pair in choices.pairs for route in pair]
     groups: tuple[tuple[str, Role, list[int]], ...] = (
         ("Route not taken", "before", [route for route in shown if not choices.legs[route]]),
@@ -34,7 +40,7 @@ def route_map(instance: Instance, schedule: Schedule, choices: Choices) -> Map |
         Lines(
             name=name,
             role=role,
-            paths=[_course(instance, route).round(3) for route in routes],
+            paths=[path(route).round(3) for route in routes],
             hover=[choices.hover(route) for route in routes],
         )
         for name, role, routes in groups
@@ -44,13 +50,21 @@ def route_map(instance: Instance, schedule: Schedule, choices: Choices) -> Map |
     if instance.sea is not None:
         dangers = [*_incidents(instance.sea.hazard), *_weighted_zones(instance)]
         caption = f"For planning, not for navigation.{choices.speed_note}"
-    layers = [*dangers, *lines, *_ports(instance, schedule)]
+        if instance.sea.hazard.counts.max() * _FAINTEST >= 1:
+            caption += f" A zone is shaded from {percent(_FAINTEST)} of the worst zone's incidents."
+    layers = [*dangers, *lines, *_ports(instance, schedule, places)]
+    if not instance.positions:
+        caption = (
+            "A diagram, not a map: ports lie about as far apart as their shortest routes, and "
+            "longer routes bow out."
+        )
+        return Map(title="The routes", space="plane", unit="nm", layers=layers, caption=caption)
     return Map(title="The routes", space="lonlat", layers=layers, caption=caption)
 
 
 def _incidents(hazard: Hazard) -> Iterator[Layer]:
     zones = np.argsort(-hazard.counts, kind="stable")[:_MOST_ZONES]
-    zones = zones[hazard.counts[zones] > 0]
+    zones = zones[hazard.counts[zones] > _FAINTEST * hazard.counts.max()]
     counts = hazard.counts[zones].tolist()
     if counts:
         yield Areas(
@@ -76,7 +90,7 @@ def _weighted_zones(instance: Instance) -> Iterator[Layer]:
     yield Areas(name="Weighted zone", role="forbidden", rings=rings, hover=hover)
 
 
-def _ports(instance: Instance, schedule: Schedule) -> Iterator[Layer]:
+def _ports(instance: Instance, schedule: Schedule, places: Mapping[str, Floats]) -> Iterator[Layer]:
     problem = instance.problem
     served = np.ones(len(problem.cargoes), bool)
     served[list(schedule.declined)] = False
@@ -91,7 +105,7 @@ def _ports(instance: Instance, schedule: Schedule) -> Iterator[Layer]:
         ("Plant", "entry", [problem.plant]),
     )
     for name, role, ports in groups:
-        x, y = np.array([instance.positions[port] for port in ports]).T
+        x, y = np.array([places[port] for port in ports]).T
         yield Points(name=name, role=role, x=x, y=y, labels=ports, hover=list(map(hover, ports)))
 
 
@@ -100,21 +114,13 @@ def _course(instance: Instance, number: int) -> Floats:
     route = instance.routes[number]
     start, end = (instance.positions[port] for port in route.ends)
     if route.path is None:
-        rank = list(instance.by_pair[frozenset(route.ends)]).index(number)
-        return _sketch(start, end, rank * (1 if route.ends[0] < route.ends[1] else -1))
+        nearer_way = end - (360 * np.round((end[0] - start[0]) / 360), 0)
+        return np.clip(curve(instance, number, start, nearer_way), (-np.inf, -90), (np.inf, 90))
     from stockade.voyages.sea.network import smoothed
 
     points = smoothed(np.vstack([start, route.path, end]))
     points[:, 0] = np.unwrap(points[:, 0], period=360)
     return points
-
-
-def _sketch(start: Floats, end: Floats, rank: int) -> Floats:
-    """Longer routes bow further from the straight line."""
-    step = np.array([(end[0] - start[0] + 180) % 360 - 180, end[1] - start[1]])
-    share = np.linspace(0, 1, 33)[:, None]
-    bow = 4 * share * (1 - share) * _BOW * rank * np.array([-step[1], step[0]])
-    return np.asarray(np.clip(start + share * step + bow, (-np.inf, -89), (np.inf, 89)))
 
 
 def geometries(instance: Instance, schedule: Schedule) -> list[dict[str, Any]] | None:

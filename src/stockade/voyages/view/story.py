@@ -13,6 +13,7 @@ from stockade.voyages.view.choices import Choices
 from stockade.words import amount, count, percent, series
 
 _LONG_WAIT = 14  # days
+_TIMES = {1: "once", 2: "twice"}
 
 
 def _ships(schedule: Schedule) -> int:
@@ -93,7 +94,7 @@ def _passages(instance: Instance, choices: Choices) -> str:
     for route, times in choices.legs.items():
         legs.update(dict.fromkeys(sorted(instance.routes[route].passages), times))
     used = [
-        f"{TITLES.get(name, name)} {'once' if times == 1 else f'{times:,} times'}"
+        f"{TITLES.get(name, name)} {_TIMES.get(times, f'{times:,} times')}"
         for name, times in legs.most_common()
         if instance.sea is None or name in LANDMARKS
     ]

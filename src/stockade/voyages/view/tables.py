@@ -18,7 +18,7 @@ def voyages(instance: Instance, schedule: Schedule) -> Listing | None:
     if not schedule.trips:
         return None
     days = ("Leaves", "Back") if instance.problem.start else ("Leaves (day)", "Back (day)")
-    columns = ["Voyage", "Ship", "Delivers", *days, "Load (m3)", "Boil-off (m3)"]
+    columns = ["Voyage", "Ship", "Delivers", *days, "Boil-off (m3)"]
     ids = instance.problem.cargoes["id"]
     rows = [
         [
@@ -26,7 +26,6 @@ def voyages(instance: Instance, schedule: Schedule) -> Listing | None:
             trip.voyage.ship,
             ", then ".join(f"{ids[leg.cargo]} to {leg.end}" for leg in trip.legs[:-1]),
             *(instance.date(day) or round(day, 1) for day in (trip.voyage.depart, trip.back)),
-            round(trip.load),
             round(trip.load - trip.delivered),
             trip.expected_loss,
             trip.ship_cost,

@@ -1,0 +1,170 @@
+"""Both methods against brute force, and the dissertation's findings."""
+
+import math
+from functools import cache
+
+import numpy as np
+import pytest
+
+import stockade
+from benchmarks.voyages import scenario
+from stockade import examples
+from stockade.solving.run import Run
+from stockade.voyages.instance import prepare
+from stockade.voyages.search import auto, pricing
+from stockade.voyages.search.kernels import Prices
+from stockade.voyages.search.relaxation import Relaxation
+from stockade.voyages.search.task import task_of
+from tests.voyages.brute import all_voyages, optimum, random_keys
+from tests.voyages.scenarios import cargo, problem, solved
+
+pytestmark = pytest.mark.xdist_group("voyages")
+
+
+@cache
+def case(seed, **changes):
+    keys = random_keys(seed, **changes)
+    return stockade.voyages.Problem(**keys), optimum(keys)
+
+
+def assert_optimal(result, best):
+    assert result.status == ("infeasible" if best is None else "optimal")
+    assert result.objective == (None if best is None else pytest.approx(best, rel=2e-6, abs=1e-9))
+
+
+@pytest.mark.parametrize("seed", range(50))
+def test_auto_matches_brute_force(seed):
+    scenario, best = case(seed, cargoes=4, production=False)
+    assert_optimal(solved(scenario), best)
+
+
+@pytest.mark.parametrize("seed", range(100, 140))
+def test_auto_matches_brute_force_with_production(seed):
+    scenario, best = case(seed, cargoes=2 + seed % 2, production=True)
+    assert_optimal(solved(scenario), best)
+
+
+@pytest.mark.parametrize("seed", range(200, 230))
+def test_arc_flow_is_exact_for_blend_and_lawful_for_profit(seed):
+    scenario, best = case(seed, cargoes=3, reuse=False, production=seed % 3 == 0)
+    result = solved(scenario, method="arc-flow")
+    if scenario.objective == "blend" or best is None:
+        assert_optimal(result, best)
+    else:
+        assert (result.bound, result.stopped_by) == (None, "heuristic")
+        assert result.objective <= best + 1e-9
+
+
+@pytest.mark.parametrize("seed", range(300, 325))
+def test_pricing_misses_no_voyage(seed, monkeypatch):
+    """Under any prices, with the walk cut into short calls. The bound rests on this."""
+    monkeypatch.setattr(pricing, "_STEPS_PER_CALL", 37)
+    keys = random_keys(seed, cargoes=5, max_stops=3, objective="profit")
+    keys["vessels"] = [one | {"count": 1} for one in keys["vessels"]]
+    task, rng = (
+        task_of(prepare(stockade.voyages.Problem(**keys), Run())),
+        np.random.default_rng(seed),
+    )
+    # Whatever the search leaves out is beaten only under prices that a master could set.
+    stock = rng.uniform(0, 2, 3)[task.orders.period] * (task.plant is not None)
+    fleet, rewards = rng.uniform(0, 9, task.days + 1).cumsum(), rng.uniform(0, 300, 5)
+    tariff = [Prices(rewards, -fleet, fleet, stock)] * 2
+    reduced = [
+        value + sum(task.reward[c] - rewards[c] for c in cargoes) + stock[day] * load
+        + fleet[min(free, task.days)] - fleet[day]
+        for value, cargoes, _, day, free, load in all_voyages(keys)
+    ]  # fmt: skip
+    least = pricing.best_voyages(task, tariff, math.inf, Run())[1].min()
+    assert least == pytest.approx(min(reduced, default=math.inf))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_bound_holds_while_the_list_is_too_short(seed, monkeypatch):
+    """With no dive and lists that start tiny, the answer is that of one long list."""
+    crowded = scenario(24, 3, 14, 130, seed=seed, max_stops=3, plant=seed == 1)
+    best = solved(crowded)
+    monkeypatch.setattr(Relaxation, "dive", lambda *_, **__: None)
+    monkeypatch.setattr(auto, "FIRST_LIST", 1)
+    monkeypatch.setattr(auto, "_LISTED_PER_CARGO", 0.2)
+    result = solved(crowded)
+    assert_optimal(result, best.objective)
+    assert all(step["bound"] <= best.objective * (1 + 1e-9) for step in result.history)
+
+
+def test_ship_leaves_early_to_reach_its_filling_limit():
+    result = solved(problem(cargo(quantity=65), ship={"min_fill": 0.7}, boil_off=0.01))
+    assert result.plan[0]["depart"] == 1  # 8 days of boil-off lift 65 m3 past 70; 7 do not
+    assert result.plan[0]["load"] >= 70
+
+
+def test_ship_leaves_early_to_burn_a_surplus_that_is_dear_to_store():
+    plant = {
+        "production": [{"day": 0, "capacity": 0, "storage_cost": 50}],
+        "storage": {"initial": 90},
+    }
+    result = solved(problem(boil_off=0.02, objective="profit", price=1, **plant))
+    assert result.plan[0]["depart"] == 0
+
+
+def test_time_limit_of_zero_gives_a_plan_and_a_bound():
+    year = scenario(60, 4, 20, 365, objective="profit")
+    hurried, best = solved(year, time_limit=0), solved(year)
+    assert hurried.objective <= best.objective <= hurried.bound
+
+
+def test_large_fleet_stops_at_the_gap():
+    result = solved(scenario(150, 6, 24, 365, objective="profit"), gap=0.01)
+    assert result.gap <= 0.01
+
+
+def test_arc_flow_refuses_reuse():
+    with pytest.raises(stockade.InputError, match=r"'arc-flow' gives each ship one voyage"):
+        solved(problem(), method="arc-flow")
+
+
+def test_arc_flow_refuses_what_would_not_fit(monkeypatch):
+    monkeypatch.setattr("stockade.solving.memory.usable_bytes", lambda: 100)
+    with pytest.raises(stockade.InputError, match="'arc-flow' would need"):
+        solved(problem(reuse=False), method="arc-flow")
+
+
+def test_arc_flow_excludes_a_voyage_that_waiting_overfills(tmp_path):
+    """On sailing days alone both cargoes fit one ship. The wait between them boils off too much."""
+    cargoes = cargo("C1", quantity=45), cargo("C2", quantity=45, day=40)
+    far_apart = problem(*cargoes, ship={"count": 2}, boil_off=0.01, reuse=False)
+    result = solved(far_apart, method="arc-flow", export=tmp_path / "flow.mps")
+    assert result.details["statistics"]["excluded"] > 0
+    assert_optimal(result, solved(far_apart).objective)
+    assert (tmp_path / "flow.mps").stat().st_size
+
+
+@pytest.mark.parametrize(
+    ("terminals", "pair", "cheap", "safe"),
+    [
+        (["T3"], "plant-T3", 1, 1),
+        (["T3", "T2"], "T2-T3", 1, 1),
+        (["T3", "T4"], "T3-T4", 1, 1),
+        (["T2"], "plant-T2", 1, 2),
+        (["T4"], "plant-T4", 1, 2),
+        (["T4", "T2"], "T2-T4", 1, 2),
+    ],
+)
+def test_findings_of_section_3_3(terminals, pair, cheap, safe):
+    """Three pairs keep one route at every weight. The others switch once, to the safer."""
+    study = stockade.load(examples.scenario_path("voyages-dissertation"))
+    cargoes = [cargo(f"C{n}", name, 50_000, 40 + 20 * n, 10) for n, name in enumerate(terminals)]
+    study = study.replace({"cargoes": cargoes, "vessels.spherical.count": 1, "reuse": False})
+    chosen = []
+    for weight in np.linspace(0, 1, 6):
+        plan = solved(study.replace(risk_weight=weight)).plan
+        (route,) = {row["route"] for row in plan if row["route"].startswith(pair)}
+        chosen.append(int(route[-1]))
+    assert (chosen[0], chosen[-1]) == (cheap, safe)
+    assert chosen == sorted(chosen)
+
+
+def test_cost_and_risk_trade_off_as_the_weight_rises():
+    study = stockade.load(examples.scenario_path("voyages-dissertation"))
+    totals = [solved(study.replace(risk_weight=w)).details for w in (0, 0.3, 1)]
+    assert totals[0]["cost"] < totals[1]["cost"] < totals[2]["cost"]
+    assert totals[0]["risk"] > totals[1]["risk"] > totals[2]["risk"]

@@ -1,0 +1,161 @@
+"""Routes and risks on searoute's network."""
+
+import json
+
+import numpy as np
+import pytest
+import shapely
+from pyproj import Geod
+
+import stockade
+from stockade.voyages.problem import Breach
+from stockade.voyages.sea.hazard import expected_loss
+from stockade.voyages.sea.network import lanes
+from tests.voyages.scenarios import PORTS, SHIP, at_sea, solved
+
+pytestmark = pytest.mark.xdist_group("voyages")
+
+PER_YEAR = 0.0095 * (0.1351 * 0.167 + 0.0459)
+
+
+def offered(*terminals, **keys):
+    return solved(at_sea(*terminals, **keys)).details["routes"]
+
+
+def sailed(scenario):
+    return [row["route"] for row in solved(scenario).plan]
+
+
+def test_risk_formula_on_a_worked_example():
+    """T_M = 0.00128345 and T_L = 0.00043605: a zone loses 0.000650386 and passes 0.9982805."""
+    risk = expected_loss(np.array([1, 0, 0.5]), np.ones(3), Breach())
+    assert risk == pytest.approx(0.00065038615 * (1 + 0.5 * 0.9982805**2), rel=1e-9)
+    timed = expected_loss(np.array([0.2, 1]), np.array([73, 36.5]) / 365, Breach())
+    assert timed == pytest.approx(0.00065038615 * (0.04 + 0.1 * (1 - 0.0017195 / 5)), rel=1e-9)
+
+
+def test_route_through_one_dangerous_zone():
+    """The days in the zone are measured apart from the model, on the course that it draws."""
+    course = shapely.geometry.shape(solved(at_sea("Wales", risk_weight=0)).view["geometries"][0])
+    miles = Geod(ellps="WGS84").geometry_length(course & shapely.box(45, 10, 50, 15)) / 1852
+    vessels = [SHIP | {"speed": 20}, SHIP | {"id": "slow", "speed": 10}]
+    timed = offered("Wales", vessels=vessels)[0]["risk"]
+    assert timed["ship"] == pytest.approx(PER_YEAR * miles / 20 / 24 / 365, rel=0.02)
+    assert timed["slow"] == pytest.approx(2 * timed["ship"], rel=1e-3)
+    by_zone = offered("Wales", exposure="zone")[0]["risk"]["ship"]
+    assert 0.98 * PER_YEAR < by_zone < PER_YEAR
+    doubled = offered("Wales", breach={"frequency": 0.019}, vessels=vessels)[0]["risk"]
+    assert doubled["ship"] == pytest.approx(2 * timed["ship"], rel=1e-3)
+
+
+def test_distances_are_those_of_searoute():
+    routes = offered("Sabine Pass")
+    assert routes[0]["distance"] == pytest.approx(9755, abs=1)
+    cape = next(route for route in routes if "suez" not in route["passages"])
+    assert cape["distance"] == pytest.approx(12446, abs=1)
+
+
+@pytest.mark.parametrize("exposure", ["time", "zone"])
+def test_qatar_to_wales_goes_by_suez_until_risk_counts(exposure):
+    scenario = at_sea("Wales", exposure=exposure)
+    assert sailed(scenario.replace(risk_weight=0)) == ["Ras Laffan-Wales via suez"] * 2
+    assert all("via cape" in route for route in sailed(scenario.replace(risk_weight=0.9)))
+
+
+@pytest.mark.parametrize("name", ["suez", "Bab el Mandeb", "gibraltar"])
+def test_closing_any_link_of_the_suez_route_gives_the_cape(name):
+    routes = offered("Wales", closed=[name])
+    assert all("south_africa" in route["passages"] for route in routes)
+
+
+def test_barred_class_goes_round_while_another_passes():
+    vessels = [SHIP | {"speed": 19}, SHIP | {"id": "max", "capacity": 200, "barred": "suez"}]
+    scenario = at_sea("Wales", "Wales", vessels=vessels, risk_weight=0)
+    plan = solved(scenario.replace({"cargoes.C2.quantity": 150})).plan
+    assert {(row["vessel"], row["route"].split()[-1]) for row in plan} == {
+        ("ship", "suez"),
+        ("max", "cape"),
+    }
+
+
+def test_closed_strait_has_no_leak_and_shuts_in_no_more_than_it_should():
+    assert solved(at_sea("Odesa", closed=["bosphorus"])).status == "infeasible"
+    assert solved(at_sea("Istanbul", closed=["dardanelles"])).status == "infeasible"
+    assert offered("Ain Sokhna", closed=["suez"])[0]["distance"] < 3200
+    assert offered("Tokyo", closed=["malacca"])[0]["passages"] == ["ormuz", "sunda"]
+
+
+def test_no_route_takes_the_corinth_canal():
+    ran = solved(at_sea("Istanbul", plant="Venice"))
+    course = shapely.geometry.shape(ran.view["geometries"][0])
+    assert not course.intersects(shapely.box(22.9, 37.9, 23.05, 38))
+
+
+def test_arctic_is_shut_until_it_is_opened():
+    assert "suez" in offered("Tokyo", plant="Yamal")[0]["passages"]
+    assert "northwest" in offered("Tokyo", plant="Yamal", arctic=True)[0]["passages"]
+
+
+def test_pacific_crossing_is_cut_at_the_date_line(tmp_path):
+    result = solved(at_sea("Tokyo", plant="Peru"))
+    assert 8300 < result.details["routes"][0]["distance"] < 8900
+    result.save(tmp_path)
+    out, home = json.loads((tmp_path / "plan.geojson").read_text())["features"]
+    east, west = map(np.array, out["geometry"]["coordinates"])
+    assert (east[-1].tolist(), west[0, 0]) == ([-180, west[0, 1]], 180)
+    assert (tuple(east[0]), tuple(west[-1])) == (PORTS["Peru"], PORTS["Tokyo"])
+    assert all(np.abs(np.diff(part[:, 0])).max() < 10 for part in (east, west))
+    assert tuple(home["geometry"]["coordinates"][0][0]) == PORTS["Tokyo"]
+
+
+def test_dates_choose_the_incidents():
+    old = [{"lon": 47, "lat": 12.5, "date": "2010-12-31 23:00"}]
+    incidents = [*old, {"lon": -150, "lat": 0, "date": "2020-01-01"}]
+    incidents += [{"lon": 47, "lat": 12}, {"date": "2020-01-01"}]
+    result = solved(at_sea("Wales", incidents=incidents, incidents_from="2011-01-01"))
+    assert result.details["routes"][0]["risk"]["ship"] == 0
+    assert result.warnings == [f"Left out 1 incident with no {x}." for x in ("position", "date")]
+    assert offered("Wales", incidents=incidents, incidents_to="2010-12-31")[0]["risk"]["ship"] > 0
+
+
+def test_weighted_zone_counts_like_incidents():
+    zones = [{"geometry": shapely.box(45, 10, 50, 15), "weight": 0.5}]
+    weighted = offered("Wales", incidents=None, zones=zones)[0]["risk"]["ship"]
+    assert weighted == pytest.approx(offered("Wales")[0]["risk"]["ship"] / 2)
+
+
+def test_weighted_zone_may_run_past_the_date_line():
+    def risk(west, east):
+        zones = [{"geometry": shapely.box(west, -60, east, 70), "weight": 1}]
+        return offered("Tokyo", plant="Peru", zones={"data": zones, "crs": "EPSG:4326"})[0]["risk"]
+
+    whole, halves = risk(170, 190), risk(170, 180)["ship"] + risk(-180, -170)["ship"]
+    assert whole["ship"] == pytest.approx(halves)
+
+
+def test_risk_that_cannot_arise_is_warned_of():
+    assert "risk of 0" in solved(at_sea("Wales", incidents=None)).warnings[0]
+    desert = [{"geometry": shapely.box(10, 20, 12, 22), "weight": 1}]
+    assert "No shipping lane" in solved(at_sea("Wales", zones=desert)).warnings[0]
+
+
+def test_inland_port_is_refused_unless_allowed():
+    with pytest.raises(stockade.InputError, match=r"'Ulaanbaatar' is \d+ nm from .* max_snap"):
+        solved(at_sea("Ulaanbaatar"))
+    result = solved(at_sea("Ulaanbaatar", max_snap=1000))
+    assert result.details["snapped"]["Ulaanbaatar"] > 500
+    assert "Ulaanbaatar" in result.warnings[0]
+
+
+def test_two_ports_on_one_node_are_joined():
+    ports = [{"id": name, "lon": 4.07, "lat": 51.97} for name in ("Gate", "Next door")]
+    result = solved(at_sea("Next door", plant="Gate", ports=ports))
+    assert result.details["distance"] == 0
+
+
+def test_closures_made_through_searoute_do_not_reach_us():
+    import searoute
+
+    searoute.searoute(PORTS["Ras Laffan"], PORTS["Wales"], restrictions=["suez"])
+    lanes.cache_clear()
+    assert "suez" in offered("Wales")[0]["passages"]

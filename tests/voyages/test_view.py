@@ -1,0 +1,82 @@
+"""What the report says and draws."""
+
+import numpy as np
+import pytest
+
+import stockade
+from stockade import examples
+from tests.voyages.scenarios import cargo, problem, solved
+
+pytestmark = pytest.mark.xdist_group("voyages")
+
+
+def blocks(result):
+    return {block["title"]: block for block in result.view["blocks"]}
+
+
+def test_example_has_every_part():
+    result = solved(stockade.load(examples.scenario_path("voyages")))
+    parts = blocks(result)
+    layers = {layer["name"]: layer for layer in parts["The routes"]["layers"]}
+    assert list(layers) == ["Incidents", "Route not taken", "Route sailed", "Terminal", "Plant"]
+    assert len(layers["Route sailed"]["paths"]) == len(
+        {row["route"] for row in result.plan} - {None}
+    )
+    assert "not for navigation" in parts["The routes"]["caption"]
+    assert {span["lane"] for span in parts["The ships"]["spans"]} == {
+        r["ship"] for r in result.plan
+    }
+    stock = parts["Stock at the plant"]["series"][-1]["y"]
+    assert stock[1:] == [period["stock"] for period in result.details["stock"]]
+    assert "Cost against risk, for each pair's routes" in parts
+
+
+def test_detour_is_set_against_the_shortest_route():
+    result = solved(problem(risk_weight=1, currency="EUR"))
+    assert result.view["headline"] == (
+        "Deliver 1 cargo in 1 voyage with 1 ship, at a shipping cost of 40 EUR and an expected "
+        "loss of 0.5 m3 of cargo."
+    )
+    assert "adds 960 nm (100%) and cuts the expected loss by 50%" in result.view["summary"][1]
+    diagram = blocks(result)["The routes"]
+    assert diagram["space"] == "plane"
+    assert np.ptp(np.array(diagram["layers"][0]["paths"][0])[:, 0]) == pytest.approx(480)
+
+
+def test_ports_let_listed_routes_be_sketched_over_the_date_line():
+    ports = [{"id": "P", "lon": 170, "lat": 0}, {"id": "A", "lon": -170, "lat": 5}]
+    result = solved(problem(cargo(), cargo("C2"), ports=ports))
+    passed_over, taken = (
+        np.array(x["paths"][0]) for x in blocks(result)["The routes"]["layers"][:2]
+    )
+    assert np.ptp(taken[:, 0]) == 20
+    assert np.abs(taken[16] - passed_over[16]).max() > 1
+    kinds = [shape["type"] for shape in result.view["geometries"]]
+    assert kinds == ["MultiLineString", "Point", "MultiLineString"]
+
+
+def test_declined_cargoes_say_why():
+    cargoes = [
+        cargo("kept", quantity=90),
+        cargo("crowded", quantity=60, spot=True),
+        cargo("cheap", day=30, spot=True, price=0.1),
+        cargo("huge", quantity=500, spot=True),
+    ]
+    result = solved(problem(*cargoes, objective="profit", price=1))
+    assert result.details["declined"] == ["crowded", "cheap", "huge"]
+    why = [row[-1] for row in blocks(result)["Spot cargoes declined"]["rows"]]
+    assert why[:2] == ["It would earn 38.8, given a free ship.", "It would lose 15.1."]
+    assert why[2].startswith("It is too large")
+
+
+def test_nothing_worth_sailing_is_an_answer(tmp_path):
+    result = solved(problem(cargo(spot=True), objective="profit", price=0.01))
+    assert (result.status, result.objective) == ("optimal", 0)
+    assert result.view["headline"].startswith("Sail no voyage")
+    result.save(tmp_path)
+    assert "Spot cargoes declined" in (tmp_path / "report.html").read_text()
+
+
+def test_long_free_wait_is_pointed_out():
+    result = solved(problem(cargo(), cargo("C2", day=90)))
+    assert "waits 78 days" in result.view["summary"][-1]
