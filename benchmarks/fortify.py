@@ -92,7 +92,7 @@ def _alone(quick: bool) -> Iterator[Row]:
 
 
 def _threads() -> Iterator[Row]:
-    problem = near_equal(500, 120, 0, spread=True, protect=24, losses=10)
+    problem = near_equal(500, 90, 0, spread=True, protect=18, losses=10)
     one, two = (measure(problem, threads=threads, time_limit=300) for threads in (1, 2))
     note = "two threads, against one"
     yield Row("fortify", _label(problem, "near-equal points"), two, one, note)

@@ -83,12 +83,15 @@ class Explorer:
         return plan, int(own.cover.sizes[WORK] + own.draft.loss.work[0])
 
     def give_away(self) -> Subtree | None:
-        """Hand over the unexplored branch nearest the root, which is likely the largest."""
+        """Hand over an unexplored branch from halfway down the path.
+
+        One nearer the root is larger, and is better left until more is known of how to branch.
+        """
         cover, trail = self._tree.cover, self._tree.trail
         pending = np.flatnonzero(trail.pending[: trail.depth[0]])
         if not self.busy or not len(pending):
             return None
-        depth = pending[0]
+        depth = pending[len(pending) // 2]
         trail.pending[depth] = False
         lower, upper = cover.lower.copy(), cover.upper.copy()
         below = trail.facility[depth : trail.depth[0]]
