@@ -88,7 +88,7 @@ class Hunt:
         return sum(explorer.nodes for explorer in self._explorers)
 
     def advance(self, work: int) -> None:
-        """One round, of about this much work for each thread.
+        """One round, of about this much work in all, so that more threads keep the same schedule.
 
         Most problems end within their first round, which therefore starts no thread.
         """
@@ -98,7 +98,7 @@ class Hunt:
             seed = self._run.seed + len(self._explorers)
             self._explorers.append(Explorer(self._task, self._levels, self._history, seed))
         idle = [explorer for explorer in self._explorers if not explorer.busy]
-        self._work_left = work * wanted
+        self._work_left = max(work, 4 * SLICE * wanted)
         in_threads(self._explore, busy + idle, wanted)
 
     def _explore(self, explorer: Explorer) -> None:
