@@ -9,6 +9,7 @@ import pytest
 import stockade
 from stockade.geo.distance import great_circle_km
 from stockade.monitors import Problem
+from stockade.monitors.model import MODEL
 from tests.monitors.brute import small_field, small_network
 
 pytestmark = pytest.mark.xdist_group("monitors")
@@ -148,6 +149,7 @@ def test_sites_keep_their_ids_and_digits():
     result = stockade.solve(streets(sites=sites))
     assert (result.status, result.settings["gap"]) == ("optimal", 1e-6)
     assert [(row["id"], row["lon"]) for row in result.plan] == [("007", -122.197)] * 2
+    assert MODEL.sites(streets(sites=sites), result.plan) == ["007"]
 
 
 def test_a_continental_network_draws_a_warning():

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 
 from stockade.arrays import Floats, Ints
 from stockade.errors import Fault, InputError
@@ -37,16 +39,12 @@ class Ground:
         return self.originals is None
 
     def matrix(self, costs: Floats) -> Any:
-        from scipy.sparse import csr_array
-
         nodes = len(self.positions)
         starts = np.searchsorted(self.tails, np.arange(nodes + 1)).astype(np.int32)
         return csr_array((costs, self.heads.astype(np.int32), starts), shape=(nodes, nodes))
 
     def best_route(self, costs: Floats) -> Ints:
         """The arcs of the cheapest route from an entry to an exit; none if there is no way."""
-        from scipy.sparse.csgraph import dijkstra
-
         graph = self.matrix(costs + TIE_BREAK)
         reach, before, _ = dijkstra(
             graph, indices=self.entries, min_only=True, return_predecessors=True

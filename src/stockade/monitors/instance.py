@@ -21,6 +21,7 @@ from stockade.solving.run import Run
 Plan = Floats  # a row (x, y) for each monitor, in the instance's plane
 
 MOST_EXPOSURE = 700.0  # beyond it, a probability is too small for a float
+_CHUNK_PAIRS = 20_000_000  # of an installed monitor and an arc, between looks at the clock
 _TRUE_TO_SCALE_M = 1_000_000  # this far from its centre, the plane stretches distances by 0.4%
 
 
@@ -61,11 +62,14 @@ def prepare(problem: Problem, run: Run) -> Instance:
         ground = network_ground(problem, network, plane)
     if plane.lonlat and np.hypot(*ground.positions.T).max() > _TRUE_TO_SCALE_M:
         run.warn("The network is over 1,000 km across, so distances at its rim are stretched.")
-    run.check()
     sensor, installed = Sensor.of(problem), plane.read(problem.installed)
     power = problem.monitors if problem.arc_factor == "per_monitor" else 1
-    watched = sensor.exposure(ground.midpoints, installed)[ground.midpoint_of]
-    costs = watched - power * np.log(ground.evasions)
+    watched = np.zeros(len(ground.midpoints))
+    step = min(1_000, 1 + _CHUNK_PAIRS // len(ground.tails))
+    for first in range(0, len(installed), step):
+        run.check()
+        watched += sensor.exposure(ground.midpoints, installed[first : first + step])
+    costs = watched[ground.midpoint_of] - power * np.log(ground.evasions)
     return Instance(problem, plane, ground, sensor, installed, _sites(problem, plane), costs)
 
 

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 from stockade.inputs import TableSource
 from stockade.model import Model
 from stockade.monitors.evaluate import Assessment, evaluate, read_plan
@@ -20,6 +23,11 @@ class Monitors(Model[Problem, Instance, Plan, Assessment]):
 
     def default_gap(self, problem: Problem) -> float:
         return OPTIMAL_GAP if problem.on_fixed_sites else 0.01
+
+    def sites(self, problem: Problem, rows: Sequence[Mapping[str, Any]]) -> list[str]:
+        if all(row.get("id") for row in rows):
+            return list(dict.fromkeys(row["id"] for row in rows))
+        return super().sites(problem, rows)
 
     def prepare(self, problem: Problem, run: Run) -> Instance:
         return prepare(problem, run)

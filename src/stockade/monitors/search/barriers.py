@@ -8,6 +8,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order, dijkstra, maximum_flow
 
 from stockade.arrays import Bools, Floats
 from stockade.monitors.evaluate import nearest_lawful
@@ -38,8 +40,6 @@ def _near_sides(ground: Ground) -> Iterator[Bools]:
         xs = ground.positions[:, 0]
         yield from (xs <= share * xs[-1] for share in (0.25, 0.5, 0.75))
         return
-    from scipy.sparse.csgraph import dijkstra
-
     if len(ground.tails) <= _MOST_FLOW_ARCS:
         yield _fewest_arcs(ground)
     steps = ground.positions[ground.heads] - ground.positions[ground.tails]
@@ -55,9 +55,6 @@ def _near_sides(ground: Ground) -> Iterator[Bools]:
 
 def _fewest_arcs(ground: Ground) -> Bools:
     """The near side of a minimum cut."""
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import breadth_first_order, maximum_flow
-
     source, sink = len(ground.positions), len(ground.positions) + 1
     merged = np.arange(source, dtype=np.int32)
     merged[ground.entries], merged[ground.exits] = source, sink

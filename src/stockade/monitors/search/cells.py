@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array, vstack
 
 from stockade.arrays import Floats, Ints
 from stockade.errors import Fault, InputError
@@ -119,8 +120,6 @@ def _cut(instance: Instance, sight: Sight) -> tuple[Floats, bool]:
 
 def gain_matrix(sight: Sight, boxes: Floats, corners: int, run: Run) -> Any:
     """A sparse row by midpoint for each of the first `corners` corners of each box."""
-    from scipy.sparse import csr_array, vstack
-
     blocks = []
     for starts, seen, gains in _batches(sight, np.ascontiguousarray(boxes), run):
         count, shape = len(starts) - 1, (len(starts) - 1, len(sight.xs))

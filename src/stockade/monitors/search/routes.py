@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse.csgraph import dijkstra
 
 from stockade.arrays import Bools, Floats, Ints
 from stockade.monitors.ground import TIE_BREAK
@@ -42,8 +43,6 @@ class Walk(NamedTuple):
 
 def build_graph(instance: Instance) -> tuple[Graph, float]:
     """The graph, and the exposure of the best route with no new monitor."""
-    from scipy.sparse.csgraph import dijkstra
-
     ground, nodes = instance.ground, len(instance.ground.positions)
     onwards = dijkstra(ground.matrix(instance.costs).T, indices=ground.exits, min_only=True)
     arcs = np.flatnonzero(np.isfinite(onwards[ground.heads]))

@@ -102,12 +102,12 @@ def restore(lp: Simplex, rows: int, width: int, cutoff: float, most: int) -> tup
 @subkernel
 def _pivot(lp: Simplex, rows: int, width: int, leaving: int) -> bool:
     line, costs = lp.table[leaving], lp.table[0]
-    entering, least = -1, 1e300
+    entering, most = -1, 0.0
     for column in range(width):
-        # The small term breaks ties towards a large pivot.
-        cost = 1e-11 - min(costs[column], 0.0)
-        if (cost < least * line[column]) & (line[column] > _NEGLIGIBLE):
-            entering, least = column, cost / line[column]
+        # The small term breaks ties towards a large pivot. No branch, since none would be foreseen.
+        rate = (line[column] > _NEGLIGIBLE) * line[column] / (1e-11 + abs(costs[column]))
+        entering = max(entering, (rate > most) * (column + 1) - 1)
+        most = max(most, rate)
     if entering < 0:
         return False
     scale = -1.0 / line[entering]

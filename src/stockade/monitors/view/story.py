@@ -14,6 +14,7 @@ from stockade.words import amount, count, percent
 
 _RARE = -math.log(1e-4)  # rarer than this reads better as odds
 _SAME = 1e-9
+_TELLING = math.log(4)  # a wider worst-case gap would tell a planner nothing
 
 
 def chance(exposure: float) -> str:
@@ -64,7 +65,7 @@ def summary(
             )
     first, last = (node_name(instance, node) for node in ground.nodes_of(score.route)[[0, -1]])
     yield f"The best route that remains enters at {first} and ends at {last}."
-    if (gap := score.details.get("worst_case_gap")) and bound and math.isfinite(gap["log"]):
+    if (gap := score.details.get("worst_case_gap")) and bound and gap["log"] < _TELLING:
         least = chance(gap["log"] - math.log(bound))
         yield f"Monitors placed anywhere in the field could not bring the chance below {least}."
 
