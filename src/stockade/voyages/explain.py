@@ -11,8 +11,9 @@ from stockade.solving.run import OPTIMAL_GAP, OutOfTimeError, Run
 from stockade.voyages.instance import Instance
 from stockade.voyages.obstacles import lone_trips, obstacles
 from stockade.voyages.search.auto import FIRST_LIST, Search
+from stockade.voyages.search.greedy import first_fit
 from stockade.voyages.search.pool import Pool
-from stockade.voyages.search.seeds import single_voyages, unservable
+from stockade.voyages.search.seeds import first_voyages, unservable
 from stockade.voyages.search.task import Task
 from stockade.words import count, series
 
@@ -20,7 +21,7 @@ _MOST_REASONS = 20
 _SECONDS_PER_QUESTION = 8.0
 
 
-def plain_reasons(instance: Instance, task: Task, singles: Pool, run: Run) -> list[str]:
+def plain_reasons(instance: Instance, task: Task, seeds: Pool, run: Run) -> list[str]:
     """Proofs that need no search: a plant that cannot keep its stock, and cargoes on no voyage."""
     reasons, plant, cargoes = [], instance.plant, instance.problem.cargoes
     if plant is not None and (short := plant.supply([], []).short.sum()):
@@ -28,7 +29,7 @@ def plain_reasons(instance: Instance, task: Task, singles: Pool, run: Run) -> li
             f"Even with nothing shipped, the first period ends {short:,.0f} m3 below storage.min. "
             "Raise storage.initial or that period's capacity by as much."
         )
-    stranded = np.flatnonzero(unservable(task, singles, task.required, run)).tolist()
+    stranded = np.flatnonzero(unservable(task, seeds, task.required, run)).tolist()
     for cargo in stranded[:_MOST_REASONS]:
         name = f"{cargoes['id'][cargo]} to {cargoes['terminal'][cargo]}"
         reasons.append(f"No ship can serve cargo {name}. {obstacles(instance, cargo)}".strip())
@@ -55,9 +56,11 @@ def _answer(task: Task, run: Run, share: float) -> Search | None:
     run = run.step(seconds, OPTIMAL_GAP if task.whole else 0.01)
     search = Search(task, run)
     try:
-        search.solve(single_voyages(task, run), longest_list=4 * FIRST_LIST)
+        seeds = first_voyages(task, run)
     except OutOfTimeError:
         return None
+    search.offer(first_fit(task, seeds, run))
+    search.solve(seeds, longest_list=4 * FIRST_LIST)
     return search
 
 

@@ -12,7 +12,7 @@ from stockade.voyages.instance import Instance, Plan
 from stockade.voyages.published.arc_flow import arc_flow
 from stockade.voyages.search.auto import Search
 from stockade.voyages.search.greedy import first_fit
-from stockade.voyages.search.seeds import single_voyages
+from stockade.voyages.search.seeds import first_voyages
 from stockade.voyages.search.task import pool_of, task_of
 
 _FIRST_PLAN_SECONDS = 0.5  # past the limit, so that even a limit of zero can give a plan
@@ -25,15 +25,16 @@ def auto(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
         search.offer(pool_of(instance, start, task.orders.max_stops))
     opening = run if start is not None else run.overtime(_FIRST_PLAN_SECONDS)
     with suppress(OutOfTimeError):
-        singles = single_voyages(task, opening)
-        if reasons := plain_reasons(instance, task, singles, opening):
+        seeds = first_voyages(task, opening)
+        if reasons := plain_reasons(instance, task, seeds, opening):
             return Outcome(None, infeasible=reasons)
-        search.offer(first_fit(task, singles, opening))
-        search.solve(singles)
+        search.offer(first_fit(task, seeds, opening))
+        search.solve(seeds)
     if search.bound == math.inf:
         return Outcome(None, infeasible=shortage_reasons(instance, task, run))
     plan = None if search.best is None else search.best.plan()
-    return Outcome(plan, sign * search.bound + 0.0)
+    gave_up = not search.done and not run.stopped  # even the longest list left a gap
+    return Outcome(plan, sign * search.bound + 0.0, stopped_by="heuristic" if gave_up else None)
 
 
 METHODS: dict[str, Method[Instance, Plan]] = {

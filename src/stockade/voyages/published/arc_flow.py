@@ -18,7 +18,7 @@ from stockade.voyages.explain import plain_reasons, shortage_reasons
 from stockade.voyages.instance import ROUNDING, Instance, Plan, Voyage
 from stockade.voyages.published.formulation import first_days, formulate, list_arcs
 from stockade.voyages.sailing import Trip, sail
-from stockade.voyages.search.seeds import single_voyages
+from stockade.voyages.search.seeds import first_voyages
 from stockade.voyages.search.task import task_of
 
 
@@ -32,7 +32,7 @@ def arc_flow(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
     status = flow.solve()
     if status == "infeasible" and flow.best is None:
         task = flow.task
-        reasons = plain_reasons(instance, task, single_voyages(task, run), run)
+        reasons = plain_reasons(instance, task, first_voyages(task, run), run)
         return Outcome(None, infeasible=reasons or shortage_reasons(instance, task, run))
     outcome = Outcome(flow.best, flow.bound, {"statistics": flow.statistics})
     return outcome if instance.blend or run.stopped else replace(outcome, stopped_by="heuristic")

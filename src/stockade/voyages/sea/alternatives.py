@@ -45,8 +45,9 @@ def chart_routes(problem: Problem, positions: Mapping[str, Floats], run: Run) ->
     routes: list[Route] = []
     blocked_by = {}
     for place, start in enumerate(ports[: None if problem.max_stops > 1 else 1]):
-        pilot = _Pilot(hazard, danger, start, nodes, run)
+        pilot = _Pilot(hazard, danger, start, nodes)
         for end in ports[place + 1 :]:
+            run.check()
             found = {id(one): one for shut in closures for one in pilot.alternatives(end, shut)}
             routes += _named(list(found.values()))
             if place == 0:
@@ -77,9 +78,9 @@ class _Pilot:
     """Finds routes from one port. A path that is found twice gives the same object."""
 
     def __init__(
-        self, hazard: Hazard, danger: Floats, start: str, nodes: Mapping[str, int], run: Run
+        self, hazard: Hazard, danger: Floats, start: str, nodes: Mapping[str, int]
     ) -> None:
-        self._hazard, self._danger, self._run = hazard, danger, run
+        self._hazard, self._danger = hazard, danger
         self._start, self._nodes = start, nodes
         self._trees: dict[tuple[float, frozenset[str]], list[int]] = {}
         self._routes: dict[tuple[str, tuple[int, ...]], Route] = {}
@@ -109,7 +110,6 @@ class _Pilot:
     def route(self, end: str, aversion: float, shut: frozenset[str]) -> Route | None:
         network, source = self._hazard.lanes, self._nodes[self._start]
         if (aversion, shut) not in self._trees:
-            self._run.check()
             weights = network.lengths + aversion * self._danger
             self._trees[aversion, shut] = network.tree(source, weights, shut).tolist()
         before, backwards = self._trees[aversion, shut], [self._nodes[end]]

@@ -15,6 +15,7 @@ from stockade.voyages.search.master import Master
 from stockade.voyages.search.pool import Pool
 from stockade.voyages.search.pricing import list_voyages, undominated
 from stockade.voyages.search.relaxation import Relaxation
+from stockade.voyages.search.seeds import SHORT_LIST
 from stockade.voyages.search.task import Task
 
 FIRST_LIST = 1_000  # voyages; the list grows from here, until it proves the gap
@@ -77,15 +78,18 @@ class Search:
 
     def _relax(self, seeds: Pool) -> Relaxation:
         task, cargoes, usual = self.task, len(self.task.reward), _PENALTY * self._usual
-        pool = seeds[np.argsort(seeds.reduced, kind="stable")[: _SEEDS_PER_CARGO * cargoes]]
+        most = max(SHORT_LIST, _SEEDS_PER_CARGO * cargoes)
+        pool = seeds[np.argsort(seeds.reduced, kind="stable")[:most]]
         pool = pool if self.best is None else Pool.joined([pool, self.best])
         # Required cargoes that stay unserved at a huge penalty push the bound past the ceiling.
         for penalty in (usual, 1e4 * max(self._ceiling, usual), 1e3 * usual):
             relaxation = Relaxation(task, pool, penalty, self._run)
             if self._large and penalty == usual:  # a good plan, long before the bound
                 relaxation.approach(patience=2)
+                self._prove(relaxation.proof.bound)
                 self.offer(relaxation.dive(bold=True))
-            relaxation.converge(self._enough)
+            if not self.done and not (self._large and penalty == usual and relaxation.short):
+                relaxation.converge(self._enough)
             pool = relaxation.pool
             if self.done or (penalty == usual and not relaxation.short):
                 break

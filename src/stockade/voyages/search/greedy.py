@@ -11,8 +11,9 @@ from stockade.voyages.search.pool import Pool
 from stockade.voyages.search.task import Task
 
 
-def first_fit(task: Task, singles: Pool, run: Run) -> Pool | None:
+def first_fit(task: Task, seeds: Pool, run: Run) -> Pool | None:
     """Give each cargo in turn its cheapest voyage that fits, or failing that, its briefest."""
+    singles = seeds[(seeds.stops[:, 1:] < 0).all(axis=1)]
     for merit in (singles.cost, singles.free - singles.depart):
         found = _fit(task, singles[np.lexsort((singles.cost, merit, singles.stops[:, 0]))], run)
         if found is not None:
@@ -41,6 +42,11 @@ def _fit(task: Task, singles: Pool, run: Run) -> Pool | None:
             chosen.append(row)
             break
         else:
-            if task.required[cargo]:
+            if task.may_hire and firsts[cargo] < firsts[cargo + 1]:
+                vessel, depart, free = facts[firsts[cargo]]
+                chosen.append(firsts[cargo])
+                idle[vessel] += 1
+                idle[vessel, slice(depart, free) if task.reuse else slice(None)] -= 1
+            elif task.required[cargo]:
                 return None
     return singles[np.array(chosen, np.int64)]

@@ -52,7 +52,8 @@ class Master:
         self._sides = np.r_[np.ones(cargoes), np.zeros(sizes.sum() + periods)]
         self._sides[firsts] = task.counts
         days = np.arange(cargoes, self._first_period)
-        tomorrow = np.where(np.isin(days + 1, firsts + sizes), -1, days + 1)
+        tomorrow = days + 1
+        tomorrow[np.cumsum(sizes) - 1] = -1
         idle = cargoes if task.may_hire else np.repeat(task.counts, sizes)
         families = [
             _Family(np.arange(cargoes), -1, task.reward, 0, np.where(task.required, 0, 1)),
@@ -61,7 +62,7 @@ class Master:
             *self._plant_families(),
         ]
         plus, minus, self._cost, self._lower, self._upper = (
-            np.concatenate([np.broadcast_to(getattr(one, part), len(one.plus)) for one in families])
+            np.concatenate([0 * one.plus + getattr(one, part) for one in families])
             for part in ("plus", "minus", "cost", "lower", "upper")
         )
         self.size = len(plus)

@@ -73,6 +73,7 @@ class Relaxation:
         """Add voyages that would improve the LP, and solve it again. False if there are none."""
         if self._duals is None:
             return False
+        hasty = hasty and self._task.orders.max_stops > 2  # with fewer, exact pricing is as fast
         tariff, base = self._master.read(self._duals)
         tariff[0].reward[self._settled.served] = -math.inf  # the classes share this array
         found, least = best_voyages(self._task, tariff, -self._tolerance, self._run, hasty=hasty)
@@ -149,6 +150,6 @@ class Relaxation:
         self._solve()
         self._thinned_at = math.inf
         while self.short or (rounds < _DIVE_ROUNDS and self.value > before + self._tolerance):
-            if not self._price(hasty=self._task.orders.max_stops > 2):
+            if not self._price(hasty=True):
                 break
             rounds += 1

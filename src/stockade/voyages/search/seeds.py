@@ -14,10 +14,12 @@ from stockade.voyages.search.pool import Pool
 from stockade.voyages.search.pricing import best_voyages, flat_tariff, list_voyages
 from stockade.voyages.search.task import Task
 
+SHORT_LIST = 600  # voyages that an LP takes all at once
+_FEW_ORDERS = 4_000  # sequences of cargoes
 _SINGLES_PER_CARGO = 40
 
 
-def single_voyages(task: Task, run: Run) -> Pool:
+def _single_voyages(task: Task, run: Run) -> Pool:
     """Voyages of one cargo: all of them, or those that cost least above that cargo's cheapest."""
     alone = replace(task, orders=task.orders._replace(max_stops=1))
     cheapest = best_voyages(alone, flat_tariff(alone), math.inf, run)[1]
@@ -27,6 +29,15 @@ def single_voyages(task: Task, run: Run) -> Pool:
     rows = np.full((len(pool), STOPS + 2 * width + 1), -1)
     rows[:, [*range(STOPS + 1), STOPS + width, -1]] = pool.rows
     return Pool(rows, pool.figures)
+
+
+def first_voyages(task: Task, run: Run) -> Pool:
+    """In a small scenario every voyage that is not dominated, and else those of one cargo."""
+    if len(task.reward) ** task.orders.max_stops <= _FEW_ORDERS:
+        pool, reach = list_voyages(task, flat_tariff(task), math.inf, SHORT_LIST, run)
+        if reach == math.inf:
+            return pool
+    return _single_voyages(task, run)
 
 
 def unservable(task: Task, known: Pool, wanted: Bools, run: Run) -> Bools:
