@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from stockade.arrays import Ints
@@ -17,6 +18,8 @@ from stockade.detectors.search.auto import search
 from stockade.model import Method, Outcome
 from stockade.solving.run import OutOfTimeError, Run
 
+_FEW_ROUTES, _SECONDS_PER_ROUTE = 2_000, 1e-4
+
 Search = Callable[[Choices, Run, Ints | None], Outcome[Ints]]
 
 
@@ -29,7 +32,12 @@ def _solve(
         choices = list_choices(instance, run)
     except OutOfTimeError:
         return Outcome(start, stopped_by="time")
-    found = method(choices, run, None if start is None else choices.columns_of(start))
+    # Scoring and describing very many routes takes time of its own.
+    search_run = replace(
+        run,
+        time_limit=run.time_limit - _SECONDS_PER_ROUTE * max(0, len(instance.pairs) - _FEW_ROUTES),
+    )
+    found = method(choices, search_run, None if start is None else choices.columns_of(start))
     assert found.plan is not None
     plan, bound = choices.layout(found.plan), found.bound
     if start is not None and (value := objective_of(instance, start)) < choices.value(found.plan):

@@ -31,6 +31,8 @@ from stockade.solving.kernels import kernel, subkernel
 SOLVED, CUT_OFF, PAUSED, FULL = range(4)
 _FEASIBLE = 1e-8
 _LEAST_RATE = 1e-9
+_NEGLIGIBLE = 1e-14
+_SPARSE = 3  # a route that has fewer than one in so many columns is walked entry by entry
 _TIE = 1e-12
 _STALE = 0.3  # of their best violation when new: the candidates are then made afresh
 _NOTHING, _ROW, _KEY, _COLUMN = range(4)
@@ -85,10 +87,12 @@ def _worst_cut(worth: Floats, violations: Floats) -> tuple[int, float, float]:
 
 
 @subkernel
-def _express(basis: Basis, factors: Factors, count: int, place: int, sign: float) -> None:
+def _express(
+    lp: Relaxation, basis: Basis, factors: Factors, count: int, place: int, sign: float
+) -> None:
     """Write the entering row in terms of the basis. With a `place`, it is that column's bound."""
     rows, inverse, blend, rest, drains, _ = factors
-    routes = len(drains)
+    routes, starts, columns = len(drains), lp.by_route.starts, lp.by_route.others
     for slot in range(count):
         blend[slot] = sign * inverse[place, slot] if place >= 0 else 0.0
     for other in range(count if place < 0 else 0):
@@ -98,11 +102,16 @@ def _express(basis: Basis, factors: Factors, count: int, place: int, sign: float
     for route in range(routes):
         drains[route] = 1.0 if basis.cuts[routes + count, ROUTE] == route else 0.0
     for slot in range(count):
-        if blend[slot]:
-            subtract(rest, blend[slot], rows[slot], len(rest))
-            route = int(basis.cuts[routes + slot, ROUTE])
-            if route >= 0:
-                drains[route] -= blend[slot]
+        route, factor = int(basis.cuts[routes + slot, ROUTE]), blend[slot]
+        if abs(factor) < _NEGLIGIBLE:
+            continue
+        if route < 0 or _SPARSE * (starts[route + 1] - starts[route]) > len(rest):
+            subtract(rest, factor, rows[slot], len(rest))
+        else:
+            for entry in range(starts[route], starts[route + 1]):
+                rest[columns[entry]] -= factor * rows[slot, columns[entry]]
+        if route >= 0:
+            drains[route] -= factor
 
 
 @subkernel
@@ -201,7 +210,7 @@ def optimise(
                 violation, pool.violations[route] = pool.violations[route], 0.0
                 copy_cut(pool.cuts, route, cuts, entering)
             load_row(lp, cuts, entering, factors.rows[count])
-        _express(basis, factors, count, place, sign)
+        _express(lp, basis, factors, count, place, sign)
         kind, which, step = _ratio_test(basis, factors, count)
         step = min(step, 2 * (aim.cutoff - bound) / violation + 1e-9)
         subtract(duals, step, factors.drains, routes)
