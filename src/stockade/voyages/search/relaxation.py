@@ -87,11 +87,19 @@ class Relaxation:
         most = max(_LEAST_KEPT, _KEPT_PER_CARGO * len(self._task.reward))
         if self.value < self._thinned_at - self._tolerance:  # else it might go round in circles
             self._thinned_at = self.value
-            order = np.lexsort((self._reduced, self.shares <= 0))
-            self.pool = self.pool[np.sort(order[: max(most, np.count_nonzero(self.shares))])]
+            self._thin(most)
         self.pool = Pool.joined([self.pool, found[np.argsort(found.reduced, kind="stable")[:most]]])
         self._solve()
         return True
+
+    def _thin(self, most: int) -> None:
+        order, stops = np.argsort(self._reduced, kind="stable"), self.pool.stops
+        kept = self.shares > 0
+        kept[order[:most]] = True
+        # Each cargo's best voyage of its own keeps its dual, and so the bound, from running wild.
+        alone = order[(stops[order, 1:] < 0).all(axis=1)]
+        kept[alone[np.unique(stops[alone, 0], return_index=True)[1]]] = True
+        self.pool = self.pool[kept]
 
     def approach(self, patience: int = 1) -> None:
         """Price hastily, until that has gained little in `patience` rounds."""
