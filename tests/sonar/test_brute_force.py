@@ -10,6 +10,7 @@ import stockade
 from stockade.solving.run import Run
 from stockade.sonar.instance import prepare
 from stockade.sonar.search.bound import Relaxation
+from stockade.sonar.search.branching import Branching
 from stockade.sonar.search.exact import Finisher
 from stockade.sonar.search.incumbent import Incumbent
 from stockade.sonar.search.task import build_task
@@ -73,10 +74,13 @@ def check_bound_and_mip_alone(problem, least):
     run = Run(gap=0)
     task = build_task(prepare(problem, run), run)
     for mixes in (None, task.instance.fleet.full_mixes(task.instance.most_units, 1000)):
-        relaxation = Relaxation(task, mixes)
+        relaxation = Relaxation(task, mixes, run)
         for temperature in (0.2, 0.01):
             relaxation.climb(temperature, 20, run)
         assert relaxation.bound <= least + 1e-9
+    unplanned = Incumbent(task, run)
+    Branching(relaxation).grow(unplanned, 3, 0.1)
+    assert unplanned.bound <= least + 1e-9
     best = Incumbent(task, run)
     relaxation.drop_beyond(least + 1e-7, np.empty((0, task.periods), np.int64))
     finisher = Finisher(relaxation, best, run)

@@ -10,6 +10,7 @@ import numpy as np
 from stockade.arrays import Floats, Ints
 from stockade.errors import PlanError
 from stockade.model import Score
+from stockade.plain import FrozenList
 from stockade.sonar.instance import Instance
 from stockade.sonar.plan import Plan, Postings
 from stockade.sonar.rules import broken_rules
@@ -52,6 +53,11 @@ def evaluate(instance: Instance, plan: Plan) -> Assessment:
         watch=watch,
         before=before,
     )
+
+
+def frozen_rows(grid: Floats) -> FrozenList:
+    """A finite grid as a result holds it, without a check of each of its many values."""
+    return FrozenList(map(FrozenList, grid.tolist()))
 
 
 def removed_gap(baseline: float, risk: float, bound: float) -> float | None:
@@ -139,9 +145,9 @@ def _details(instance: Instance, plan: Plan, watch: Watch, before: Watch) -> dic
         "units": dict(zip(instance.problem.types["id"], counts.tolist(), strict=True)),
         "coverage": {f"at_least_{n}": float((watch.heard >= n).mean()) for n in (1, 2, 3)},
         "periods": [instance.period_label(period) for period in range(len(instance.periods))],
-        "cells": water.columns,
-        "criticality": instance.criticality,
-        "miss": watch.miss,
+        "cells": {key: FrozenList(values.tolist()) for key, values in water.columns.items()},
+        "criticality": frozen_rows(instance.criticality),
+        "miss": frozen_rows(watch.miss),
         **instance.source_counts,
     }
     if instance.attacks:

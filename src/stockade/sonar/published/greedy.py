@@ -121,7 +121,9 @@ class _Layout:
         task = self.task
         routes = np.array(self.routes, np.int64).reshape(-1, task.periods)
         kinds = task.kinds(routes[:, 0])
-        if len(roaming := np.flatnonzero(task.net.roams[kinds]).tolist()):
+        if roaming := np.flatnonzero(
+            task.net.roams[kinds] & (not self.greedy.run.stopped)
+        ).tolist():
             options = all_options(task)
             scratch = scratch_for(task, options)
         for unit in roaming:

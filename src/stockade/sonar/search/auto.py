@@ -13,7 +13,8 @@ from stockade.solving.run import OutOfTimeError, Run
 from stockade.solving.threads import in_threads
 from stockade.sonar.published.greedy import Greedy
 from stockade.sonar.search.anneal import anneal, lay_out
-from stockade.sonar.search.bound import Relaxation
+from stockade.sonar.search.bound import Relaxation, crude_bound
+from stockade.sonar.search.branching import Branching
 from stockade.sonar.search.exact import Finisher
 from stockade.sonar.search.incumbent import Incumbent
 from stockade.sonar.search.placement import placement_size
@@ -24,6 +25,7 @@ FIRST_PLAN_SECONDS = 0.4  # past the limit, so that even a limit of zero gives a
 _TEMPERATURE = 0.04  # at first, as a share of what one unit gains in one period
 _COOLEST_TURN = 6
 _STEPS = 30
+_FEW_UNITS, _BRANCHING_TURN = 8, 3
 _MOST_WALKERS = 4
 _LARGEST_MIP = 1_500_000  # hearings and moves
 _ENTRIES_PER_STALL = 15_000
@@ -33,11 +35,21 @@ def search(task: Task, run: Run, starts: Iterable[Ints] = ()) -> Incumbent:
     best = Incumbent(task, run)
     for routes in starts:
         best.offer(routes)
-    greedy = Greedy(task, run.overtime(FIRST_PLAN_SECONDS))
-    for method in (greedy.greedy2, greedy.greedy3, greedy.greedy1):
-        if not greedy.run.stopped:
-            best.offer(method())
-    _Search(best, Relaxation(task, greedy.mixes)).close_gap()
+    best.raise_bound(crude_bound(task))
+    limit = run.overtime(FIRST_PLAN_SECONDS)
+    if limit.stopped:
+        return best
+    greedy = Greedy(task, limit)
+    best.offer(greedy.greedy2())
+    with contextlib.suppress(OutOfTimeError):
+        if limit.stopped:
+            return best
+        relaxation = Relaxation(task, greedy.mixes, limit)
+        best.raise_bound(relaxation.bound)
+        for method in (greedy.greedy3, greedy.greedy1):
+            if not limit.stopped:
+                best.offer(method())
+        _Search(best, relaxation).close_gap()
     return best
 
 
@@ -46,6 +58,7 @@ class _Search:
         self.best, self.relaxation, self.task, self.run = best, relaxation, best.task, best.run
         # Risk with an intruder makes every cell matter at once, to the plan and to the bound.
         self.effort = 3 if self.task.worth.is_risk and self.task.worth.attacks else 1
+        self.branching: Branching | None = None
         self.turn, self.seeds = 0, np.random.default_rng(self.run.seed)
 
     def close_gap(self) -> None:
@@ -56,12 +69,14 @@ class _Search:
             self.turn += 1
             walks = [self._walk() for _ in range(min(max(1, self.run.threads - 1), _MOST_WALKERS))]
             in_threads(lambda work: work(), [self._climb, *walks], self.run.threads)
+            if self.run.stopped:
+                return
             stalls += before - (best.loss - best.bound) < 0.2 * (best.cutoff - best.bound)
             size = sum(placement_size(self.task, self.relaxation.options))
             # The larger the MIP, the longer the cheap steps are worth their time.
             if size <= _LARGEST_MIP and stalls > size // _ENTRIES_PER_STALL:
-                return self._finish(walking=size > _ENTRIES_PER_STALL and self.run.threads > 1)
-        return None
+                self._finish(walking=size > _ENTRIES_PER_STALL and self.run.threads > 1)
+                return
 
     @property
     def _unit_gain(self) -> float:
@@ -75,8 +90,13 @@ class _Search:
         if not best.closed and not self.run.stopped:
             relaxation.drop_beyond(best.cutoff, best.routes)
             temperature = self._unit_gain * _TEMPERATURE / 2 ** min(self.turn, _COOLEST_TURN)
-            relaxation.climb(temperature, _STEPS * self.effort, self.run)
+            with contextlib.suppress(OutOfTimeError):
+                relaxation.climb(temperature, _STEPS * self.effort, self.run)
             best.raise_bound(relaxation.bound)
+        few = len(best.routes) <= _FEW_UNITS and relaxation.whole_mixes
+        if few and self.turn >= _BRANCHING_TURN and self.task.net.roams.any():
+            self.branching = self.branching or Branching(relaxation)
+            self.branching.grow(best, 2 * self.turn, self._unit_gain * _TEMPERATURE / 2)
 
     def _walk(self, done: Callable[[], bool] = lambda: False) -> Callable[[], None]:
         """A search among the options that the bound finds promising now, to run on any thread."""

@@ -8,12 +8,13 @@ the bound smooth, and it is climbed by accelerated projected gradient as the sof
 
 from __future__ import annotations
 
+import copy
 import math
 
 import numpy as np
 
 from stockade.arrays import Bools, Floats, Ints
-from stockade.solving.run import Run
+from stockade.solving.run import OutOfTimeError, Run
 from stockade.sonar.search import prices
 from stockade.sonar.search.board import new_board
 from stockade.sonar.search.cuts import cuts_for
@@ -27,11 +28,22 @@ _STEPS_PER_CHECK = 10
 _NOTHING = np.empty(0)
 
 
+def crude_bound(task: Task, floor: Floats | None = None) -> float:
+    """As if the strongest sonars heard every cell, and the intruder found only the `floor`."""
+    worth = task.worth
+    counted = min(worth.cover, task.instance.most_hearing)
+    credit = 0 if worth.is_risk else worth.weight.sum() * worth.strength[0]
+    harm = 0 if floor is None else worth.attacks * floor.sum()
+    return float(task.offset + harm - counted * (credit + worth.reward * worth.weight.size))
+
+
 class Relaxation:
-    def __init__(self, task: Task, mixes: Ints | None) -> None:
+    def __init__(self, task: Task, mixes: Ints | None, limit: Run) -> None:
+        """Past the `limit`, any step raises `OutOfTimeError`, and `bound` stays valid."""
+        self._limit = limit
         self.task, self.cuts = task, cuts_for(task)
         self.options = all_options(task)  # those that a better plan may still use
-        self._whole_mixes = mixes is not None
+        self.whole_mixes = mixes is not None
         fleet, most = task.instance.fleet, task.instance.most_units
         self._mixes = np.asfortranarray(fleet.corners(most) if mixes is None else mixes, float)
         slopes = self.cuts.slopes
@@ -50,7 +62,7 @@ class Relaxation:
             self.duals[FEES:] = self.intruder.first_fees()
             self._project(self.duals)
         self._stride = 0.0  # the last step's length, in temperatures
-        self._best = -math.inf
+        self._best = crude_bound(task, self.intruder.floor)
         self.set_aside = math.inf  # the least loss of a plan that uses a dropped option or mix
         self._measure()
 
@@ -67,6 +79,38 @@ class Relaxation:
     def best_mixes(self, number: int) -> Ints:
         """The mixes of types that the bound rates highest, rounded down."""
         return self._mixes[np.argsort(self._by_mix, kind="stable")[:number]].astype(np.int64)
+
+    @property
+    def bytes(self) -> int:
+        """What a branch holds of its own."""
+        return self.duals.nbytes + self._market.installed.nbytes + 32 * len(self.by_option)
+
+    def fork(self) -> Relaxation:
+        """Arrays are replaced, never changed, except for scratch space, which the two share."""
+        return copy.copy(self)
+
+    def split(self, temperature: float) -> list[Relaxation]:
+        """The plans with and without the likeliest static placement; if there is none, all."""
+        task, options, net = self.task, self.options, self.task.net
+        kinds = task.kinds(options.pose)
+        static = ~net.roams[kinds] & (self._mixes.max(axis=0, initial=0)[kinds] > 0)
+        if not static.any():
+            return [self]
+        self._soft(options, self.duals, temperature, np.empty_like(self.duals))
+        units, values, heats = self._softness[kinds[static]].T
+        shares = units * np.exp((self._through[: len(kinds)][static] - values) / heats)
+        option = np.flatnonzero(static)[shares.argmax()]
+        placed, barred = self.fork(), self.fork()
+        barred.options = narrowed(options, np.arange(len(kinds)) != option)
+        placed.options = narrowed(options, options.cell != options.cell[option])
+        buying = self._mixes[:, kinds[option]] > 0
+        placed._mixes = self._mixes[buying] - np.eye(len(net.roams))[kinds[option]]
+        installed, (heard, _) = self._market.installed.copy(), task.hearings(options.pose[[option]])
+        installed[:, net.heard_cell[heard], net.heard_level[heard]] += 1
+        placed._market = self._market._replace(installed=installed)
+        for branch in (placed, barred):
+            branch._measure()
+        return [placed, barred]
 
     def _upper_limits(self) -> Floats:
         worth = self.task.worth
@@ -88,12 +132,12 @@ class Relaxation:
         """The loss before new sonars earn anything, and what each type's best route earns."""
         task, price = self.task, self._market.price
         loss = prices.set_prices(task.worth, self._market, duals) + task.offset
-        values = [
-            prices.value_routes(
-                task.net, options, self._scratch, price, duals[TOLL], *kind, through
-            )
-            for kind in enumerate(heats.tolist())
-        ]
+        values = []
+        for kind, heat in enumerate(heats.tolist()):
+            if self._limit.stopped:
+                raise OutOfTimeError
+            terms = price, duals[TOLL], kind, heat, through
+            values.append(prices.value_routes(task.net, options, self._scratch, *terms))
         return loss, np.array(values)
 
     def _earnings(self, values: Floats) -> Floats:
@@ -109,7 +153,7 @@ class Relaxation:
         self.latest = float(self._by_mix.min(initial=math.inf))
         self._best = max(self._best, self.latest)
         self.unit_value = float(earned.max()) / self.task.periods
-        buying = self._mixes > 0 if self._whole_mixes else np.ones(self._mixes.shape, bool)
+        buying = self._mixes > 0 if self.whole_mixes else np.ones(self._mixes.shape, bool)
         by_kind = np.where(buying, self._by_mix[:, None], math.inf).min(axis=0, initial=math.inf)
         sizes, through = (
             options.starts[:, -1] - options.starts[:, 0],
@@ -121,7 +165,7 @@ class Relaxation:
     def drop_beyond(self, cutoff: float, routes: Ints) -> None:
         """Drop the options and mixes that cannot get below `cutoff`, but keep those of `routes`."""
         keep = (self.by_option < cutoff) | taken_by(self.task, self.options, routes)
-        useful = (self._by_mix < cutoff) | (not self._whole_mixes)
+        useful = (self._by_mix < cutoff) | (not self.whole_mixes)
         dropped = np.concatenate([self.by_option[~keep], self._by_mix[~useful]])
         self.set_aside = float(dropped.min(initial=self.set_aside))
         self.options = narrowed(self.options, keep)
@@ -156,7 +200,8 @@ class Relaxation:
         odds = np.exp((earnings[near] - most) / heat)
         if ascent is not None:
             units = odds @ self._mixes[near] / odds.sum() * np.exp((values - earned) / heats)
-            softness, market = np.column_stack([units, values, heats]), self._market
+            self._softness = softness = np.column_stack([units, values, heats])
+            market = self._market
             prices.spread_units(
                 self.task.net, options, through, softness, market.load, ascent[TOLL]
             )
@@ -165,7 +210,7 @@ class Relaxation:
 
     def climb(self, temperature: float, steps: int, run: Run) -> None:
         """Raise the softened bound by so many steps of Nesterov's method, with restarts."""
-        if not len(self._mixes) or not len(self.options.pose):
+        if not len(self._mixes):
             return
         ascent, previous, pace = np.empty_like(self.duals), self.duals, 0
         stride = self._stride or 0.1

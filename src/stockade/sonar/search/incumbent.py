@@ -18,7 +18,7 @@ class Incumbent:
         self._lock = threading.Lock()
         self.routes = task.no_routes
         self.loss = self.idle_loss = loss_of(task, self.routes)
-        self.bound = 0.0 if task.worth.is_risk and not task.worth.reward else -math.inf
+        self.bound = -math.inf
 
     def offer(self, routes: Ints) -> None:
         # A MIP's tolerances may let through a plan that is a hair over budget.

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from stockade.arrays import Floats, Ints
-from stockade.plain import freeze
-from stockade.sonar.evaluate import Assessment
+from stockade.plain import FrozenList, freeze
+from stockade.sonar.evaluate import Assessment, frozen_rows
 from stockade.sonar.instance import Instance
 from stockade.sonar.plan import Plan, Postings
 from stockade.sonar.view.tables import facing
@@ -24,14 +24,21 @@ _MOST_LABELLED = 40
 def draw_maps(instance: Instance, plan: Plan, score: Assessment) -> list[Map]:
     water, criticality = instance.water, instance.criticality
     most = min(MOST_CELLS_DRAWN, MOST_VALUES_DRAWN // len(instance.periods))
-    drawn = np.sort(np.argsort(-criticality.sum(axis=0), kind="stable")[:most])
-    rings, hover = freeze(water.outlines(drawn)), freeze(list(map(water.name, drawn.tolist())))
+    totals = criticality.sum(axis=0)
+    critical = max(1, int(np.count_nonzero(totals)))  # the others show as open water
+    drawn = np.sort(np.argsort(-totals, kind="stable")[: min(most, critical)])
+    rings, hover = (
+        FrozenList(map(frozen_rows, water.outlines(drawn))),
+        freeze(list(map(water.name, drawn.tolist()))),
+    )
     shore = [Areas(name="Water", role="water", rings=water.shore())]
     sonars = list(_sonars(instance, plan))
-    cut = f" Only the {most:,} most critical cells are drawn." if most < len(water) else ""
+    cut = f" Only the {most:,} most critical cells are drawn." if most < critical else ""
 
     def harbour(title: str, label: str, values: Floats, layers: list[Layer], caption: str) -> Map:
-        shading = Shading(label, _rounded(values[:, drawn]), low=0, high=float(criticality.max()))
+        shading = Shading(
+            label, frozen_rows(_rounded(values[:, drawn])), low=0, high=float(criticality.max())
+        )
         cells = Areas(name=label, role="context", rings=rings, hover=hover, shading=shading)
         return Map(
             title=title,

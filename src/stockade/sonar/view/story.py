@@ -27,7 +27,9 @@ def headline(instance: Instance, plan: Plan, score: Assessment) -> str:
     if not len(plan.kinds):
         why = budget_shortfall(instance) or "The plan buys no sonar."
         return f"{why} The {what} stays at {amount(after)}."
-    bought = f"With {count(len(plan.kinds), 'sonar')} for {money(instance, score.details['spend'])}"
+    bought = (
+        f"With {count(len(plan.kinds), 'sonar')} costing {money(instance, score.details['spend'])}"
+    )
     if after == before:
         return f"{bought}, the {what} stays at {amount(after)}."
     change = f"from {amount(before)} to {amount(after)}"
@@ -79,9 +81,8 @@ def _meaning(instance: Instance, score: Assessment) -> str:
     before = float(score.before.risk.sum())
     share = percent(score.details["risk_removed"] / before if before else 0)
     return (
-        f"The score is criticality times -ln(chance of a miss), summed over cells{over}. It "
-        f"counts a second sonar on a cell as much as the first. The plan removes {share} of the "
-        "risk."
+        f"The score is criticality times -ln(chance of a miss), summed over cells{over}. "
+        f"In terms of risk, the plan removes {share}."
     )
 
 
