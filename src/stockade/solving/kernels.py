@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import hashlib
 import inspect
+import re
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
@@ -19,6 +20,7 @@ from stockade.solving.run import Progress, Run
 FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parents[1]
+_INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
 
 
 def kernel(function: FunctionT) -> FunctionT:
@@ -36,8 +38,23 @@ def kernel(function: FunctionT) -> FunctionT:
 
 def subkernel(function: FunctionT) -> FunctionT:
     """Compile a function that only kernels call. Having no Python entry, it compiles faster."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    return cast(FunctionT, numba.extending.register_jitable(**options)(function))
+    return cast(FunctionT, numba.extending.register_jitable(**_INNER)(function))
+
+
+def lean_kernel(function: FunctionT) -> FunctionT:
+    """A kernel that neither makes nor returns an array, and calls nothing that does.
+
+    It counts no references. Numba otherwise counts those of every array in a named tuple at each
+    call, atomically, which can take longer than the search itself.
+    """
+    compiled = kernel(function)
+    cast(Any, compiled).targetoptions["_nrt"] = False
+    return compiled
+
+
+def lean_subkernel(function: FunctionT) -> FunctionT:
+    """The same for a subkernel."""
+    return cast(FunctionT, numba.extending.register_jitable(_nrt=False, **_INNER)(function))
 
 
 class _Cache(FunctionCache):  # type: ignore[misc]
@@ -71,7 +88,7 @@ _SHARED_ROOMS = (_PACKAGE / "solving", _PACKAGE / "geo")
 def _digest(folder: Path) -> str:
     """A hash of the files with subkernels, whose code ends up inside their callers."""
     sources = (path.read_bytes() for path in sorted(folder.rglob("*.py")))
-    compiled = (text for text in sources if b"\n@subkernel" in text or b"\n@kernel" in text)
+    compiled = (text for text in sources if re.search(rb"\n@\w*kernel\b", text))
     return hashlib.sha256(b"".join(compiled)).hexdigest()
 
 

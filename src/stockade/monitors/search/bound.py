@@ -17,10 +17,10 @@ import numpy as np
 from stockade.arrays import Floats, Ints
 from stockade.monitors.search.cells import Cells
 from stockade.monitors.search.corners import BOTTOM, LEFT, RIGHT, TOP, Sight, first_from
-from stockade.monitors.search.lean import subkernel
 from stockade.monitors.search.pool import Pool, add_post, remember, tabulate
 from stockade.monitors.search.routes import Graph, Walk, best_route
 from stockade.monitors.search.simplex import Simplex, add_route, begin, restore
+from stockade.solving.kernels import lean_subkernel
 
 COUNT, OWN = 4, 5
 NODES, WORK, STAMP, LEAD = range(4)  # places in `Scratch.tally`
@@ -42,7 +42,7 @@ class Scratch(NamedTuple):
     errors: Floats  # by group: how far the simplex overstates it
 
 
-@subkernel
+@lean_subkernel
 def gather(node: Floats, sight: Sight, cells: Cells, pool: Pool, lp: Simplex, pad: Scratch) -> int:
     """List each group's cells and posts. Returns the number of groups."""
     groups, options, members = 0, 0, 0
@@ -75,7 +75,7 @@ def gather(node: Floats, sight: Sight, cells: Cells, pool: Pool, lp: Simplex, pa
     return groups
 
 
-@subkernel
+@lean_subkernel
 def relax(
     graph: Graph,
     cells: Cells,
@@ -121,13 +121,13 @@ def relax(
     return rows, _mixture_bound(pool, lp, pad, groups, width)
 
 
-@subkernel
+@lean_subkernel
 def route_work(graph: Graph, cells: Cells) -> int:
     search = len(graph.heads) * (1 if graph.layered else 15)
     return 500 + search + len(cells.places)
 
 
-@subkernel
+@lean_subkernel
 def _most_violated(pool: Pool, lp: Simplex, sums: Floats, rows: int, value: float) -> int:
     for slot in range(len(sums)):
         sums[slot] = pool.detours[slot]
@@ -142,7 +142,7 @@ def _most_violated(pool: Pool, lp: Simplex, sums: Floats, rows: int, value: floa
     return found
 
 
-@subkernel
+@lean_subkernel
 def _keep_binding(pool: Pool, lp: Simplex, width: int) -> None:
     """Mark the routes of the mixture as just used, so that no new route takes their slots."""
     pool.used_at[-1] += 1
@@ -151,7 +151,7 @@ def _keep_binding(pool: Pool, lp: Simplex, width: int) -> None:
             pool.used_at[-1 - lp.nonbasic[column]] = pool.used_at[-1]
 
 
-@subkernel
+@lean_subkernel
 def _mixture_bound(pool: Pool, lp: Simplex, pad: Scratch, groups: int, width: int) -> float:
     options, total, bound, heaviest = lp.firsts[groups], 0.0, 0.0, 0.0
     for column in range(width):

@@ -12,13 +12,13 @@ from stockade.arrays import Floats
 from stockade.monitors.search.bound import COUNT, OWN, Scratch
 from stockade.monitors.search.cells import Cells
 from stockade.monitors.search.corners import BOTTOM, LEFT, RIGHT, TOP
-from stockade.monitors.search.lean import subkernel
 from stockade.monitors.search.simplex import Simplex
+from stockade.solving.kernels import lean_subkernel
 
 _MARGIN = 0.3  # each side of a cut has at least this share of the box
 
 
-@subkernel
+@lean_subkernel
 def narrow(
     node: Floats, groups: int, cells: Cells, pad: Scratch, bound: float, cutoff: float
 ) -> float:
@@ -47,7 +47,7 @@ def narrow(
     return given_up
 
 
-@subkernel
+@lean_subkernel
 def locate(node: Floats, rows: int, cells: Cells, lp: Simplex, shares: Floats) -> None:
     """For each row of the simplex from 1, write its post's x and y, its monitors and its group."""
     for row in range(1, rows):
@@ -64,7 +64,7 @@ def locate(node: Floats, rows: int, cells: Cells, lp: Simplex, shares: Floats) -
         shares[row, 2], shares[row, 3] = max(lp.rhs[row], 1e-12), group
 
 
-@subkernel
+@lean_subkernel
 def centre(shares: Floats, rows: int, group: int, axis: int) -> tuple[float, float]:
     """The mean position of a group's monitors along an axis, and their total distance from it."""
     total, moment, spread = 0.0, 0.0, 0.0
@@ -78,7 +78,7 @@ def centre(shares: Floats, rows: int, group: int, axis: int) -> tuple[float, flo
     return moment / total, spread
 
 
-@subkernel
+@lean_subkernel
 def choose(
     node: Floats, groups: int, rows: int, cells: Cells, pad: Scratch, shares: Floats, finest: float
 ) -> tuple[int, int, float, float]:
@@ -115,7 +115,7 @@ def choose(
     return chosen, chosen_axis, below, above
 
 
-@subkernel
+@lean_subkernel
 def _enter_cell(box: Floats, cells: Cells, pad: Scratch, group: int) -> None:
     """A group with one cell left takes that cell's box as its own, unless it is a fixed site."""
     for member in range(pad.member_firsts[group], pad.member_firsts[group + 1]):
@@ -128,7 +128,7 @@ def _enter_cell(box: Floats, cells: Cells, pad: Scratch, group: int) -> None:
                 box[OWN] = 1.0
 
 
-@subkernel
+@lean_subkernel
 def write_child(
     node: Floats, child: Floats, groups: int, cut: tuple[int, int, float, float], lower: int
 ) -> None:
@@ -146,7 +146,7 @@ def write_child(
         child[group, 2 * axis] = above
 
 
-@subkernel
+@lean_subkernel
 def copy_node(source: Floats, target: Floats) -> None:
     for group in range(len(source)):
         for field in range(source.shape[1]):

@@ -12,9 +12,8 @@ import math
 from typing import NamedTuple
 
 from stockade.arrays import Floats, Ints
-from stockade.monitors.search.lean import subkernel
 from stockade.monitors.search.routes import Indices
-from stockade.solving.kernels import kernel
+from stockade.solving.kernels import kernel, lean_subkernel
 
 # A box is a row that starts with these. Corner c is at (box[c & 1], box[2 + c // 2]).
 LEFT, RIGHT, BOTTOM, TOP = range(4)
@@ -31,7 +30,7 @@ class Sight(NamedTuple):
     euclidean: bool
 
 
-@subkernel
+@lean_subkernel
 def first_from(values: Floats, least: float) -> int:
     """The first place in sorted values that holds `least` or more."""
     low, high = 0, len(values)
@@ -44,7 +43,7 @@ def first_from(values: Floats, least: float) -> int:
     return low
 
 
-@subkernel
+@lean_subkernel
 def exposure_at(distances: Floats, evasions: Floats, distance: float) -> float:
     """Below distance 0 it follows its tangent, and so stays convex."""
     if distance > distances[-1]:
@@ -55,7 +54,7 @@ def exposure_at(distances: Floats, evasions: Floats, distance: float) -> float:
     return float(-math.log(evasion) - min(distance, 0.0) * slope / evasion)
 
 
-@subkernel
+@lean_subkernel
 def watch(
     sight: Sight, left: float, right: float, bottom: float, top: float, seen: Indices, gains: Floats
 ) -> int:
@@ -80,7 +79,7 @@ def watch(
     return found
 
 
-@subkernel
+@lean_subkernel
 def _tilt(
     sight: Sight, sides: tuple[float, float, float, float], flat: float, gains: Floats, row: int
 ) -> bool:

@@ -13,8 +13,8 @@ import numpy as np
 from stockade.arrays import Floats, Ints
 from stockade.monitors.search.cells import Cells
 from stockade.monitors.search.corners import BOTTOM, LEFT, RIGHT, TOP, Sight, watch
-from stockade.monitors.search.lean import subkernel
 from stockade.monitors.search.routes import Indices
+from stockade.solving.kernels import lean_subkernel
 
 
 class Pool(NamedTuple):
@@ -45,7 +45,7 @@ def new_pool(routes: int, posts: int, groups: int, midpoints: int, longest: int)
     )
 
 
-@subkernel
+@lean_subkernel
 def remember(pool: Pool, cells: Cells, path: Indices, length: int, detour: float) -> int:
     """Put a route in the slot that has gone unused longest."""
     slot = 0
@@ -76,7 +76,7 @@ def remember(pool: Pool, cells: Cells, path: Indices, length: int, detour: float
     return slot
 
 
-@subkernel
+@lean_subkernel
 def tabulate(pool: Pool, sight: Sight, group: int, box: Floats, sums: Floats) -> None:
     """Make a group's own four posts the corners of this box. `sums` is scratch space."""
     same = True
@@ -100,7 +100,7 @@ def tabulate(pool: Pool, sight: Sight, group: int, box: Floats, sums: Floats) ->
             pool.gains[slot, first + corner] = sums[slot]
 
 
-@subkernel
+@lean_subkernel
 def add_post(pool: Pool, cells: Cells, post: int, weight: float, added: Floats) -> None:
     """Add `weight` monitors at a post to the exposure by midpoint."""
     own = post - len(cells.places)

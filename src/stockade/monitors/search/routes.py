@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import dijkstra
 from stockade.arrays import Bools, Floats, Ints
 from stockade.monitors.ground import TIE_BREAK
 from stockade.monitors.instance import Instance
-from stockade.monitors.search.lean import subkernel
+from stockade.solving.kernels import lean_subkernel
 
 # Unsigned, so that Numba does not test each index for a negative value.
 Indices = NDArray[np.uint32]
@@ -77,7 +77,7 @@ def new_walk(graph: Graph, midpoints: int) -> Walk:
     )
 
 
-@subkernel
+@lean_subkernel
 def best_route(graph: Graph, walk: Walk, limit: float) -> tuple[int, float, float]:
     """Fill `walk.path`, and clear `walk.added`. Returns its length, its detour and its exposure.
 
@@ -103,7 +103,7 @@ def best_route(graph: Graph, walk: Walk, limit: float) -> tuple[int, float, floa
     return length, detour, detour + added
 
 
-@subkernel
+@lean_subkernel
 def _sweep(graph: Graph, walk: Walk, limit: float) -> int:
     """A field's nodes come in the order of travel, so one pass settles them."""
     labels, end, least = walk.labels, -1, limit
@@ -123,7 +123,7 @@ def _sweep(graph: Graph, walk: Walk, limit: float) -> int:
     return end
 
 
-@subkernel
+@lean_subkernel
 def _dijkstra(graph: Graph, walk: Walk, limit: float) -> int:
     labels, keys, nodes, size = walk.labels, walk.heap_keys, walk.heap_nodes, 0
     for node in range(len(labels)):
@@ -149,7 +149,7 @@ def _dijkstra(graph: Graph, walk: Walk, limit: float) -> int:
     return -1
 
 
-@subkernel
+@lean_subkernel
 def _push(keys: Floats, nodes: Ints, place: int, key: float, node: int) -> None:
     while place and keys[(place - 1) >> 1] > key:
         parent = (place - 1) >> 1
@@ -158,7 +158,7 @@ def _push(keys: Floats, nodes: Ints, place: int, key: float, node: int) -> None:
     keys[place], nodes[place] = key, node
 
 
-@subkernel
+@lean_subkernel
 def _pop(keys: Floats, nodes: Ints, size: int) -> None:
     """Drop the root. The entry at `size` was the last, and sinks from there."""
     key, node, place = keys[size], nodes[size], 0

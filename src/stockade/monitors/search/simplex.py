@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stockade.arrays import Floats, Ints
-from stockade.monitors.search.lean import subkernel
+from stockade.solving.kernels import lean_subkernel
 
 _NEGLIGIBLE = 1e-9
 
@@ -39,7 +39,7 @@ def new_simplex(options: int, groups: int, routes: int) -> Simplex:
     )
 
 
-@subkernel
+@lean_subkernel
 def begin(lp: Simplex, counts: Floats, groups: int, slot: int, detour: float, gains: Floats) -> int:
     """Solve for one route: each group takes its best post. Returns the number of columns."""
     width, column = lp.firsts[groups] - groups + 1, 1
@@ -61,7 +61,7 @@ def begin(lp: Simplex, counts: Floats, groups: int, slot: int, detour: float, ga
     return int(width)
 
 
-@subkernel
+@lean_subkernel
 def add_route(lp: Simplex, rows: int, width: int, slot: int, detour: float, gains: Floats) -> None:
     """Write a route's slack as row number `rows`. Every other basic variable is an option."""
     new = lp.table[rows]
@@ -78,7 +78,7 @@ def add_route(lp: Simplex, rows: int, width: int, slot: int, detour: float, gain
                 new[column] += gain * old[column]
 
 
-@subkernel
+@lean_subkernel
 def restore(lp: Simplex, rows: int, width: int, cutoff: float, most: int) -> tuple[int, int]:
     """Pivot until feasible or below `cutoff`, and drop slack routes. Returns rows and pivots."""
     pivots = 0
@@ -99,7 +99,7 @@ def restore(lp: Simplex, rows: int, width: int, cutoff: float, most: int) -> tup
     return rows, pivots
 
 
-@subkernel
+@lean_subkernel
 def _pivot(lp: Simplex, rows: int, width: int, leaving: int) -> bool:
     line, costs = lp.table[leaving], lp.table[0]
     entering, most = -1, 0.0

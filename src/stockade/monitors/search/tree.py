@@ -27,11 +27,10 @@ from stockade.monitors.search.branching import (
 )
 from stockade.monitors.search.cells import Cells
 from stockade.monitors.search.corners import Sight, exposure_at, watch
-from stockade.monitors.search.lean import subkernel
 from stockade.monitors.search.pool import Pool, add_post, remember
 from stockade.monitors.search.routes import Graph, Walk, best_route
 from stockade.monitors.search.simplex import Simplex
-from stockade.solving.kernels import kernel
+from stockade.solving.kernels import kernel, lean_subkernel
 
 BEST, ALLOWANCE, THRESHOLD, FINEST, GIVEN_UP = range(5)  # places in `Tree.levels`
 OPEN, DEFERRED = range(2)  # places in `Tree.sizes`
@@ -98,7 +97,7 @@ def explore(
         levels[GIVEN_UP] = max(levels[GIVEN_UP], bound)
 
 
-@subkernel
+@lean_subkernel
 def _had_choice(pad: Scratch, groups: int) -> bool:
     most = 0
     for group in range(groups):
@@ -106,7 +105,7 @@ def _had_choice(pad: Scratch, groups: int) -> bool:
     return most > 1
 
 
-@subkernel
+@lean_subkernel
 def _revisit(tree: Tree, bound: float) -> None:
     """A node that cannot be cut may yet be settled, now that it or the best plan has changed."""
     copy_node(tree.node, tree.nodes[tree.sizes[OPEN]])
@@ -114,7 +113,7 @@ def _revisit(tree: Tree, bound: float) -> None:
     tree.sizes[OPEN] += 1
 
 
-@subkernel
+@lean_subkernel
 def _branch(cells: Cells, pad: Scratch, tree: Tree, groups: int, rows: int, bound: float) -> bool:
     """Push a node's children, the likeliest last. False if its boxes are too small to cut."""
     node, sizes, shares = tree.node, tree.sizes, tree.shares
@@ -140,7 +139,7 @@ def _branch(cells: Cells, pad: Scratch, tree: Tree, groups: int, rows: int, boun
     return True
 
 
-@subkernel
+@lean_subkernel
 def _try_plan(
     sight: Sight,
     graph: Graph,
@@ -184,7 +183,7 @@ def _try_plan(
         copy_node(tree.trial, tree.plan)
 
 
-@subkernel
+@lean_subkernel
 def _blame(
     sight: Sight,
     pool: Pool,
@@ -212,7 +211,7 @@ def _blame(
         pad.errors[group] = max(error, 0.0)
 
 
-@subkernel
+@lean_subkernel
 def _take_heaviest(shares: Floats, rows: int, group: int) -> int:
     """The group's row with the largest share that no monitor has taken yet."""
     heaviest = -1
