@@ -42,7 +42,7 @@ class Walk(NamedTuple):
 def lay_out(
     task: Task, options: Options, mix: Ints, like: Ints, stopped: Callable[[], bool]
 ) -> Ints:
-    """A plan with this mix of types, static units first. `like` lends the intruder's threshold."""
+    """A plan with this mix, static units first, at the threshold of the plan `like`."""
     threshold = 0.9 * attacked(task, new_board(task, like))[:, 0] if task.worth.attacks else None
     board, scratch = new_board(task, task.no_routes, threshold), scratch_for(task, options)
     routes, always = np.zeros((mix.sum(), task.periods), np.int64), (0, task.periods)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import threading
 from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from stockade.solving.run import OutOfTimeError, Run
 from stockade.solving.threads import in_threads
 from stockade.sonar.published.greedy import Greedy
 from stockade.sonar.search.anneal import anneal, lay_out
+from stockade.sonar.search.board import loss_of
 from stockade.sonar.search.bound import Relaxation, crude_bound
 from stockade.sonar.search.branching import Branching
 from stockade.sonar.search.exact import Finisher
@@ -25,6 +27,7 @@ FIRST_PLAN_SECONDS = 0.4  # past the limit, so that even a limit of zero gives a
 _TEMPERATURE = 0.04  # at first, as a share of what one unit gains in one period
 _COOLEST_TURN = 6
 _STEPS = 30
+_MIXES_TRIED = 4
 _FEW_UNITS, _BRANCHING_TURN = 8, 3
 _MOST_WALKERS = 4
 _LARGEST_MIP = 1_500_000  # hearings and moves
@@ -35,22 +38,26 @@ def search(task: Task, run: Run, starts: Iterable[Ints] = ()) -> Incumbent:
     best = Incumbent(task, run)
     for routes in starts:
         best.offer(routes)
-    best.raise_bound(crude_bound(task))
-    limit = run.overtime(FIRST_PLAN_SECONDS)
-    if limit.stopped:
-        return best
-    greedy = Greedy(task, limit)
-    best.offer(greedy.greedy2())
     with contextlib.suppress(OutOfTimeError):
-        if limit.stopped:
-            return best
-        relaxation = Relaxation(task, greedy.mixes, limit)
-        best.raise_bound(relaxation.bound)
-        for method in (greedy.greedy3, greedy.greedy1):
-            if not limit.stopped:
-                best.offer(method())
-        _Search(best, relaxation).close_gap()
+        _Search(best, _open(best, run.overtime(FIRST_PLAN_SECONDS))).close_gap()
+    best.raise_bound(crude_bound(task))
     return best
+
+
+def _open(best: Incumbent, limit: Run) -> Relaxation:
+    """The greedy plans and a first bound, the most needed first."""
+    if limit.stopped:
+        raise OutOfTimeError
+    greedy = Greedy(best.task, limit)
+    best.offer(greedy.greedy2())
+    if limit.stopped:
+        raise OutOfTimeError
+    relaxation = Relaxation(best.task, greedy.mixes, limit)
+    best.raise_bound(relaxation.bound)
+    for method in (greedy.greedy3, greedy.greedy1):
+        if not limit.stopped:
+            best.offer(method())
+    return relaxation
 
 
 class _Search:
@@ -107,7 +114,7 @@ class _Search:
         options = narrowed(relaxation.options, keep)
         moves = 6 * (routes.size + 5) * min(turn, 10) * self.effort
         # Single moves seldom cross from one mix of types to another, so also try the bound's.
-        mixes = relaxation.best_mixes(turn // 2 % 4 + 1)[-1:]
+        mixes = relaxation.best_mixes(_MIXES_TRIED * (1 + turn // 6 % 3))[-_MIXES_TRIED:]
         fresh = [mix for mix in mixes if turn % 2 and (mix != task.counts(routes)).any()]
 
         def stopped() -> bool:
@@ -115,7 +122,8 @@ class _Search:
 
         def walk() -> None:
             if not stopped():
-                start = lay_out(task, options, fresh[0], routes, stopped) if fresh else routes
+                starts = [lay_out(task, options, mix, routes, stopped) for mix in fresh]
+                start = min(starts, key=partial(loss_of, task), default=routes)
                 best.offer(anneal(task, options, start, gain, moves, rng, stopped))
 
         return walk
