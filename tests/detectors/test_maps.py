@@ -42,7 +42,7 @@ def test_text_maps(name, content, tmp_path):
 
 
 def test_a_map_may_stand_in_the_scenario():
-    assert plaza(map=LINES) == plaza(map="\n".join(LINES)) == plaza(map=DARK) == plaza()
+    assert plaza(map=LINES) == plaza(map=DARK) == plaza()
 
 
 @pytest.mark.parametrize("mode", ["1", "RGB", "RGBA", "I;16"])

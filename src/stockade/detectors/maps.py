@@ -40,8 +40,6 @@ def read_map(value: Any, *, key: str, folder: Path | None = None) -> Drawing:
         return Drawing(kind="grid", dark=value.copy(), source=key)
     if isinstance(value, list | tuple) and all(isinstance(line, str) for line in value):
         return Drawing(kind="grid", dark=_parse("\n".join(value), None), source=key)
-    if isinstance(value, str) and "\n" in value:
-        return Drawing(kind="grid", dark=_parse(value, None), source=key)
     if isinstance(value, str | os.PathLike | int | float):
         path = find_file(value, key=key, folder=folder)
         if path.suffix.lower() in _IMAGES:

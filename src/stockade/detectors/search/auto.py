@@ -31,6 +31,8 @@ def search(choices: Choices, run: Run, start: Ints | None) -> Outcome[Ints]:
         swaps.descend(np.searchsorted(kept, start).tolist())
     if not task.offer(everything):
         swaps.descend([])
+    if task.mixed:  # value for money favours cheap types, so try from the strongest too
+        swaps.descend(swaps.fill([], thrift=0.0))
     bound = task.value_of(task.dose(everything))
     run.report(task.value, bound)
     bound, nodes = _prove_worst(task, bound) if task.worst else _prove_expected(task, swaps, bound)
@@ -41,12 +43,16 @@ def search(choices: Choices, run: Run, start: Ints | None) -> Outcome[Ints]:
 
 def _prove_expected(task: Task, swaps: Swaps, bound: float) -> tuple[float, int]:
     tree, nodes, random = Tree(task, Bounder(task)), 0, np.random.default_rng(task.run.seed)
+    due, pause = 2, 1.0  # shakes come often while they pay
     while bound < task.cutoff and not task.run.stopped:
         if Bounder.unit_for(task) < _RESCALE * tree.bounder.unit:
             tree = Tree(task, Bounder(task))
         tree.step()
-        if (nodes := nodes + 1) % _NODES_PER_SHAKE == 0:
+        if (nodes := nodes + 1) >= due and not tree.done:
+            before = task.value
             swaps.shake(task.plan.tolist(), random)
+            pause = 1.0 if task.value < before else min(1.2 * pause, _NODES_PER_SHAKE)
+            due = nodes + int(pause)
         bound = max(bound, min(task.cutoff, task.unavoidable + tree.bound * tree.bounder.unit))
         task.run.report(task.value, bound)
     return bound, nodes
