@@ -110,7 +110,7 @@ def bnb(choices: Choices, run: Run, start: Ints | None) -> Outcome[Ints]:
     plan = min((one for one in (first, start) if one is not None), key=choices.value)
     best, floor, gap = choices.value(plan), choices.unavoidable, max(run.gap * 0.999, 1e-9)
     nothing = np.zeros(len(kept), np.bool_)
-    waiting, nodes = [(0.0, 0, nothing, ~nothing, np.isin(kept, plan) * 1.0)], 0
+    waiting, nodes = [(0.0, 0, nothing, ~nothing, np.isin(kept, plan).astype(np.float64))], 0
     room = usable_bytes() / (8 * len(kept) + 1000)
     while 0 < len(waiting) < room and floor + waiting[0][0] < best * (1 - gap) and not run.stopped:
         before, _, ones, free, x = heapq.heappop(waiting)
