@@ -62,6 +62,7 @@ class Model(ABC, Generic[ProblemT, InstanceT, PlanT, ScoreT]):
     problem: type[ProblemT]
     methods: Mapping[str, Method[InstanceT, PlanT]]
     site_columns: Sequence[str]  # the plan columns that say which site a row chooses
+    site_noun = "site"
 
     # Two keys of the details that a sweep draws against each other, each with its axis label.
     # The details' KEY_unit, if any, is its unit.

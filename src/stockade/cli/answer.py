@@ -58,13 +58,19 @@ def _print(result: Result, *, as_json: bool) -> None:
 
 
 def _table(result: Result) -> str:
-    def cell(value: object) -> str:
-        text = f"{value:.7g}" if isinstance(value, float) else "" if value is None else str(value)
+    def cell(value: object, column: str) -> str:
+        form = ".6f" if column in ("lon", "lat") else ".7g"
+        text = (
+            format(value, form) if isinstance(value, float) else "" if value is None else str(value)
+        )
         return "".join(letter if letter.isprintable() else " " for letter in text)
 
     columns = result.plan_columns
     shown = result.plan[:MOST_ROWS_SHOWN]
-    rows = [list(columns), *([cell(row.get(column)) for column in columns] for row in shown)]
+    rows = [
+        list(columns),
+        *([cell(row.get(column), column) for column in columns] for row in shown),
+    ]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [("  " + "  ".join(map(str.ljust, row, widths))).rstrip() for row in rows]
     if more := len(result.plan) - len(shown):

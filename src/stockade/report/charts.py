@@ -95,8 +95,11 @@ def history_chart(result: Mapping[str, Any]) -> Chart | None:
         Series(name="Best plan so far", x=seconds, y=best, style="steps", role="plan"),
         Series(name="Proved bound", x=seconds, y=bound, style="steps", role="before"),
     ]
+    known = np.append(best, bound)[np.isfinite(np.append(best, bound))]
     return Chart(
         title="How the search closed in",
+        # A chance that falls by orders of magnitude would otherwise lie flat on the axis.
+        log_y=bool(known.min() > 0 and np.nanmax(best, initial=0) > 100 * known[-1]),
         x_label="Time (s)",
         y_label=measure[:1].upper() + measure[1:] + (f" ({unit})" if unit else ""),
         series=[series for series in both if np.isfinite(np.asarray(series.y)).any()],

@@ -80,7 +80,7 @@ def proof_facts(result: Mapping[str, Any]) -> list[tuple[str, str]]:
     steps = {"read": "reading", "prepare": "preparing", "solve": "solving"}
     times = [f"{step} {_duration(seconds[key])}" for key, step in steps.items() if seconds.get(key)]
     facts = [
-        (f"{measure[:1].upper()}{measure[1:]} of this plan", objective),
+        (f"{measure[:1].upper()}{measure[1:]}", objective),
         (f"No plan can go {'above' if result.get('sense') == 'max' else 'below'}", bound),
         ("Gap between the two", "" if gap is None else percent(gap if gap > 1e-9 else 0)),
         ("With no protection", "" if baseline is None else amount(baseline, unit)),

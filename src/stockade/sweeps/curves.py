@@ -76,11 +76,22 @@ class Curves:
                 line.sort(key=lambda point: point.values[free[0]])
         return lines
 
+    @property
+    def step(self) -> float:
+        """What a gain is counted per: 1, or the smallest step of a key that spans at most 1."""
+        values = sorted(self.axes[self.along])
+        smallest = min(high - low for low, high in itertools.pairwise(values))
+        return float(f"{smallest:.12g}") if smallest and values[-1] - values[0] <= 1 else 1
+
+    @property
+    def per_step(self) -> str:
+        return "per unit" if self.step == 1 else f"per {self.step:g}"
+
     def gains(self, line: Sequence[Point]) -> list[tuple[Any, Any, float]]:
-        """Each step's two ends, and the improvement per unit between them."""
-        key = self.along
+        """Each step's two ends, and the improvement per `step` between them."""
+        key, factor = self.along, self.sign * self.step
         return [
-            (low, high, self.sign * (after.objective - before.objective) / (high - low) + 0.0)
+            (low, high, factor * (after.objective - before.objective) / (high - low) + 0.0)
             for before, after in itertools.pairwise(line)
             if (low := before.values[key]) != (high := after.values[key])
         ]
@@ -94,8 +105,8 @@ def blocks(curves: Curves) -> Iterator[Block]:
     if not curves.axes or not curves.points:
         return
     lines = dict(itertools.islice(curves.lines(curves.along).items(), MOST_SERIES))
-    yield _curve(curves, lines)
     yield from _frontier(curves, lines)
+    yield _curve(curves, lines)
     if len(curves.axes) > 1:
         yield from _heat_maps(curves)
     if curves.is_numeric(curves.along) and curves.sign and max(map(len, lines.values())) > 1:
@@ -130,10 +141,11 @@ def _gains(curves: Curves, lines: Mapping[str, list[Point]]) -> Chart:
         if steps := curves.gains(line):
             x = [f"{low:g} to {high:g}" for low, high, _ in steps]
             series.append(Series(name=name or "Gain", x=x, y=[s[2] for s in steps], style="bars"))
+    more = "one more unit" if curves.step == 1 else f"each {curves.step:g} more"
     return Chart(
-        title=f"What one more unit of {curves.along} buys",
+        title=f"What {more} of {curves.along} buys",
         x_label=f"Step in {curves.along}",
-        y_label=f"Gain per unit ({curves.unit})" if curves.unit else "Gain per unit",
+        y_label=f"Gain {curves.per_step}" + (f" ({curves.unit})" if curves.unit else ""),
         series=series,
         caption=f"The improvement in the {curves.measure}, divided by the size of the step.",
     )
@@ -160,18 +172,24 @@ def _heat_maps(curves: Curves) -> Iterator[HeatMap]:
 
 
 def _frontier(curves: Curves, lines: Mapping[str, list[Point]]) -> Iterator[Chart]:
-    if not (labels := list(curves.points[0].summary["frontier"])):
+    if not (axes := curves.points[0].summary["frontier"]):
         return
-    series = []
+    series, plans = [], set[tuple[float, float]]()
     for name, line in lines.items():
-        x, y = ([point.summary["frontier"].get(label) for point in line] for label in labels)
+        x, y = ([point.summary["frontier"][i]["value"] for point in line] for i in (0, 1))
         hover = [describe(point.values) for point in line]
         series.append(Series(name=name or "Plans", x=x, y=y, style="dots", hover=hover))
-    across, up = (label.partition(" (")[0] for label in labels)
+        plans.update(zip(x, y, strict=True))
+    edge: list[tuple[float, float]] = []
+    for plan in sorted(plans):
+        if not edge or plan[1] < edge[-1][1]:
+            edge.append(plan)
+    x, y = [plan[0] for plan in edge], [plan[1] for plan in edge]
+    across, up = (axis["label"] + (f" ({axis['unit']})" if axis["unit"] else "") for axis in axes)
     yield Chart(
-        title=f"{up} against {across.lower()}",
-        x_label=labels[0],
-        y_label=labels[1],
-        series=series,
-        caption="Each dot is a plan. Those with no other below and to their left are the frontier.",
+        title=f"{axes[1]['label']} against {axes[0]['label'].lower()}",
+        x_label=across,
+        y_label=up,
+        series=[Series(name="Frontier", x=x, y=y, role="before"), *series],
+        caption="Each dot is a plan. The frontier joins those that no other beats on both counts.",
     )

@@ -59,22 +59,19 @@ def run_job(job: Job) -> Finding:
 
 
 def _summary(problem: Problem, result: Result) -> Summary:
-    model = find_model(result.model)
+    model, details = find_model(result.model), result.details
     copied = ("status", "sense", "objective", "bound", "gap", "plan", "warnings")
     return {
         **{key: getattr(result, key) for key in copied},
         "seconds": result.seconds["prepare"] + result.seconds["solve"],
         "sites": model.sites(problem, result.plan),
-        "frontier": {
-            _with_unit(label, result.details.get(f"{key}_unit")): result.details.get(key)
+        "site_noun": model.site_noun,
+        "frontier": [
+            {"label": label, "value": details.get(key), "unit": details.get(f"{key}_unit", "")}
             for key, label in model.frontier.items()
-        },
+        ],
         **{key: result.view[key] for key in ("measure", "unit", "credits")},
     }
-
-
-def _with_unit(label: str, unit: str | None) -> str:
-    return f"{label} ({unit})" if unit else label
 
 
 def _regret(problem: Problem, result: Result, job: Job) -> Summary:

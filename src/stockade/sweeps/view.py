@@ -53,15 +53,26 @@ def _trend(curves: Curves) -> Iterator[str]:
             f"to {amount(high.objective, unit)} ({describe(high.values)})."
         )
     else:
-        key, line = curves.along, curves.lines(curves.along)[""]
-        yield (
-            f"Raising {key} from {line[0].values[key]:g} to {line[-1].values[key]:g} takes the "
-            f"{measure} from {amount(line[0].objective)} to {amount(line[-1].objective, unit)}."
-        )
-        start, end, gain = max(steps := curves.gains(line), key=lambda step: step[2])
-        if len(steps) > 1 and gain > 0:
-            last = "" if end == steps[-1][1] else f"; the last gains {amount(steps[-1][2])}"
-            yield f"The best step, {start:g} to {end:g}, gains {amount(gain, unit)} per unit{last}."
+        yield from _along_one_key(curves)
+
+
+def _along_one_key(curves: Curves) -> Iterator[str]:
+    key, line = curves.along, curves.lines(curves.along)[""]
+    first, last = line[0], line[-1]
+    raising = f"Raising {key} from {first.values[key]:g} to {last.values[key]:g}"
+    ends = zip(first.summary["frontier"], last.summary["frontier"], strict=True)
+    moves = [(a["label"].lower(), b["value"] / a["value"] - 1) for a, b in ends if a["value"]]
+    if len(moves) == 2 and moves[0][1] * moves[1][1] < 0:
+        (cut, fall), (raised, rise) = sorted(moves, key=lambda move: move[1])
+        yield f"{raising} cuts the {cut} by {percent(-fall)}, for {percent(rise)} more {raised}."
+        raising = "It"
+    values = f"{amount(first.objective)} to {amount(last.objective, curves.unit)}"
+    yield f"{raising} takes the {curves.measure} from {values}."
+    start, end, gain = max(steps := curves.gains(line), key=lambda step: step[2])
+    if len(steps) > 1 and gain > 0 and raising != "It":
+        final = "" if end == steps[-1][1] else f"; the last gains {amount(steps[-1][2])}"
+        gained = f"{amount(gain, curves.unit)} {curves.per_step}"
+        yield f"The best step, {start:g} to {end:g}, gains {gained}{final}."
 
 
 def _robustness(grid: Grid, runs: Sequence[Summary]) -> Iterator[str]:
@@ -85,9 +96,10 @@ def _regrets(runs: Sequence[Summary]) -> list[float]:
 def _favourites(planned: Sequence[Summary]) -> Iterator[str]:
     plans = [run["sites"] for run in planned if run["sites"]]
     always = [site for site in plans[0] if all(site in plan for plan in plans)] if plans else []
-    if always and len(plans) > 1 and not planned[0]["frontier"]:
+    if always and len(plans) > 1:
         names = [f"({site})" if "," in site else site for site in always]
-        yield f"Every plan that chooses anything has {series(names, 6)}."
+        but = "" if len(plans) == len(planned) else " but the empty ones"
+        yield f"Every plan{but} has {series(names, 6)}."
 
 
 def _health(runs: Sequence[Summary]) -> Iterator[str]:
@@ -160,12 +172,15 @@ def _sites(planned: Sequence[Summary]) -> Iterator[Block]:
     shares = [100 * times / len(planned) for _, times in tally]
     names = [site for site, _ in tally]
     bars = Series(name="Chosen", x=names[:MOST_BARS], y=shares[:MOST_BARS], style="bars")
-    title, share = "How often each site is chosen", "Share of the plans (%)"
+    noun = planned[0]["site_noun"]
+    title, share = f"How often each {noun} is chosen", "Share of the plans (%)"
     caption = f"Over the {count(len(planned), 'run')} with a plan."
-    yield Chart(title=title, x_label="Site", y_label=share, series=[bars], caption=caption)
+    yield Chart(title=title, x_label=noun.title(), y_label=share, series=[bars], caption=caption)
     if len(tally) > MOST_BARS:
         rows = [[site, times, part] for (site, times), part in zip(tally, shares, strict=True)]
-        yield Listing(title="Every chosen site", columns=["Site", "Plans", share], rows=rows)
+        yield Listing(
+            title=f"Every chosen {noun}", columns=[noun.title(), "Plans", share], rows=rows
+        )
 
 
 def _runs(grid: Grid, curves: Curves) -> Listing:

@@ -19,6 +19,7 @@ from stockade.voyages.view import build_view
 class Voyages(Model[Problem, Instance, Plan, Schedule]):
     problem = Problem
     methods = METHODS
+    site_noun = "route"
     site_columns = ("route",)
     frontier = MappingProxyType({"cost": "Cost", "risk": "Risk"})
 

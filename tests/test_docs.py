@@ -1,0 +1,65 @@
+"""The code in the docs runs, and their links lead somewhere.
+
+A page's `sh` and `python` blocks run in order in one empty folder. `text` blocks are only shown.
+"""
+
+import re
+import shlex
+import subprocess
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from stockade.registry import MODELS, find_model
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def on_its_models_worker(page):
+    others = "sonar" if page.stem == "recipes" else "fortify"
+    model = next((name for name in MODELS if name in page.stem), others)
+    return pytest.param(page, id=page.stem, marks=pytest.mark.xdist_group(model))
+
+
+@pytest.mark.parametrize("page", [on_its_models_worker(page) for page in PAGES])
+def test_code_runs(page, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
+        assert language in ("python", "sh", "text", "toml")
+        if language == "python":
+            exec(code, names)
+        elif language == "toml":
+            assert tomllib.loads(code)
+        elif language == "sh":
+            for line in code.replace("\\\n", " ").splitlines():
+                if line.startswith("stockade "):
+                    ran = cli(*shlex.split(line, comments=True)[1:])
+                    assert ran.status == 0, f"{line}\n{ran.err}"
+                else:
+                    subprocess.run(line, shell=True, check=True)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", prose):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            slugs = [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
+            assert anchor in slugs, f"{path}#{anchor}"
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_every_key_and_method_is_documented(name):
+    model = find_model(name)
+    page = (ROOT / f"docs/{name}.md").read_text(encoding="utf-8")
+    keys = set(model.problem.model_fields) - {"model", "name", "credits", "format"}
+    assert [key for key in keys if not re.search(rf"`{key}\b", page)] == []
+    listed = re.findall(rf"^\| `{name}` \| `(.*?)`", (ROOT / "docs/methods.md").read_text(), re.M)
+    assert ["auto", *listed] == list(model.methods)
