@@ -21,6 +21,7 @@ pytestmark = pytest.mark.xdist_group("sonar")
 SEEDS = range(2)
 GOALS = ["risk", "log", "log-cover"]
 OPTIONS = list(itertools.product(GOALS, [0, 1], [False, True], [1, 2], SEEDS))
+OPTIONS.append(("log-cover", 1, True, 1, 8))  # HiGHS must not be left to complete this start
 
 
 def scenario(goal, attacked, robust, periods, seed):

@@ -9,11 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from stockade.arrays import Bools, Floats, Ints
-from stockade.solving.kernels import kernel
+from stockade.solving.kernels import lean_kernel
 from stockade.solving.run import Run
 from stockade.sonar.published.mixes import fullest_mixes, overrunning_mixes
 from stockade.sonar.search.board import Board, copy_of, loss_on, new_board, post
-from stockade.sonar.search.lean import lean
 from stockade.sonar.search.purse import may_buy, purse_of
 from stockade.sonar.search.routes import all_options, best_route, pose_score, scratch_for
 from stockade.sonar.search.task import Net, Task
@@ -143,8 +142,7 @@ class _Layout:
         return routes
 
 
-@lean
-@kernel
+@lean_kernel
 def _rank(net: Net, board: Board, forbidden: Bools, cells: Ints, ranking: Floats) -> None:
     """For each type in these cells: the best gain in a period, with its pose and that period.
 

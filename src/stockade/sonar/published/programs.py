@@ -72,7 +72,7 @@ def _solve(model: Formulation, best: Incumbent, run: Run) -> tuple[dict[str, Any
     program = model.builder.build(offset=model.task.offset)
     if run.export is not None:  # the file is to read as the log objective, which is maximised
         export(program._replace(cost=-program.cost, maximise=True), run.export)
-    start = model.placement.start(best.routes) if len(best.routes) else None
+    start = model.placement.start(program, best.routes, run) if len(best.routes) else None
     found = solve_mip(program, run.step(), start=start, watch=watch)
     watch(found)
     statistics = {**program.size, "nodes": found.nodes}

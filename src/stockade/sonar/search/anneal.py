@@ -9,9 +9,8 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from stockade.arrays import Floats, Ints
-from stockade.solving.kernels import kernel, subkernel
+from stockade.solving.kernels import lean_kernel, subkernel
 from stockade.sonar.search.board import Board, attacked, new_board, post, running_loss
-from stockade.sonar.search.lean import lean
 from stockade.sonar.search.purse import Purse, may_buy, mobile_shortfall, purse_of
 from stockade.sonar.search.routes import Options, Scratch, best_route, scratch_for
 from stockade.sonar.search.task import Net, Task, Worth
@@ -98,8 +97,7 @@ def anneal(
     return best[: int(record[1])]
 
 
-@lean
-@kernel
+@lean_kernel
 def _walk(walk: Walk, moves: int, heat: float, seed: int, best: Ints, record: Floats) -> None:
     """`record` holds the loss and the number of units of `best`."""
     np.random.seed(seed)

@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stockade.arrays import Floats, Ints
-from stockade.solving.kernels import kernel, subkernel
-from stockade.sonar.search.lean import lean
+from stockade.solving.kernels import lean_kernel, subkernel
 from stockade.sonar.search.task import Net, Task, Worth
 
 # Below the intruder's threshold a cell still counts a little, so that ties break sensibly.
@@ -107,16 +106,14 @@ def _refresh(worth: Worth, board: Board, period: int, cell: int) -> None:
             board.gain[period, cell, level] = felt - loss
 
 
-@lean
-@kernel
+@lean_kernel
 def _refresh_all(worth: Worth, board: Board) -> None:
     for period in range(board.plain.shape[0]):
         for cell in range(board.plain.shape[1]):
             _refresh(worth, board, period, cell)
 
 
-@lean
-@kernel
+@lean_kernel
 def post(
     net: Net, worth: Worth, board: Board, route: Ints, first: int, stop: int, sign: int
 ) -> None:

@@ -54,10 +54,8 @@ class Finisher:
                 best.raise_bound(min(found.bound, self.relaxation.set_aside))
             return best.closed
 
-        known = len(self.exact)
-        found = solve_mip(
-            program, self.run.step(), start=self.placement.start(best.routes), watch=watch
-        )
+        known, start = len(self.exact), self.placement.start(program, best.routes, self.run)
+        found = solve_mip(program, self.run.step(), start=start, watch=watch)
         watch(found)
         if (
             found.status == "solved"

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stockade.arrays import Bools, Floats, Ints
-from stockade.solving.program import Builder
+from stockade.solving.mip import solve_mip
+from stockade.solving.program import Builder, Program
 from stockade.solving.run import Run
 from stockade.sonar.fleet import Fleet
 from stockade.sonar.search.routes import Options, kinds_and_layers, taken_by
@@ -117,10 +118,21 @@ class Placement:
             rows, variables = np.concatenate([ends, cell_of]), np.concatenate([flows, chosen])
             builder.rows(rows, variables, signs, count=size, lower=0, upper=0)
 
-    def start(self, routes: Ints) -> tuple[Ints, Floats]:
+    def start(self, program: Program, routes: Ints, run: Run) -> tuple[Ints, Floats] | None:
+        """A value for every integer variable.
+
+        HiGHS would fill in missing ones by a MIP of its own, and report that MIP's bounds as ours.
+        """
+        given = np.concatenate([self.chosen, self.counts])
         taken = taken_by(self.task, self.options, routes)
-        values = np.concatenate([taken, self.task.counts(routes)])
-        return np.concatenate([self.chosen, self.counts]), values.astype(float)
+        values = np.concatenate([taken, self.task.counts(routes)]).astype(float)
+        whole = np.flatnonzero(program.integer)
+        if len(whole) == len(given):
+            return given, values
+        lower, upper = program.lower.copy(), program.upper.copy()
+        lower[given] = upper[given] = values
+        filled = solve_mip(program._replace(lower=lower, upper=upper), run.step(gap=0.0)).values
+        return None if filled is None else (whole, filled[whole])
 
     def routes(self, values: Floats) -> Ints:
         taken, task = values[self.chosen] > 0.5, self.task

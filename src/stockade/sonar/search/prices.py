@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stockade.arrays import Floats
-from stockade.solving.kernels import kernel, subkernel
-from stockade.sonar.search.lean import lean
+from stockade.solving.kernels import lean_kernel, subkernel
 from stockade.sonar.search.routes import Options, Scratch, score_layer, soft_max, sweep
 from stockade.sonar.search.task import Net, Worth
 
@@ -48,8 +47,7 @@ def _slope(market: Market, knot: int, past: float, level: int) -> tuple[float, f
     return here + past * tilt + (past * past + 0.25) / 2 * bend, tilt + past * bend
 
 
-@lean
-@kernel
+@lean_kernel
 def set_prices(worth: Worth, market: Market, duals: Floats) -> float:
     """Fill `market.price`. Returns the loss that is left if no new sonar earns anything."""
     loss, last = 0.0, len(duals) - 1
@@ -68,8 +66,7 @@ def set_prices(worth: Worth, market: Market, duals: Floats) -> float:
     return loss
 
 
-@lean
-@kernel
+@lean_kernel
 def value_routes(
     net: Net,
     options: Options,
@@ -98,8 +95,7 @@ def value_routes(
     return best
 
 
-@lean
-@kernel
+@lean_kernel
 def spread_units(
     net: Net, options: Options, through: Floats, softness: Floats, load: Floats, standing: Floats
 ) -> None:
@@ -124,8 +120,7 @@ def spread_units(
                         load[period, net.heard_cell[heard], net.heard_level[heard]] += share
 
 
-@lean
-@kernel
+@lean_kernel
 def set_ascent(worth: Worth, market: Market, duals: Floats, ascent: Floats) -> None:
     """Complete the gradient, which so far has the sonars standing and the intruder's hires."""
     spacing, last = market.top / (len(market.slopes) - 3), len(duals) - 1

@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stockade.arrays import Bools, Floats, Ints
-from stockade.solving.kernels import kernel, subkernel
+from stockade.solving.kernels import lean_kernel, subkernel
 from stockade.sonar.fleet import LEEWAY, Fleet
-from stockade.sonar.search.lean import lean
 
 
 class Purse(NamedTuple):
@@ -45,8 +44,7 @@ def mobile_shortfall(purse: Purse, counts: Ints) -> float:
     return np.inf if purse.share == 1 else float(math.ceil(short / (1 - purse.share)))
 
 
-@lean
-@kernel
+@lean_kernel
 def may_buy(purse: Purse, counts: Ints, bought: int) -> bool:
     """Whether one more unit leaves enough money for the mobile units that the share then needs."""
     counts[bought] += 1

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stockade.arrays import Bools, Floats, Ints
-from stockade.solving.kernels import kernel, subkernel
-from stockade.sonar.search.lean import lean
+from stockade.solving.kernels import lean_kernel, subkernel
 from stockade.sonar.search.task import Net, Task
 
 _NEGLIGIBLE = 25.0  # temperatures below the best, at which a route no longer adds to a soft maximum
@@ -179,8 +178,7 @@ def _best_before(
     return best
 
 
-@lean
-@kernel
+@lean_kernel
 def best_route(
     net: Net,
     options: Options,
