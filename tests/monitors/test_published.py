@@ -8,9 +8,10 @@ from hypothesis import given, settings
 
 import stockade
 from stockade.monitors.instance import prepare
+from stockade.monitors.methods import METHODS
 from stockade.monitors.published.mlim import improve
 from stockade.solving import memory
-from stockade.solving.run import Run
+from stockade.solving.run import OutOfTimeError, Run
 from tests.monitors import brute
 
 pytestmark = pytest.mark.xdist_group("monitors")
@@ -106,3 +107,19 @@ def test_a_method_refuses_what_would_not_fit(method, keys, monkeypatch):
 def test_fdf_exports_its_mip(tmp_path):
     stockade.solve(brute.small_field(**GRID), method="fdf", export=tmp_path / "fdf.mps")
     assert "MARKER" in (tmp_path / "fdf.mps").read_text()
+
+
+@pytest.mark.parametrize(("method", "keys"), [("fdf", GRID), ("exact", {})])
+def test_time_that_ends_while_a_mip_is_built_leaves_the_start(method, keys):
+    instance, start = prepare(brute.small_field(**keys), Run()), np.array([[25.0, 40.0]])
+    checks = []
+
+    class Overdue(Run):
+        def check(self):
+            checks.append(self)
+            if len(checks) > 2:
+                raise OutOfTimeError
+
+    outcome = METHODS[method].solve(instance, Overdue(), start)
+    assert outcome.plan.tolist() == start.tolist()
+    assert (outcome.bound, outcome.details["statistics"]["iterations"]) == (None, 0)

@@ -19,6 +19,7 @@ from stockade.monitors.ground import midcolumns
 from stockade.monitors.instance import Instance, Plan
 from stockade.monitors.published.duality import add_dual
 from stockade.solving.program import Builder, Program
+from stockade.solving.run import Run
 
 
 @dataclass(frozen=True)
@@ -58,11 +59,11 @@ class Chords:
 class LowerBound:
     """The program for some chords. Positions are counted from the corner of the lawful area."""
 
-    def __init__(self, instance: Instance, chords: Chords) -> None:
+    def __init__(self, instance: Instance, chords: Chords, run: Run) -> None:
         self._instance, self._unit = instance, instance.sensor.reach
         self._origin = instance.ground.positions.min(axis=0)
         self._size = (instance.ground.positions.max(axis=0) - self._origin) / self._unit
-        monitors, builder = instance.problem.monitors, Builder()
+        monitors, builder = instance.problem.monitors, Builder(run)
         sizes = np.tile(self._size, monitors)
         self._places = builder.variables(2 * monitors, upper=sizes).reshape(monitors, 2)
         builder.sums([(1, self._places[:-1, 0]), (-1, self._places[1:, 0])], upper=0)  # (2.11d)
@@ -70,6 +71,7 @@ class LowerBound:
             self._on_midcolumns(builder)
         log_evasions = self._underestimate(builder, chords)
         add_dual(builder, instance, log_evasions.reshape(monitors, len(instance.ground.midpoints)))
+        run.check()
         self.program: Program = builder.build()
 
     def plan_of(self, values: Floats) -> Plan:

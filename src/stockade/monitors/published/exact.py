@@ -20,7 +20,7 @@ from stockade.monitors.published.chords import Chords, LowerBound
 from stockade.monitors.published.duality import solve_watched
 from stockade.monitors.published.mlim import improve
 from stockade.solving.memory import require_mip_memory
-from stockade.solving.run import Run
+from stockade.solving.run import OutOfTimeError, Run
 
 _LEAST_ERROR = 1e-9  # a smaller one is rounding, and would add a chord of no length
 # The relaxation of (2.23) is weak, so HiGHS does twice as well by plain branching.
@@ -43,7 +43,10 @@ def exact(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
     chords: Chords | None = Chords.first(pairs, instance.sensor.reach, span)
     counts = {"iterations": 0, "nodes": 0, "breakpoints": 0, "improvements": 0}
     while chords is not None and not (best.closed or run.stopped):
-        model = LowerBound(instance, chords)
+        try:
+            model = LowerBound(instance, chords, run)
+        except OutOfTimeError:
+            break
 
         def plan_of(values: Floats, model: LowerBound = model) -> Plan:
             return nearest_lawful(instance, model.plan_of(values))

@@ -19,7 +19,7 @@ from stockade.monitors.instance import Instance, Plan
 from stockade.monitors.published.duality import add_dual, solve_watched
 from stockade.solving.memory import require_mip_memory
 from stockade.solving.program import Builder, Program
-from stockade.solving.run import Run
+from stockade.solving.run import OutOfTimeError, Run
 
 
 def fdf(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
@@ -28,8 +28,11 @@ def fdf(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
         remedy = 'Set placement = "grid" or give sites; or use method auto.'
         raise InputError(Fault("Method 'fdf' needs fixed sites.", remedy, key="method"))
     _check_size(instance, sites)
-    program, chosen = _formulate(instance, sites, run)
     best = Incumbent(instance, run, start)
+    try:
+        program, chosen = _formulate(instance, sites, run)
+    except OutOfTimeError:
+        return best.outcome({"statistics": {"iterations": 0, "nodes": 0}})
     solution = solve_watched(
         program, run, best, lambda values: sites[values[chosen].argmax(axis=1)], {}
     )
@@ -50,7 +53,7 @@ def _check_size(instance: Instance, sites: Floats) -> None:
 def _formulate(instance: Instance, sites: Floats, run: Run) -> tuple[Program, Ints]:
     monitors, midpoints = instance.problem.monitors, len(instance.ground.midpoints)
     watched, site, value = _in_reach(instance, sites, run)
-    builder = Builder()
+    builder = Builder(run)
     chosen = builder.variables(monitors * len(sites), integer=True).reshape(monitors, len(sites))
     log_evasions = builder.variables(monitors * midpoints, lower=-np.inf, upper=np.inf)
     log_evasions = log_evasions.reshape(monitors, midpoints)
