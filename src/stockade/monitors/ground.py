@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -38,21 +40,23 @@ class Ground:
     def layered(self) -> bool:
         return self.originals is None
 
+    @cached_property
+    def _pattern(self) -> tuple[Any, Any]:
+        starts = np.searchsorted(self.tails, np.arange(len(self.positions) + 1))
+        return self.heads.astype(np.int32), starts.astype(np.int32)
+
     def matrix(self, costs: Floats) -> Any:
-        nodes = len(self.positions)
-        starts = np.searchsorted(self.tails, np.arange(nodes + 1)).astype(np.int32)
-        return csr_array((costs, self.heads.astype(np.int32), starts), shape=(nodes, nodes))
+        return csr_array((costs, *self._pattern), shape=(len(self.positions),) * 2)
 
     def best_route(self, costs: Floats) -> Ints:
         """The arcs of the cheapest route from an entry to an exit; none if there is no way."""
-        graph = self.matrix(costs + TIE_BREAK)
+        graph, (heads, starts) = self.matrix(costs + TIE_BREAK), self._pattern
         reach, before, _ = dijkstra(
             graph, indices=self.entries, min_only=True, return_predecessors=True
         )
         node, arcs = self.exits[np.argmin(reach[self.exits])], []
         while (tail := before[node]) >= 0:
-            first, last = graph.indptr[tail : tail + 2]
-            arcs.append(first + np.searchsorted(self.heads[first:last], node))
+            arcs.append(bisect_left(heads, node, starts[tail], starts[tail + 1]))
             node = tail
         return np.array(arcs[::-1], np.int64)
 
@@ -64,16 +68,16 @@ def field_ground(problem: Problem) -> Ground:
     """Node (column, row) is number column * rows + row."""
     width, height, columns, rows = problem.width, problem.height, problem.columns, problem.rows
     assert width and height and columns and rows  # noqa: PT018
-    column, from_row, to_row = np.indices((columns - 1, rows, rows)).reshape(3, -1)
+    column, from_row, to_row = np.indices((columns - 1, rows, rows), sparse=True)
     evasions = np.ones((columns - 1, rows, rows))
     if (arcs := problem.arcs) is not None:
         evasions[arcs["column"], arcs["from_row"], arcs["to_row"]] = arcs["evasion"]
     return Ground(
         positions=lattice(np.linspace(0, width, columns), np.linspace(0, height, rows)),
-        tails=column * rows + from_row,
-        heads=(column + 1) * rows + to_row,
+        tails=np.broadcast_to(column * rows + from_row, evasions.shape).ravel(),
+        heads=np.broadcast_to((column + 1) * rows + to_row, evasions.shape).ravel(),
         evasions=evasions.ravel(),
-        midpoint_of=column * (2 * rows - 1) + from_row + to_row,
+        midpoint_of=(column * (2 * rows - 1) + from_row + to_row).ravel(),
         midpoints=lattice(midcolumns(problem), np.linspace(0, height, 2 * rows - 1)),
         entries=np.arange(rows),
         exits=np.arange(rows) + (columns - 1) * rows,

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -41,7 +42,13 @@ class Instance:
 
     def best_route(self, plan: Plan) -> tuple[Ints, float]:
         """The intruder's answer to a plan: its arcs, and their exposure."""
-        costs = self.costs_with(plan)
+        return self._answer(self.costs_with(plan)) if len(plan) else self._unwatched
+
+    @cached_property
+    def _unwatched(self) -> tuple[Ints, float]:
+        return self._answer(self.costs)
+
+    def _answer(self, costs: Floats) -> tuple[Ints, float]:
         route = self.ground.best_route(costs)
         return route, math.fsum(costs[route])
 

@@ -67,7 +67,7 @@ class Task:
 
     @classmethod
     def of(cls, instance: Instance, run: Run) -> Task:
-        sight, (graph, base) = build_sight(instance), build_graph(instance)
+        sight, (graph, base) = build_sight(instance), build_graph(instance, run)
         cells = build_cells(instance, sight, run)
         longest = instance.problem.columns or len(graph.openings)
         return cls(instance.problem.monitors, sight, graph, cells, base, longest)

@@ -12,6 +12,7 @@ from stockade.arrays import Bools, Floats, Ints
 from stockade.monitors.ground import TIE_BREAK
 from stockade.monitors.instance import Instance
 from stockade.solving.kernels import lean_subkernel
+from stockade.solving.run import Run
 
 # Unsigned, so that Numba does not test each index for a negative value.
 Indices = NDArray[np.uint32]
@@ -41,18 +42,22 @@ class Walk(NamedTuple):
     heap_nodes: Ints
 
 
-def build_graph(instance: Instance) -> tuple[Graph, float]:
+def build_graph(instance: Instance, run: Run) -> tuple[Graph, float]:
     """The graph, and the exposure of the best route with no new monitor."""
     ground, nodes = instance.ground, len(instance.ground.positions)
+    run.check()
     onwards = dijkstra(ground.matrix(instance.costs).T, indices=ground.exits, min_only=True)
+    run.check()
     arcs = np.flatnonzero(np.isfinite(onwards[ground.heads]))
     tails, heads = ground.tails[arcs], ground.heads[arcs]
     detours = np.maximum(0, instance.costs[arcs] + onwards[heads] - onwards[tails])
+    run.check()
     if ground.layered:
         rows = len(ground.entries)
         order = (np.argsort(detours.reshape(-1, rows), kind="stable").T + arcs[::rows]).T.ravel()
     else:
         order = np.lexsort((detours, tails))
+    run.check()
     base, openings = float(onwards[ground.entries].min()), np.full(nodes, np.inf)
     openings[ground.entries] = onwards[ground.entries] - base
     starts = np.searchsorted(tails, np.arange(nodes + 1))
