@@ -47,6 +47,9 @@ def streets(lon=-122.2, step=0.001, **keys):
         (small_field, {"rows": None}, "rows.*missing"),
         (small_field, {"monitors": 101}, "monitors.*100"),
         (small_field, {"rows": 2000}, "8,000,000 arcs"),
+        (small_field, {"columns": 5001}, "5,001 columns"),
+        (small_field, {"installed": [{"x": 0, "y": 0}] * 10_001}, "10,001 monitors"),
+        (small_field, curve(*((d, 0.5) for d in range(1001))), "1,001 points"),
         (small_field, {"placement": "grid"}, "sites_per_column.*missing"),
         (small_field, {**GRID, "sites_per_column": 10**6}, "2,000,000 sites"),
         (small_field, {**GRID, "sites": [{"x": 0, "y": 0}]}, "cannot go with sites"),
@@ -86,6 +89,7 @@ def test_bad_input_is_named(build, keys, words):
         ({}, [(1, 1), (101, 5)], r"Monitor 2.*outside the field.*\(100, 5\)"),
         ({"placement": "midcolumn"}, [(30, 5)], r"not on a midcolumn.*\(25, 5\)"),
         (GRID, [(25, 5)], r"not at a site of the grid.*\(25, 0\)"),
+        ({**GRID, "radius": 1e5}, [(25, 5)], "not at a site of the grid"),
         ({"sites": [{"x": 3, "y": 4}]}, [(25, 5)], r"not at one of the sites.*\(3, 4\)"),
     ],
 )
@@ -144,6 +148,15 @@ def test_lonlat_is_measured_in_metres_even_across_the_date_line(lon, tmp_path):
         assert again.objective == pytest.approx(result.objective, rel=1e-8)
 
 
+def test_an_edit_to_one_of_a_plans_two_positions_is_not_passed_over():
+    place = {"lon": -122.197, "lat": 60.001}
+    with pytest.raises(stockade.InputError, match=r"row 1.*another place than its lon and lat"):
+        stockade.evaluate(streets(), [{"x": -122.195, "y": 60.001, **place}])
+    objective = stockade.evaluate(streets(), [place]).objective
+    for row in ({"x": -122.197, "y": 60.001}, {"x": 544_000, "y": 6.6e6, **place}):
+        assert stockade.evaluate(streets(), [row]).objective == objective < 1
+
+
 def test_sites_keep_their_ids_and_digits():
     sites = [{"id": "007", "lon": -122.197, "lat": 60.001}, {"id": "far", "lon": -122, "lat": 60}]
     result = stockade.solve(streets(sites=sites))
@@ -164,3 +177,25 @@ def test_the_map_shows_ranges_and_both_routes():
     assert np.abs(ring - (monitor["x"], monitor["y"])).sum(axis=1) == pytest.approx(60, rel=1e-4)
     drawn = {tuple(point) for point in layers["Best route that remains"]["paths"][0]}
     assert drawn == {(stop["x"], stop["y"]) for stop in result.details["route"]}
+
+
+def test_the_map_marks_the_midpoints_at_which_the_route_is_watched():
+    result = stockade.evaluate(small_network(), [{"x": 50, "y": 50}])
+    layers = {layer["name"]: layer for layer in result.view["blocks"][0]["layers"]}
+    marks = layers["Where monitors watch it"]
+    stops = np.array([(stop["x"], stop["y"]) for stop in result.details["route"]])
+    assert np.column_stack([marks["x"], marks["y"]]) == pytest.approx((stops[1:] + stops[:-1]) / 2)
+    assert all(hover.endswith("64.4%") for hover in marks["hover"])
+
+
+@pytest.mark.parametrize(("evasion", "unit", "cell"), [(0.5, "%", 50), (1e-9, "1 in", 1e9)])
+def test_a_rare_chance_is_tabulated_as_odds(evasion, unit, cell):
+    nodes = [{"id": "1", "x": 0, "y": 0}, {"id": "2", "x": 10, "y": 0}]
+    network = {"data": [{"from": "1", "to": "2"}], "nodes": nodes}
+    problem = small_network(network=network, entries=[1], exits=[2], min_evasion=evasion)
+    view = stockade.evaluate(problem, [{"x": 5, "y": 0}]).view
+    route = view["blocks"][-1]
+    assert route["columns"][-1] == f"Still unseen ({unit})"
+    assert route["rows"][-1][-1] == pytest.approx(cell)
+    assert "enters at node 1 and ends at node 2" in view["summary"][-1]
+    assert view["figures"][-1]["note"] == "with a reach of 90 units"

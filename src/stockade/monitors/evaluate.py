@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from stockade.arrays import Floats, Ints
-from stockade.errors import Fault, PlanError
-from stockade.inputs import Schema, TableSource, read_table
+from stockade.errors import Fault, InputError, PlanError
+from stockade.inputs import Column, Schema, Table, TableSource, read_table
 from stockade.model import Score
 from stockade.monitors.ground import midcolumns
 from stockade.monitors.instance import MOST_EXPOSURE, Instance, Plan, probability
@@ -20,8 +20,11 @@ from stockade.solving.run import Run
 from stockade.words import count
 
 PLAN = Schema(position="required", plan=True)
+LONLAT_PLAN = Schema(
+    *(Column(axis, "number", required=False) for axis in "xy"), position="required", plan=True
+)
 
-_ROUNDING = 1e-3  # a position this share of the reach from a lawful one is taken to mean it
+_ROUNDING = 1e-3  # of the reach, or of the area's size if that is less
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,11 +38,26 @@ class Assessment(Score):
 
 
 def read_plan(instance: Instance, source: TableSource) -> Plan:
-    plan = instance.plane.read(read_table(source, PLAN, key="plan"))
+    """A position that is within rounding of a lawful one is taken to mean it."""
+    table = read_table(source, LONLAT_PLAN if instance.plane.lonlat else PLAN, key="plan")
+    plan, size = instance.plane.read(table), np.ptp(instance.ground.positions, axis=0).max()
     _check_count(instance, plan)
+    rounding = _ROUNDING * min(instance.sensor.reach, size)
+    if tuple(table.axes) == ("lon", "lat") and len(plan):
+        _check_both_pairs(instance, table, plan, rounding)
     lawful = nearest_lawful(instance, plan)
-    rounded = np.hypot(*(lawful - plan).T) <= _ROUNDING * instance.sensor.reach
-    return np.where(rounded[:, None], lawful, plan)
+    return np.where((np.hypot(*(lawful - plan).T) <= rounding)[:, None], lawful, plan)
+
+
+def _check_both_pairs(instance: Instance, table: Table, plan: Plan, rounding: float) -> None:
+    """We write each position twice, so an edit to x and y alone would otherwise go unread."""
+    other = np.column_stack([table["x"], table["y"]])
+    degrees = np.flatnonzero((np.abs(other) <= (360, 90)).all(axis=1))
+    apart = np.hypot(*(instance.plane.flatten(other[degrees]) - plan[degrees]).T)
+    if len(differing := degrees[apart > rounding]):
+        message = "Its x and y are another place than its lon and lat."
+        remedy = "Make them agree, or remove one pair of columns."
+        raise InputError(*(table.fault(index, "x", message, remedy) for index in differing))
 
 
 def nearest_lawful(instance: Instance, plan: Plan) -> Plan:

@@ -15,7 +15,10 @@ from stockade.inputs import Column, Schema, Table
 
 MOST_MONITORS = 100
 MOST_ARCS = 5_000_000
+MOST_COLUMNS = 5_000
 MOST_SITES = 200_000
+MOST_INSTALLED = 10_000
+MOST_CURVE_POINTS = 1_000
 _SHORTEST, _LONGEST = 1e-9, 1e12
 
 _EVASION = Column("evasion", "number", above=0, maximum=1)
@@ -98,6 +101,7 @@ class Problem(inputs.Problem):
         if self.curve is None:
             yield from self._absent(("radius", "min_evasion"), "Add it, or give a curve.")
             return
+        yield from _too_many("curve", len(self.curve), MOST_CURVE_POINTS, "points", "Use fewer.")
         order = np.argsort(self.curve["distance"])
         falls = order[1:][np.diff(self.curve["evasion"][order]) < 0]
         message = "The evasion is lower here than at a shorter distance."
@@ -120,6 +124,8 @@ class Problem(inputs.Problem):
             yield from _too_many("sites_per_column", sites, MOST_SITES, "sites")
         if self.sites is not None:
             yield from _too_many("sites", len(self.sites), MOST_SITES, "sites")
+        if self.installed is not None:
+            yield from _too_many("installed", len(self.installed), MOST_INSTALLED, "monitors")
 
     def _field_faults(self) -> Iterator[Fault]:
         for key in ("entries", "exits"):
@@ -129,6 +135,7 @@ class Problem(inputs.Problem):
         yield from self._absent(_FIELD, "Add it, or give a network with entries and exits.")
         if self.columns is None or self.rows is None:
             return
+        yield from _too_many("columns", self.columns, MOST_COLUMNS, "columns")
         yield from _too_many("rows", (self.columns - 1) * self.rows**2, MOST_ARCS, "arcs")
         if self.arcs is None:
             return
@@ -165,7 +172,9 @@ class Problem(inputs.Problem):
             yield Fault(message, "Remove it from one of the lists.", key="exits", value=node)
 
 
-def _too_many(key: str, size: int, limit: int, what: str) -> Iterator[Fault]:
+def _too_many(
+    key: str, size: int, limit: int, what: str, remedy: str = "Use fewer, or split the area."
+) -> Iterator[Fault]:
     if size > limit:
         message = f"There are {size:,} {what}, and the limit is {limit:,}."
-        yield Fault(message, "Use fewer, or split the area.", key=key)
+        yield Fault(message, remedy, key=key)

@@ -17,6 +17,7 @@ from stockade.words import count, percent
 _MOST_DOTS = 3_000
 _MOST_LINKS = 30_000
 _MOST_LABELS = 12
+_MOST_RANGES = 1_000
 
 
 def draw_map(instance: Instance, plan: Plan, score: Assessment) -> Map:
@@ -27,6 +28,7 @@ def draw_map(instance: Instance, plan: Plan, score: Assessment) -> Map:
         *_ranges(instance, instance.installed, "Reach of an installed monitor", "existing"),
         *_ranges(instance, plan, "Reach of a new monitor", "plan"),
         *_routes(instance, plan, score),
+        *_sightings(instance, plan, score),
         *_ends(instance),
         *_installed(instance),
         *_monitors(instance, plan, score),
@@ -97,7 +99,7 @@ def _sites(instance: Instance) -> Iterator[Layer]:
 
 
 def _ranges(instance: Instance, monitors: Floats, name: str, role: Role) -> Iterator[Layer]:
-    if len(monitors):
+    if 0 < len(monitors) <= _MOST_RANGES:
         turns = np.linspace(0, 2 * np.pi, 64 if instance.sensor.euclidean else 4, endpoint=False)
         ring = instance.sensor.reach * np.column_stack([np.cos(turns), np.sin(turns)])
         rings = [instance.plane.restore(monitor + ring) for monitor in monitors]
@@ -112,6 +114,16 @@ def _routes(instance: Instance, plan: Plan, score: Assessment) -> Iterator[Layer
     if len(plan):
         yield line(score.route_before, "Best route before", "before", score.exposure_before)
     yield line(score.route, "Best route that remains", "threat", score.exposure)
+
+
+def _sightings(instance: Instance, plan: Plan, score: Assessment) -> Iterator[Layer]:
+    """A route may cross a monitor's reach unseen, so mark the midpoints at which it is watched."""
+    ground = instance.ground
+    passed = ground.midpoints[np.unique(ground.midpoint_of[score.route])]
+    exposures = instance.sensor.exposure(passed, np.vstack([plan, instance.installed]))
+    if (watched := exposures > 0).any():
+        hover = [f"Passed unseen by the monitors: {chance(one)}" for one in exposures[watched]]
+        yield _points(instance, passed[watched], "Where monitors watch it", "affected", hover=hover)
 
 
 def _ends(instance: Instance) -> Iterator[Layer]:

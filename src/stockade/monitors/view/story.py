@@ -12,13 +12,13 @@ from stockade.monitors.instance import Instance, Plan
 from stockade.view import Figure
 from stockade.words import amount, count, percent
 
-_RARE = -math.log(1e-4)  # rarer than this reads better as odds
+RARE = -math.log(1e-4)  # rarer than this reads better as odds
 _SAME = 1e-9
 _TELLING = math.log(4)  # a wider worst-case gap would tell a planner nothing
 
 
 def chance(exposure: float) -> str:
-    return percent(math.exp(-exposure)) if exposure < _RARE else f"1 in {_times(exposure)}"
+    return percent(math.exp(-exposure)) if exposure < RARE else f"1 in {_times(exposure)}"
 
 
 def _times(log: float) -> str:
@@ -28,7 +28,7 @@ def _times(log: float) -> str:
 
 
 def unit_of(instance: Instance) -> str:
-    return "m" if instance.plane.lonlat else instance.problem.distance_unit or ""
+    return "m" if instance.plane.lonlat else instance.problem.distance_unit or "units"
 
 
 def node_name(instance: Instance, node: int) -> str:
@@ -53,7 +53,7 @@ def summary(
     ground = instance.ground
     if len(plan) and score.exposure <= score.exposure_before + _SAME:
         yield (
-            "A route as good as the best without them stays out of their reach. "
+            "A route as good as the best before stays out of this plan's reach. "
             "Closing it takes other places, more monitors or a longer reach."
         )
     elif len(plan):
@@ -63,7 +63,8 @@ def summary(
                 f"On the route that was best before, the chance falls to {chance(old)}, "
                 "so an intruder who knows the monitors takes another."
             )
-    first, last = (node_name(instance, node) for node in ground.nodes_of(score.route)[[0, -1]])
+    names = (node_name(instance, node) for node in ground.nodes_of(score.route)[[0, -1]])
+    first, last = (f"node {name}" if name.isdigit() else name for name in names)
     yield f"The best route that remains enters at {first} and ends at {last}."
     if (gap := score.details.get("worst_case_gap")) and bound and gap["log"] < _TELLING:
         least = chance(gap["log"] - math.log(bound))
@@ -79,4 +80,6 @@ def figures(instance: Instance, plan: Plan, score: Assessment) -> Iterator[Figur
         cut = percent(-float(np.expm1(-gained))) if gained < 4 else f"{_times(gained)}-fold"
         yield Figure("Reduction", cut, "in unseen crossings")
     reach = amount(instance.sensor.reach, unit_of(instance))
-    yield Figure("New monitors", f"{len(plan):,}", f"each with a reach of {reach}")
+    yield Figure(
+        "New monitors", f"{len(plan):,}", f"{'each ' * (len(plan) != 1)}with a reach of {reach}"
+    )

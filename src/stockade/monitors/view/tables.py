@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from stockade.arrays import Floats, Ints
 from stockade.monitors.evaluate import Assessment
-from stockade.monitors.instance import Instance, Plan
-from stockade.monitors.view.story import node_name, unit_of
+from stockade.monitors.instance import MOST_EXPOSURE, Instance, Plan
+from stockade.monitors.view.story import RARE, node_name, unit_of
 from stockade.view import Chart, Listing, Role, Series
 
 _MOST_ARC_VISITS = 2_000_000  # spent on finding the best route without each monitor
@@ -15,11 +17,18 @@ _MOST_STEPS = 2_000
 
 
 def _with_unit(label: str, instance: Instance) -> str:
-    return f"{label} ({unit})" if (unit := unit_of(instance)) else label
+    return f"{label} ({unit_of(instance)})"
 
 
 def _percents(exposures: Floats | float) -> Floats:
     return np.asarray(100 * np.exp(-np.asarray(exposures)))
+
+
+def _chances(label: str, exposures: Floats) -> dict[str, list[Any]]:
+    """A column of percentages; or of odds, as in the headline, where they would round to zeros."""
+    if RARE <= exposures.max() <= MOST_EXPOSURE:
+        return {f"{label} (1 in)": [float(f"{odds:.3g}") for odds in np.exp(exposures)]}
+    return {f"{label} (%)": _percents(exposures).tolist()}
 
 
 def progress(instance: Instance, plan: Plan, score: Assessment) -> Chart:
@@ -59,7 +68,7 @@ def monitors(instance: Instance, plan: Plan, score: Assessment) -> Listing:
     caption = ""
     if len(plan) * len(ground.tails) <= _MOST_ARC_VISITS:
         without = [instance.best_route(np.delete(plan, one, 0))[1] for one in range(len(plan))]
-        columns["Crossing unseen if it fails (%)"] = _percents(np.array(without)).tolist()
+        columns |= _chances("Crossing unseen if it fails", np.array(without))
         caption = "If a monitor fails, the intruder is taken to know it, and to choose again."
     rows = list(zip(*columns.values(), strict=True))
     return Listing(title="The new monitors", columns=list(columns), rows=rows, caption=caption)
@@ -72,9 +81,9 @@ def route(instance: Instance, plan: Plan, score: Assessment) -> Listing:
         "Step": range(1, len(arcs) + 1),
         "From": [node_name(instance, node) for node in ground.tails[arcs]],
         "To": [node_name(instance, node) for node in ground.heads[arcs]],
-        "Seen here before (%)": (100 - _percents(instance.costs[arcs])).tolist(),
+        "Seen here without the plan (%)": (100 - _percents(instance.costs[arcs])).tolist(),
         "Seen here with the plan (%)": (100 - _percents(costs)).tolist(),
-        "Still unseen (%)": _percents(np.cumsum(costs)).tolist(),
+        **_chances("Still unseen", np.cumsum(costs)),
     }
     rows = list(zip(*columns.values(), strict=True))
     watched = [row for row, cost in zip(rows, costs, strict=True) if cost > 0]
