@@ -52,6 +52,15 @@ def test_exact_closes_on_the_same_optimum_as_auto(problem):
     assert problem.improve or counts["improvements"] == 0
 
 
+def test_exact_takes_a_network_with_no_extent():
+    network = {
+        "data": [{"from": "A", "to": "C"}],
+        "nodes": [{"id": n, "x": 5, "y": 5} for n in "AC"],
+    }
+    result = stockade.solve(brute.small_network(network=network), method="exact")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(0.2**2))
+
+
 def test_exact_takes_a_scenario_with_no_monitors():
     result = stockade.solve(brute.small_field(monitors=0), method="exact")
     assert (result.status, result.objective) == ("optimal", result.baseline)
@@ -88,6 +97,7 @@ def test_theorems_are_not_quoted_where_they_do_not_hold(keys):
         ("fdf", {}, "'fdf' needs fixed sites"),
         ("exact", GRID, "'exact' does not take fixed sites"),
         ("exact", {"norm": "l2"}, "'exact' needs the l1 norm"),
+        ("exact", {"radius": 1e-4}, r"'exact' takes an area up to 100,000 times.*1.8e\+06"),
         ("exact", curved("s-shaped"), "'exact' needs a log-concave.*distance 12"),
         ("exact", curved("cut off"), "'exact' needs a log-concave.*distance 60"),
     ],

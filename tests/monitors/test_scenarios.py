@@ -44,6 +44,8 @@ def streets(lon=-122.2, step=0.001, **keys):
         (small_field, {"arcs": arc()["arcs"] * 2}, "Row 1 already has"),
         (small_field, {"min_evasion": 1}, "min_evasion"),
         (small_field, {"radius": None}, "radius.*missing"),
+        (small_field, {"radius": 1e-320}, "radius"),
+        (small_field, curve((0, 0.1), (1e-320, 0.5), (9, 1)), "row 2.*too short"),
         (small_field, {"rows": None}, "rows.*missing"),
         (small_field, {"monitors": 101}, "monitors.*100"),
         (small_field, {"rows": 2000}, "8,000,000 arcs"),
@@ -119,6 +121,15 @@ def test_a_useless_plan_and_an_empty_one_are_called_so():
     useless = stockade.evaluate(small_network(), [{"x": 800, "y": 0}])
     assert useless.view["headline"].startswith("1 monitor leaves")
     assert stockade.evaluate(small_network(), []).view["headline"].startswith("With no new")
+
+
+def test_an_empty_table_of_arcs_leaves_them_all_unwatched():
+    assert stockade.evaluate(small_field(arcs=[]), []).objective == 1
+
+
+def test_sites_per_column_without_a_grid_draws_a_warning():
+    assert "no effect" in stockade.evaluate(small_field(sites_per_column=4), []).warnings[0]
+    assert not stockade.evaluate(small_field(**GRID), []).warnings
 
 
 def test_a_curve_replaces_the_radius():

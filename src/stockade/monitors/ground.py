@@ -70,7 +70,7 @@ def field_ground(problem: Problem) -> Ground:
     assert width and height and columns and rows  # noqa: PT018
     column, from_row, to_row = np.indices((columns - 1, rows, rows), sparse=True)
     evasions = np.ones((columns - 1, rows, rows))
-    if (arcs := problem.arcs) is not None:
+    if (arcs := problem.arcs) is not None and len(arcs):
         evasions[arcs["column"], arcs["from_row"], arcs["to_row"]] = arcs["evasion"]
     return Ground(
         positions=lattice(np.linspace(0, width, columns), np.linspace(0, height, rows)),

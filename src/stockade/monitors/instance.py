@@ -69,6 +69,8 @@ def prepare(problem: Problem, run: Run) -> Instance:
         ground = network_ground(problem, network, plane)
     if plane.lonlat and np.hypot(*ground.positions.T).max() > _TRUE_TO_SCALE_M:
         run.warn("The network is over 1,000 km across, so distances at its rim are stretched.")
+    if problem.sites_per_column is not None and problem.placement != "grid":
+        run.warn('Key sites_per_column has no effect without placement = "grid".')
     sensor, installed = Sensor.of(problem), plane.read(problem.installed)
     power = problem.monitors if problem.arc_factor == "per_monitor" else 1
     watched = np.zeros(len(ground.midpoints))

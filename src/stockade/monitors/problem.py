@@ -61,7 +61,7 @@ class Problem(inputs.Problem):
     entries: tuple[str, ...] | None = None
     exits: tuple[str, ...] | None = None
     monitors: int = Field(ge=0, le=MOST_MONITORS)
-    radius: float | None = Field(None, gt=0, le=_LONGEST)
+    radius: float | None = Field(None, ge=_SHORTEST, le=_LONGEST)
     min_evasion: float | None = Field(None, gt=0, lt=1)
     curve: Annotated[Table | None, CURVE] = None
     norm: Literal["l1", "l2"] = "l1"
@@ -108,7 +108,11 @@ class Problem(inputs.Problem):
         remedy = "Give the chance of passing unseen, which never falls with distance."
         for index in falls[:MOST_FAULTS_SHOWN]:
             yield self.curve.fault(index, "evasion", message, remedy)
-        if self.curve["distance"].max() == 0:
+        distances = self.curve["distance"]
+        for index in np.flatnonzero((distances > 0) & (distances < _SHORTEST))[:MOST_FAULTS_SHOWN]:
+            remedy = f"Give 0, or at least {_SHORTEST:g}."
+            yield self.curve.fault(index, "distance", "This is too short to measure.", remedy)
+        if distances.max() == 0:
             yield self.curve.fault(0, "distance", "The curve has no reach.", "Add a longer one.")
 
     def _placement_faults(self) -> Iterator[Fault]:

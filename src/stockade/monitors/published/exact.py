@@ -22,6 +22,7 @@ from stockade.monitors.published.mlim import improve
 from stockade.solving.memory import require_mip_memory
 from stockade.solving.run import OutOfTimeError, Run
 
+_MOST_REACHES = 100_000  # across the area; HiGHS's tolerances would blur a shorter reach
 _LEAST_ERROR = 1e-9  # a smaller one is rounding, and would add a chord of no length
 # The relaxation of (2.23) is weak, so HiGHS does twice as well by plain branching.
 _OPTIONS = {
@@ -39,8 +40,8 @@ def exact(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
     _check_scope(instance)
     ground, best = instance.ground, Incumbent(instance, run, start)
     pairs = instance.problem.monitors * len(ground.midpoints)
-    span = float(np.ptp(ground.positions, axis=0).sum())
-    chords: Chords | None = Chords.first(pairs, instance.sensor.reach, span)
+    reach = instance.sensor.reach
+    chords: Chords | None = Chords.first(pairs, reach, max(_span(instance), reach))
     counts = {"iterations": 0, "nodes": 0, "breakpoints": 0, "improvements": 0}
     while chords is not None and not (best.closed or run.stopped):
         try:
@@ -84,6 +85,10 @@ def _refined(
     return chords.split(cuts) if cuts else None
 
 
+def _span(instance: Instance) -> float:
+    return float(np.ptp(instance.ground.positions, axis=0).sum())
+
+
 def _check_scope(instance: Instance) -> None:
     problem, ground, bends = instance.problem, instance.ground, instance.sensor.bends
     refusals = []
@@ -99,6 +104,12 @@ def _check_scope(instance: Instance) -> None:
             f"This one steepens or jumps at distance {bends[0]:g}."
         )
         refusals.append(Fault(message, "Use method auto.", key="curve"))
+    if (reaches := _span(instance) / instance.sensor.reach) > _MOST_REACHES:
+        message = (
+            f"Method 'exact' takes an area up to {_MOST_REACHES:,} times a monitor's reach "
+            f"across, and this one is {reaches:.3g} times."
+        )
+        refusals.append(Fault(message, "Check the units, or use method auto.", key="method"))
     if refusals:
         raise InputError(*refusals)
     pairs, arcs = problem.monitors * len(ground.midpoints), len(ground.tails)
