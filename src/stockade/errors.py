@@ -58,6 +58,16 @@ class PlanError(StockadeError):
     """A plan is well formed, but breaks a rule of its scenario."""
 
 
+def too_many(size: float, limit: int, what: str, remedy: str, key: str) -> Fault:
+    """The fault of a scenario that is past a limit of size."""
+    return Fault(f"There would be {size:,.0f} {what}, and the limit is {limit:,}.", remedy, key=key)
+
+
+def unsupported(method: str, limit: str, key: str, instead: str = "method auto") -> Fault:
+    """The fault of a key that a published method cannot take. `limit` goes on from its name."""
+    return Fault(f"Method '{method}' {limit}.", f"Use {instead}.", key=key)
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A remedy for an unknown word: the nearest choice, else the list of choices."""
     by_lower = {choice.lower(): choice for choice in choices}

@@ -7,7 +7,7 @@ All text is plain, never markup. Numbers may be lists or arrays; NaN is saved as
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -158,6 +158,11 @@ class Listing:
 
 
 Block = Map | Chart | Gantt | HeatMap | Listing
+
+
+def geojson_points(positions: Iterable[Iterable[float]]) -> list[dict[str, Any]]:
+    """`View.geometries` for a plan whose rows are places, from (lon, lat) pairs."""
+    return [{"type": "Point", "coordinates": list(position)} for position in positions]
 
 
 @dataclass(frozen=True)

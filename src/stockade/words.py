@@ -15,6 +15,11 @@ def amount(value: float, unit: str = "") -> str:
     return f"{digits} {unit}".strip()
 
 
+def headed(label: str, unit: str | None) -> str:
+    """A column's or an axis's title: `Detour (km)`, or `Detour` if there is no unit."""
+    return f"{label} ({unit})" if unit else label
+
+
 def percent(share: float) -> str:
     """A share as a percentage that never rounds a remainder away to 0% or 100%."""
     if not math.isfinite(share):

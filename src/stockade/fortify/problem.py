@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from stockade import inputs
-from stockade.errors import MOST_FAULTS_SHOWN, Fault
+from stockade.errors import MOST_FAULTS_SHOWN, Fault, too_many
 from stockade.fortify.losses import MOST_LOSSES, Losses, Odds, read_losses
 from stockade.geo.network import NETWORK, Network
 from stockade.inputs import Column, Schema, Table
@@ -144,5 +144,5 @@ class Problem(inputs.Problem):
             ("demand", pairs, MOST_PAIRS, "pairs of a demand point and a site"),
         ):
             if size > limit:
-                message = f"There are {size:,} {what}, and the limit is {limit:,}."
-                yield Fault(message, "Use fewer: merge nearby ones, or split the region.", key=key)
+                remedy = "Use fewer: merge nearby ones, or split the region."
+                yield too_many(size, limit, what, remedy, key)

@@ -11,6 +11,7 @@ from stockade.solving.run import OPTIMAL_GAP
 from stockade.sweeps.grid import Grid
 from stockade.sweeps.job import Summary
 from stockade.view import Block, Chart, HeatMap, Series, Shading
+from stockade.words import headed
 
 MOST_SERIES = 8
 MOST_HEAT_MAPS = 4
@@ -55,7 +56,7 @@ class Curves:
 
     @property
     def label(self) -> str:
-        return f"{self.title} ({self.unit})" if self.unit else self.title
+        return headed(self.title, self.unit)
 
     @property
     def along(self) -> str:
@@ -145,7 +146,7 @@ def _gains(curves: Curves, lines: Mapping[str, list[Point]]) -> Chart:
     return Chart(
         title=f"What {more} of {curves.along} buys",
         x_label=f"Step in {curves.along}",
-        y_label=f"Gain {curves.per_step}" + (f" ({curves.unit})" if curves.unit else ""),
+        y_label=headed(f"Gain {curves.per_step}", curves.unit),
         series=series,
         caption=f"The improvement in the {curves.measure}, divided by the size of the step.",
     )
@@ -185,7 +186,7 @@ def _frontier(curves: Curves, lines: Mapping[str, list[Point]]) -> Iterator[Char
         if not edge or plan[1] < edge[-1][1]:
             edge.append(plan)
     x, y = [plan[0] for plan in edge], [plan[1] for plan in edge]
-    across, up = (axis["label"] + (f" ({axis['unit']})" if axis["unit"] else "") for axis in axes)
+    across, up = (headed(axis["label"], axis["unit"]) for axis in axes)
     yield Chart(
         title=f"{axes[1]['label']} against {axes[0]['label'].lower()}",
         x_label=across,

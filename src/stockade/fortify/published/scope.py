@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stockade.errors import Fault, InputError
+from stockade.errors import InputError, unsupported
 from stockade.fortify.instance import Instance
 from stockade.fortify.search.task import LEEWAY
 
@@ -17,7 +17,7 @@ _ANY_SIZES = ("imf", "bilevel")
 
 def check_scope(method: str, instance: Instance) -> None:
     faults = [
-        Fault(f"Method '{method}' {limit}.", f"Use {instead}.", key=key)
+        unsupported(method, limit, key, instead)
         for key, limit, instead in _limits(method, instance)
     ]
     if faults:

@@ -9,7 +9,7 @@ from stockade.fortify.instance import Plan
 from stockade.fortify.view import story, tables
 from stockade.fortify.view.labels import Labels
 from stockade.fortify.view.map import draw_map
-from stockade.view import View
+from stockade.view import View, geojson_points
 
 
 def build_view(plan: Plan, score: Assessment) -> View:
@@ -41,4 +41,4 @@ def _geometries(plan: Plan) -> list[dict[str, Any]] | None:
     if travel.site_positions is None or not travel.lonlat:
         return None
     sites = instance.sites[plan.protected] if instance.problem.open is None else instance.sites
-    return [{"type": "Point", "coordinates": at} for at in travel.site_positions[sites].tolist()]
+    return geojson_points(travel.site_positions[sites])

@@ -58,10 +58,6 @@ class Labels:
         return series(list(self.facilities[facilities]), most)
 
 
-def with_unit(header: str, unit: str) -> str:
-    return f"{header} ({unit})" if unit else header
-
-
 def losses(number: int) -> str:
     return count(number, "loss", "losses")
 

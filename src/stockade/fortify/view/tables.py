@@ -10,9 +10,9 @@ import numpy as np
 from stockade.fortify.evaluate import Assessment, at_least
 from stockade.fortify.instance import Plan
 from stockade.fortify.search.starts import harm_alone
-from stockade.fortify.view.labels import Labels, losses, with_unit
+from stockade.fortify.view.labels import Labels, losses
 from stockade.view import Chart, Listing, Series
-from stockade.words import amount, percent
+from stockade.words import amount, headed, percent
 
 _MOST_ROWS = 500
 
@@ -31,10 +31,10 @@ def protected_facilities(plan: Plan, labels: Labels) -> Listing | None:
         columns["Protected"] = np.select([plan.protected, instance.safe], ["yes", "already"], "no")
     if sites.has("cost") and instance.problem.protect is None:
         columns["Cost to protect"] = instance.task.costs
-    columns[with_unit("Weight served", labels.weight_unit)] = served
+    columns[headed("Weight served", labels.weight_unit)] = served
     if instance.most_losses:
         harm = harm_alone(instance.task)
-        header = with_unit("Added cost if lost alone", labels.cost_unit)
+        header = headed("Added cost if lost alone", labels.cost_unit)
         columns[header] = np.where(np.isfinite(harm), harm, np.nan)
     rows = zip(*(column[shown].tolist() for column in columns.values()), strict=True)
     title = "Open sites" if sited else "Facilities to protect"
@@ -44,7 +44,7 @@ def protected_facilities(plan: Plan, labels: Labels) -> Listing | None:
 def worst_losses(plan: Plan, score: Assessment, labels: Labels) -> Listing | None:
     if not plan.instance.odds.uncertain:
         return None
-    cost = with_unit("Cost", labels.cost_unit)
+    cost = headed("Cost", labels.cost_unit)
     rows: list[list[str | float]] = [
         [
             loss.losses,
@@ -71,7 +71,7 @@ def cost_by_losses(score: Assessment, labels: Labels) -> Chart | None:
     return Chart(
         title="Worst-case cost by the number of losses",
         x_label="Facilities lost",
-        y_label=with_unit("Cost", labels.cost_unit),
+        y_label=headed("Cost", labels.cost_unit),
         series=series,
         caption="" if proved else "Some of these are the worst losses found, and not proved.",
     )
@@ -90,7 +90,7 @@ def comparisons(plan: Plan, score: Assessment, labels: Labels) -> Listing | None
         ]
         for name, cost, proved in rivals
     ]
-    cost_header = with_unit(labels.measure.capitalize(), labels.cost_unit)
+    cost_header = headed(labels.measure.capitalize(), labels.cost_unit)
     return Listing(
         title="Other ways to choose",
         columns=["Choice", cost_header, "Against this plan (%)", "Proved"],
@@ -131,11 +131,11 @@ def rerouted(plan: Plan, score: Assessment, labels: Labels) -> Listing | None:
         return None
     columns = {
         "Demand point": labels.points[points],
-        with_unit("Weight", labels.weight_unit): instance.weights[points],
+        headed("Weight", labels.weight_unit): instance.weights[points],
         "From": labels.facilities[instance.nearest[points, 0]],
         "To": np.append(labels.facilities, "cut off")[facilities],
-        with_unit("Distance before", labels.distance_unit): instance.distances[points, 0],
-        with_unit("Extra distance", labels.distance_unit): extras,
+        headed("Distance before", labels.distance_unit): instance.distances[points, 0],
+        headed("Extra distance", labels.distance_unit): extras,
     }
     rows = zip(*(column[:_MOST_ROWS].tolist() for column in columns.values()), strict=True)
     cut_short = f" These are {_MOST_ROWS} of {len(points):,}; result.json has them all."
