@@ -51,7 +51,7 @@ pytestmark = pytest.mark.xdist_group("voyages")
         ),
         (
             at_sea("Wales", closed=["Hormuz"]),
-            "No open route joins Ras Laffan and Wales: take ormuz out",
+            "No open route joins Ras Laffan and Wales: take Hormuz out",
             {"closed": None},
         ),
     ],

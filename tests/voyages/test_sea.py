@@ -11,7 +11,7 @@ import stockade
 from stockade.voyages.problem import Breach
 from stockade.voyages.sea.hazard import expected_loss
 from stockade.voyages.sea.network import lanes
-from tests.voyages.scenarios import PORTS, SHIP, at_sea, solved
+from tests.voyages.scenarios import PORTS, SHIP, at_sea, reasons, solved
 
 pytestmark = pytest.mark.xdist_group("voyages")
 
@@ -159,3 +159,25 @@ def test_closures_made_through_searoute_do_not_reach_us():
     searoute.searoute(PORTS["Ras Laffan"], PORTS["Wales"], restrictions=["suez"])
     lanes.cache_clear()
     assert "suez" in offered("Wales")[0]["passages"]
+
+
+def test_closing_the_cape_shuts_the_lanes_south_of_it_too():
+    routes = solved(at_sea("Wales", closed="suez, cape")).details["routes"]
+    assert min(route["distance"] for route in routes) > 18_000  # round the other side of the world
+    sealed = at_sea("Wales", closed="suez, cape, panama, magellan")
+    assert "take Suez out of closed" in reasons(sealed)
+
+
+def test_a_way_round_is_not_called_direct():
+    routes = solved(at_sea("Tokyo", closed="malacca, sunda")).details["routes"]
+    assert routes[0]["id"] == "Ras Laffan-Tokyo avoiding malacca"
+
+
+@pytest.mark.parametrize("name", ["Suez Canal", "Bab el Mandeb", "the Strait of Gibraltar"])
+def test_passages_may_be_closed_or_barred_by_their_full_names(name):
+    for keys in (
+        {"closed": name},
+        {"ship": {"barred": name}},
+        {"ship": {"barred": f"{name} panama"}},
+    ):
+        assert "via cape" in solved(at_sea("Wales", **keys)).plan[0]["route"]

@@ -7,6 +7,7 @@ from collections import defaultdict
 
 from stockade.errors import PlanError
 from stockade.voyages.instance import ROUNDING, Instance, Voyage
+from stockade.voyages.passages import TITLES
 from stockade.voyages.sailing import Trip, sail
 from stockade.words import series
 
@@ -82,7 +83,8 @@ def _no_route(instance: Instance, vessel: int, terminal: str) -> str:
     if instance.sea is not None:
         blocked.append(instance.sea.blocked_by[terminal] & shut)
     names = sorted(next(iter(sorted(filter(None, blocked), key=len)), ()))
-    remedy = f"take {series(names)} out of closed or barred" if names else "add one to the routes"
+    titles = [TITLES.get(name, name) for name in names]
+    remedy = f"take {series(titles)} out of closed or barred" if names else "add one to the routes"
     if "northwest" in names and instance.sea and not instance.problem.arctic:
         remedy = "set arctic = true"
     return f"no open route joins {plant} and {terminal}: {remedy}"

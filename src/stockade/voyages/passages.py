@@ -27,16 +27,31 @@ _SPELLINGS = {name.replace("_", ""): name for name in TITLES} | {
     "bosphorus": "bosporus",
     "cape": "south_africa",
     "goodhope": "south_africa",
-    "capeofgoodhope": "south_africa",
+    "capegoodhope": "south_africa",
     "capehorn": "chili",
     "magellan": "chili",
+    "arctic": "northwest",
 }
+_FILLERS = frozenset({"the", "of", "canal", "strait", "straits", "passage"})
+_MOST_WORDS = 5  # as in "the Cape of Good Hope"
+
+
+def _known(name: str) -> str | None:
+    words = re.split(r"[\s_-]+", name.lower())
+    return _SPELLINGS.get("".join(word for word in words if word not in _FILLERS))
 
 
 def passage(name: str) -> str:
     """One spelling for each passage. A name of the user's own only loses its capitals."""
-    return _SPELLINGS.get(re.sub(r"[\s_-]", "", name.lower()), name.lower())
+    return _known(name) or name.lower()
 
 
 def passages(names: Iterable[str]) -> frozenset[str]:
-    return frozenset(map(passage, names))
+    """A cell is split at its spaces, so the words of "Bab el Mandeb" are joined again."""
+    rest, found = list(names), set()
+    while rest:
+        sizes = range(min(len(rest), _MOST_WORDS), 1, -1)
+        size = next((size for size in sizes if _known(" ".join(rest[:size]))), 1)
+        found.add(passage(" ".join(rest[:size])))
+        del rest[:size]
+    return frozenset(found)

@@ -212,7 +212,7 @@ class Problem(inputs.Problem):
         known = set(TITLES)
         message, hint = "There is no such passage.", ""
         if self.routes is not None:
-            listed = passages(name for names in self.routes["passages"] for name in names)
+            listed = {name for names in self.routes["passages"] for name in passages(names)}
             known = known | listed if listed else set()
             if not listed:
                 message = "No route says which passages it uses."
@@ -221,7 +221,7 @@ class Problem(inputs.Problem):
             if passage(name) not in known:
                 yield Fault(message, hint or suggest(name, sorted(known)), key="closed", value=name)
         for index, names in enumerate(self.vessels["barred"]):
-            for name in (name for name in names if passage(name) not in known):
+            for name in sorted(passages(names) - known):
                 remedy = hint or suggest(name, sorted(known))
                 yield self.vessels.fault(index, "barred", message, remedy)
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stockade.arrays import Floats
-from stockade.voyages.passages import passages
+from stockade.voyages.passages import passage, passages
 from stockade.voyages.problem import Problem
 
 
@@ -37,4 +37,5 @@ def listed_routes(problem: Problem) -> Sequence[Route]:
 def shut_passages(problem: Problem) -> list[frozenset[str]]:
     """For each vessel class, the passages that it may not use."""
     ice = ["northwest"] if problem.routes is None and not problem.arctic else []
-    return [passages([*problem.closed, *barred, *ice]) for barred in problem.vessels["barred"]]
+    closed = frozenset(map(passage, [*problem.closed, *ice]))
+    return [closed | passages(barred) for barred in problem.vessels["barred"]]

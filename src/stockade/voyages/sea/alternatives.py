@@ -49,11 +49,11 @@ def chart_routes(problem: Problem, positions: Mapping[str, Floats], run: Run) ->
         for end in ports[place + 1 :]:
             run.check()
             found = {id(one): one for shut in closures for one in pilot.alternatives(end, shut)}
-            routes += _named(list(found.values()))
+            way = pilot.route(end, 0, frozenset({"northwest"})) or pilot.route(end, 0, frozenset())
+            usual = way.passages if way else frozenset()
+            routes += _named(list(found.values()), usual)
             if place == 0:
-                way = pilot.route(end, 0, frozenset({"northwest"}))
-                way = way or pilot.route(end, 0, frozenset())
-                blocked_by[end] = way.passages if way else frozenset()
+                blocked_by[end] = usual
     return Sea(routes, hazard, snapped, blocked_by)
 
 
@@ -136,12 +136,19 @@ class _Pilot:
         )
 
 
-def _named(routes: list[Route]) -> Iterator[Route]:
-    """Ids say which way a route goes, so that a saved plan never slips onto another canal."""
+def _marks(passages: frozenset[str]) -> str:
+    return "+".join(_NAMES.get(name, name) for name in LANDMARKS if name in passages)
+
+
+def _named(routes: list[Route], usual: frozenset[str]) -> Iterator[Route]:
+    """Ids say which way a route goes, so that a saved plan never slips onto another canal.
+
+    `usual` holds the passages of the shortest way, had nothing been closed.
+    """
     seen = Counter[str]()
+    unmarked = f"avoiding {_marks(usual)}" if _marks(usual) else "direct"
     for route in sorted(routes, key=lambda route: route.distance):
-        marks = [_NAMES.get(name, name) for name in LANDMARKS if name in route.passages]
-        way = f"via {'+'.join(marks)}" if marks else "direct"
+        way = f"via {marks}" if (marks := _marks(route.passages)) else unmarked
         seen[way] += 1
         number = f" {seen[way]}" if seen[way] > 1 else ""
         yield replace(route, id=f"{'-'.join(route.ends)} {way}{number}")

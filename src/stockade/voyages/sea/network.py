@@ -20,6 +20,7 @@ PASSAGES = tuple(TITLES)
 
 _CORINTH = (22.98, 37.93)  # a canal on the network that is too narrow for an LNG carrier
 _PORT_SUEZ_LATITUDE = 29.75
+_AGULHAS = (19.9, -34.0)  # whatever crosses this meridian to the south rounds Africa
 
 
 @dataclass(frozen=True)
@@ -108,6 +109,11 @@ def lanes() -> Lanes:
     # searoute counts the Gulf of Suez as canal, which would shut in the terminals there.
     in_gulf = nodes[pairs, 1].max(axis=1) < _PORT_SUEZ_LATITUDE
     passage[(passage == PASSAGES.index("suez")) & in_gulf] = NO_PASSAGE
+    # It marks only the inshore lanes as the Cape, so a ship could slip round further south.
+    lon, lat = nodes[pairs, 0], nodes[pairs, 1]
+    across = (lon.min(axis=1) < _AGULHAS[0]) & (lon.max(axis=1) >= _AGULHAS[0])
+    across &= (np.ptp(lon, axis=1) < 180) & (lat.max(axis=1) < _AGULHAS[1])
+    passage[across] = PASSAGES.index("south_africa")
     corinth = (np.abs(nodes[pairs].mean(axis=1) - _CORINTH) < 0.02).all(axis=1)
     order = np.argsort(-passage, kind="stable")
     kept = order[np.unique((pairs @ np.array([len(nodes), 1]))[order], return_index=True)[1]]
