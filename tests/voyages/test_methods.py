@@ -9,6 +9,7 @@ import pytest
 import stockade
 from benchmarks.voyages import scenario
 from stockade import examples
+from stockade.errors import Fault
 from stockade.solving.run import Run
 from stockade.voyages.instance import prepare
 from stockade.voyages.search import auto, pricing
@@ -16,7 +17,7 @@ from stockade.voyages.search.kernels import Prices
 from stockade.voyages.search.relaxation import Relaxation
 from stockade.voyages.search.task import task_of
 from tests.voyages.brute import all_voyages, optimum, random_keys
-from tests.voyages.scenarios import cargo, problem, solved
+from tests.voyages.scenarios import cargo, problem, reasons, solved
 
 pytestmark = pytest.mark.xdist_group("voyages")
 
@@ -168,3 +169,36 @@ def test_cost_and_risk_trade_off_as_the_weight_rises():
     totals = [solved(study.replace(risk_weight=w)).details for w in (0, 0.3, 1)]
     assert totals[0]["cost"] < totals[1]["cost"] < totals[2]["cost"]
     assert totals[0]["risk"] > totals[1]["risk"] > totals[2]["risk"]
+
+
+def test_arc_flow_declines_a_spot_cargo_whose_window_is_past():
+    cargoes = cargo(day=-50, spot=True), cargo("C2")
+    scenario = problem(*cargoes, reuse=False, objective="profit", price=3)
+    assert solved(scenario, method="arc-flow").objective == pytest.approx(150 - 20 - 3)
+
+
+@pytest.mark.parametrize("method", ["auto", "arc-flow"])
+def test_production_that_is_just_enough_or_a_hair_short(method):
+    def making(capacity):
+        return problem(reuse=False, production=[{"day": 0, "capacity": capacity}])
+
+    assert solved(making(50), method=method).status == "optimal"
+    for short in (5e-5, 1e-7):  # above HiGHS's tolerance, and below it
+        assert "Production is too low" in reasons(making(50 - short), method=method)
+
+
+def test_spot_cargo_that_overdraws_the_stock_by_a_hair_is_declined_with_a_proof():
+    cargoes = cargo(spot=True), cargo("C2", day=30, quantity=20, spot=True)
+    production = [{"day": 0, "capacity": 70 - 1e-7}]
+    result = solved(problem(*cargoes, objective="profit", price=9, production=production))
+    assert (result.status, result.details["declined"]) == ("optimal", ["C2"])
+
+
+def test_arc_flow_refuses_with_the_size_of_the_whole_mip(monkeypatch):
+    def refuse(method, variables, **_):
+        raise stockade.InputError(Fault(f"{variables} variables.", "Use auto."))
+
+    monkeypatch.setattr("stockade.voyages.published.formulation.require_mip_memory", refuse)
+    scenario = problem(*(cargo(f"C{n}") for n in range(100)), reuse=False, max_stops=1)
+    with pytest.raises(stockade.InputError, match="800 variables"):  # x and y, 2 ways out and home
+        solved(scenario, method="arc-flow")

@@ -140,5 +140,6 @@ def _plant(problem: Problem, run: Run) -> Plant | None:
         initial=tanks.initial,
         least=tanks.min,
         most=max(tanks.min, min(fullest, math.inf if tanks.max is None else tanks.max)),
-        slack=1e-6 * largest,
+        # Any more would pass plans that the search's bounds, which allow no shortage, rule out.
+        slack=1e-12 * (largest + fullest),
     )

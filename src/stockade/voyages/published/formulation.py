@@ -10,11 +10,13 @@ only. The numbers in comments are the appendix's.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from stockade.arrays import Floats, Ints
+from stockade.errors import InputError
 from stockade.solving.memory import require_mip_memory
 from stockade.solving.program import Builder
 from stockade.solving.run import Run
@@ -50,12 +52,26 @@ def earliest_leaving(task: Task) -> Floats:
 
 def list_arcs(task: Task, run: Run) -> Arcs:
     """Arcs that miss a window, or that overfill the ship on their own, are left out."""
+    parts, total, source = [], 0, _arcs_by_tail(task, run)
+    for part in source:
+        parts.append(part)
+        total += len(part[0])
+        if len(parts) % 64 == 0:
+            try:
+                _require_memory(total)
+            except InputError:  # count the rest without keeping them, to refuse with the true size
+                total += sum(len(rest[0]) for rest in source)
+                break
+    _require_memory(total)
+    return Arcs(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _arcs_by_tail(task: Task, run: Run) -> Iterator[list[Floats | Ints]]:
     orders, size = task.orders, len(task.reward)
     leaving = earliest_leaving(task)
     port = np.r_[orders.port, np.zeros(len(leaving) - size, np.int64)]
     quantity = np.r_[orders.quantity, np.zeros(len(leaving) - size)]
     closes = np.r_[orders.closes + ROUNDING, np.inf]
-    parts, total = [], 0
     for ship in task.ships:
         for tail in range(len(leaving)):
             run.check()
@@ -76,12 +92,7 @@ def list_arcs(task: Task, run: Run) -> Arcs:
             kept &= (orders.boil_off * days < 1) | (heads == size)
             facts = (0 * heads + tail, heads, 0 * heads + ship.number, ship.route[ways])
             costs = (ship.days[ways], ship.cost[ways] + ship.daily_cost * days, ship.risk[ways])
-            parts.append([column[kept] for column in (*facts, *costs)])
-            total += int(kept.sum())
-            if tail % 64 == 0:
-                _require_memory(total)
-    _require_memory(total)
-    return Arcs(*map(np.concatenate, zip(*parts, strict=True)))
+            yield [column[kept] for column in (*facts, *costs)]
 
 
 def _require_memory(arcs: int) -> None:
@@ -110,8 +121,9 @@ def formulate(task: Task, arcs: Arcs) -> Builder:
 
 def _order_and_time(builder: Builder, task: Task, arcs: Arcs, laden: Ints) -> None:
     orders, size, most = task.orders, len(task.reward), task.orders.max_stops
-    opens = np.minimum(np.maximum(orders.opens, 0), orders.closes)
-    time = builder.variables(size, lower=opens, upper=orders.closes + ROUNDING)  # (15)
+    # No arc enters a cargo whose window is past, and its time must not stand in the way.
+    opens, closes = np.maximum(orders.opens, 0), np.maximum(orders.closes, 0)
+    time = builder.variables(size, lower=opens, upper=closes + ROUNDING)  # (15)
     place = builder.variables(size, lower=1, upper=most)
     first, between = laden[arcs.tail[laden] >= size], laden[arcs.tail[laden] < size]
     arrival = earliest_leaving(task)[arcs.tail[first]] + arcs.sailing[first]
@@ -124,7 +136,7 @@ def _order_and_time(builder: Builder, task: Task, arcs: Arcs, laden: Ints) -> No
     builder.rows(
         rows, np.r_[place[tails], place[heads], between], values, count=len(pairs), upper=most - 1
     )  # (10)
-    big = np.maximum(orders.closes[tails] + ROUNDING - opens[heads], -orders.port_days)
+    big = np.maximum(closes[tails] + ROUNDING - opens[heads], -orders.port_days)
     values = np.r_[ones, -ones, big[pair] + orders.port_days + arcs.sailing[between]]
     builder.rows(
         rows, np.r_[time[tails], time[heads], between], values, count=len(pairs), upper=big

@@ -11,7 +11,7 @@ import numpy as np
 
 from stockade.solving.mip import Solution, solve_mip
 from stockade.solving.run import OutOfTimeError, Run
-from stockade.voyages.search.master import Master
+from stockade.voyages.search.master import Master, excluding
 from stockade.voyages.search.pool import Pool
 from stockade.voyages.search.pricing import list_voyages, undominated
 from stockade.voyages.search.relaxation import Relaxation
@@ -26,6 +26,7 @@ _MANY_CARGOES = 100
 _SEEDS_PER_CARGO = 6
 _PENALTY = 10.0  # for leaving a required cargo, in usual costs
 _NODES_PER_LIST = 200  # where the list is too short to prove anything
+_MOST_EXCLUDED = 50
 
 Report = Callable[[float, float], None]
 
@@ -126,10 +127,16 @@ class Search:
         voyages = np.arange(len(pool))
         start = None if self.best is None else (master.size + voyages, voyages < known)
         options = {} if whole or last else {"mip_max_nodes": _NODES_PER_LIST}
-        solution = solve_mip(
-            master.program(), run.step(), start=start, watch=watch, options=options
-        )
-        if solution.status == "infeasible" and self.best is None:
-            solution = replace(solution, bound=math.inf)
-        watch(solution)
+        program = master.program()
+        for _ in range(_MOST_EXCLUDED):
+            solution = solve_mip(program, run.step(), start=start, watch=watch, options=options)
+            if solution.status == "infeasible" and self.best is None:
+                solution = replace(solution, bound=math.inf)
+            if watch(solution) or solution.values is None:
+                break
+            # HiGHS's tolerance can pass voyages that overdraw the stock by a hair.
+            chosen = np.flatnonzero(solution.values[master.size :] > 0.5)
+            if math.isfinite(task.value(pool[chosen])):
+                break
+            program = excluding(program, master.size + chosen)
         return whole or last or run.stopped

@@ -142,6 +142,17 @@ class Master:
         return tariff, float(self._sides @ duals + own - task.reward.sum())
 
 
+def excluding(program: Program, variables: Ints) -> Program:
+    """The program with one more row, by which these binaries cannot all be 1."""
+    return program._replace(
+        starts=np.r_[program.starts, program.starts[-1] + len(variables)],
+        columns=np.r_[program.columns, variables],
+        values=np.r_[program.values, np.ones(len(variables))],
+        row_lower=np.r_[program.row_lower, -np.inf],
+        row_upper=np.r_[program.row_upper, len(variables) - 1],
+    )
+
+
 def _day_rows(task: Task, pool: Pool) -> tuple[Ints, Ints, Ints]:
     """By class and day, the first row on or after it for leaving and for returning, or -1."""
     shape = len(task.ships), task.days + 1

@@ -174,7 +174,7 @@ class _Ways:
             for key in ("capacity", "min_fill", "speed", "daily_cost")
         )
         # A day's wait adds load * boil_off / kept to the load, and kept >= quantity / capacity.
-        most_burnt = problem.boil_off * capacity**2 / problem.cargoes["quantity"].min()
+        most_burnt = problem.boil_off * capacity**2 / float(problem.cargoes["quantity"].min())
         return Ship(
             number=number,
             capacity=capacity * (1 + ROUNDING / 2),
