@@ -134,3 +134,21 @@ def test_cheapest_production_matches_an_lp(periods, initial, least, most):
     assert found == pytest.approx(plant_cost(keys, loads))
     assert (output.produced <= capacity).all()
     assert (output.stock <= most).all()
+
+
+def test_plan_needs_no_voyage_column():
+    cargoes = cargo(), cargo("C2", "B", 30, day=11), cargo("C3", day=30)
+    rows = [("C1", "ship", 8), ("C2", None, None), ("C3", "ship", 28)]
+    plan = [dict(zip(("cargo", "vessel", "depart"), row, strict=True)) for row in rows]
+    voyages = stockade.evaluate(problem(*cargoes), plan).details["voyages"]
+    assert [(one["voyage"], one["cargoes"]) for one in voyages] == [
+        ("V1", ["C1", "C2"]),
+        ("V2", ["C3"]),
+    ]
+
+
+def test_one_ship_cannot_be_of_two_classes():
+    scenario = problem(cargo(), cargo("C2"), vessels=[SHIP, SHIP | {"id": "other"}])
+    plan = [leg(ship="Aurora"), leg("C2", voyage="W", ship="Aurora", vessel="other")]
+    with pytest.raises(stockade.PlanError, match="Give each ship one class"):
+        stockade.evaluate(scenario, plan)

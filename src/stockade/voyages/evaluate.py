@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import count as numbers
+from heapq import heappop, heappush
 from typing import Any
 
 import numpy as np
@@ -67,16 +67,20 @@ def _crewed(instance: Instance, trips: list[Trip]) -> list[Trip]:
     if named and len(named) < len(trips):
         bare = next(trip.voyage.name for trip in trips if not trip.voyage.ship)
         raise PlanError(f"Voyage '{bare}' has no ship. Name one for every voyage, or for none.")
+    _check_classes(instance, named)
     fleets: list[dict[str, Trip]] = [{} for _ in range(len(vessels))]  # each ship's latest voyage
+    queues: list[list[tuple[int, int]]] = [[] for _ in fleets]  # heaps of (day free, ship's number)
     crewed = []
     for trip in trips:
         voyage, ship = trip.voyage, trip.voyage.ship
         fleet, vessel = fleets[voyage.vessel], vessels["id"][voyage.vessel]
-        idle = [name for name, last in fleet.items() if reuse and last.free <= voyage.depart]
         if not ship:
-            fresh = (name for n in numbers(1) if (name := f"{vessel}-{n}") not in fleet)
-            ship = min(idle, key=lambda name: fleet[name].free) if idle else next(fresh)
-        elif ship in fleet and ship not in idle:
+            queue = queues[voyage.vessel]
+            idle = reuse and queue and queue[0][0] <= voyage.depart
+            number = heappop(queue)[1] if idle else len(fleet) + 1
+            heappush(queue, (trip.free, number))
+            ship = f"{vessel}-{number}"
+        elif ship in fleet and not (reuse and fleet[ship].free <= voyage.depart):
             until = instance.when(fleet[ship].free)
             rule = f"is not free until {until}" if reuse else "sails only once with reuse = false"
             raise PlanError(
@@ -91,6 +95,16 @@ def _crewed(instance: Instance, trips: list[Trip]) -> list[Trip]:
             )
         crewed.append(fleet[ship])
     return crewed
+
+
+def _check_classes(instance: Instance, named: Sequence[Trip]) -> None:
+    ids, classes = instance.problem.vessels["id"], dict[str, int]()
+    for voyage in (trip.voyage for trip in named):
+        if (first := classes.setdefault(voyage.ship, voyage.vessel)) != voyage.vessel:
+            raise PlanError(
+                f"Ship '{voyage.ship}' is of class '{ids[first]}', and of '{ids[voyage.vessel]}' "
+                f"in voyage '{voyage.name}'. Give each ship one class, and a name of its own."
+            )
 
 
 def _output(instance: Instance, trips: Sequence[Trip]) -> Output | None:

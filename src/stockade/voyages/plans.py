@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from itertools import count
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from stockade.inputs import Column, Schema, Table, TableSource, read_table
 from stockade.voyages.instance import NO_ROUTE, Instance, Plan, Voyage
 
 PLAN = Schema(
-    Column("voyage", "id"),
+    Column("voyage", "id", required=False),
     Column("vessel", "id", blanks=True),
     Column("cargo", "id", blanks=True),
     Column("depart", "day", blanks=True),
@@ -27,12 +28,9 @@ def read_plan(instance: Instance, source: TableSource) -> Plan:
     vessels = table.index_of("vessel", problem.vessels["id"], "vessel class")
     cargoes = table.index_of("cargo", problem.cargoes["id"], "cargo")
     routes = table.index_of("route", (route.id for route in instance.routes), "route")
-    rows = defaultdict(list)
-    for row, name in enumerate(table["voyage"]):
-        rows[name].append(row)
     plan = []
-    for name, legs in rows.items():
-        vessel = _sole(table, legs, "vessel")
+    for name, legs in _voyages(table).items():
+        vessel = _sole(table, name, legs, "vessel")
         if not vessel:
             message = f"Voyage '{name}' has no vessel."
             raise InputError(table.fault(legs[0], "vessel", message, "Name its class."))
@@ -42,16 +40,26 @@ def read_plan(instance: Instance, source: TableSource) -> Plan:
             message = "This leg has no cargo, and only a voyage's way home may be empty."
             row = next(row for row in legs if cargoes[row] < 0)
             raise InputError(table.fault(row, "cargo", message, "Name one, or remove the row."))
-        ways = _ways(instance, table, legs, number, served, routes)
-        depart = _departure(instance, table, legs[0])
-        plan.append(Voyage(number, depart, served, ways, name, _sole(table, legs, "ship")))
+        ways = _ways(instance, table, name, legs, number, served, routes)
+        depart = _departure(instance, table, name, legs[0])
+        plan.append(Voyage(number, depart, served, ways, name, _sole(table, name, legs, "ship")))
     return tuple(plan)
 
 
-def _sole(table: Table, legs: list[int], column: str) -> str:
+def _voyages(table: Table) -> dict[str, list[int]]:
+    """The rows of each voyage. One with no name begins a voyage if it has a day of departure."""
+    rows: dict[str, list[int]] = defaultdict(list)
+    name, undated, taken = "", table.blank("depart"), set(table["voyage"])
+    spare = (made for number in count(1) if (made := f"V{number}") not in taken)
+    for row, given in enumerate(table["voyage"]):
+        name = given or (name if name and undated[row] else next(spare))
+        rows[name].append(row)
+    return rows
+
+
+def _sole(table: Table, voyage: str, legs: list[int], column: str) -> str:
     named = list(dict.fromkeys(filter(None, table[column][legs])))
     if len(named) > 1:
-        voyage = table["voyage"][legs[0]]
         raise PlanError(
             f"Voyage '{voyage}' changes {column} from '{named[0]}' to '{named[1]}'. "
             "One ship sails a whole voyage."
@@ -59,7 +67,7 @@ def _sole(table: Table, legs: list[int], column: str) -> str:
     return str(named[0]) if named else ""
 
 
-def _departure(instance: Instance, table: Table, row: int) -> int:
+def _departure(instance: Instance, table: Table, voyage: str, row: int) -> int:
     if table.blank("depart")[row]:
         message = "A voyage's first leg needs its day of departure."
         raise InputError(table.fault(row, "depart", message, "Fill it in."))
@@ -70,7 +78,6 @@ def _departure(instance: Instance, table: Table, row: int) -> int:
             raise InputError(table.fault(row, "depart", "Dates need a start.", remedy))
         day = (day - np.datetime64(instance.problem.start)) / np.timedelta64(1, "D")
     if day != int(day):
-        voyage = table["voyage"][row]
         raise PlanError(f"Voyage '{voyage}' leaves on day {day:g}. Ships leave on whole days.")
     return int(day)
 
@@ -78,6 +85,7 @@ def _departure(instance: Instance, table: Table, row: int) -> int:
 def _ways(
     instance: Instance,
     table: Table,
+    voyage: str,
     legs: list[int],
     vessel: int,
     served: tuple[int, ...],
@@ -94,7 +102,7 @@ def _ways(
             for column, port in (("from", start), ("to", end)):
                 if table[column][row] not in ("", port):
                     raise PlanError(
-                        f"Voyage '{table['voyage'][row]}' has a leg {column} {table[column][row]}, "
+                        f"Voyage '{voyage}' has a leg {column} {table[column][row]}, "
                         f"where its cargoes take it from {start} to {end}. List the legs in order."
                     )
         shortest = next(iter(instance.ways(vessel, start, end)), NO_ROUTE)
