@@ -80,3 +80,9 @@ def test_nothing_worth_sailing_is_an_answer(tmp_path):
 def test_long_free_wait_is_pointed_out():
     result = solved(problem(cargo(), cargo("C2", day=90)))
     assert "waits 78 days" in result.view["summary"][-1]
+
+
+def test_every_sum_of_money_bears_the_currency():
+    result = solved(problem(objective="profit", price=3, currency="EUR"))
+    sums = "Revenue is 150 EUR, less 20 EUR for ships and 3 EUR for the risk of loss."
+    assert result.view["summary"][0] == sums

@@ -46,9 +46,12 @@ def summary(instance: Instance, schedule: Schedule, choices: Choices) -> Iterato
         weights = f"{percent(problem.risk_weight)} on risk and {percent(1 - problem.risk_weight)}"
         yield f"With {weights} on distance, the blend is {amount(schedule.objective)}."
     elif schedule.trips:
-        parts = [f"{amount(details['ship_cost'])} for ships"]
-        parts += [f"{amount(details['plant_cost'])} for the plant"] if instance.plant else []
-        parts += [f"{amount(details['risk'])} for the risk of loss"]
+        costs = {"ship_cost": "ships", "plant_cost": "the plant", "risk": "the risk of loss"}
+        parts = [
+            f"{amount(details[key], problem.currency)} for {what}"
+            for key, what in costs.items()
+            if key in details
+        ]
         yield f"Revenue is {amount(details['revenue'], problem.currency)}, less {series(parts)}."
     if schedule.trips:
         yield _detours(instance, schedule)
