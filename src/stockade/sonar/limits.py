@@ -1,6 +1,6 @@
 """The largest scenario that is taken on."""
 
-from stockade.errors import Fault, InputError
+from stockade.errors import InputError, too_many
 
 MOST_CELLS = 250_000
 MOST_SECTORS = 72
@@ -14,5 +14,4 @@ COARSEN = "Use fewer and larger cells, or split the harbour."
 
 def require_at_most(size: float, limit: int, what: str, key: str, remedy: str = COARSEN) -> None:
     if size > limit:
-        message = f"There would be {size:,.0f} {what}, and the limit is {limit:,}."
-        raise InputError(Fault(message, remedy, key=key))
+        raise InputError(too_many(size, limit, what, remedy, key))

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 from stockade.arrays import Ints
-from stockade.errors import Fault, InputError
+from stockade.errors import InputError, unsupported
 from stockade.model import Method, Outcome, StoppedBy
 from stockade.solving.run import OPTIMAL_GAP, Run
 from stockade.sonar.evaluate import listen, removed_gap
@@ -28,8 +28,8 @@ _ROBUST_SHARE = 0.9  # of the time; the rest prices the robustness
 _PRICING_SECONDS = 2.0  # or as long as the search took, if that is more
 
 _UNSUPPORTED = {
-    "mip": ("risk", "attacks"),
-    "ccg": ("risk", "coverage_tradeoff"),
+    "mip": ("objective", "attacks"),
+    "ccg": ("objective", "coverage_tradeoff"),
     "greedy1": ("attacks", "coverage_tradeoff"),
     "greedy2": ("attacks", "coverage_tradeoff"),
     "greedy3": ("attacks", "coverage_tradeoff", "robust"),
@@ -39,17 +39,17 @@ _UNSUPPORTED = {
 def _refuse_unsupported(method: str, instance: Instance) -> None:
     problem = instance.problem
     options = {
-        "risk": (problem.objective == "risk", 'set objective = "log"'),
+        "objective": (problem.objective == "risk", 'set objective = "log"'),
         "attacks": (problem.attacks > 0, "method ccg with the log objective"),
         "coverage_tradeoff": (problem.coverage_tradeoff is not None, "remove that key"),
         "robust": (problem.robust is not None, "greedy1 or greedy2"),
     }
-    for option in _UNSUPPORTED.get(method, ()):
-        used, remedy = options[option]
+    for key in _UNSUPPORTED.get(method, ()):
+        used, remedy = options[key]
         if used:
-            what = "the risk objective" if option == "risk" else option
-            message = f"Method '{method}' cannot take {what}."
-            raise InputError(Fault(message, f"Use method auto, or {remedy}.", key="method"))
+            what = "the risk objective" if key == "objective" else key
+            instead = f"method auto, or {remedy}"
+            raise InputError(unsupported(method, f"cannot take {what}", key, instead))
 
 
 def _auto(task: Task, run: Run, starts: Iterable[Ints]) -> tuple[Incumbent, dict[str, Any]]:

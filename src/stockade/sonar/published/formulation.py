@@ -22,7 +22,7 @@ class Formulation:
     """Everything but the intruder, whose attacks are added one by one."""
 
     def __init__(self, method: str, task: Task, run: Run) -> None:
-        self.task, self.builder = task, Builder()
+        self.task, self.builder = task, Builder(run)
         options = all_options(task)
         hearings, moves = placement_size(task, options)
         spots = task.worth.weight.size * len(task.worth.strength)

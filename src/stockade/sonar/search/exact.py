@@ -92,7 +92,7 @@ class Finisher:
         self.exact.update(zip(spots.tolist(), points.tolist(), strict=True))
 
     def _build(self) -> Program:
-        task, worth, builder = self.task, self.task.worth, Builder()
+        task, worth, builder = self.task, self.task.worth, Builder(self.run)
         self.placement = Placement(builder, task, self.relaxation.options, self.run)
         limit_spend(builder, task.instance.fleet, self.placement.counts)
         heard, weight = self.placement.heard, worth.weight.ravel()

@@ -6,8 +6,8 @@ from stockade.sonar.evaluate import Assessment
 from stockade.sonar.instance import Instance
 from stockade.sonar.plan import Plan
 from stockade.sonar.view import story, tables
-from stockade.sonar.view.maps import draw_maps
-from stockade.view import View
+from stockade.sonar.view.map import draw_maps
+from stockade.view import View, geojson_points
 
 
 def build_view(instance: Instance, plan: Plan, score: Assessment, bound: float | None) -> View:
@@ -19,13 +19,12 @@ def build_view(instance: Instance, plan: Plan, score: Assessment, bound: float |
         tables.postings(instance, plan),
         tables.attacks(instance, score),
     ]
-    places = instance.water.centres[plan.cells.ravel()].round(6).tolist()
-    points = [{"type": "Point", "coordinates": place} for place in places]
+    places = instance.water.centres[plan.cells.ravel()].round(6)
     return View(
         headline=story.headline(instance, plan, score),
         summary=list(story.summary(instance, plan, score, bound)),
         measure=story.measure(instance),
         figures=list(story.figures(instance, plan, score)),
         blocks=[block for block in blocks if block is not None],
-        geometries=points if instance.water.lonlat else None,
+        geometries=geojson_points(places) if instance.water.lonlat else None,
     )

@@ -10,7 +10,7 @@ from stockade.sonar.plan import Plan
 from stockade.sonar.rules import steps_moved
 from stockade.sonar.view.story import measure
 from stockade.view import Chart, Listing, Series
-from stockade.words import count, percent
+from stockade.words import count, headed, percent
 
 _Row = list[str | float | None]
 
@@ -29,7 +29,7 @@ def shopping_list(instance: Instance, plan: Plan) -> Listing | None:
         moves = f"up to {count(hops, 'step')}" if hops else "static"
         arc = float(types["arc"][kind])
         rows.append([types["id"][kind], int(units), cost, int(units) * cost, arc, chances, moves])
-    priced = [f"{label} ({unit})" if unit else label for label in ("Price", "Total")]
+    priced = [headed(label, unit) for label in ("Price", "Total")]
     columns = ["Type", "Units", *priced, "Arc (°)", "Detection by ring", "Moves"]
     return Listing(title="Shopping list", columns=columns, rows=rows) if rows else None
 
