@@ -155,3 +155,16 @@ def test_rows_are_the_same_in_any_number_of_pieces(monkeypatch):
     monkeypatch.setattr("stockade.solving.program._ENTRIES_AT_ONCE", 4)
     assert rows() == whole
     assert whole[:4] == [[0, 1, 2, 3, 4, 5], [4, 3, 2, 1, 0], [2] * 5, [0, 1, 2, 3, 4]]
+
+
+def test_partial_start_does_not_lend_its_own_bound():
+    """HiGHS completes such a start by a smaller MIP, and calls back with that one's bound."""
+    rng = np.random.default_rng(0)
+    builder = Builder()
+    chosen = builder.variables(40, cost=rng.integers(1, 100, 40), integer=True)
+    builder.sums([(rng.integers(1, 100, (5, 40)), np.tile(chosen, (5, 1)))], lower=700)
+    program, bounds = builder.build(), []
+    start = chosen[np.argsort(program.cost)[-5:]], np.ones(5)
+    found = solve_mip(program, Run(), start=start, watch=lambda seen: bounds.append(seen.bound))
+    assert found.objective == solve_mip(program, Run()).objective
+    assert max(bound for bound in bounds if bound is not None) <= found.objective + 1e-6

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -15,6 +17,7 @@ from stockade.solving.program import Program
 Ending = Literal["solved", "infeasible", "stopped", "failed"]
 Options = Mapping[str, str | float | bool]
 
+_COMPLETION_NODES = 500
 _Status = highspy.HighsModelStatus
 _ENDINGS: Mapping[Any, Ending] = {
     _Status.kOptimal: "solved",
@@ -80,7 +83,11 @@ def search(
     cancelled: Callable[[], bool],
 ) -> None:
     """Solve a MIP on the calling thread. The last news has an ending."""
-    solver = _loaded(program, options)
+    began = time.perf_counter()
+    if start is not None and program.integer[start[0]].sum() < program.integer.sum():
+        start = _completed(program, options, start, cancelled)
+    left = float(options.get("time_limit", math.inf)) - (time.perf_counter() - began)
+    solver = _loaded(program, {**options, "time_limit": max(0.0, left)})
     if start is not None:
         solver.setSolution(len(start[0]), start[0].astype(np.int32), start[1])
     told = [np.nan]
@@ -102,6 +109,22 @@ def search(
     tell(_last_news(solver, is_mip=bool(program.integer.any())))
     # This thread's pool of HiGHS workers would otherwise outlive it. The name changed in 1.16.
     getattr(solver, "resetThreadScheduler", solver.resetGlobalScheduler)(False)
+
+
+def _completed(
+    program: Program, options: Options, start: tuple[Ints, Floats], cancelled: Callable[[], bool]
+) -> tuple[Ints, Floats] | None:
+    """A start that sets every integer. HiGHS would pass its own search's bound off as the MIP's."""
+    lower, upper = program.lower.copy(), program.upper.copy()
+    lower[start[0]] = upper[start[0]] = start[1]
+    if (lower < program.lower).any() or (upper > program.upper).any():
+        return None
+    brief = {**options, "mip_max_nodes": _COMPLETION_NODES}
+    solver = _loaded(program._replace(lower=lower, upper=upper), brief)
+    solver.cbMipInterrupt += lambda event: event.interrupt(cancelled())
+    solver.run()
+    values = _last_news(solver, is_mip=True).values
+    return None if values is None else (np.arange(len(values)), values)
 
 
 def _last_news(solver: Any, *, is_mip: bool) -> News:

@@ -51,7 +51,7 @@ def solve_mip(
     """Solve to `run.gap`, or until the run stops. With `run.export`, write the program first.
 
     For an inner MIP, pass `run.step(seconds, gap)`, which never exports. `start` is (variables,
-    values), and HiGHS fills in the rest. `watch` sees each better plan or bound, on this thread,
+    values), and the rest is filled in. `watch` sees each better plan or bound, on this thread,
     and ends the search by returning True. `options` are HiGHS's own.
     """
     if run.export is not None:
