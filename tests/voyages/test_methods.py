@@ -14,6 +14,7 @@ from stockade.solving.run import Run
 from stockade.voyages.instance import prepare
 from stockade.voyages.search import auto, pricing
 from stockade.voyages.search.kernels import Prices
+from stockade.voyages.search.pool import Pool
 from stockade.voyages.search.relaxation import Relaxation
 from stockade.voyages.search.task import task_of
 from tests.voyages.brute import all_voyages, optimum, random_keys
@@ -202,3 +203,12 @@ def test_arc_flow_refuses_with_the_size_of_the_whole_mip(monkeypatch):
     scenario = problem(*(cargo(f"C{n}") for n in range(100)), reuse=False, max_stops=1)
     with pytest.raises(stockade.InputError, match="800 variables"):  # x and y, 2 ways out and home
         solved(scenario, method="arc-flow")
+
+
+def test_long_voyages_with_different_cargoes_never_dominate_each_other():
+    cargoes = (cargo(f"C{n}", quantity=1) for n in range(255))  # 256 ** 8 overflows to nothing
+    task = task_of(prepare(problem(*cargoes, max_stops=10), Run()))
+    pool = Pool.blank(3, 10)
+    pool.rows[:], pool.figures[:] = 0, 1
+    pool.stops[:] = [[*range(240, 249), last] for last in (253, 254, 254)]
+    assert sorted(pricing.undominated(task, pool).stops[:, -1]) == [253, 254]

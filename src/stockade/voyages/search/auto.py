@@ -40,7 +40,7 @@ class Search:
         self.value = math.inf
         self._large = len(task.reward) > _MANY_CARGOES
         self._ceiling, self._usual = task.ceiling(), task.usual_cost()
-        self.bound = Master(task, Pool.blank(0, task.orders.max_stops)).read()[1]
+        self.bound = task.floor()
 
     def offer(self, voyages: Pool | None) -> None:
         if (

@@ -13,7 +13,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csc_array, hstack
 
 from stockade.arrays import Floats, Ints
 from stockade.solving.program import Program
@@ -61,12 +60,11 @@ class Master:
             _Family(days, tomorrow, 0.0, 0, idle),
             *self._plant_families(),
         ]
-        plus, minus, self._cost, self._lower, self._upper = (
+        self._plus, self._minus, self._cost, self._lower, self._upper = (
             np.concatenate([0 * one.plus + getattr(one, part) for one in families])
             for part in ("plus", "minus", "cost", "lower", "upper")
         )
-        self.size = len(plus)
-        self._own = self._matrix(np.column_stack([plus, minus]), np.array([1.0, -1.0]))
+        self.size = len(self._plus)
 
     def _plant_families(self) -> list[_Family]:
         task, plant, unit = self.task, self.task.plant, self.task.shipload
@@ -82,14 +80,8 @@ class Master:
             _Family(none, rows, 1.0, 0, most_bought),
         ]
 
-    def _matrix(self, rows: Ints, values: Floats) -> csc_array:
-        """A column for each line of `rows`."""
-        used = rows >= 0
-        starts = np.r_[0, used.sum(axis=1).cumsum()].astype(np.int32)
-        entries = np.broadcast_to(values, rows.shape)[used], rows[used].astype(np.int32), starts
-        return csc_array(entries, shape=(len(self._sides), len(rows)))
-
-    def _columns(self) -> csc_array:
+    def _entries(self) -> tuple[Ints, Ints, Floats]:
+        """The matrix by rows: where each starts, and its variables and their coefficients."""
         task, pool = self.task, self._pool
         leaving = self._leaving[pool.vessel, pool.depart]
         returning = self._returning[pool.vessel, np.minimum(pool.free, task.days)]
@@ -99,7 +91,16 @@ class Master:
         rows[:, -1] = period if task.plant else -1
         values = np.ones(rows.shape)
         values[:, -2], values[:, -1] = -1, pool.load / task.shipload
-        return self._matrix(rows, values)
+        own, ones = np.arange(self.size), np.ones(self.size)
+        voyages = np.repeat(self.size + np.arange(len(pool)), rows.shape[1])
+        rows = np.concatenate([self._plus, self._minus, rows.ravel()])
+        order = np.flatnonzero(rows >= 0)
+        order = order[np.argsort(rows[order], kind="stable")]
+        return (
+            np.searchsorted(rows[order], np.arange(len(self._sides) + 1)),
+            np.concatenate([own, own, voyages])[order],
+            np.concatenate([ones, -ones, values.ravel()])[order],
+        )
 
     def program(self, penalty: float | None = None, *, settled: int = 0) -> Program:
         """With a `penalty`, a required cargo may be left at that cost, so that an LP can start.
@@ -107,7 +108,6 @@ class Master:
         The first `settled` voyages must be sailed.
         """
         task, pool, cargoes = self.task, self._pool, len(self.task.reward)
-        matrix = hstack([self._own, self._columns()], format="csc").tocsr()
         cost = np.r_[self._cost, pool.cost]
         upper = np.r_[self._upper, np.full(len(pool), 1.0 if penalty is None else np.inf)]
         if penalty is not None:
@@ -116,25 +116,23 @@ class Master:
         integer = np.arange(len(cost)) >= self.size
         integer[: self._first_period + len(task.ships)] = True  # cargoes left, ships hired and idle
         lower = np.r_[self._lower, np.arange(len(pool)) < settled]
-        entries = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data
-        offset = -float(task.reward.sum())
+        entries, offset = self._entries(), -float(task.reward.sum())
         return Program(cost, lower, upper, integer, *entries, self._sides, self._sides, offset)
 
-    def read(self, duals: Floats | None = None) -> tuple[Tariff, float]:
+    def read(self, duals: Floats) -> tuple[Tariff, float]:
         """Prices for the voyages, and the least value of a schedule less their reduced costs.
 
         That is a Lagrangian bound, so it holds for any duals, however roughly they were solved.
         """
-        task = self.task
-        duals = np.zeros(len(self._sides)) if duals is None else duals.copy()
+        task, duals = self.task, duals.copy()
         for rows in self._fleet:
             duals[rows] = np.minimum(np.maximum.accumulate(duals[rows]), 0)
-        reduced = self._cost - self._own.T @ duals
+        by_row, rewards = np.append(duals, 0.0), duals[: len(task.reward)]
+        reduced = self._cost - (by_row[self._plus] - by_row[self._minus])
         own = np.minimum(reduced * self._lower, reduced * self._upper).sum()
         stock = np.zeros(task.days + 1)
         if task.plant is not None:
             stock = -duals[self._first_period + task.orders.period] / task.shipload
-        by_row, rewards = np.r_[duals, 0.0], duals[: len(task.reward)]
         tariff = [
             Prices(rewards, -by_row[leaving], by_row[returning], stock)
             for leaving, returning in zip(self._leaving, self._returning, strict=True)

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from stockade.arrays import Floats
+from stockade.arrays import Floats, Ints
 from stockade.solving.run import OutOfTimeError, Run
 from stockade.voyages.instance import ROUNDING
 from stockade.voyages.search import kernels
@@ -20,6 +20,7 @@ _STEPS_PER_CALL = 1_000_000
 _PAIRS_PER_CALL = 400_000
 _MOST_SEASONS = 12
 _BUFFER = 50_000
+_MOST_GROUPS = 2**32  # renumbered past this, lest they overflow
 
 Tariff = list[Prices]  # by vessel class
 
@@ -67,13 +68,13 @@ def list_voyages(
         while not over:
             over = walker.advance(catch, room)
             found, walker.path.state[FOUND] = walker.path.state[FOUND], 0
-            pools.append(buffer[np.arange(found)])
+            pools.append(Pool.joined([buffer[:found]]))  # a copy
             if (fresh := fresh + found) < max(room, most // 2):
                 continue
             pool, cut = _shortened(task, Pool.joined(pools), most)
             pools, fresh, limit = [pool], 0, min(limit, cut)
             catch.limit[:] = limit
-    pool, cut = _shortened(task, Pool.joined(pools), most)
+    pool, cut = _shortened(task, Pool.joined(pools), most) if fresh else (pools[0], limit)
     return pool, min(limit, cut)
 
 
@@ -87,16 +88,26 @@ def _shortened(task: Task, pool: Pool, most: int) -> tuple[Pool, float]:
 
 def undominated(task: Task, pool: Pool) -> Pool:
     """Drop a voyage if another of its class, cargoes and period needs no more of anything."""
-    keys = np.column_stack([pool.vessel, task.orders.period[pool.depart], np.sort(pool.stops)])
+    groups = _groups(task, pool)
     # Rounded, since sums in another order differ in their last digit.
     cost = ((pool.cost - task.burn * pool.load) / task.usual_cost()).round(13)
-    order = np.lexsort((pool.load, pool.free - pool.depart, cost, *keys.T))
-    keys, pool = keys[order], pool[order]
-    opens_group = np.ones(len(pool), bool)
-    opens_group[1:] = (keys[1:] != keys[:-1]).any(axis=1)
-    days = pool.depart * task.reuse, np.minimum(pool.free, task.days) * task.reuse
-    load, kept = pool.load * (task.plant is not None), np.empty(len(pool), np.int64)
-    return pool[kept[: kernels.mark_undominated(opens_group, *days, load, cost[order], kept)]]
+    order = np.lexsort((pool.load, pool.free - pool.depart, cost, groups))
+    opens_group = np.diff(groups[order], prepend=-1) != 0
+    days = pool.depart[order] * task.reuse, np.minimum(pool.free[order], task.days) * task.reuse
+    load, kept = pool.load[order] * (task.plant is not None), np.empty(len(pool), np.int64)
+    size = kernels.mark_undominated(opens_group, *days, load, cost[order], kept)
+    return pool[order[kept[:size]]]
+
+
+def _groups(task: Task, pool: Pool) -> Ints:
+    """One number for each class, period and set of cargoes, which sorts faster than the parts."""
+    period, stops = task.orders.period, np.sort(pool.stops).T[::-1] + 1
+    groups = np.zeros(len(pool), np.int64)
+    for part in (*stops, period[pool.depart], pool.vessel):
+        if groups.max(initial=0) > _MOST_GROUPS:
+            groups = np.unique(groups, return_inverse=True)[1]
+        groups = groups * (part.max(initial=0) + 1) + part
+    return groups
 
 
 def _walkers(task: Task, tariff: Tariff, run: Run) -> Iterator[_Walker]:

@@ -17,7 +17,7 @@ from stockade.solving.lp import GrowingLp
 from stockade.solving.run import OutOfTimeError, Run
 from stockade.voyages.search.master import Master
 from stockade.voyages.search.pool import Pool
-from stockade.voyages.search.pricing import Tariff, best_voyages
+from stockade.voyages.search.pricing import Tariff, best_voyages, flat_tariff
 from stockade.voyages.search.task import Task
 
 _WHOLE = 1e-6
@@ -48,7 +48,7 @@ class Relaxation:
         self._settled, self._banned = pool[:0], set[bytes]()
         self._thinned_at = math.inf
         self._solve()
-        self.proof = Proof(*self._master.read())  # with no prices, no reduced cost is negative
+        self.proof = Proof(flat_tariff(task), task.floor())  # no voyage costs less than nothing
 
     def _solve(self) -> None:
         if self._run.stopped:

@@ -44,8 +44,8 @@ def unservable(task: Task, known: Pool, wanted: Bools, run: Run) -> Bools:
     """Which of the `wanted` cargoes lie on no lawful voyage at all, alone or with others."""
     missing = wanted.copy()
     missing[known.served] = False
-    free = task.free_of_charge()
     while missing.any():
+        free = task.free_of_charge()
         found = best_voyages(free, flat_tariff(free, missing.astype(float)), -0.5, run)[0]
         if not len(found):
             break

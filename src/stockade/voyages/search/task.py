@@ -81,6 +81,12 @@ class Task:
             dearest += self.shipload * (self.plant.cost.max() + self.plant.storage_cost.max())
         return float(dearest + self.reward.max()) or 1.0
 
+    def floor(self) -> float:
+        """No schedule's value is below this, plus the cost of its voyages."""
+        plant = self.plant
+        storage = 0.0 if plant is None else plant.storage_cost.sum() * plant.least
+        return float(storage - self.reward.sum())
+
     def ceiling(self) -> float:
         """No schedule's value is above this."""
         orders, plant = self.orders, self.plant
