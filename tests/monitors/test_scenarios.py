@@ -193,7 +193,7 @@ def test_the_map_shows_ranges_and_both_routes():
 def test_the_map_marks_the_midpoints_at_which_the_route_is_watched():
     result = stockade.evaluate(small_network(), [{"x": 50, "y": 50}])
     layers = {layer["name"]: layer for layer in result.view["blocks"][0]["layers"]}
-    marks = layers["Where monitors watch it"]
+    marks = layers["Watched point of the route"]
     stops = np.array([(stop["x"], stop["y"]) for stop in result.details["route"]])
     assert np.column_stack([marks["x"], marks["y"]]) == pytest.approx((stops[1:] + stops[:-1]) / 2)
     assert all(hover.endswith("64.4%") for hover in marks["hover"])
@@ -210,3 +210,10 @@ def test_a_rare_chance_is_tabulated_as_odds(evasion, unit, cell):
     assert route["rows"][-1][-1] == pytest.approx(cell)
     assert "enters at node 1 and ends at node 2" in view["summary"][-1]
     assert view["figures"][-1]["note"] == "with a reach of 90 units"
+
+
+def test_a_crowd_of_installed_monitors_is_drawn_without_its_ranges():
+    result = stockade.evaluate(small_field(installed=[{"x": 900, "y": 5}] * 1001), [])
+    names = {layer["name"] for layer in result.view["blocks"][0]["layers"]}
+    assert "Installed monitor" in names
+    assert "Reach of an installed monitor" not in names

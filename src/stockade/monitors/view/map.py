@@ -123,7 +123,9 @@ def _sightings(instance: Instance, plan: Plan, score: Assessment) -> Iterator[La
     exposures = instance.sensor.exposure(passed, np.vstack([plan, instance.installed]))
     if (watched := exposures > 0).any():
         hover = [f"Passed unseen by the monitors: {chance(one)}" for one in exposures[watched]]
-        yield _points(instance, passed[watched], "Where monitors watch it", "affected", hover=hover)
+        yield _points(
+            instance, passed[watched], "Watched point of the route", "affected", hover=hover
+        )
 
 
 def _ends(instance: Instance) -> Iterator[Layer]:
