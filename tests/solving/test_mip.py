@@ -167,4 +167,4 @@ def test_partial_start_does_not_lend_its_own_bound():
     start = chosen[np.argsort(program.cost)[-5:]], np.ones(5)
     found = solve_mip(program, Run(), start=start, watch=lambda seen: bounds.append(seen.bound))
     assert found.objective == solve_mip(program, Run()).objective
-    assert max(bound for bound in bounds if bound is not None) <= found.objective + 1e-6
+    assert max(filter(None, [*bounds, found.bound])) <= found.objective + 1e-6
