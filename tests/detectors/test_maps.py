@@ -1,6 +1,7 @@
 """Every kind of map, with positions in each kind's own coordinates."""
 
 import json
+import random
 
 import geopandas as gpd
 import numpy as np
@@ -42,10 +43,10 @@ def test_text_maps(name, content, tmp_path):
 
 
 def test_a_map_may_stand_in_the_scenario():
-    assert plaza(map=LINES) == plaza(map=DARK) == plaza()
+    assert plaza(map=LINES) == plaza(map=DARK) == plaza(map="\r\n".join(LINES)) == plaza()
 
 
-@pytest.mark.parametrize("mode", ["1", "RGB", "RGBA", "I;16"])
+@pytest.mark.parametrize("mode", ["1", "RGB", "RGBA", "I;16", "I"])
 def test_images(mode, tmp_path):
     ink = DARK.repeat(20, 0).repeat(20, 1)
     image = Image.fromarray(~ink).convert("RGB" if mode == "I;16" else mode)
@@ -53,8 +54,8 @@ def test_images(mode, tmp_path):
         image = Image.fromarray(np.uint8(ink[..., None] * (0, 0, 0, 255)))
     elif mode == "I;16":
         image = Image.fromarray(np.uint16(np.where(ink, 9000, 65000)))
-    image.save(tmp_path / "plan.png")
-    problem = plaza(map=tmp_path / "plan.png", metres_per_pixel=0.5)
+    image.save(file := tmp_path / ("plan.tif" if mode == "I" else "plan.png"))
+    problem = plaza(map=file, metres_per_pixel=0.5)
     assert stockade.solve(problem).objective == pytest.approx(BEST)
 
 
@@ -157,7 +158,8 @@ def test_a_thin_polygon_blocks_and_its_hole_is_free():
             "m.txt, row 3: The map is ragged: this line has 2 cells, not 3",
         ),
         ("m.txt", "...\n.x.\n", "row 2, value 'x': Character 2"),
-        ("m.txt", "\n", "Draw some cells"),
+        ("m.txt", "\n", "The map is empty"),
+        ("m.pdf", "%PDF-1.4", "cannot be read from PDF. Export it as a PNG"),
         ("m.map", "type octile\nheight 3\nwidth 2\nmap\n..\n..\n", "height of 3, but 2 rows"),
         ("m.map", "type octile\nheight 1\nwidth 9999999\nmap\n..\n", "the limit is 4,194,304"),
         ("m.png", "not a picture", "m.png: The image cannot be read"),
@@ -176,3 +178,70 @@ def test_an_image_needs_a_scale_and_a_sane_size(tmp_path, monkeypatch):
     monkeypatch.setattr(maps, "MOST_PIXELS", 100)
     with pytest.raises(stockade.InputError, match="over 100 pixels"):
         plaza(map=tmp_path / "m.png", metres_per_pixel=1)
+
+
+def test_an_image_with_only_pale_lines_is_said_to_have_no_walls(tmp_path):
+    Image.fromarray(np.uint8(255 - 100 * DARK)).save(tmp_path / "pale.png")
+    result = stockade.solve(plaza(map=tmp_path / "pale.png", metres_per_pixel=10))
+    assert "the map has no walls" in result.warnings[0]
+
+
+@pytest.mark.parametrize("name", ["m.txt", "m.map", "m.png", "m.jpg", "m.gif", "m.bmp", "m.webp"])
+def test_a_damaged_map_is_read_or_refused(name, tmp_path):
+    file, draw, refused = tmp_path / name, random.Random(name), 0
+    if name in ("m.txt", "m.map"):
+        header = ["type octile", "height 8", "width 8", "map"] * (name == "m.map")
+        file.write_bytes("\r\n".join(header + LINES).encode())
+    else:
+        Image.fromarray(np.uint8(255 * ~DARK)).save(file)
+    whole = file.read_bytes()
+    for _ in range(150):
+        data = bytearray(whole)
+        for _ in range(draw.randint(1, 3)):
+            at = draw.randrange(len(data) + 1)
+            data[at : at + draw.choice([0, 1, 1, 9])] = draw.choices(b".#@\r\n 09\0\xff", k=1)
+        file.write_bytes(data)
+        try:
+            dark = maps.read_map(file, key="map").dark
+            assert (dark.dtype, dark.ndim, dark.size > 0) == (bool, 2, True)
+        except stockade.InputError as error:
+            refused += name in str(error)
+    assert refused
+
+
+def on_the_earth(**changes):
+    frames = {key: one.set_crs("EPSG:32632") for key, one in drawn_plaza(5e5, 5e6).items()}
+    return Problem(**{**frames, **changes}, cell_size=2.0, detectors=3)
+
+
+@pytest.mark.parametrize(
+    ("position", "words"),
+    [
+        ({"x": 500_005, "y": 4_999_995}, 'For projected coordinates, give .* crs = "EPSG'),
+        ({"lon": 45.15, "lat": 9.0}, "correct 'gate' in entrances, which is far from every"),
+    ],
+)
+def test_a_position_in_the_wrong_coordinates_is_explained(position, words):
+    with pytest.raises(stockade.InputError, match=words):
+        on_the_earth(entrances=[{"id": "gate", **position}])
+
+
+def test_the_report_gives_each_detector_in_lon_and_lat():
+    result = stockade.solve(on_the_earth())
+    listing = result.view["blocks"][1]
+    assert listing["columns"][-2:] == ["Lon (°)", "Lat (°)"]
+    assert float(listing["rows"][0][-1]) == pytest.approx(result.plan[0]["lat"], abs=1e-6)
+
+
+def test_doubtful_positions_on_a_planar_drawing_are_warned_of():
+    frames = drawn_plaza(5000, 7000)
+    problem, spot = Problem(**frames, cell_size=10.0, detectors=1), [{"x": 15, "y": 15}]
+    best = stockade.solve(problem)
+    assert not stockade.evaluate(problem, best).warnings
+    moved = stockade.evaluate(problem, [{**best.plan[0], **spot[0]}])
+    assert "disagree on the position in row 1; map_x and map_y were used" in moved.warnings[0]
+    assert "name them map_x" in stockade.evaluate(problem, spot).warnings[0]
+    for key in ("installed", "forbidden"):
+        assert "name them map_x" in stockade.solve(problem.replace(**{key: spot})).warnings[0]
+    with pytest.raises(stockade.InputError, match="own coordinates map_x and map_y"):
+        stockade.evaluate(problem, [{"x": 5005, "y": 6995}])

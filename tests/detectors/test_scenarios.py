@@ -6,6 +6,7 @@ import pytest
 
 import stockade
 from stockade import examples
+from stockade.detectors import instance, methods
 from tests.detectors.brute import TYPES, plaza
 
 pytestmark = pytest.mark.xdist_group("detectors")
@@ -149,3 +150,62 @@ def test_the_report_draws_the_whole_floor():
     assert {("points", name) for name in ("Entrances", "Targets", "Installed detectors")} < set(
         layers
     )
+
+
+def test_an_edit_to_row_and_col_alone_is_not_lost_in_silence():
+    best = stockade.solve(plaza(refine=2))
+    assert not stockade.evaluate(plaza(), best).warnings
+    edited = stockade.evaluate(plaza(), [best.plan[0], {**best.plan[1], "row": 0, "col": 0}])
+    assert "disagree on the position in row 2; x and y were used" in edited.warnings[0]
+
+
+def test_a_type_that_costs_next_to_nothing_fills_the_sites():
+    types = [
+        {"id": "free", "cost": 1e-9, "radius": 10, "rate": 0.06},
+        {"id": "dear", "cost": 1e12, "radius": 10, "rate": 0.001},
+    ]
+    result = stockade.solve(plaza(types=types, budget=1e12))
+    assert result.objective == pytest.approx(stockade.solve(plaza(detectors=64)).objective)
+
+
+def test_too_many_detectors_for_the_routes_are_refused(monkeypatch):
+    monkeypatch.setattr(instance, "MOST_SCORED", 20)
+    two = [{"row": 0, "col": 0}, {"row": 0, "col": 1}]
+    with pytest.raises(stockade.InputError, match=r"'detectors': 3 detectors on .* limit is 20"):
+        stockade.solve(plaza())
+    with pytest.raises(stockade.InputError, match="'installed': 2 detectors"):
+        stockade.solve(plaza(installed=two))
+    with pytest.raises(stockade.InputError, match="'plan': 2 detectors"):
+        stockade.evaluate(plaza(), two)
+
+
+@pytest.mark.parametrize(("reserve", "status"), [(60.0, "feasible"), (70.0, "unknown")])
+def test_time_kept_back_for_scoring_is_reported_as_the_time_limit(reserve, status, monkeypatch):
+    routes = len(stockade.solve(plaza()).details["routes"])
+    monkeypatch.setattr(methods, "_FEW_ROUTES", routes - 1)
+    monkeypatch.setattr(methods, "_SECONDS_PER_ROUTE", reserve)
+    result = stockade.solve(plaza(), time_limit=60)
+    assert (result.status, result.stopped_by) == (status, "time")
+
+
+@pytest.mark.parametrize(("detectors", "corners"), [(3, 3 * 72), (800, 24_000), (1_001, 0)])
+def test_the_ranges_of_very_many_detectors_are_drawn_more_simply(detectors, corners):
+    plan = [{"x": 0.05 * number, "y": 1} for number in range(detectors)]
+    drawn = stockade.evaluate(plaza(detectors=detectors), plan).view["blocks"][0]
+    assert (
+        sum(
+            len(ring) for one in drawn["layers"] if one["kind"] == "ranges" for ring in one["rings"]
+        )
+        == corners
+    )
+    assert ("ranges are left out" in drawn["caption"]) == (not corners)
+
+
+def test_the_summary_names_the_worst_route_and_what_the_proof_covers():
+    problem = plaza(objective="worst", refine=2)
+    result = stockade.solve(problem)
+    summary = " ".join(result.view["summary"])
+    assert "The route with the most casualties" in summary
+    assert f"are {result.details['expected_casualties']:.4g} people" in summary
+    assert "The proof covers layouts on sites 5 m apart" in summary
+    assert "proof" not in " ".join(stockade.evaluate(problem, result).view["summary"])

@@ -51,7 +51,8 @@ class Choices:
     @property
     def most(self) -> int:
         """The most detectors in any plan."""
-        return int(self.budget * (1 + LEEWAY) / self.costs.min()) if len(self) else 0
+        cheapest = float(self.costs.min(initial=np.inf))
+        return int(min(self.budget * (1 + LEEWAY) / cheapest, len(self)))
 
     @cached_property
     def weights(self) -> Floats:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from stockade.detectors.problem import LAYOUT
 from stockade.errors import Fault, InputError, PlanError
 from stockade.inputs import TableSource, read_table
 from stockade.model import Score
+from stockade.plain import FrozenDict, FrozenList
 from stockade.words import amount, count, series
 
 
@@ -32,11 +33,12 @@ class Assessment(Score):
 
 def read_plan(instance: Instance, source: TableSource) -> Layout:
     venue, table = instance.venue, read_table(source, LAYOUT, key="plan")
+    instance.check_size(len(table), "plan")
     catalogue = venue.catalogue
     layout, _ = read_layout(table, venue.floor, catalogue, instance.problem.refine)
     untyped = layout.types >= catalogue.on_sale
     if catalogue.on_sale == 1:
-        return Layout(layout.points, np.zeros_like(layout.types))
+        return replace(layout, types=np.zeros_like(layout.types))
     if untyped.any():
         message = "This detector needs one of the scenario's types."
         remedy = f"Give it a type: {series(catalogue.ids[: catalogue.on_sale])}."
@@ -81,7 +83,7 @@ def evaluate(instance: Instance, plan: Layout) -> Assessment:
                 rows, adds.tolist(), (new > 0).sum(axis=0).tolist(), strict=True
             )
         ],
-        "routes": list(_routes(instance, miss, harm)),
+        "routes": FrozenList(_routes(instance, miss, harm)),
         "least_protected_route": weakest,
         "routes_exact": is_exact(venue.floor.blocked),
     }
@@ -146,16 +148,17 @@ def _rows(instance: Instance, plan: Layout) -> tuple[list[dict[str, Any]], list[
 
 
 def _routes(instance: Instance, miss: Floats, harm: Floats) -> Iterator[dict[str, Any]]:
+    """Made read-only here: for thousands of routes, the result's own copy would take seconds."""
     crowded = set(instance.crowded.tolist())
     for route, pair in enumerate(instance.pairs.tolist()):
         entrance, target = instance.ends(pair)
-        yield {
-            "entrance": entrance,
-            "target": target,
-            "probability": float(instance.probabilities[route]),
-            "length": float(instance.lengths[route]),
-            "detection_probability": float(1 - miss[route]),
-            "casualties": float(harm[route]),
-            "cells": instance.cells[route].tolist(),
-            "more_ties": pair in crowded,
-        }
+        yield FrozenDict(
+            entrance=entrance,
+            target=target,
+            probability=float(instance.probabilities[route]),
+            length=float(instance.lengths[route]),
+            detection_probability=float(1 - miss[route]),
+            casualties=float(harm[route]),
+            cells=FrozenList(map(FrozenList, instance.cells[route].tolist())),
+            more_ties=pair in crowded,
+        )

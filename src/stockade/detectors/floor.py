@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from stockade.arrays import Bools, Floats, Ints
-from stockade.detectors.maps import check_cells
+from stockade.detectors.maps import MOST_CELLS, check_cells
 from stockade.inputs import Shapes, Table
 
 _HAIR = 1e-9  # of a cell
 _SLIVER = 1e-3  # of a cell: a polygon that overlaps it by less leaves it free
+_FAR = 10  # times the span of the obstacles
 _IN_METRES = 'If the polygons are in metres, give map = { file = "...", crs = "planar" }.'
 
 
@@ -102,14 +103,28 @@ def from_polygons(shapes: Shapes, ends: Sequence[Table], cell_size: float) -> Fl
     placed = [t.positions for t in ends if t.positions is not None and t.lonlat == lonlat]
     corners = shapely.get_coordinates(walls)
     points = np.vstack([corners, *map(frame.to_floor, placed)])
-    points = np.nan_to_num(points[~np.isnan(points).any(axis=1)], posinf=1e15, neginf=-1e15)
-    anchor = corners.min(axis=0)
+    points = np.clip(points[~np.isnan(points).any(axis=1)], -1e15, 1e15)
+    anchor = points[: len(corners)].min(axis=0)
     origin = anchor - (np.ceil((anchor - points.min(axis=0)) / cell_size - _SLIVER) + 1) * cell_size
     width, height = np.ceil((points.max(axis=0) - origin) / cell_size - _SLIVER) + 1
-    check_cells(height, width, advice=_IN_METRES if lonlat else "")
+    advice = _IN_METRES if lonlat and not shapes.has_crs else ""
+    if height * width > MOST_CELLS:
+        advice = _stray(ends, frame, points[: len(corners)]) or advice
+    check_cells(height, width, advice=advice)
     walls = shapely.transform(walls, lambda xy: (xy - origin) / cell_size)
     blocked = _cover(shapely.union_all(shapely.make_valid(walls)), int(height), int(width))
     return Floor(blocked, cell_size, replace(frame, left=float(origin[0]), top=-float(origin[1])))
+
+
+def _stray(ends: Sequence[Table], frame: Frame, corners: Floats) -> str:
+    """Names an entrance or target that stretches the grid far beyond the obstacles."""
+    reach = _FAR * np.ptp(corners, axis=0).max()
+    for table in ends:
+        if table.positions is not None and table.lonlat == (frame.centre is not None):
+            away = np.hypot(*(frame.to_floor(table.positions) - corners[0]).T)
+            if len(far := table["id"][away > reach]):
+                return f"Or correct '{far[0]}' in {table.key}, which is far from every obstacle."
+    return ""
 
 
 def _cover(walls: Any, height: int, width: int) -> Bools:

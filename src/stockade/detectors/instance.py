@@ -12,9 +12,11 @@ from stockade.detectors.geometry.routes import MOST_TIES, find_routes, is_exact
 from stockade.detectors.layout import Layout
 from stockade.detectors.problem import Problem
 from stockade.detectors.venue import Venue
+from stockade.errors import Fault, InputError
 from stockade.solving.run import Run
 from stockade.words import amount, count, series
 
+MOST_SCORED = 50_000_000  # pairs of a detector and a route
 _OFF_THE_WALL = 1e-7  # cells
 
 
@@ -38,6 +40,17 @@ class Instance:
         threats, problem = self.venue.threats, self.problem
         entrance, target = threats.entrances[pair], threats.targets[pair]
         return problem.entrances["id"][entrance], problem.targets["id"][target]
+
+    def check_size(self, new: int, key: str) -> None:
+        """Scoring holds a number for each detector on each route."""
+        detectors, routes = new + len(self.venue.installed), len(self.pairs)
+        if detectors * routes > MOST_SCORED:
+            message = (
+                f"{detectors:,} detectors on {routes:,} routes make {detectors * routes:,} pairs, "
+                f"and the limit is {MOST_SCORED:,}."
+            )
+            remedy = "Use fewer detectors, or merge nearby entrances or targets."
+            raise InputError(Fault(message, remedy, key=key))
 
     def eyes(self, points: Floats) -> Floats:
         """Positions in cells. Where walls count, one on a wall's face steps off it, to see out."""
@@ -96,6 +109,7 @@ def prepare(problem: Problem, run: Run) -> Instance:
         casualties=venue.casualties[threats.targets[pairs]],
         crowded=np.flatnonzero(ties > MOST_TIES),
     )
+    instance.check_size(0, "installed")
     _warn(instance, run)
     return instance
 
@@ -104,6 +118,10 @@ def _warn(instance: Instance, run: Run) -> None:
     def named(pairs: list[int]) -> str:
         return series(["from '{}' to '{}'".format(*instance.ends(pair)) for pair in pairs], 5)
 
+    for doubt in instance.venue.doubts:
+        run.warn(doubt)
+    if instance.problem.map.kind == "image" and not instance.venue.floor.blocked.any():
+        run.warn("The image has no pixel darker than mid-grey, so the map has no walls.")
     short = sorted(
         {int(p) for p, w in zip(instance.pairs, instance.watched, strict=True) if not len(w)}
     )

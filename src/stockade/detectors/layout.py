@@ -47,6 +47,7 @@ class Catalogue:
 class Layout:
     points: Floats  # a row of (x, y) in metres each
     types: Ints  # places in the catalogue
+    doubts: tuple[str, ...] = ()  # warnings from reading it
 
     def __len__(self) -> int:
         return len(self.types)
@@ -77,4 +78,4 @@ def read_layout(
         _SNAP_METRES_LONLAT if table.lonlat and floor.lonlat else _SNAP_METRES
     )
     points = np.where(near[:, None], sites, places.points)
-    return Layout(points, np.where(types < 0, standard, types)), places
+    return Layout(points, np.where(types < 0, standard, types), places.doubts), places

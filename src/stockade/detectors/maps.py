@@ -20,6 +20,7 @@ MOST_PIXELS = 80_000_000
 
 _IMAGES = (".png", ".jpg", ".jpeg", ".bmp", ".gif", ".tif", ".tiff", ".webp")
 _POLYGONS = (".geojson", ".json", ".gpkg", ".shp", ".fgb", ".csv", ".tsv", ".xlsx")
+_DRAWINGS = (".pdf", ".svg", ".dxf", ".dwg")
 _FREE, _BLOCKED = ".", "#@T"
 _MOVING_AI_FREE, _MOVING_AI_BLOCKED = ".GS", "#@TOW"
 _MOVING_AI_HEADER = re.compile(r"type\s.*\n((?:(?:height|width)\s+\d{1,9}\s*\n){2})map[ \t]*\n")
@@ -38,10 +39,16 @@ def read_map(value: Any, *, key: str, folder: Path | None = None) -> Drawing:
     if isinstance(value, np.ndarray) and value.dtype == np.bool_ and value.ndim == 2:
         check_cells(*value.shape)
         return Drawing(kind="grid", dark=value.copy(), source=key)
+    if isinstance(value, str) and "\n" in value:
+        value = value.splitlines()
     if isinstance(value, list | tuple) and all(isinstance(line, str) for line in value):
         return Drawing(kind="grid", dark=_parse("\n".join(value), None), source=key)
     if isinstance(value, str | os.PathLike | int | float):
         path = find_file(value, key=key, folder=folder)
+        if path.suffix.lower() in _DRAWINGS:
+            message = f"A map cannot be read from {path.suffix[1:].upper()}."
+            remedy = "Export it as a PNG, and give metres_per_pixel."
+            raise InputError(Fault(message, remedy, file=path.name))
         if path.suffix.lower() in _IMAGES:
             return Drawing(kind="image", dark=_ink(path), source=path.name, files=(path,))
         if path.suffix.lower() not in _POLYGONS:
@@ -54,7 +61,9 @@ def read_map(value: Any, *, key: str, folder: Path | None = None) -> Drawing:
 def check_cells(height: float, width: float, file: str | None = None, advice: str = "") -> None:
     if not 0 < height * width <= MOST_CELLS:
         message = f"The map has {height:,.0f} by {width:,.0f} cells; the limit is {MOST_CELLS:,}."
-        remedy = "Use larger cells, or crop the map." if height * width else "Draw some cells."
+        remedy = "Use larger cells, or crop the map."
+        if not height * width:
+            message, remedy = "The map is empty.", "Draw some cells."
         raise InputError(
             Fault(message, f"{remedy} {advice}".strip(), file=file, key=None if file else "map")
         )
@@ -106,8 +115,8 @@ def _ink(path: Path) -> Bools:
             if opened.width * opened.height > MOST_PIXELS:
                 raise too_large
             image = ImageOps.exif_transpose(opened)
-            if image.mode.startswith("I"):  # 16 bits, which a conversion would clip
-                return np.asarray(image) < 2**15
+            if image.mode.startswith("I") and (levels := np.asarray(image)).max() > 255:
+                return np.asarray(levels < 2**15)  # 16 bits, which a conversion would clip
             if image.has_transparency_data:
                 paper = Image.new("RGBA", image.size, "white")
                 image = Image.alpha_composite(paper, image.convert("RGBA"))

@@ -15,7 +15,7 @@ from stockade.detectors.published.bnb import bnb
 from stockade.detectors.published.greedy import greedy
 from stockade.detectors.published.scope import check_scope
 from stockade.detectors.search.auto import search
-from stockade.model import Method, Outcome
+from stockade.model import Method, Outcome, StoppedBy
 from stockade.solving.run import OutOfTimeError, Run
 
 _FEW_ROUTES, _SECONDS_PER_ROUTE = 2_000, 1e-4
@@ -28,17 +28,19 @@ def _solve(
 ) -> Outcome[Layout]:
     if name != "auto":
         check_scope(name, instance.problem)
-    try:
-        choices = list_choices(instance, run)
-    except OutOfTimeError:
-        return Outcome(start, stopped_by="time")
     # Scoring and describing very many routes takes time of its own.
     search_run = replace(
         run,
         time_limit=run.time_limit - _SECONDS_PER_ROUTE * max(0, len(instance.pairs) - _FEW_ROUTES),
     )
+    try:
+        choices = list_choices(instance, search_run)
+    except OutOfTimeError:
+        return Outcome(start, stopped_by="time")
+    instance.check_size(choices.most, "detectors" if instance.problem.types is None else "budget")
     found = method(choices, search_run, None if start is None else choices.columns_of(start))
     assert found.plan is not None
+    stopped_by: StoppedBy | None = "time" if search_run.stopped else None
     plan, bound = choices.layout(found.plan), found.bound
     if start is not None and (value := objective_of(instance, start)) < choices.value(found.plan):
         plan = start
@@ -48,7 +50,7 @@ def _solve(
                 "good, so it was kept. Raise refine to search finer positions."
             )
             bound = value
-    return Outcome(plan, bound, found.details)
+    return Outcome(plan, bound, found.details, stopped_by=stopped_by)
 
 
 METHODS: dict[str, Method[Instance, Layout]] = {

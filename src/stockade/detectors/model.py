@@ -26,12 +26,14 @@ class Detectors(Model[Problem, Instance, Layout, Assessment]):
         return read_plan(instance, source)
 
     def evaluate(self, instance: Instance, plan: Layout, run: Run) -> Assessment:
+        for doubt in plan.doubts:
+            run.warn(doubt)
         return evaluate(instance, plan)
 
     def view(
         self, instance: Instance, plan: Layout, score: Assessment, bound: float | None
     ) -> View:
-        return build_view(instance, plan, score)
+        return build_view(instance, plan, score, bound)
 
 
 MODEL = Detectors()

@@ -11,7 +11,7 @@ from stockade.arrays import Bools, Floats, Ints
 from stockade.detectors.floor import Floor
 from stockade.errors import Fault, InputError
 from stockade.inputs import Column, Table
-from stockade.words import amount
+from stockade.words import amount, series
 
 MOST_FAULTS = 100
 CELL = (Column("row", "integer", required=False), Column("col", "integer", required=False))
@@ -24,6 +24,7 @@ class Places:
     noun: str
     points: Floats
     cells: Ints
+    doubts: tuple[str, ...] = ()  # warnings that a position may not be the one meant
 
     def faults(self, wrong: Bools, message: str, remedy: str) -> Iterator[Fault]:
         """A fault for each wrong row. `message` goes on from its name and cell."""
@@ -41,6 +42,10 @@ class Places:
             f"From the top left, rows run from 0 to {height - 1} and cols from 0 to {width - 1}; "
             f"x runs to {across} m and y to {down} m."
         )
+        if floor.lonlat and not self.table.lonlat:
+            remedy += ' For projected coordinates, give { file = "...", crs = "EPSG:..." }.'
+        elif _from_top_left(self.table, floor):
+            remedy += " Name the drawing's own coordinates map_x and map_y."
         far = np.array([width, height]) * floor.cell_size + margin
         near = ((self.points > -margin) & (self.points < far)).all(axis=1)
         return self.faults(~floor.holds(self.cells) & ~near, "is outside the map", remedy)
@@ -61,7 +66,33 @@ def locate(table: Table, floor: Floor, noun: str) -> Places:
         remedy = f"Give row and col, or {'lon and lat' if floor.lonlat else 'x and y'}."
         message = f"This {noun} has no position."
         raise InputError(*(table.fault(i, None, message, remedy) for i in missing[:MOST_FAULTS]))
-    return Places(table, noun, points, floor.cells(points))
+    return Places(table, noun, points, floor.cells(points), tuple(_doubts(table, floor, points)))
+
+
+def _doubts(table: Table, floor: Floor, points: Floats) -> Iterator[str]:
+    """A saved plan gives each position in several ways, and an edit may change just one."""
+    size, planar = floor.cell_size, _from_top_left(table, floor)
+    apart = (np.abs(floor.centres(_pair(table, "row", "col")) - points) > 0.51 * size).any(axis=1)
+    if planar and table.positions is not None:
+        apart |= (np.abs(table.positions - points) > 0.01 * size).any(axis=1)
+    if apart.any():
+        used = "map_x and map_y" if table.has("map_x") else " and ".join(table.axes)
+        rows = series([str(row) for row in table.rows[apart]], 5)
+        yield (
+            f"In {table.source}, the columns disagree on the position in row"
+            f"{'s' * (int(apart.sum()) > 1)} {rows}; {used} were used."
+        )
+    if planar and not table.has("map_x") and not table.has("row"):
+        yield (
+            f"In {table.source}, x and y were read as metres across and down from the top left. "
+            "If they are the drawing's own coordinates, name them map_x and map_y."
+        )
+
+
+def _from_top_left(table: Table, floor: Floor) -> bool:
+    """Whether its x and y count from the top left of a drawing that has an x and y of its own."""
+    planar = floor.frame is not None and not floor.lonlat
+    return planar and "x" in table.headers and "map_x" in table.schema.readable
 
 
 def _pair(table: Table, first: str, second: str) -> Floats:

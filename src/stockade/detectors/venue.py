@@ -42,6 +42,7 @@ class Venue:
     threats: Threats
     installed: Layout
     forbidden: Bools  # by cell
+    doubts: list[str]  # warnings from reading the tables
 
     def unreachable(self, problem: Problem) -> Iterator[Fault]:
         """No route may touch a corner, so cells are joined only through their sides."""
@@ -65,13 +66,14 @@ class Venue:
 def survey(problem: Problem) -> Venue:
     """Raises `InputError` with the faults of all the tables."""
     floor, catalogue = _floor(problem), Catalogue.of(problem)
+    doubts: list[str] = []
     steps: dict[str, Callable[[], Any]] = {
-        "entrances": lambda: _free_cells(problem.entrances, floor, "entrance"),
-        "targets": lambda: _free_cells(problem.targets, floor, "target"),
+        "entrances": lambda: _free_cells(problem.entrances, floor, "entrance", doubts),
+        "targets": lambda: _free_cells(problem.targets, floor, "target", doubts),
         "casualties": lambda: _casualties(problem),
         "threats": lambda: _threats(problem),
         "installed": lambda: _installed(problem, floor, catalogue),
-        "forbidden": lambda: _forbidden(problem.forbidden, floor),
+        "forbidden": lambda: _forbidden(problem.forbidden, floor, doubts),
     }
     parts, faults = {}, list[Fault]()
     for name, step in steps.items():
@@ -81,7 +83,8 @@ def survey(problem: Problem) -> Venue:
             faults += error.faults
     if faults:
         raise InputError(*faults)
-    return Venue(floor=floor, catalogue=catalogue, **parts)
+    doubts += parts["installed"].doubts
+    return Venue(floor=floor, catalogue=catalogue, doubts=doubts, **parts)
 
 
 def _floor(problem: Problem) -> Floor:
@@ -99,10 +102,11 @@ def _floor(problem: Problem) -> Floor:
     return floor
 
 
-def _free_cells(table: Table, floor: Floor, noun: str) -> Ints:
+def _free_cells(table: Table, floor: Floor, noun: str, doubts: list[str]) -> Ints:
     places = locate(table, floor, noun)
     if faults := [*places.off_map(floor), *places.walled(floor)]:
         raise InputError(*faults)
+    doubts += places.doubts
     return places.cells
 
 
@@ -153,11 +157,12 @@ def _installed(problem: Problem, floor: Floor, catalogue: Catalogue) -> Layout:
     return layout
 
 
-def _forbidden(table: Table | None, floor: Floor) -> Bools:
+def _forbidden(table: Table | None, floor: Floor, doubts: list[str]) -> Bools:
     marks = np.zeros_like(floor.blocked)
     if table is not None:
         places = locate(table, floor, "forbidden cell")
         if faults := list(places.off_map(floor)):
             raise InputError(*faults)
         marks[tuple(places.cells.T)] = True
+        doubts += places.doubts
     return marks

@@ -10,7 +10,7 @@ from stockade.detectors.view.map import draw_map
 from stockade.view import View
 
 
-def build_view(instance: Instance, plan: Layout, score: Assessment) -> View:
+def build_view(instance: Instance, plan: Layout, score: Assessment, bound: float | None) -> View:
     blocks = [
         draw_map(instance, plan, score),
         tables.detectors(instance, score),
@@ -22,7 +22,7 @@ def build_view(instance: Instance, plan: Layout, score: Assessment) -> View:
         points = [{"type": "Point", "coordinates": [row["lon"], row["lat"]]} for row in score.rows]
     return View(
         headline=story.headline(instance, plan, score),
-        summary=list(story.summary(instance, plan, score)),
+        summary=list(story.summary(instance, plan, score, proved=bound is not None)),
         measure=story.measure(instance),
         unit="people",
         figures=list(story.figures(instance, plan, score)),

@@ -18,6 +18,8 @@ from stockade.words import amount, percent
 DETECTION = "Chance of detection in time"
 _MOST_ROUTES = 2_000
 _MOST_SIGHT_STEPS = 400
+_MOST_RANGES = 1_000
+_MOST_RAYS = 24_000  # shared among the ranges
 
 
 def draw_map(instance: Instance, plan: Layout, score: Assessment) -> Map:
@@ -33,14 +35,21 @@ def draw_map(instance: Instance, plan: Layout, score: Assessment) -> Map:
         if marks.any():
             layers.append(Areas(name=name, role=role, rings=_rectangles(marks, floor.cell_size)))
     detectors = list(_detectors(instance, plan, score))
-    layers += [ranges for ranges, _ in detectors]
+    if ranged := _has_ranges(instance, plan):
+        layers += [ranges for ranges, _ in detectors]
     layers += [*_routes(instance, score), *_ends(instance), *(marks for _, marks in detectors)]
     caption = "Each route is a shortest way from an entrance to a target."
     if standoff := instance.problem.standoff:
         caption += f" An alarm in its last {amount(standoff, 'm')}, drawn grey, comes too late."
     if len(instance.pairs) > _MOST_ROUTES:
         caption += f" The {_MOST_ROUTES:,} least protected routes are drawn."
+    if not ranged:
+        caption += f" With over {_MOST_RANGES:,} detectors, their ranges are left out."
     return Map(title="The layout", space="floor", unit="m", layers=layers, caption=caption)
+
+
+def _has_ranges(instance: Instance, plan: Layout) -> bool:
+    return len(plan) + len(instance.venue.installed) <= _MOST_RANGES
 
 
 def palest(score: Assessment) -> float:
@@ -88,9 +97,8 @@ def _routes(instance: Instance, score: Assessment) -> Iterator[Layer]:
         )
     if len(cells := instance.cells[score.weakest]) > 1:
         paths = [floor.centres(cells)]
-        yield Lines(
-            name="Least protected route", role="threat", paths=paths, hover=[hover(score.weakest)]
-        )
+        name = "Worst route" if instance.problem.objective == "worst" else "Least protected route"
+        yield Lines(name=name, role="threat", paths=paths, hover=[hover(score.weakest)])
 
 
 def _tail(instance: Instance, route: int) -> Floats:
@@ -124,14 +132,17 @@ def _detectors(
         reach = amount(catalogue.radii[kind], "m")
         return f"x = {amount(x)} m, y = {amount(y)} m\nType {catalogue.ids[kind]}, range {reach}"
 
+    ranged = _has_ranges(instance, plan)
     if len(installed):
         name, (x, y) = "Installed detectors", installed.points.T
         hover = [f"Installed\n{describe(installed, i)}" for i in range(len(installed))]
         yield (
-            Ranges(name=name, role="existing", rings=_reaches(instance, installed)),
+            Ranges(
+                name=name, role="existing", rings=_reaches(instance, installed) if ranged else []
+            ),
             Points(name=name, role="existing", x=x, y=y, hover=hover),
         )
-    rings = _reaches(instance, plan)
+    rings = _reaches(instance, plan) if ranged else []
     for kind in sorted(set(plan.types.tolist())):
         name = "New detectors" if instance.problem.types is None else f"New: {catalogue.ids[kind]}"
         alike = np.flatnonzero(plan.types == kind).tolist()
@@ -141,7 +152,7 @@ def _detectors(
         ]
         (x, y), labels = plan.points[alike].T, [str(index + 1) for index in alike]
         yield (
-            Ranges(name=name, role="plan", rings=[rings[index] for index in alike]),
+            Ranges(name=name, role="plan", rings=[rings[index] for index in alike if ranged]),
             Points(name=name, role="plan", x=x, y=y, labels=labels, hover=hover),
         )
 
@@ -149,7 +160,8 @@ def _detectors(
 def _reaches(instance: Instance, layout: Layout) -> list[Floats]:
     """Circles, cut short by the walls where those block detection."""
     floor, sighted = instance.venue.floor, instance.problem.line_of_sight
-    angles = np.linspace(0, 2 * np.pi, 240 if sighted else 72, endpoint=False) + 1e-3
+    corners = min(240 if sighted else 72, _MOST_RAYS // max(1, len(layout)))
+    angles = np.linspace(0, 2 * np.pi, corners, endpoint=False) + 1e-3
     rays, rings = np.column_stack([np.cos(angles), np.sin(angles)]), []
     for eye, radius in zip(
         instance.eyes(layout.points),

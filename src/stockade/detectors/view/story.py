@@ -24,7 +24,7 @@ def route_name(instance: Instance, route: int) -> str:
 def headline(instance: Instance, plan: Layout, score: Assessment) -> str:
     assert score.baseline is not None
     noun = "more detector" if len(instance.venue.installed) else "detector"
-    what, value = f"the {measure(instance)} of an attack", amount(score.objective)
+    what, value = f"the {measure(instance)} of an attack", amount(score.objective, "people")
     if instance.problem.objective == "worst":
         what = "the casualties of an attack by the worst route"
     if not len(plan):
@@ -37,7 +37,7 @@ def headline(instance: Instance, plan: Layout, score: Assessment) -> str:
     )
 
 
-def summary(instance: Instance, plan: Layout, score: Assessment) -> Iterator[str]:
+def summary(instance: Instance, plan: Layout, score: Assessment, proved: bool) -> Iterator[str]:
     if len(plan):
         places = [f"({amount(x)}, {amount(y)})" for x, y in plan.points.tolist()]
         stand = "It stands" if len(plan) == 1 else "They stand"
@@ -55,13 +55,21 @@ def summary(instance: Instance, plan: Layout, score: Assessment) -> Iterator[str
         else "passes no detector in time"
     )
     name = route_name(instance, score.weakest)
-    yield f"The least protected route is from {name}: an attacker there {fate}."
+    if instance.problem.objective == "worst":
+        yield f"The route with the most casualties is from {name}: an attacker there {fate}."
+        expected = amount(score.details["expected_casualties"], "people")
+        yield f"Over all routes, the expected casualties of an attack are {expected}."
+    else:
+        yield f"The least protected route is from {name}: an attacker there {fate}."
     if score.floor > 0 and score.objective > score.floor:
         reason = f"an alarm stops {percent(instance.problem.neutralize)} of attacks"
         if not all(len(part) for part in instance.watched):
             reason += " and some routes are too short for one"
-        least = amount(score.floor)
+        least = amount(score.floor, "people")
         yield f"No number of detectors could bring the casualties below {least}, since {reason}."
+    if proved and len(plan):
+        spacing = amount(instance.problem.cell_size / instance.problem.refine, "m")
+        yield f"The proof covers layouts on sites {spacing} apart. Raise refine to try finer ones."
 
 
 def figures(instance: Instance, plan: Layout, score: Assessment) -> Iterator[Figure]:
@@ -71,7 +79,7 @@ def figures(instance: Instance, plan: Layout, score: Assessment) -> Iterator[Fig
     yield Figure(
         measure(instance).capitalize(),
         amount(score.objective, "people"),
-        f"{amount(score.baseline)} {before}",
+        f"{amount(score.baseline, 'people')} {before}",
     )
     if (removable := score.baseline - score.floor) > 1e-12 * score.baseline:
         removed = percent((score.baseline - score.objective) / removable)

@@ -12,6 +12,7 @@ from stockade.view import HeatMap, Listing, Shading
 
 _MOST_ROUTES = 2_000
 _MOST_SIDE = 40
+_OWN_AXES = {"lon": "Lon (°)", "lat": "Lat (°)", "map_x": "Map x (m)", "map_y": "Map y (m)"}
 
 
 def detectors(instance: Instance, score: Assessment) -> Listing | None:
@@ -19,14 +20,16 @@ def detectors(instance: Instance, score: Assessment) -> Listing | None:
     if instance.problem.types is not None:
         columns["type"] = "Type"
     columns |= {"routes": "Routes watched", "adds": "Adds (people saved)"}
+    # As text, since a table would round these to too few digits to find the spot.
+    own = [key for key in _OWN_AXES if key in score.columns]
+    digits = 6 if instance.venue.floor.lonlat else 2
     rows = [
-        [str(number), *(one[key] for key in columns)]
+        [str(number), *(one[key] for key in columns), *(f"{one[k]:.{digits}f}" for k in own)]
         for number, one in enumerate(score.details["detectors"], 1)
     ]
     caption = f"What a detector adds is how much the {measure(instance)} would rise without it."
-    listing = Listing(
-        title="Detectors", columns=["Detector", *columns.values()], rows=rows, caption=caption
-    )
+    headers = ["Detector", *columns.values(), *(_OWN_AXES[key] for key in own)]
+    listing = Listing(title="Detectors", columns=headers, rows=rows, caption=caption)
     return listing if rows else None
 
 
@@ -62,7 +65,7 @@ def routes(instance: Instance, score: Assessment) -> Listing:
         ]
         for route in order
     ]
-    caption = "The least protected come first."
+    caption = f"The {'worst' if worst else 'least protected'} come first."
     if len(instance.pairs) > len(instance.venue.threats.targets):
         caption += " Equally short routes between the same ends share their probability."
     if len(order) < len(instance.pairs):
@@ -70,5 +73,5 @@ def routes(instance: Instance, score: Assessment) -> Listing:
             f" These are {len(order):,} of {len(instance.pairs):,}; result.json has them all."
         )
     columns = ["Entrance", "Target", "Length (m)", "Share of attacks (%)", "Detected (%)"]
-    columns += ["Casualties, unprotected", "Casualties, with the plan"]
+    columns += ["Casualties unprotected (people)", "With the plan (people)"]
     return Listing(title="Routes", columns=columns, rows=rows, caption=caption)
