@@ -11,7 +11,7 @@ import stockade
 from stockade import examples
 from stockade.detectors import Problem
 from stockade.detectors.instance import prepare
-from stockade.detectors.layout import Layout
+from stockade.detectors.plan import Layout
 from stockade.solving.run import Run
 
 TYPES = [

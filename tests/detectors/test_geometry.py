@@ -10,7 +10,7 @@ from stockade.detectors import Problem
 from stockade.detectors.choices import list_choices
 from stockade.detectors.geometry.routes import find_routes
 from stockade.detectors.instance import prepare
-from stockade.detectors.layout import Layout
+from stockade.detectors.plan import Layout
 from stockade.solving.run import Run
 from tests.detectors.brute import (
     best_routes,

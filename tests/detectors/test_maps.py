@@ -245,3 +245,9 @@ def test_doubtful_positions_on_a_planar_drawing_are_warned_of():
         assert "name them map_x" in stockade.solve(problem.replace(**{key: spot})).warnings[0]
     with pytest.raises(stockade.InputError, match="own coordinates map_x and map_y"):
         stockade.evaluate(problem, [{"x": 5005, "y": 6995}])
+
+
+def test_a_forbidden_polygon_is_said_to_mark_one_cell():
+    zone = gpd.GeoDataFrame(geometry=[shapely.box(5e5, 5e6 - 30, 5e5 + 30, 5e6)], crs="EPSG:32632")
+    assert "marks one cell" in stockade.solve(on_the_earth(forbidden=zone)).warnings[0]
+    assert not stockade.solve(plaza(forbidden=[{"x": 5, "y": 5}])).warnings

@@ -6,7 +6,7 @@ import pytest
 import stockade
 from stockade.detectors.choices import list_choices
 from stockade.detectors.instance import prepare
-from stockade.detectors.layout import Layout
+from stockade.detectors.plan import Layout
 from stockade.solving.run import Run
 from tests.detectors.brute import TYPES, plaza
 

@@ -171,11 +171,13 @@ def test_a_type_that_costs_next_to_nothing_fills_the_sites():
 def test_too_many_detectors_for_the_routes_are_refused(monkeypatch):
     monkeypatch.setattr(instance, "MOST_SCORED", 20)
     two = [{"row": 0, "col": 0}, {"row": 0, "col": 1}]
-    with pytest.raises(stockade.InputError, match=r"'detectors': 3 detectors on .* limit is 20"):
+    with pytest.raises(
+        stockade.InputError, match=r"'detectors': .* 3 detectors and .* limit is 20"
+    ):
         stockade.solve(plaza())
-    with pytest.raises(stockade.InputError, match="'installed': 2 detectors"):
+    with pytest.raises(stockade.InputError, match=r"'installed': .* 2 detectors"):
         stockade.solve(plaza(installed=two))
-    with pytest.raises(stockade.InputError, match="'plan': 2 detectors"):
+    with pytest.raises(stockade.InputError, match=r"'plan': .* 2 detectors"):
         stockade.evaluate(plaza(), two)
 
 

@@ -14,8 +14,8 @@ import numpy as np
 from stockade.arrays import Bools, Floats, Ints
 from stockade.detectors.geometry.exposure import exposures, sites_near
 from stockade.detectors.instance import Instance
-from stockade.detectors.layout import LEEWAY, Layout, site_centres
-from stockade.errors import Fault, InputError
+from stockade.detectors.plan import LEEWAY, Layout, site_centres
+from stockade.errors import InputError, too_many
 from stockade.solving.run import Run
 
 if TYPE_CHECKING:
@@ -135,12 +135,10 @@ def _check_size(instance: Instance, sites: int) -> None:
     areas = 2 * radii * instance.lengths + np.pi * radii**2
     entries = np.minimum(areas * (problem.refine / problem.cell_size) ** 2, sites).sum()
     if entries > MOST_ENTRIES:
-        message = (
-            f"About {entries:,.0f} pairs of a site and a route are in range of each other, "
-            f"and the limit is {MOST_ENTRIES:,}."
-        )
+        what = "pairs of a site and a route in its range"
         remedy = "Lower refine, use larger cells, or merge nearby entrances or targets."
-        raise InputError(Fault(message, remedy, key="refine" if problem.refine > 1 else "map"))
+        key = "refine" if problem.refine > 1 else "map"
+        raise InputError(too_many(entries, MOST_ENTRIES, what, remedy, key))
 
 
 def _doses(

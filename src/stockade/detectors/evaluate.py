@@ -11,7 +11,7 @@ import numpy as np
 from stockade.arrays import Floats
 from stockade.detectors.geometry.routes import is_exact
 from stockade.detectors.instance import Instance
-from stockade.detectors.layout import LEEWAY, Layout, read_layout
+from stockade.detectors.plan import LEEWAY, Layout, read_layout
 from stockade.detectors.problem import LAYOUT
 from stockade.errors import Fault, InputError, PlanError
 from stockade.inputs import TableSource, read_table

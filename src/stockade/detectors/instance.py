@@ -9,10 +9,10 @@ import numpy as np
 from stockade.arrays import Floats, Ints
 from stockade.detectors.geometry.exposure import Walls, exposures, watched_part
 from stockade.detectors.geometry.routes import MOST_TIES, find_routes, is_exact
-from stockade.detectors.layout import Layout
+from stockade.detectors.plan import Layout
 from stockade.detectors.problem import Problem
 from stockade.detectors.venue import Venue
-from stockade.errors import Fault, InputError
+from stockade.errors import InputError, too_many
 from stockade.solving.run import Run
 from stockade.words import amount, count, series
 
@@ -45,12 +45,9 @@ class Instance:
         """Scoring holds a number for each detector on each route."""
         detectors, routes = new + len(self.venue.installed), len(self.pairs)
         if detectors * routes > MOST_SCORED:
-            message = (
-                f"{detectors:,} detectors on {routes:,} routes make {detectors * routes:,} pairs, "
-                f"and the limit is {MOST_SCORED:,}."
-            )
+            what = f"pairs of {detectors:,} detectors and {routes:,} routes"
             remedy = "Use fewer detectors, or merge nearby entrances or targets."
-            raise InputError(Fault(message, remedy, key=key))
+            raise InputError(too_many(detectors * routes, MOST_SCORED, what, remedy, key))
 
     def eyes(self, points: Floats) -> Floats:
         """Positions in cells. Where walls count, one on a wall's face steps off it, to see out."""

@@ -10,7 +10,7 @@ from stockade.arrays import Ints
 from stockade.detectors.choices import Choices, list_choices
 from stockade.detectors.evaluate import objective_of
 from stockade.detectors.instance import Instance
-from stockade.detectors.layout import Layout
+from stockade.detectors.plan import Layout
 from stockade.detectors.published.bnb import bnb
 from stockade.detectors.published.greedy import greedy
 from stockade.detectors.published.scope import check_scope

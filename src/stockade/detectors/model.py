@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from stockade.detectors.evaluate import Assessment, evaluate, read_plan
 from stockade.detectors.instance import Instance, prepare
-from stockade.detectors.layout import Layout
 from stockade.detectors.methods import METHODS
+from stockade.detectors.plan import Layout
 from stockade.detectors.problem import Problem
 from stockade.detectors.view import build_view
 from stockade.inputs import TableSource

@@ -12,7 +12,7 @@ from stockade import inputs
 from stockade.detectors.maps import Drawing, read_map
 from stockade.detectors.places import CELL, ON_MAP
 from stockade.detectors.venue import Venue, survey
-from stockade.errors import Fault
+from stockade.errors import Fault, too_many
 from stockade.inputs import Column, FromFile, Schema, Table
 
 MOST_PAIRS = 20_000
@@ -101,10 +101,8 @@ class Problem(inputs.Problem):
                 remedy = "Divide a known length in metres by its length in pixels."
             yield Fault(message, remedy, key="metres_per_pixel")
         elif pairs > MOST_PAIRS:
-            message = (
-                f"There are {pairs:,} pairs of entrance and target; the limit is {MOST_PAIRS:,}."
-            )
-            yield Fault(message, "Merge nearby ones, or list fewer in threats.", key="targets")
+            remedy = "Merge nearby ones, or list fewer in threats."
+            yield too_many(pairs, MOST_PAIRS, "pairs of entrance and target", remedy, "targets")
         else:
             yield from self._venue.unreachable(self)
 

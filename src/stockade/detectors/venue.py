@@ -10,9 +10,9 @@ import numpy as np
 
 from stockade.arrays import Bools, Floats, Ints
 from stockade.detectors.floor import Floor, from_image, from_polygons
-from stockade.detectors.layout import Catalogue, Layout, read_layout
 from stockade.detectors.places import MOST_FAULTS, locate
-from stockade.errors import Fault, InputError
+from stockade.detectors.plan import Catalogue, Layout, read_layout
+from stockade.errors import Fault, InputError, too_many
 from stockade.inputs import Table
 from stockade.words import series
 
@@ -97,8 +97,7 @@ def _floor(problem: Problem) -> Floor:
     else:
         floor = from_image(drawing.dark, problem.metres_per_pixel, size)
     if (sites := floor.blocked.size * problem.refine**2) > MOST_SITES:
-        message = f"The map would have {sites:,} sites, and the limit is {MOST_SITES:,}."
-        raise InputError(Fault(message, "Lower it.", key="refine", value=str(problem.refine)))
+        raise InputError(too_many(sites, MOST_SITES, "sites", "Lower it.", "refine"))
     return floor
 
 
@@ -165,4 +164,6 @@ def _forbidden(table: Table | None, floor: Floor, doubts: list[str]) -> Bools:
             raise InputError(*faults)
         marks[tuple(places.cells.T)] = True
         doubts += places.doubts
+        if table.positions is not None and not {"x", "lon"} & table.headers.keys():
+            doubts.append("Each shape in forbidden marks one cell: for a polygon, its centre's.")
     return marks

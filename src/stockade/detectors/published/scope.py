@@ -1,7 +1,7 @@
 """What the paper's methods can take."""
 
 from stockade.detectors.problem import Problem
-from stockade.errors import Fault, InputError
+from stockade.errors import InputError, unsupported
 
 
 def check_scope(method: str, problem: Problem) -> None:
@@ -10,4 +10,4 @@ def check_scope(method: str, problem: Problem) -> None:
         ("types", problem.types is not None, "places detectors of one type only"),
     ):
         if unfit:
-            raise InputError(Fault(f"Method '{method}' {what}.", "Use method auto.", key=key))
+            raise InputError(unsupported(method, what, key))

@@ -8,7 +8,7 @@ import numpy as np
 
 from stockade.arrays import Floats, Ints
 from stockade.detectors.choices import Choices
-from stockade.detectors.layout import LEEWAY
+from stockade.detectors.plan import LEEWAY
 from stockade.detectors.search.matrix import Matrix
 from stockade.solving.run import OPTIMAL_GAP, Run
 

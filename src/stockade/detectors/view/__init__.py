@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from stockade.detectors.evaluate import Assessment
 from stockade.detectors.instance import Instance
-from stockade.detectors.layout import Layout
+from stockade.detectors.plan import Layout
 from stockade.detectors.view import story, tables
 from stockade.detectors.view.map import draw_map
-from stockade.view import View
+from stockade.view import View, geojson_points
 
 
 def build_view(instance: Instance, plan: Layout, score: Assessment, bound: float | None) -> View:
@@ -19,7 +19,7 @@ def build_view(instance: Instance, plan: Layout, score: Assessment, bound: float
     ]
     points = None
     if instance.venue.floor.lonlat:
-        points = [{"type": "Point", "coordinates": [row["lon"], row["lat"]]} for row in score.rows]
+        points = geojson_points([(row["lon"], row["lat"]) for row in score.rows])
     return View(
         headline=story.headline(instance, plan, score),
         summary=list(story.summary(instance, plan, score, proved=bound is not None)),

@@ -10,7 +10,7 @@ from stockade.arrays import Bools, Floats
 from stockade.detectors.evaluate import Assessment
 from stockade.detectors.geometry.exposure import Walls
 from stockade.detectors.instance import Instance
-from stockade.detectors.layout import Layout
+from stockade.detectors.plan import Layout
 from stockade.detectors.view.story import route_name
 from stockade.view import Areas, Layer, Lines, Map, Points, Ranges, Role, Shading
 from stockade.words import amount, percent

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from stockade.detectors.evaluate import Assessment
 from stockade.detectors.instance import Instance
-from stockade.detectors.layout import Layout
+from stockade.detectors.plan import Layout
 from stockade.view import Figure
 from stockade.words import amount, count, percent, series
 
