@@ -32,7 +32,7 @@ def test_example_has_every_part():
 
 
 def test_detour_is_set_against_the_shortest_route():
-    result = solved(problem(risk_weight=1, currency="EUR"))
+    result = solved(problem(risk_weight=1, cost_unit="EUR"))
     assert result.view["headline"] == (
         "Deliver 1 cargo in 1 voyage with 1 ship, at a shipping cost of 40 EUR and an expected "
         "loss of 0.5 m3 of cargo."
@@ -83,6 +83,6 @@ def test_long_free_wait_is_pointed_out():
 
 
 def test_every_sum_of_money_bears_the_currency():
-    result = solved(problem(objective="profit", price=3, currency="EUR"))
+    result = solved(problem(objective="profit", price=3, cost_unit="EUR"))
     sums = "Revenue is 150 EUR, less 20 EUR for ships and 3 EUR for the risk of loss."
     assert result.view["summary"][0] == sums

@@ -142,8 +142,8 @@ def _details(
     summed = ("cost", "risk", "ship_cost", "expected_loss", "boil_off", "delivered", "distance")
     details: dict[str, Any] = {key: float(sum(one[key] for one in voyages)) for key in summed}
     details["cost"] += plant_cost
-    details["cost_unit"] = "weighted nm" if instance.blend else problem.currency
-    details["risk_unit"] = "weighted loads lost" if instance.blend else problem.currency
+    details["cost_unit"] = "weighted nm" if instance.blend else problem.cost_unit
+    details["risk_unit"] = "weighted loads lost" if instance.blend else problem.cost_unit
     if not instance.blend:
         details["revenue"] = float(sum(trip.revenue for trip in trips))
     details |= {"voyages": voyages, "declined": list(problem.cargoes["id"][list(declined)])}

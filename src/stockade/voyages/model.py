@@ -11,7 +11,7 @@ from stockade.view import View
 from stockade.voyages.evaluate import Schedule, evaluate
 from stockade.voyages.instance import Instance, Plan, prepare
 from stockade.voyages.methods import METHODS
-from stockade.voyages.plans import read_plan
+from stockade.voyages.plan import read_plan
 from stockade.voyages.problem import Problem
 from stockade.voyages.view import build_view
 

@@ -11,7 +11,7 @@ from pydantic import Field, field_validator
 
 from stockade import inputs
 from stockade.arrays import Floats
-from stockade.errors import MOST_FAULTS_SHOWN, Fault, suggest
+from stockade.errors import MOST_FAULTS_SHOWN, Fault, suggest, too_many
 from stockade.inputs import Column, Keys, Schema, Shapes, Table, shapes_key
 from stockade.voyages.passages import TITLES, passage, passages
 
@@ -108,7 +108,7 @@ class Problem(inputs.Problem):
     objective: Literal["blend", "profit"] = "blend"
     risk_weight: float = Field(0.5, ge=0, le=1)
     price: float | None = Field(None, ge=0, le=_LARGEST)
-    currency: str = ""
+    cost_unit: str = ""
     production: Annotated[Table | None, PRODUCTION] = None
     storage: Storage | None = None
 
@@ -237,8 +237,8 @@ class Problem(inputs.Problem):
             ("routes", routes, MOST_CLASS_ROUTES, "classes times routes"),
         ):
             if size > limit:
-                message = f"There are {size:,} {what}, and the limit is {limit:,}."
-                yield Fault(message, "Plan a shorter period, or fewer ports or classes.", key=key)
+                remedy = "Plan a shorter period, or fewer ports or classes."
+                yield too_many(size, limit, what, remedy, key)
 
     def _port_faults(self) -> Iterator[Fault]:
         for key in ("ports", "incidents", "zones"):

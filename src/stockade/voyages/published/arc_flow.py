@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from stockade.arrays import Floats
-from stockade.errors import Fault, InputError, PlanError
+from stockade.errors import InputError, PlanError, unsupported
 from stockade.model import Outcome
 from stockade.solving.mip import Solution, solve_mip
 from stockade.solving.run import Run
@@ -24,8 +24,8 @@ from stockade.voyages.search.task import task_of
 
 def arc_flow(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
     if instance.problem.reuse:
-        message = "Method 'arc-flow' gives each ship one voyage, as the dissertation does."
-        raise InputError(Fault(message, "Set reuse = false, or use method auto.", key="reuse"))
+        limit = "gives each ship one voyage, as the dissertation does"
+        raise InputError(unsupported("arc-flow", limit, "reuse", "reuse = false, or method auto"))
     flow = _Flow(instance, run)
     if start is not None:
         flow.offer(start)
@@ -49,7 +49,7 @@ class _Flow:
         self._seen: Floats | None = None
 
     def solve(self) -> str:
-        builder, run = formulate(self.task, self.arcs), self.run
+        builder, run = formulate(self.task, self.arcs, self.run), self.run
         while True:
             program = builder.build(offset=-float(self.task.reward.sum()))
             if not self.instance.blend:
@@ -65,6 +65,8 @@ class _Flow:
                 return solution.status
             if not (failed := self._try(solution.values)):
                 return solution.status
+            if run.stopped:  # further rows would read the clock, and lose the best plan
+                return "stopped"
             for arcs in failed:
                 builder.rows(0, arcs, count=1, upper=len(arcs) - 1)
             self.statistics["excluded"] += len(failed)

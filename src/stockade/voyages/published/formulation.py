@@ -99,9 +99,9 @@ def _require_memory(arcs: int) -> None:
     require_mip_memory("arc-flow", variables=2 * arcs, rows=3 * arcs, nonzeros=14 * arcs)
 
 
-def formulate(task: Task, arcs: Arcs) -> Builder:
+def formulate(task: Task, arcs: Arcs, run: Run) -> Builder:
     """The first variables are x. The objective leaves out the constant `-task.reward.sum()`."""
-    builder, size = Builder(), len(task.reward)
+    builder, size = Builder(run), len(task.reward)
     sails = builder.variables(len(arcs.tail), cost=arcs.cost, integer=True)
     declined = builder.variables(size, cost=task.reward, upper=1.0 - task.required)
     laden, onward = np.flatnonzero(arcs.head < size), np.flatnonzero(arcs.tail < size)

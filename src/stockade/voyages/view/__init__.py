@@ -29,7 +29,7 @@ def build_view(instance: Instance, schedule: Schedule) -> View:
         headline=story.headline(instance, schedule),
         summary=list(story.summary(instance, schedule, choices)),
         measure="blend of cost and risk" if instance.blend else "profit",
-        unit="" if instance.blend else instance.problem.currency,
+        unit="" if instance.blend else instance.problem.cost_unit,
         figures=list(story.figures(instance, schedule)),
         blocks=[block for block in blocks if block is not None],
         credits=[_LANES] if instance.sea else [],

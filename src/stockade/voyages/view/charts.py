@@ -12,7 +12,7 @@ from stockade.voyages.evaluate import Schedule
 from stockade.voyages.instance import NO_ROUTE, Instance
 from stockade.voyages.sailing import Trip
 from stockade.voyages.view.choices import RISK_UNIT, Choices
-from stockade.words import amount
+from stockade.words import amount, headed
 
 _MOST_PAIRS = 7
 _ACTIVITIES = ("Laden", "Returning empty", "Waiting", "In port")
@@ -96,8 +96,7 @@ def alternatives(instance: Instance, choices: Choices) -> Chart | None:
         return None
     problem, vessel = instance.problem, choices.vessel
     daily_cost = float(problem.vessels["daily_cost"][vessel])
-    unit = f" ({problem.currency})" if problem.currency else ""
-    x_label = f"Cost of one leg for {problem.vessels['id'][vessel]}{unit}"
+    x_label = headed(f"Cost of one leg for {problem.vessels['id'][vessel]}", problem.cost_unit)
 
     def plotted(name: str, routes: list[int], **look: Any) -> Series:
         costs = [daily_cost * instance.sailing_days(vessel, route) for route in routes]

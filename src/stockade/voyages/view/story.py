@@ -21,7 +21,7 @@ def _ships(schedule: Schedule) -> int:
 
 
 def headline(instance: Instance, schedule: Schedule) -> str:
-    details, money = schedule.details, instance.problem.currency
+    details, money = schedule.details, instance.problem.cost_unit
     offered = len(instance.problem.cargoes)
     if not schedule.trips:
         profit = amount(schedule.objective, money)
@@ -48,11 +48,11 @@ def summary(instance: Instance, schedule: Schedule, choices: Choices) -> Iterato
     elif schedule.trips:
         costs = {"ship_cost": "ships", "plant_cost": "the plant", "risk": "the risk of loss"}
         parts = [
-            f"{amount(details[key], problem.currency)} for {what}"
+            f"{amount(details[key], problem.cost_unit)} for {what}"
             for key, what in costs.items()
             if key in details
         ]
-        yield f"Revenue is {amount(details['revenue'], problem.currency)}, less {series(parts)}."
+        yield f"Revenue is {amount(details['revenue'], problem.cost_unit)}, less {series(parts)}."
     if schedule.trips:
         yield _detours(instance, schedule)
     if sentence := _passages(instance, choices):
@@ -110,10 +110,10 @@ def figures(instance: Instance, schedule: Schedule) -> Iterator[Figure]:
     waiting = sum(leg.wait for trip in schedule.trips for leg in trip.legs)
     delivered, owned = details["delivered"], int(problem.vessels["count"].sum())
     if not instance.blend:
-        yield Figure("Expected profit", amount(schedule.objective, problem.currency))
+        yield Figure("Expected profit", amount(schedule.objective, problem.cost_unit))
     yield Figure(
         "Shipping cost",
-        amount(details["ship_cost"], problem.currency),
+        amount(details["ship_cost"], problem.cost_unit),
         f"{days:,.0f} ship-days, {waiting:,.0f} of them waiting",
     )
     yield Figure(

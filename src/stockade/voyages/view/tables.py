@@ -7,11 +7,7 @@ from stockade.voyages.evaluate import Schedule
 from stockade.voyages.instance import Instance
 from stockade.voyages.obstacles import lone_trips, obstacles
 from stockade.voyages.view.choices import RISK_UNIT, Choices, through
-from stockade.words import amount
-
-
-def _money(instance: Instance, header: str) -> str:
-    return f"{header} ({instance.problem.currency})" if instance.problem.currency else header
+from stockade.words import amount, headed
 
 
 def voyages(instance: Instance, schedule: Schedule) -> Listing | None:
@@ -32,7 +28,7 @@ def voyages(instance: Instance, schedule: Schedule) -> Listing | None:
         ]
         for trip in schedule.trips
     ]
-    columns += ["Expected loss (m3)", _money(instance, "Ship cost")]
+    columns += ["Expected loss (m3)", headed("Ship cost", instance.problem.cost_unit)]
     return Listing(title="The voyages", columns=columns, rows=rows)
 
 
@@ -80,7 +76,7 @@ def declined(instance: Instance, schedule: Schedule) -> Listing | None:
 def _on_its_own(instance: Instance, cargo: int) -> str:
     if not (trips := lone_trips(instance, cargo)):
         return obstacles(instance, cargo)
-    best, money = max(trip.value for trip in trips), instance.problem.currency
+    best, money = max(trip.value for trip in trips), instance.problem.cost_unit
     if best <= 0:
         return f"It would lose {amount(-best, money)}."
     if instance.plant is None:
