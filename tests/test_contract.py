@@ -20,6 +20,12 @@ EXAMPLES = [
 pytestmark = pytest.mark.parametrize("name", EXAMPLES)
 
 
+@pytest.fixture(autouse=True)
+def patient_preparing(monkeypatch):
+    """A busy machine must not decide whether a limit of zero leaves time to prepare."""
+    monkeypatch.setattr("stockade.solving.run.PREPARE_GRACE_SECONDS", 60)
+
+
 @cache
 def solved(name):
     problem = stockade.load(examples.scenario_path(name))
