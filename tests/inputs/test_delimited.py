@@ -181,3 +181,40 @@ def test_a_plan_reads_back_with_its_ids_intact(read):
     assert read(plan.getvalue(), schema)["id"].tolist() == ids
     assert read_table([{"id": name} for name in ids], schema, key="plan")["id"].tolist() == ids
     assert len(read("id\n", schema)) == len(read_table([], schema, key="plan")) == 0
+
+
+@pytest.mark.parametrize("row", ["A,1,234", "A,1,234.5", "A,1,5", "A,-12,500"])
+def test_a_number_cut_by_its_comma_does_not_hide_under_a_blank_header(read, row):
+    assert "row 3: This row has a cell under a blank" in refusal(read, f"id,weight,\nB,2,\n{row}\n")
+
+
+def test_a_column_with_no_header_may_hold_notes_or_be_mapped(read):
+    assert read("id,weight,\nA,1,checked\nB,2,\n")["weight"].tolist() == [1, 2]
+    assert read("id,old,\nA,1,234\n", weight={"letter": "C"})["weight"].tolist() == [234]
+
+
+@pytest.mark.parametrize(
+    ("page", "name"),
+    [
+        *(("cp1250", name) for name in ("Plzeň", "Gdańsk", "Győr", "Braşov", "Přerov", "Poreč")),
+        *(("cp1254", name) for name in ("Eskişehir", "Aydın")),  # noqa: RUF001
+        ("cp1257", "Klaipėda"),
+    ],
+)
+def test_other_code_pages_do_not_pass_as_western(read, page, name):
+    content = f"id,weight\n{name},1\n".encode(page)
+    assert "encoding =" in refusal(read, content)
+    assert "encoding =" in refusal(read, content, Schema(Column("id", "text")))
+    assert read(content, encoding=page)["id"][0] == name
+
+
+def test_western_names_need_no_encoding(read):
+    names = ["Liège", "São Paulo", "A Coruña", "Køge", "Næstved", "Forlì", "Guimarães", "Nîmes"]
+    content = "id,weight\n" + "".join(f"{name},1\n" for name in names)
+    assert read(content.encode("cp1252"))["id"].tolist() == names
+
+
+@pytest.mark.parametrize("twin", ["Zürich\xa0Nord", "Zu\u0308rich Nord"])
+def test_an_id_that_only_looks_like_another_is_explained(read, twin):
+    table = read(f"id,weight\n{twin},1\n")
+    assert "only looks like" in refusal(table.index_of, "id", ["Zürich Nord"], "town")

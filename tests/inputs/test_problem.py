@@ -9,7 +9,14 @@ import numpy as np
 import pytest
 from shapely import box
 
-from stockade.inputs import fingerprint, input_files, load_problem, parse_value, settings_of
+from stockade.inputs import (
+    fingerprint,
+    input_files,
+    load_problem,
+    parse_value,
+    read_scenario,
+    settings_of,
+)
 from tests.inputs.toy import Toy, refusal
 
 ROWS = [{"id": "A", "weight": 1}, {"id": "B.1", "weight": 2}]
@@ -172,3 +179,11 @@ def test_reading_a_csv_imports_nothing_heavy(tmp_path):
         "sys.exit(len({'pandas', 'pyogrio', 'pyproj', 'shapely', 'scipy'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", code], cwd=tmp_path).returncode == 0
+
+
+def test_a_scenario_in_a_doubtful_code_page_is_refused_unless_only_comments_differ(tmp_path):
+    path = tmp_path / "scenario.toml"
+    path.write_bytes('name = "Plzeň"'.encode("cp1250"))
+    assert "Save it as UTF-8" in refusal(read_scenario, path)
+    path.write_bytes('name = "Pilsen"  # Plzeň'.encode("cp1250"))
+    assert read_scenario(path)[0] == {"name": "Pilsen"}

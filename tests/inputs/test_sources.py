@@ -173,3 +173,26 @@ def test_shapes_are_reprojected_with_their_attributes():
 )
 def test_bad_shapes_are_named(source, words):
     assert words in refusal(read_shapes, source, key="area")
+
+
+def test_a_shapefile_without_its_code_page_is_decoded_as_a_csv_would_be(tmp_path):
+    path = tmp_path / "towns.shp"
+    for page in ("utf-8", "cp1250"):
+        places().assign(id=["Plzeň", "B"]).to_file(path, encoding=page)
+        path.with_suffix(".cpg").unlink()
+        assert towns({"file": path, "encoding": page})["id"][0] == "Plzeň"
+        if page == "utf-8":
+            assert towns(path)["id"][0] == "Plzeň"
+    assert 'encoding = "cp1250"' in refusal(towns, path)
+
+
+@pytest.mark.parametrize("name", ["new!towns.gpkg", "towns.gpkg;old.gpkg"])
+def test_a_gis_path_that_would_open_another_file_is_refused(tmp_path, name):
+    places().to_file(tmp_path / "towns.gpkg")
+    (tmp_path / name).write_bytes((tmp_path / "towns.gpkg").read_bytes())
+    assert "Rename" in refusal(towns, tmp_path / name)
+
+
+def test_an_empty_table_keeps_its_whole_numbers_whole():
+    schema = Schema(Column("row", "integer"), Column("day", "day"), empty=True)
+    assert towns([], schema)["row"].dtype == "int64"

@@ -87,7 +87,7 @@ def convert(cells: Any, column: Column, style: Style = _PLAIN) -> Converted:
 
 def defaults(column: Column, count: int) -> NDArray[Any]:
     """The array of a column that was not given."""
-    return np.repeat(convert([None], column)[0], count)
+    return np.repeat(convert([None] if count else [], column)[0], count)
 
 
 def _flag(bad: Bools, message: str, remedy: str) -> list[Flaw]:

@@ -22,6 +22,7 @@ from stockade.inputs.text import decode_file
 
 _CHUNK = 500  # rows at a time: few enough to stay in the cache and out of the collector's way
 _MOST_SHARED = 100_000
+_THOUSANDS = re.compile(r"(?:^|\0)[-$\u20ac\xa3]?[1-9]\d{0,2}\0\d{3}(?:\.\d+)? *(?:\0|$)")
 _QUOTE = 'Close the quote, or write a quote that is part of the text twice: "".'
 
 
@@ -126,12 +127,26 @@ def _overlong(chunk: list[list[str]], width: int, named: int) -> list[int]:
     ]
 
 
+def _spilled(chunk: list[list[str]], used: int) -> list[int]:
+    """Rows in which the comma of 1,234 or 1,5 may have pushed a cell under a blank header."""
+    return [
+        offset
+        for offset, row in enumerate(chunk)
+        if "".join(row[used:]).strip()
+        and (
+            _THOUSANDS.search("\0".join(row[: used + 1]))
+            or all(cell.strip().lstrip("-").isdigit() for cell in row[used - 1 : used + 1])
+        )
+    ]
+
+
 def _take(
     text: str, delimiter: str, start: int, headers: Sequence[str], wanted: Sequence[int]
 ) -> tuple[list[Any], Ints]:
     check_size(text.count("\n"), len(wanted))
     width = len(headers)
     named = max((i + 1 for i, header in enumerate(headers) if header.strip()), default=width)
+    used = max(named, max(wanted, default=0) + 1)  # a mapping may pick a column with no header
     columns: list[list[str]] = [[] for _ in wanted]
     shared: list[dict[str, str]] = [{} for _ in wanted]  # a repeated id is held once
     numbers, faults = [np.empty(0, np.int64)], list[Fault]()
@@ -143,6 +158,11 @@ def _take(
                 faults.append(Fault(message, remedy, row=first + offset))
             for row in chunk:
                 row += [""] * (width - len(row))
+        if delimiter == "," and used < width and not faults:
+            message = "This row has a cell under a blank header, and a comma may have cut a number."
+            remedy = "Put quotes around any number with ',' in it, or give that column a header."
+            spilled = _spilled(chunk, used)[:MOST_FLAWS]
+            faults += [Fault(message, remedy, row=first + offset) for offset in spilled]
         filled = list(map(bool, map(str.strip, map("".join, chunk))))
         numbers.append(first + np.flatnonzero(filled))
         rows = list(compress(chunk, filled))

@@ -13,6 +13,7 @@ from stockade.arrays import Floats
 from stockade.errors import Fault, InputError, suggest
 from stockade.inputs.grid import Grid, check_size, from_columns
 from stockade.inputs.source import Options
+from stockade.inputs.text import decode_unmarked
 
 if TYPE_CHECKING:
     from stockade.inputs.table import Table
@@ -31,6 +32,9 @@ def open_gis(path: Path, options: Options, key: str) -> Grid:
         # GDAL picks its driver by content, and some drivers follow links to other servers.
         if not stream.read(8).startswith(GIS_FILES[path.suffix.lower()]):
             raise InputError(Fault(f"This is not a {path.suffix} file.", _EXPORT))
+    if "!" in str(path) or ";" in path.name:  # pyogrio parses a path as a URL, and cuts it there
+        message = "A GIS file cannot be opened with '!' in its path, or ';' in its name."
+        raise InputError(Fault(message, "Rename the file or its folder."))
     try:
         with warnings.catch_warnings(action="ignore"):
             layer = _choose_layer([str(name) for name, _ in list_layers(path)], options, key)
@@ -54,6 +58,8 @@ def open_gis(path: Path, options: Options, key: str) -> Grid:
         headers, columns = [*headers, own_id], [*columns, ids]
     beside = [path.with_suffix(end) for ending in _SIDECARS for end in (ending, ending.upper())]
     beside = [file for file in beside if path.suffix.lower() in (".shp", ".gpkg") and file.exists()]
+    declared = options.encoding or any(file.suffix.lower() == ".cpg" for file in beside)
+    guess = _recode(headers, columns) if path.suffix.lower() == ".shp" and not declared else None
     return from_columns(
         headers,
         columns,
@@ -62,7 +68,26 @@ def open_gis(path: Path, options: Options, key: str) -> Grid:
         files=(path, *beside),
         geometries=geometries,
         crs=meta["crs"],
+        guessed_encoding=guess,
     )
+
+
+def _recode(headers: list[str], columns: list[Any]) -> str | None:
+    """Without its .cpg, a shapefile is read as Latin-1. Decode it as a CSV would be, in place."""
+    places = [
+        (cells, index)
+        for cells in (headers, *(column for column in columns if column.dtype == object))
+        for index, cell in enumerate(cells)
+        if isinstance(cell, str) and not cell.isascii()
+    ]
+    try:
+        data = "\0\n".join(cells[index] for cells, index in places).encode("latin-1")
+    except UnicodeEncodeError:
+        return None  # the .dbf named its own code page
+    text, guess = decode_unmarked(data)
+    for (cells, index), cell in zip(places, text.split("\0\n"), strict=False):
+        cells[index] = cell
+    return guess
 
 
 def _choose_layer(names: list[str], options: Options, key: str) -> str | None:

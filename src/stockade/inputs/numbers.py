@@ -18,7 +18,7 @@ MISSING = frozenset(("", "na", "n/a", "nan", "nat", "null", "none", "-", "--", "
 
 SHEET_ERRORS = frozenset(
     ("#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#UNCALCULATED!")
-)
+) | {"#SPILL!", "#CALC!", "#ERROR!"}
 SHEET_ERROR = (
     "This formula has no result.",
     "Mend it in the spreadsheet, and save the file again.",

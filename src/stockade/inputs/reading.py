@@ -200,9 +200,12 @@ def _convert(
         array, found = convert(cells.columns[column.name], column, style)
         if column.kind in ("id", "text") and wanted.schema.plan and grid.escaped:
             array = objects(map(unescape_cell, array))
-        if column.kind == "id" and (page := grid.guessed_encoding):
+        if column.kind in ("id", "text") and (page := grid.guessed_encoding):
             message = f"The file is not UTF-8, and its code page can only be guessed, as {page}."
-            remedy = f'If this value looks right, add encoding = "{page}" to the table\'s mapping.'
+            remedy = (
+                f'If this value looks right, add encoding = "{page}" to the table\'s mapping. '
+                'If not, save it as UTF-8, or name its code page: Western European is "cp1252".'
+            )
             found += [(i, message, remedy) for i, one in enumerate(array) if not one.isascii()][:1]
         values[column.name] = array
         flaws += [(index, column.name, message, remedy) for index, message, remedy in found]

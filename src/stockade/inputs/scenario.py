@@ -17,7 +17,7 @@ from stockade.inputs.loaded import find_file
 from stockade.inputs.problem import FORMAT, Problem, fill, format_fault, readers_of
 from stockade.inputs.schema import Schema
 from stockade.inputs.source import OPTIONS
-from stockade.inputs.text import read_text
+from stockade.inputs.text import decode_file
 
 _BACKSLASH = "In a path, write / for each backslash, or put the path in single quotes."
 _REMEDIES = (
@@ -38,14 +38,22 @@ def read_scenario(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Path]:
     if file.suffix.lower() in (".csv", ".tsv", ".xls", ".xlsx", ".json", ".geojson"):
         remedy = "Give the TOML file that names the model and its tables."
         raise InputError(Fault("This is not a scenario.", remedy, file=file.name))
-    text = read_text(file)
+    text, guess = decode_file(file, None)
+    keys = _parse(text, file)
+    if guess and not str(keys).isascii():
+        message = f"The file is not UTF-8, and its code page can only be guessed, as {guess}."
+        raise InputError(Fault(message, "Save it as UTF-8.", file=file.name))
+    return keys, file
+
+
+def _parse(text: str, file: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(text), file
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         reason = str(error)
     if "\xa0" in text:  # pasted from a web page or a word processor
         try:
-            return tomllib.loads(text.replace("\xa0", " ")), file
+            return tomllib.loads(text.replace("\xa0", " "))
         except (ValueError, RecursionError) as error:
             reason = str(error)
     lines = text.rstrip("\n").split("\n")

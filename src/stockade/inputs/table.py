@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import repeat
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
@@ -148,7 +149,10 @@ class Table(Loaded):
 
 def _nearest_id(name: str, known: Mapping[str, int]) -> str:
     bare = name.removesuffix(".0").lstrip("0")
+    plain = normalize("NFKC", name)
     for other in known:
+        if normalize("NFKC", other) == plain:
+            return f"It only looks like '{other}': a space or an accent differs. Type both again."
         if other.removesuffix(".0").lstrip("0") == bare:
             return (
                 f"Did you mean '{other}'? Ids are text, and a spreadsheet may change their zeros."

@@ -12,6 +12,7 @@ from stockade.arrays import Ints
 from stockade.errors import Fault, InputError, suggest
 from stockade.inputs import xlsx
 from stockade.inputs.cells import as_text
+from stockade.inputs.failures import failed_blocks
 from stockade.inputs.grid import HEAD_ROWS, Grid, check_size
 from stockade.inputs.headers import Wanted, tidy
 
@@ -63,6 +64,11 @@ def _rows(book: Any, path: Path, name: str, most: int | None = None) -> list[lis
     for row, column, text in xlsx.failed_cells(xml) if most is None else ():
         if row < len(rows) and column < len(rows[row]):
             rows[row][column] = text
+    if most is None and not xml:
+        for down, across, text in failed_blocks(path, book.sheet_names.index(name)):
+            for cells in rows[down.start : down.stop]:
+                for column in range(across.start, min(across.stop, len(cells))):
+                    cells[column] = text
     return rows
 
 

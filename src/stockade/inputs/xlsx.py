@@ -26,13 +26,18 @@ def sheet_xml(path: Path, name: str) -> bytes:
     with zipfile.ZipFile(path) as book:
         if "xl/workbook.xml" not in book.namelist():
             return b""
-        links = ElementTree.fromstring(book.read("xl/_rels/workbook.xml.rels"))
-        targets = {link.get("Id"): link.get("Target", "") for link in links}
         for sheet in ElementTree.fromstring(book.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
             if sheet.get("name") == name:
                 link = next(value for key, value in sheet.items() if key.endswith("}id"))
-                return book.read("xl/" + targets[link].removeprefix("/").removeprefix("xl/"))
+                return linked_part(book, "workbook.xml", link)
     return b""
+
+
+def linked_part(book: zipfile.ZipFile, owner: str, link: str) -> bytes:
+    """The part of the archive that another part refers to."""
+    links = ElementTree.fromstring(book.read(f"xl/_rels/{owner}.rels"))
+    targets = {one.get("Id"): one.get("Target", "") for one in links}
+    return book.read("xl/" + targets[link].removeprefix("/").removeprefix("xl/"))
 
 
 def check_unpacked_size(path: Path) -> None:
