@@ -3,6 +3,8 @@
 import os
 import shutil
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import stockade
@@ -49,9 +51,13 @@ def report(*blocks):
     return render_result(samples.result(*blocks))
 
 
-def pixels(page):
-    return page.locator("canvas").first.evaluate(
-        "canvas => new Promise(done => requestAnimationFrame(() => done(canvas.toDataURL())))"
+def pixels(page, place=0):
+    return (
+        page.locator("canvas")
+        .nth(place)
+        .evaluate(
+            "canvas => new Promise(done => requestAnimationFrame(() => done(canvas.toDataURL())))"
+        )
     )
 
 
@@ -148,17 +154,6 @@ def test_a_long_table_sorts_all_its_rows_and_shows_them_on_request(visit):
     assert page.locator("td:visible").count() == 250
 
 
-@pytest.mark.parametrize(
-    "large",
-    [lambda: samples.region(-96, 38, 24, towns=5000), lambda: samples.harbour(side=100)],
-    ids=["5,000 towns", "10,000 cells in 12 frames"],
-)
-def test_a_large_report_stays_under_ten_megabytes(visit, large):
-    text = report(large())
-    assert len(text.encode()) < 10_000_000
-    assert len(pixels(visit(text))) > 100_000  # a blank canvas packs into far less
-
-
 @pytest.mark.parametrize("name", examples.names())
 def test_every_example_draws(visit, name, tmp_path):
     result = stockade.solve(stockade.load(examples.scenario_path(name)), time_limit=5)
@@ -168,3 +163,64 @@ def test_every_example_draws(visit, name, tmp_path):
     assert page.locator("canvas, .plot > svg").count() == page.locator("figure").count() > 0
     assert page.evaluate("document.documentElement.scrollWidth") == 380
     assert visit(render_index([("report.html", result.to_dict())])).locator(".card").count() == 1
+
+
+def test_the_slider_moves_both_maps_of_a_sonar_plan(visit):
+    problem = stockade.load(examples.scenario_path("sonar")).replace(budget=60)
+    page = visit(render_result(stockade.solve(problem, gap=0.2).to_dict()))
+    first = [pixels(page, place) for place in (0, 1)]
+    page.get_by_role("slider").first.fill("6")
+    assert page.locator("output").all_inner_texts() == ["Period 7"] * 2
+    assert all(pixels(page, place) != first[place] for place in (0, 1))
+    page.get_by_role("slider").last.fill("0")
+    assert [pixels(page, place) for place in (0, 1)] == first
+
+
+@pytest.mark.parametrize(
+    ("name", "ids"),
+    [
+        ("fortify", ["Madrid", "Barcelona"]),
+        ("detectors", ["Food court", "Bus station"]),
+        ("monitors", ["Culvert", "Berth 2"]),
+        ("sonar", ["omni", "half"]),
+        ("voyages-dissertation", ["C1", "T3"]),
+    ],
+)
+def test_markup_in_each_models_ids_appears_as_text(visit, name, ids, tmp_path):
+    folder = shutil.copytree(examples.scenario_path(name).parent, tmp_path / "study")
+    for file in [*folder.glob("*.csv"), folder / "scenario.toml"]:
+        text = file.read_text(encoding="utf-8")
+        for old, new in zip(ids, ["<b>x</b>", "</script>"], strict=True):
+            text = text.replace(old, new)
+        file.write_text(text, encoding="utf-8")
+    problem = stockade.load(folder / "scenario.toml")
+    found = stockade.solve(problem, gap=0.05)
+    for result in (found, stockade.evaluate(problem, found.plan)):
+        page = visit(render_result(result.to_dict()))
+        shown = page.locator("main").inner_text()
+        assert "<b>x</b>" in shown
+        assert "</script>" in shown
+        assert page.locator("b").count() == 0
+    assert visit(render_index([("report.html", found.to_dict())])).locator("b").count() == 0
+
+
+def many_towns():
+    places = np.random.default_rng(1).uniform((-120, 30), (-75, 48), (5000, 2))
+    towns = pd.DataFrame(places, columns=["lon", "lat"]).assign(id=range(5000), weight=100)
+    problem = stockade.fortify.Problem(demand=towns, facilities=towns[:40], protect=2, losses=3)
+    return stockade.solve(problem)
+
+
+def many_cells():
+    cells = pd.DataFrame(np.ndindex(100, 100, 12), columns=["row", "col", "period"])
+    criticality = np.random.default_rng(1).uniform(0, 20, len(cells))
+    cells = cells.assign(period=cells["period"] + 1, criticality=criticality)
+    problem = stockade.load(examples.scenario_path("sonar")).replace(cells=cells)
+    return stockade.solve(problem, gap=0.5)
+
+
+@pytest.mark.parametrize("solved", [many_towns, many_cells])
+def test_a_large_report_stays_under_ten_megabytes(visit, solved):
+    text = render_result(solved().to_dict())
+    assert len(text.encode()) < 10_000_000
+    assert len(pixels(visit(text))) > 100_000  # a blank canvas packs into far less

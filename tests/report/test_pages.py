@@ -11,7 +11,7 @@ import pytest
 from stockade import view as v
 from stockade.errors import InputError
 from stockade.report import render_index, render_notebook, render_result, render_view
-from stockade.report.proof import proof_sentence
+from stockade.report.proof import proof_facts, proof_sentence
 from stockade.report.tables import settings_of, table_of
 from tests.report import samples
 
@@ -174,3 +174,8 @@ def test_settings_read_as_words_and_keep_their_zeros():
         "odds": "99 entries",
         "time_limit": "60",
     }
+
+
+def test_a_gap_within_the_tolerance_is_not_printed_as_a_power_of_ten():
+    facts = dict(proof_facts({"status": "optimal", "gap": 1e-7, "baseline": 2.0}))
+    assert (facts["Gap between the two"], facts["Without this plan"]) == ("at most 0.0001%", "2")

@@ -50,6 +50,8 @@ def _looks(chart: Chart) -> list[dict[str, Any]]:
         if series.role:
             look = style.style_of(series.role, variant)
             colour, dash = look.colour, look.dash
+            if (series.role, series.style, variant) == ("before", "bars", 0):
+                colour = style.BAR_BEFORE
         else:
             colour, dash = free[variant % len(free)], (6, 4) if variant >= len(free) else ()
         shape = style.SHAPES[_SHAPES[len(looks) % len(_SHAPES)]]
@@ -64,7 +66,7 @@ def gantt_data(gantt: Gantt) -> dict[str, Any]:
         "xLabel": gantt.x_label,
         "spans": [asdict(span) for span in gantt.spans],
         "activities": [
-            {"name": name, "colour": style.SERIES[i % len(style.SERIES)]}
+            {"name": name, "colour": style.ACTIVITIES[i % len(style.ACTIVITIES)]}
             for i, name in enumerate(activities)
         ],
     }

@@ -82,13 +82,17 @@ def proof_facts(result: Mapping[str, Any]) -> list[tuple[str, str]]:
     facts = [
         (f"{measure[:1].upper()}{measure[1:]}", objective),
         (f"No plan can go {'above' if result.get('sense') == 'max' else 'below'}", bound),
-        ("Gap between the two", "" if gap is None else percent(gap if gap > 1e-9 else 0)),
-        ("With no protection", "" if baseline is None else amount(baseline, unit)),
+        ("Gap between the two", "" if gap is None else _gap(gap)),
+        ("Without this plan", "" if baseline is None else amount(baseline, unit)),
         ("Why it stopped", _STOPS.get(str(result.get("stopped_by")), "")),
         ("Method", str(result.get("method") or "")),
         ("Time", ", ".join(times).capitalize()),
     ]
     return [(label, value) for label, value in facts if value]
+
+
+def _gap(gap: float) -> str:
+    return "at most 0.0001%" if 1e-9 < gap <= 1e-6 else percent(gap if gap > 1e-9 else 0)
 
 
 def _duration(seconds: float) -> str:

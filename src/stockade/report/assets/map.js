@@ -94,7 +94,14 @@ function frameSlider(frames, choose) {
     output.textContent = frames[input.value];
     input.setAttribute("aria-valuetext", frames[input.value]);
     choose(Number(input.value));
+    // Maps of the same periods are read side by side, so they move together.
+    for (const other of document.querySelectorAll(".slider input")) {
+      if (other.periods !== input.periods || other.value === input.value) continue;
+      other.value = input.value;
+      other.oninput();
+    }
   };
+  input.periods = JSON.stringify(frames);
   return html("div", { class: "slider" }, output, input);
 }
 

@@ -175,7 +175,7 @@ function paintLabels(pen, layers, camera) {
   const clearOf = (boxes) => ([left, top, w, h]) =>
     left > 2 && top > 2 && left + w < width - 2 && top + h < height - 2 &&
     boxes.every((o) => left >= o[0] + o[2] || o[0] >= left + w || top >= o[1] + o[3] || o[1] >= top + h);
-  Object.assign(pen, { textBaseline: "middle", lineWidth: 3, strokeStyle: "#ffffffe0" });
+  Object.assign(pen, { textBaseline: "middle", lineWidth: 4.5, strokeStyle: "#fff" });
   for (const mark of marks.filter((m) => m.text)) {
     pen.font = `${mark.quiet ? "11px" : `600 ${width < 500 ? 11 : 12}px`} ${FONT}`;
     const text = shortened(mark.text, 180);
