@@ -139,3 +139,33 @@ VESSEL = [at(HOME, vessel="a")]
 def test_bad_harbours_are_refused(keys, words):
     with pytest.raises(stockade.InputError, match=words):
         stockade.solve(harbour(**keys))
+
+
+def test_sound_crosses_longitude_180():
+    halves = [shapely.box(179.98, -17, 180, -16.98), shapely.box(-180, -17, -179.98, -16.98)]
+    home = h3.latlng_to_cell(-16.99, 180, 9)
+    around = [at(cell, criticality=1) for cell in h3.grid_ring(home, 1)]
+    scenario = harbour(area=shapely.MultiPolygon(halves), assets=around)
+    result = stockade.evaluate(scenario, [{"type": "omni", "cell": home}])
+    assert result.objective == pytest.approx(6 * 0.22)
+
+
+def test_a_polygon_drawn_across_longitude_180_is_refused():
+    uncut = shapely.box(-179.95, -17, 179.95, -16.95)
+    with pytest.raises(stockade.InputError, match="in two at longitude 180"):
+        stockade.solve(harbour(area=uncut, resolution=7))
+
+
+def test_a_sonar_ashore_is_told_the_nearest_water_cell():
+    pond = shapely.Point(at(HOME)["lon"], at(HOME)["lat"]).buffer(1e-3)
+    with pytest.raises(stockade.PlanError, match=rf"nearest is 3\d\d m away, at lon .*{HOME}"):
+        stockade.evaluate(harbour(area=pond), [at(EAST, type="omni")])
+    with pytest.raises(stockade.PlanError, match="of resolution 9"):
+        stockade.evaluate(harbour(), [{"type": "omni", "cell": h3.cell_to_parent(HOME)}])
+
+
+def test_the_report_gives_positions_and_says_what_criticality_counts(ais, tmp_path):
+    stockade.evaluate(harbour(traffic=ais), [{"type": "omni", "cell": HOME}]).save(tmp_path / "out")
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert "lon {lon:.5f}, lat {lat:.5f}".format(**at(HOME)) in page
+    assert "distinct vessels seen in it, plus that of its assets" in page

@@ -52,7 +52,9 @@ def read_postings(
     cells, sectors = water.locate(table), sector_counts(types)[kinds]
     turns = np.where(sectors > 1, table["heading"] % 360 * sectors / 360, 0)
     faults = [
-        table.fault(index, None, "This place is not a water cell.", "Move the sonar to one.")
+        table.fault(
+            index, None, "This place is not a water cell.", water.instead_of(table, int(index))
+        )
         for index in np.flatnonzero(cells < 0)[:MOST_FAULTS_SHOWN]
     ]
     for index in np.flatnonzero(np.abs(turns - np.rint(turns)) > 1e-3)[:MOST_FAULTS_SHOWN]:

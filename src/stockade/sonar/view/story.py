@@ -50,6 +50,8 @@ def summary(
         )
         yield f"The sonars are {units}.{moving}"
     yield _meaning(instance, score)
+    if instance.problem.area is not None:
+        yield _criticality(instance)
     if len(instance.installed.period):
         yield "The installed sonars count both before and after, and cost nothing."
     if instance.problem.robust is not None:
@@ -84,6 +86,17 @@ def _meaning(instance: Instance, score: Assessment) -> str:
         f"The score is criticality times -ln(chance of a miss), summed over cells{over}. "
         f"In terms of risk, the plan removes {share}."
     )
+
+
+def _criticality(instance: Instance) -> str:
+    problem, parts = instance.problem, []
+    if problem.traffic is not None:
+        when = " that month" if problem.periods else ""
+        weighted = ", weighted by type" if problem.vessel_weights else ""
+        parts.append(f"the number of distinct vessels seen in it{when}{weighted}")
+    if problem.assets is not None:
+        parts.append("that of its assets")
+    return f"A cell's criticality is {', plus '.join(parts)}."
 
 
 def _robustness(instance: Instance, score: Assessment) -> Iterator[str]:

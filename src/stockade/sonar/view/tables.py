@@ -84,7 +84,7 @@ def postings(instance: Instance, plan: Plan) -> Listing | None:
         [
             plan.names[unit],
             instance.problem.types["id"][plan.kinds[unit]],
-            instance.water.name(plan.cells[unit, period]),
+            instance.water.label(plan.cells[unit, period]),
             facing(instance, plan.kinds[unit], plan.sectors[unit, period]),
             instance.periods[period],
             int(steps[unit, period]) if period else None,
@@ -106,7 +106,7 @@ def attacks(instance: Instance, score: Assessment) -> Listing | None:
     rows: list[_Row] = [
         [
             instance.periods[period],
-            instance.water.name(cell),
+            instance.water.label(cell),
             float(instance.criticality[period, cell]),
             100 * float(score.watch.miss[period, cell]),
             harm,

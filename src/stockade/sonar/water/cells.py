@@ -63,6 +63,14 @@ class Water(ABC):
     def towards(self, cell: int, bearings: Floats, rings: float) -> Floats:
         """The points that lie `rings` away from a cell's centre, on these bearings."""
 
+    def instead_of(self, table: Table, index: int) -> str:
+        """The remedy for a row whose place is not a water cell."""
+        return "Move the sonar to one."
+
+    def label(self, cell: int) -> str:
+        """The cell's name, with whatever else a reader needs to find it."""
+        return self.name(cell)
+
     def place(self, cell: int) -> dict[str, Any]:
         return {key: values.item(cell) for key, values in self.columns.items()}
 

@@ -17,6 +17,7 @@ from stockade.inputs import Shapes, Table
 from stockade.solving.run import Run
 from stockade.sonar.limits import MOST_CELLS, MOST_PAIRS, require_at_most
 from stockade.sonar.water.cells import Pairs, Water, find, rings_of
+from stockade.words import amount
 
 _KM_PER_DEGREE = math.radians(EARTH_RADIUS_KM)
 _CHUNK = 10_000
@@ -31,6 +32,7 @@ class Harbour(Water):
     def __init__(self, area: Shapes, resolution: int, run: Run) -> None:
         self.resolution = resolution
         self.shape: Any = shapely.union_all(area.geometries)
+        _refuse_long_edges(area)
         shapely.prepare(self.shape)
         self._ids = _cut(self.shape, resolution, run)
         ids = self._ids.tolist()
@@ -81,6 +83,12 @@ class Harbour(Water):
             part = slice(start, start + _CHUNK)
             ends = np.stack([self.centres[first[part]], self.centres[second[part]]], axis=1)
             clear[part] = shapely.covers(self.shape, shapely.linestrings(ends))
+        if len(across := np.flatnonzero(abs(np.diff(self.centres[[first, second], 0].T)) > 180)):
+            # These lines cross longitude 180, so both halves of the water go east of it.
+            beyond = shapely.transform(self.shape, lambda points: points + np.array([360, 0]))
+            ends = np.stack([self.centres[first[across]], self.centres[second[across]]], axis=1)
+            ends[:, :, 0] %= 360
+            clear[across] = shapely.covers(self.shape.union(beyond), shapely.linestrings(ends))
         return clear
 
     def afloat(self, positions: Floats) -> Bools:
@@ -111,6 +119,18 @@ class Harbour(Water):
     def name(self, cell: int) -> str:
         return f"cell {self.columns['cell'][cell]}"
 
+    def label(self, cell: int) -> str:
+        lon, lat = self.centres[cell]
+        return f"lon {lon:.{self._digits}f}, lat {lat:.{self._digits}f} ({self.name(cell)})"
+
+    def instead_of(self, table: Table, index: int) -> str:
+        rule = f"A water cell is one of resolution {self.resolution} whose centre is in the area."
+        if table["cell"][index] or table.positions is None:
+            return f"{rule} Name one, or give lon and lat."
+        km = great_circle_km(table.positions[index], self.centres)
+        away = amount(float(f"{1000 * km.min():.3g}"), "m")
+        return f"{rule} The nearest is {away} away, at {self.label(int(km.argmin()))}."
+
     def outlines(self, cells: Ints) -> Floats:
         rings = [h3.cell_to_boundary(one) for one in self._ids[cells].tolist()]
         most = max(map(len, rings))  # a cell on an edge of H3's icosahedron has more corners
@@ -130,6 +150,14 @@ class Harbour(Water):
     @property
     def _digits(self) -> int:
         return 5 if self.resolution <= 10 else 7
+
+
+def _refuse_long_edges(area: Shapes) -> None:
+    """H3 takes such an edge the short way round the globe, and Shapely the long way."""
+    edges = (np.diff(ring[:, 0]) for ring in rings_of(area.geometries))
+    if any((np.abs(east) > 180).any() for east in edges):
+        message = "An edge of a polygon spans over 180 degrees of longitude."
+        raise InputError(Fault(message, "Cut the polygon in two at longitude 180.", key="area"))
 
 
 def _cut(shape: Any, resolution: int, run: Run) -> Ints:
