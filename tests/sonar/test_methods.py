@@ -9,11 +9,14 @@ import pytest
 import stockade
 from stockade.solving import memory
 from stockade.solving.run import Run
+from stockade.sonar import methods
 from stockade.sonar.fleet import Fleet
 from stockade.sonar.instance import prepare
 from stockade.sonar.published import greedy
 from stockade.sonar.published.mixes import fullest_mixes
+from stockade.sonar.search import auto
 from stockade.sonar.search.cuts import cuts_for
+from stockade.sonar.search.intruder import Intruder
 from stockade.sonar.search.task import build_task
 from tests.sonar.brute import TYPES, Harbour, grid_cells, problem, random_robust
 
@@ -135,3 +138,23 @@ def test_the_exported_mip_has_the_same_optimum(tmp_path):
     solver.run()
     assert solver.getObjectiveValue() == pytest.approx(result.objective, rel=1e-4)
     assert result.details["statistics"]["variables"] == solver.getNumCol()
+
+
+@pytest.mark.parametrize("method", ["auto", "mip", "greedy2"])
+def test_a_plan_that_is_empty_for_lack_of_time_says_so(method, monkeypatch):
+    for module in (auto, methods):
+        monkeypatch.setattr(module, "FIRST_PLAN_SECONDS", 0.0)
+    result = stockade.solve(problem(objective="log"), method=method, time_limit=0)
+    assert not result.plan
+    assert "before it had placed a sonar" in result.warnings[0]
+    assert not stockade.solve(problem(objective="log"), method=method).warnings
+
+
+def test_leaving_out_needless_groups_keeps_the_intruders_bound():
+    scenario = problem(cells=grid_cells(7, 7), attacks=2, budget=40)
+    intruder = Intruder(build_task(prepare(scenario, Run()), Run()))
+    fees = np.random.default_rng(1).random((intruder.fee_rows, *intruder.worth.stake.shape))
+    groups, harm = intruder.groups, intruder.harm(fees, 0.0, None)
+    assert (intruder.worth.stake.max() * groups.miss_with_fewer <= intruder.floor[0]).any()
+    intruder.groups = groups._replace(miss_with_fewer=np.full(len(groups.miss), np.inf))
+    assert intruder.harm(fees, 0.0, None) == pytest.approx(harm, rel=1e-12)

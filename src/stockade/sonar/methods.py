@@ -13,7 +13,7 @@ from stockade.errors import InputError, unsupported
 from stockade.model import Method, Outcome, StoppedBy
 from stockade.solving.run import OPTIMAL_GAP, Run
 from stockade.sonar.evaluate import listen, removed_gap
-from stockade.sonar.instance import Instance
+from stockade.sonar.instance import Instance, budget_shortfall
 from stockade.sonar.plan import Plan
 from stockade.sonar.published import programs
 from stockade.sonar.published.greedy import Greedy
@@ -78,6 +78,7 @@ def _exact(
         plan = task.plan(second.routes)
         objective = listen(instance, plan).objective
         stopped_by = _why_stopped(second) if stopped_by == "gap" else stopped_by
+    _warn_if_unstarted(instance, plan, run, cut_short=stopped_by == "time")
     if bound is not None and instance.problem.objective == "risk":
         details["risk_removed_gap"] = removed_gap(first.idle_loss, objective, bound)
     return Outcome(plan, bound, details, stopped_by=stopped_by)
@@ -112,7 +113,15 @@ def _greedy(method: str, instance: Instance, run: Run, start: Plan | None) -> Ou
     if start is not None:
         best.offer(task.routes(start))
     best.offer(getattr(Greedy(task, run.overtime(FIRST_PLAN_SECONDS)), method)())
-    return Outcome(task.plan(best.routes))
+    plan = task.plan(best.routes)
+    _warn_if_unstarted(instance, plan, run, cut_short=run.stopped)
+    return Outcome(plan)
+
+
+def _warn_if_unstarted(instance: Instance, plan: Plan, run: Run, *, cut_short: bool) -> None:
+    """An empty plan would otherwise read as advice to buy nothing."""
+    if cut_short and not len(plan.kinds) and not budget_shortfall(instance):
+        run.warn("The search stopped before it had placed a sonar. Give it more time.")
 
 
 def price_of_robustness(

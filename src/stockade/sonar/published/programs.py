@@ -83,6 +83,6 @@ def _solve(model: Formulation, best: Incumbent, run: Run) -> tuple[dict[str, Any
 
 def _reply(task: Task, routes: Ints) -> Ints:
     """The dual subproblem of section 5.3.3 comes down to the q most harmful unheard cells."""
-    exposed = new_board(task, routes).exposed
+    exposed = new_board(task, routes, gains=False).exposed
     cells = np.argsort(-exposed, axis=1, kind="stable")[:, : task.worth.attacks]
     return np.sort((cells + exposed.shape[1] * np.arange(task.periods)[:, None]).ravel())

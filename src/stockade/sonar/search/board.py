@@ -28,12 +28,14 @@ class Board(NamedTuple):
     total: Floats  # one number: the sum of `plain`
 
 
-def new_board(task: Task, routes: Ints, threshold: Floats | None = None) -> Board:
-    shape = task.worth.weight.shape
-    by_level = (*shape, len(task.worth.strength))
+def new_board(
+    task: Task, routes: Ints, threshold: Floats | None = None, *, gains: bool = True
+) -> Board:
+    """The gains are most of the work, and a board that is only read can do without them."""
+    shape, levels = task.worth.weight.shape, len(task.worth.strength)
     board = Board(
-        np.zeros(by_level, np.int32),
-        np.empty(by_level),
+        np.zeros((*shape, levels), np.int32),
+        np.empty((*shape, levels * gains)),
         np.zeros(shape),
         np.zeros(shape),
         np.zeros(shape),
@@ -61,7 +63,7 @@ def loss_on(task: Task, board: Board) -> float:
 
 
 def loss_of(task: Task, routes: Ints) -> float:
-    return loss_on(task, new_board(task, routes))
+    return loss_on(task, new_board(task, routes, gains=False))
 
 
 def attacked(task: Task, board: Board) -> Floats:
@@ -96,7 +98,7 @@ def _cell_loss(
 @subkernel
 def _refresh(worth: Worth, board: Board, period: int, cell: int) -> None:
     threshold, felt = board.threshold[period], 0.0
-    for level in range(-1, len(worth.strength)):
+    for level in range(-1, board.gain.shape[2]):
         plain, exposed = _cell_loss(worth, board, period, cell, level)
         loss = plain + exposed - (1 - _BELOW_THRESHOLD) * min(exposed, threshold)
         if level < 0:

@@ -48,7 +48,7 @@ class Relaxation:
         self._mixes = np.asfortranarray(fleet.corners(most) if mixes is None else mixes, float)
         slopes = self.cuts.slopes
         padded = np.vstack([2 * slopes[0] - slopes[1], slopes, 2 * slopes[-1] - slopes[-2]])
-        installed = new_board(task, task.no_routes).counts.astype(float)
+        installed = new_board(task, task.no_routes, gains=False).counts.astype(float)
         blank = np.zeros((2, *installed.shape))
         # With an intruder, risk is all in the intruder's part of the bound.
         weight = task.worth.weight * (not (task.worth.is_risk and task.worth.attacks))

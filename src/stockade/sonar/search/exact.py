@@ -70,7 +70,7 @@ class Finisher:
     def _strengths(self, routes: Ints) -> tuple[Floats, Floats]:
         """Each spot's true -ln(miss), and its number of sonars."""
         worth = self.task.worth
-        counts = new_board(self.task, routes).counts.reshape(-1, len(worth.strength))
+        counts = new_board(self.task, routes, gains=False).counts.reshape(-1, len(worth.strength))
         ranks = np.minimum(np.cumsum(counts, axis=1), worth.cover)
         counted, degraded = (
             np.diff(each, prepend=0) for each in (ranks, np.minimum(ranks, worth.gamma))

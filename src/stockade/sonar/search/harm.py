@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stockade.arrays import Floats, Ints
-from stockade.solving.kernels import kernel, subkernel
+from stockade.solving.kernels import kernel, lean_subkernel, subkernel
 from stockade.sonar.search.routes import soft_max
 
 _UNLIKELY = 14.0  # temperatures behind the best
@@ -24,6 +24,7 @@ class Groups(NamedTuple):
 
     levels: Ints  # a row each, padded with -1
     miss: Floats
+    miss_with_fewer: Floats  # without the weakest member
 
 
 @subkernel
@@ -101,7 +102,9 @@ def least_risk(
         totals[step] = attacks * thresholds[step if temperature else max(step - 1, 0)]
     work = np.empty((3, len(groups.miss) + 1))
     for cell in cells:
-        _price_groups(stake[cell], fees[:, cell], groups, temperature, work)
+        if stake[cell] <= thresholds[0]:
+            break
+        _price_groups(stake[cell], thresholds[0], fees[:, cell], groups, temperature, work)
         enough = 0
         for step in range(len(totals)):
             if thresholds[step] >= stake[cell]:
@@ -114,7 +117,9 @@ def least_risk(
     for total in totals:
         best = soft_max(best, -total, heat)
     for cell in cells[: len(cells) if temperature and guarded.size else 0]:
-        _price_groups(stake[cell], fees[:, cell], groups, temperature, work)
+        if stake[cell] <= thresholds[0]:
+            break
+        _price_groups(stake[cell], thresholds[0], fees[:, cell], groups, temperature, work)
         for step in range(len(totals)):
             behind = (totals[step] + best) / heat
             if behind < _UNLIKELY and thresholds[step] < stake[cell]:
@@ -123,16 +128,19 @@ def least_risk(
     return -best
 
 
-@subkernel
+@lean_subkernel
 def _price_groups(
-    stake: float, fees: Floats, groups: Groups, temperature: float, work: Floats
+    stake: float, floor: float, fees: Floats, groups: Groups, temperature: float, work: Floats
 ) -> None:
     """Row 0 gets each group's fee. Rows 1 and 2 get minus the least cost of the groups before each
-    one, which pay only their fee, and of those from it on, which pay their risk too."""
+    one, which pay only their fee, and of those from it on, which pay their risk too.
+
+    No cell hires a group if a part of it already takes the cell down to the `floor`.
+    """
     size = len(groups.miss)
     work[1, 0] = work[2, size] = -np.inf
     for group in range(size):
-        work[0, group] = 0.0
+        work[0, group] = np.inf if stake * groups.miss_with_fewer[group] <= floor else 0.0
         for level in groups.levels[group]:
             work[0, group] += fees[level] if level >= 0 else 0.0
         work[1, group + 1] = soft_max(work[1, group], -work[0, group], temperature)
@@ -141,7 +149,7 @@ def _price_groups(
         work[2, group] = soft_max(work[2, group + 1], -cost, temperature)
 
 
-@subkernel
+@lean_subkernel
 def _add_hires(
     terms: tuple[float, float, float, float], groups: Groups, work: Floats, hired: Floats
 ) -> None:

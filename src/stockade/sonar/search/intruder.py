@@ -58,12 +58,13 @@ def _groups(task: Task) -> Groups:
     if len(sized) < most:
         sized.append(np.repeat(np.arange(levels)[:, None], len(sized) + 1, axis=1))
         misses.append(np.zeros(levels))
+    fewer = [np.exp(-group_strength(task.worth, groups[:, :-1])) for groups in sized]
     sized.append(np.empty((1, 0), np.int64))
     widths = [((0, 0), (0, len(sized) - groups.shape[1])) for groups in sized]
     padded = [np.pad(*pair, constant_values=-1) for pair in zip(sized, widths, strict=True)]
     miss = np.concatenate([*misses, [1.0]])
     order = np.argsort(miss, kind="stable")
-    return Groups(np.vstack(padded)[order], miss[order])
+    return Groups(np.vstack(padded)[order], miss[order], np.concatenate([*fewer, [np.inf]])[order])
 
 
 def _most_heard(task: Task) -> int:
@@ -76,8 +77,8 @@ def _most_heard(task: Task) -> int:
 
 def _least_thresholds(task: Task) -> Floats:
     """By period: whatever the plan, every attacked cell is at least this exposed."""
-    unheard = np.where(new_board(task, task.no_routes).counts.any(axis=2), 0, task.worth.stake)
-    rank = _most_heard(task) + task.worth.attacks
-    if rank > unheard.shape[1] or not task.worth.attacks:
+    stake, rank = task.worth.stake, _most_heard(task) + task.worth.attacks
+    if rank > stake.shape[1] or not task.worth.attacks:
         return np.zeros(task.periods)
-    return np.partition(unheard, -rank, axis=1)[:, -rank]
+    heard = new_board(task, task.no_routes, gains=False).counts.any(axis=2)
+    return np.partition(np.where(heard, 0, stake), -rank, axis=1)[:, -rank]
