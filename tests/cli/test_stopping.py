@@ -4,6 +4,8 @@ import errno
 import json
 import os
 import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -69,3 +71,12 @@ def test_folder_in_a_files_place_is_named(tmp_path):
     (tmp_path / "plan.csv").mkdir()
     with pytest.raises(InputError, match="A folder has this name"):
         write_files(tmp_path, {"plan.csv": ""})
+
+
+def test_full_disk_under_stdout_is_a_message_and_the_plan_is_saved(scenario):
+    command = [sys.executable, "-m", "stockade", "solve", scenario, "--json", "--out", "out"]
+    with Path("/dev/full").open("w") as full:
+        ran = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert ran.returncode == 2
+    assert ran.stderr.endswith("No space left on device. Check the disk.\n")
+    assert Path("out/plan.csv").exists()

@@ -11,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import stockade
+from stockade import examples
 from stockade.sweeps.executors import LocalWorkers
 from stockade.sweeps.noise import perturbed
 
@@ -192,3 +193,12 @@ def test_report_of_a_solve_is_not_replaced(cli, scenario, tmp_path):
     cli("solve", scenario, "--out", tmp_path / "out")
     ran = cli("sweep", scenario, "--vary", "protect=1,2", "--out", tmp_path / "out")
     assert (ran.status, "holds a solve" in ran.err) == (2, True)
+
+
+def test_weight_on_risk_is_told_as_a_trade_and_not_as_a_gain(tmp_path):
+    path = examples.scenario_path("voyages-dissertation")
+    study = sweep(path, {"risk_weight": [0, 0.5, 1]}, out=tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "cuts the risk by" in study.summary[0]
+    assert "Risk against cost" in page
+    assert "buys" not in page

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import stockade
+from stockade import examples
 from stockade.inputs import Column
 from stockade.sweeps import noise
 from stockade.sweeps.values import parse_values
@@ -57,3 +58,19 @@ def test_noise_keeps_to_a_columns_limits():
     assert rings == [[0.95, 0.75], [0.4]]
     assert noise._scaled(np.array([0.5, 0.5]), up, Column("probability", "number")) == [0.75, 0.25]
     assert noise._scaled(np.array([3, 7]), up * 1.01, Column("count", "integer")) == [5, 4]
+
+
+def test_noise_on_a_network_keeps_streets_two_way_and_chances_lawful():
+    problem = stockade.load(examples.scenario_path("monitors"))
+    shares = {"network.evasion": 0.2, "network.length": 0.1}
+    noise.check_noise(problem, shares)
+    before, after = problem.network, noise.perturbed(problem, shares, 0, 1).network
+    factors = dict(
+        zip(zip(after.tails, after.heads, strict=True), after.lengths / before.lengths, strict=True)
+    )
+    assert all(
+        factors.get((b, a), factor) == pytest.approx(factor) for (a, b), factor in factors.items()
+    )
+    assert 0.9 <= min(factors.values()) < 1 < max(factors.values()) <= 1.1
+    assert after.attributes["evasion"].max() == 1
+    assert (after.attributes["evasion"] < before.attributes["evasion"]).any()

@@ -83,7 +83,7 @@ SAME_SHIP = [leg("C1", 7, ship="Ada"), leg("C2", 10, "W", ship="Ada")]
         (problem(cargo(terminal="B"), closed="canal"), [leg()], "no open route"),
         (problem(boil_off=0.1), [leg(depart=2)], "above the capacity of 100"),
         (problem(boil_off=0.2), [leg(depart=2)], "boils off"),
-        (problem(ship={"min_fill": 0.5}, cargoes=TWO), [leg("C1", 2), leg("C2")], "30 m3 to B"),
+        (problem(ship={"min_fill": 0.5}, cargoes=TWO), [leg("C1", 2), leg("C2")], "30 m³ to B"),
         (problem(*TWO, max_stops=1), [leg("C1", 2), leg("C2")], "max_stops is 1"),
         (problem(*LATER), [leg("C1", 7), leg("C2", 10, "W")], "needs 2 ships of class 'ship'"),
         (problem(*LATER, reuse=False), [leg("C1", 7), leg("C2", 12, "W")], "needs 2 ships"),
@@ -91,7 +91,7 @@ SAME_SHIP = [leg("C1", 7, ship="Ada"), leg("C2", 10, "W", ship="Ada")]
         (problem(*LATER, reuse=False), SAME_SHIP, "sails only once"),
         (problem(*LATER), [SAME_SHIP[0], leg("C2", 12, "W")], "'W' has no ship"),
         (problem(*LATER), [SAME_SHIP[0], leg("C2", ship="Bea")], "changes ship"),
-        (problem(**PRODUCTION), [leg()], "10 m3 below its minimum of 5"),
+        (problem(**PRODUCTION), [leg()], "10 m³ below its minimum of 5"),
     ],
 )
 def test_broken_rule_is_named(scenario, plan, words):

@@ -14,7 +14,7 @@ pytestmark = pytest.mark.xdist_group("voyages")
     [
         (
             problem(cargo(quantity=99), boil_off=0.01),
-            "cargo C1 to A. It is too large: with boil-off it needs 101 m3 .* cut it to 98 m3",
+            "cargo C1 to A. It is too large: with boil-off it needs 101 m³ .* cut it to 98 m³",
             {"cargoes.C1.quantity": 98},
         ),
         (
@@ -24,7 +24,7 @@ pytestmark = pytest.mark.xdist_group("voyages")
         ),
         (
             problem(ship={"min_fill": 0.8}),
-            "too small for the filling limit of 80 m3: raise it to 80",
+            "too small for the filling limit of 80 m³: raise it to 80",
             {"cargoes.C1.quantity": 80},
         ),
         (problem(boil_off=0.5), "whole load boils off", {"boil_off": 0}),
@@ -41,12 +41,12 @@ pytestmark = pytest.mark.xdist_group("voyages")
         ),
         (
             problem(production=[{"day": 0, "capacity": 30}]),
-            "required cargo: C1. Production is too low: a further 20 m3 in the period from day 0",
+            "required cargo: C1. Production is too low: a further 20 m³ in the period from day 0",
             {"production.capacity": 50},
         ),
         (
             problem(production=[{"day": 0, "capacity": 30}], storage={"min": 40}),
-            "Even with nothing shipped, the first period ends 10 m3 below",
+            "Even with nothing shipped, the first period ends 10 m³ below",
             {"production.capacity": 90},
         ),
         (

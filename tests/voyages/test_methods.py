@@ -95,7 +95,7 @@ def test_bound_holds_while_the_list_is_too_short(seed, monkeypatch):
 
 def test_ship_leaves_early_to_reach_its_filling_limit():
     result = solved(problem(cargo(quantity=65), ship={"min_fill": 0.7}, boil_off=0.01))
-    assert result.plan[0]["depart"] == 1  # 8 days of boil-off lift 65 m3 past 70; 7 do not
+    assert result.plan[0]["depart"] == 1  # 8 days of boil-off lift 65 m³ past 70; 7 do not
     assert result.plan[0]["load"] >= 70
 
 

@@ -35,7 +35,7 @@ def test_detour_is_set_against_the_shortest_route():
     result = solved(problem(risk_weight=1, cost_unit="EUR"))
     assert result.view["headline"] == (
         "Deliver 1 cargo in 1 voyage with 1 ship, at a shipping cost of 40 EUR and an expected "
-        "loss of 0.5 m3 of cargo."
+        "loss of 0.5 m³ of cargo."
     )
     assert "adds 960 nm (100%) and cuts the expected loss by 50%" in result.view["summary"][1]
     diagram = blocks(result)["The routes"]

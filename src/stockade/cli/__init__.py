@@ -27,6 +27,12 @@ def main() -> None:
         _fail(f"The plan breaks a rule. {error}", NO_PLAN)
     except StockadeError as error:
         _fail(f"Error: {error}", BAD_INPUT)
+    except OSError as error:
+        # Files report their own faults, so this is stdout. Python would flush it again on exit.
+        with contextlib.suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        place = error.filename or "the output"
+        _fail(f"Error: Cannot use {place}: {error.strerror}. Check the disk.", BAD_INPUT)
     except MemoryError:
         _fail("Error: This machine ran out of memory. Make the scenario smaller.", BAD_INPUT)
     except KeyboardInterrupt:

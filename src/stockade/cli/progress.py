@@ -11,7 +11,7 @@ from stockade.cli.terminal import tell
 from stockade.solving.run import Progress
 from stockade.words import amount, percent
 
-COMPILING = "Compiling for this machine. That happens once, and is outside the time limit."
+COMPILING = "Compiling for this machine, outside the time limit. Later runs use the cache."
 
 
 @contextlib.contextmanager

@@ -38,6 +38,7 @@ class Network(Loaded):
     attributes: Mapping[str, NDArray[Any]]
     curves: NDArray[Any] = field(compare=False)  # each arc's WKT or "", parsed only to draw it
     crs: str | None = field(compare=False)  # of the curves
+    attribute_columns: tuple[Column, ...] = field(compare=False)
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -173,6 +174,7 @@ def read_network(
         attributes={column.name: edges[column.name][edge[arcs]] for column in attributes},
         curves=edges["geometry"][edge[arcs]],
         crs=None if crs is None else str(crs),
+        attribute_columns=tuple(attributes),
     )
 
 

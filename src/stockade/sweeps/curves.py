@@ -88,6 +88,16 @@ class Curves:
     def per_step(self) -> str:
         return "per unit" if self.step == 1 else f"per {self.step:g}"
 
+    def trade(self, line: Sequence[Point]) -> list[tuple[str, float]]:
+        """If the line trades one side of the frontier for the other: the fall, then the rise.
+
+        The objective's own terms are then being reweighted, so a change in it is no gain.
+        """
+        ends = zip(line[0].summary["frontier"], line[-1].summary["frontier"], strict=True)
+        moves = [(a["label"].lower(), b["value"] / a["value"] - 1) for a, b in ends if a["value"]]
+        opposed = len(moves) == 2 and moves[0][1] * moves[1][1] < 0
+        return sorted(moves, key=lambda move: move[1]) if opposed else []
+
     def gains(self, line: Sequence[Point]) -> list[tuple[Any, Any, float]]:
         """Each step's two ends, and the improvement per `step` between them."""
         key, factor = self.along, self.sign * self.step
@@ -110,7 +120,8 @@ def blocks(curves: Curves) -> Iterator[Block]:
     yield _curve(curves, lines)
     if len(curves.axes) > 1:
         yield from _heat_maps(curves)
-    if curves.is_numeric(curves.along) and curves.sign and max(map(len, lines.values())) > 1:
+    lines = {name: line for name, line in lines.items() if len(line) > 1 and not curves.trade(line)}
+    if lines and curves.is_numeric(curves.along) and curves.sign:
         yield _gains(curves, lines)
 
 
@@ -139,9 +150,9 @@ def _curve(curves: Curves, lines: Mapping[str, list[Point]]) -> Chart:
 def _gains(curves: Curves, lines: Mapping[str, list[Point]]) -> Chart:
     series = []
     for name, line in lines.items():
-        if steps := curves.gains(line):
-            x = [f"{low:g} to {high:g}" for low, high, _ in steps]
-            series.append(Series(name=name or "Gain", x=x, y=[s[2] for s in steps], style="bars"))
+        steps = curves.gains(line)
+        x = [f"{low:g} to {high:g}" for low, high, _ in steps]
+        series.append(Series(name=name or "Gain", x=x, y=[s[2] for s in steps], style="bars"))
     more = "one more unit" if curves.step == 1 else f"each {curves.step:g} more"
     return Chart(
         title=f"What {more} of {curves.along} buys",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import zlib
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -11,19 +12,15 @@ import numpy as np
 
 from stockade.arrays import Floats
 from stockade.errors import Fault, InputError, suggest
+from stockade.geo.network import Network
 from stockade.inputs import Column, Problem, Table
 
 _NUMERIC = ("number", "integer", "numbers", "day")
+_LENGTH = Column("length", "number", minimum=0)
 
 
 def check_noise(problem: Problem, noise: Mapping[str, Any]) -> None:
-    known = [
-        f"{key}.{column.name}"
-        for key, table in vars(problem).items()
-        if isinstance(table, Table)
-        for column in table.schema.columns
-        if column.kind in _NUMERIC and table.has(column.name) and not table.is_dates(column.name)
-    ]
+    known = [f"{key}.{name}" for key, value in vars(problem).items() for name in _columns(value)]
     faults = []
     for key, share in noise.items():
         if key not in known:
@@ -38,16 +35,44 @@ def check_noise(problem: Problem, noise: Mapping[str, Any]) -> None:
 
 def perturbed(problem: Problem, noise: Mapping[str, float], seed: int, sample: int) -> Problem:
     """Each row gets its own factor, uniform within 1 ± share, whatever else the sweep varies."""
-    tables: dict[str, Table] = {}
+    changed: dict[str, Table | Network] = {}
     for key, share in noise.items():
-        name, _, column = key.partition(".")
-        table = tables.get(name, getattr(problem, name))
+        owner, _, name = key.partition(".")
+        data = changed.get(owner, getattr(problem, owner))
+        column = _columns(data)[name]
         rng = np.random.default_rng([seed, sample, zlib.crc32(key.encode())])
-        factors = rng.uniform(1 - share, 1 + share, len(table))
-        tables[name] = table.with_column(
-            column, _scaled(table[column], factors, table.schema.readable[column])
-        )
-    return problem.replace(tables)
+        if isinstance(data, Network):
+            changed[owner] = _noisy_network(data, column, share, rng)
+        else:
+            factors = rng.uniform(1 - share, 1 + share, len(data))
+            changed[owner] = data.with_column(name, _scaled(data[name], factors, column))
+    return problem.replace(changed)
+
+
+def _columns(value: object) -> dict[str, Column]:
+    """The columns of numbers that a key's value has."""
+    if isinstance(value, Network):
+        return {column.name: column for column in (_LENGTH, *value.attribute_columns)}
+    if not isinstance(value, Table):
+        return {}
+    return {
+        column.name: column
+        for column in value.schema.columns
+        if column.kind in _NUMERIC and value.has(column.name) and not value.is_dates(column.name)
+    }
+
+
+def _noisy_network(
+    network: Network, column: Column, share: float, rng: np.random.Generator
+) -> Network:
+    """Both ways of a street get the same factor."""
+    low, high = np.sort([network.tails, network.heads], axis=0)
+    streets, street = np.unique(low * len(network) + high, return_inverse=True)
+    factors = rng.uniform(1 - share, 1 + share, len(streets))[street]
+    if column is _LENGTH:
+        return replace(network, lengths=network.lengths * factors)
+    values = np.array(_scaled(network.attributes[column.name], factors, column))
+    return replace(network, attributes={**network.attributes, column.name: values})
 
 
 def _scaled(cells: Any, factors: Floats, column: Column) -> list[Any]:

@@ -60,16 +60,13 @@ def _along_one_key(curves: Curves) -> Iterator[str]:
     key, line = curves.along, curves.lines(curves.along)[""]
     first, last = line[0], line[-1]
     raising = f"Raising {key} from {first.values[key]:g} to {last.values[key]:g}"
-    ends = zip(first.summary["frontier"], last.summary["frontier"], strict=True)
-    moves = [(a["label"].lower(), b["value"] / a["value"] - 1) for a, b in ends if a["value"]]
-    if len(moves) == 2 and moves[0][1] * moves[1][1] < 0:
-        (cut, fall), (raised, rise) = sorted(moves, key=lambda move: move[1])
+    if trade := curves.trade(line):
+        (cut, fall), (raised, rise) = trade
         yield f"{raising} cuts the {cut} by {percent(-fall)}, for {percent(rise)} more {raised}."
-        raising = "It"
     values = f"{amount(first.objective)} to {amount(last.objective, curves.unit)}"
-    yield f"{raising} takes the {curves.measure} from {values}."
+    yield f"{'It' if trade else raising} takes the {curves.measure} from {values}."
     start, end, gain = max(steps := curves.gains(line), key=lambda step: step[2])
-    if len(steps) > 1 and gain > 0 and raising != "It":
+    if len(steps) > 1 and gain > 0 and not trade:
         final = "" if end == steps[-1][1] else f"; the last gains {amount(steps[-1][2])}"
         gained = f"{amount(gain, curves.unit)} {curves.per_step}"
         yield f"The best step, {start:g} to {end:g}, gains {gained}{final}."
@@ -97,9 +94,12 @@ def _favourites(planned: Sequence[Summary]) -> Iterator[str]:
     plans = [run["sites"] for run in planned if run["sites"]]
     always = [site for site in plans[0] if all(site in plan for plan in plans)] if plans else []
     if always and len(plans) > 1:
-        names = [f"({site})" if "," in site else site for site in always]
         but = "" if len(plans) == len(planned) else " but the empty ones"
-        yield f"Every plan{but} has {series(names, 6)}."
+        yield f"Every plan{but} has {_named(always)}."
+
+
+def _named(sites: Sequence[str]) -> str:
+    return series([f"({site})" if "," in site else site for site in sites], 6)
 
 
 def _health(runs: Sequence[Summary]) -> Iterator[str]:
@@ -133,6 +133,8 @@ def _figures(curves: Curves, runs: Sequence[Summary]) -> Iterator[Figure]:
         yield Figure(f"{word} {curves.measure}", value, describe(point.values))
     if regrets := _regrets(runs):
         mean = f"{percent(statistics.fmean(regrets))} on average"
+        if broken := sum("base_plan_error" in run for run in runs):
+            mean += f", apart from {count(broken, 'sample')} in which it breaks a rule"
         yield Figure("Largest regret of the base plan", percent(max(regrets)), mean)
 
 
@@ -143,7 +145,7 @@ def _regret(grid: Grid) -> Iterator[Block]:
         for base, *samples in grid.groups
         if (regrets := sorted(_regrets(list(map(_summary, samples)))))
     }
-    if not shares:
+    if not any(y[-1] > 100 * OPTIMAL_GAP for y in shares.values()):
         return
     if len(grid.groups) == 1:
         (y,) = shares.values()
@@ -194,7 +196,7 @@ def _runs(grid: Grid, curves: Curves) -> Listing:
         values = [str(v).lower() if isinstance(v, bool) else v for v in entry.values.values()]
         row = [*values, *[entry.sample] * noisy, run.get("objective"), gap and round(gap, 4)]
         row += [*[regret] * noisy, run["status"], run.get("seconds")]
-        rows.append([*row, series(run.get("sites", ()), 6), *[run.get("error")] * failing])
+        rows.append([*row, _named(run.get("sites", ())), *[run.get("error")] * failing])
     columns = [*grid.axes, *["Sample"] * noisy, curves.label, "Gap (%)", *["Regret (%)"] * noisy]
     columns += ["Status", "Time (s)", "Plan", *["Error"] * failing]
     cut = f"The first {MOST_LISTED:,}; sweep.csv has all." if len(entries) > MOST_LISTED else ""

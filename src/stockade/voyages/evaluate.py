@@ -114,8 +114,8 @@ def _output(instance: Instance, trips: Sequence[Trip]) -> Output | None:
     for period in np.flatnonzero(output.short)[:1]:
         raise PlanError(
             f"In the period from {instance.when(plant.first_day[period])}, ships load "
-            f"{output.loaded[period]:,.0f} m3. Even at full production, the stock ends "
-            f"{output.short[period]:,.0f} m3 below its minimum of {plant.least:,.0f} m3."
+            f"{output.loaded[period]:,.0f} m³. Even at full production, the stock ends "
+            f"{output.short[period]:,.0f} m³ below its minimum of {plant.least:,.0f} m³."
         )
     return output
 

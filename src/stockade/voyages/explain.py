@@ -26,7 +26,7 @@ def plain_reasons(instance: Instance, task: Task, seeds: Pool, run: Run) -> list
     reasons, plant, cargoes = [], instance.plant, instance.problem.cargoes
     if plant is not None and (short := plant.supply([], []).short.sum()):
         reasons.append(
-            f"Even with nothing shipped, the first period ends {short:,.0f} m3 below storage.min. "
+            f"Even with nothing shipped, the first period ends {short:,.0f} m³ below storage.min. "
             "Raise storage.initial or that period's capacity by as much."
         )
     stranded = np.flatnonzero(unservable(task, seeds, task.required, run)).tolist()
@@ -100,7 +100,7 @@ def _more_output(instance: Instance, search: Search | None) -> Iterator[str]:
         return
     short = plant.supply(search.best.depart, search.best.load).short
     more = [
-        f"{np.ceil(short[period]):,.0f} m3 in the period from "
+        f"{np.ceil(short[period]):,.0f} m³ in the period from "
         f"{instance.when(plant.first_day[period])}"
         for period in np.flatnonzero(short)
     ]

@@ -46,7 +46,7 @@ class Instance:
     shut: Sequence[frozenset[str]]  # passages, by vessel class
     opens: Floats  # each cargo's window
     closes: Floats
-    prices: Floats  # per m3; 0 under blend
+    prices: Floats  # per m³; 0 under blend
     plant: Plant | None
     positions: Mapping[str, Floats]  # of the ports, if they have any
     sea: Sea | None

@@ -60,14 +60,14 @@ def _obstacle(instance: Instance, cargo: int, vessel: int) -> str:
         return f"the whole load boils off in the {least_days:,.1f} days: lower boil_off"
     if quantity / kept > capacity * (1 + ROUNDING):
         return (
-            f"it is too large: with boil-off it needs {quantity / kept:,.0f} m3 of capacity and "
-            f"has {capacity:,.0f}, so split it, or cut it to {math.floor(capacity * kept):,} m3"
+            f"it is too large: with boil-off it needs {quantity / kept:,.0f} m³ of capacity and "
+            f"has {capacity:,.0f}, so split it, or cut it to {math.floor(capacity * kept):,} m³"
         )
     least = problem.vessels["min_fill"][vessel] * capacity
     if quantity / kept < least:
         return (
-            f"it is too small for the filling limit of {least:,.0f} m3: raise it to "
-            f"{math.ceil(least * kept):,} m3, or lower min_fill"
+            f"it is too small for the filling limit of {least:,.0f} m³: raise it to "
+            f"{math.ceil(least * kept):,} m³, or lower min_fill"
         )
     return "" if problem.vessels["count"][vessel] else "there is no ship: raise count above 0"
 

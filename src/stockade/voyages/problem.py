@@ -68,7 +68,7 @@ PRODUCTION = Schema(
 
 
 class Storage(Keys):
-    """The plant's tanks, in m3. The limits hold at the end of each period."""
+    """The plant's tanks, in m³. The limits hold at the end of each period."""
 
     initial: float = Field(0.0, ge=0, le=_LARGEST)
     min: float = Field(0.0, ge=0, le=_LARGEST)
@@ -160,7 +160,7 @@ class Problem(inputs.Problem):
             for index in np.flatnonzero(cargoes["spot"])[:MOST_FAULTS_SHOWN]:
                 yield cargoes.fault(index, "spot", message, 'Clear it, or use objective "profit".')
         elif self.price is None and not cargoes.has("price"):
-            remedy = "Add the price per m3, or give the cargoes a price column."
+            remedy = "Add the price per m³, or give the cargoes a price column."
             yield Fault("Objective profit needs this key.", remedy, key="price")
         elif self.price is None:
             remedy = "Fill it in, or set the key price for such cargoes."

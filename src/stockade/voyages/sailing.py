@@ -141,10 +141,10 @@ def _loaded(instance: Instance, voyage: Voyage, legs: list[Leg]) -> list[Leg]:
         worth = (quantity * float(instance.prices[cargo]) + worth) / kept
         legs[place] = replace(leg, load=load, worth=worth)
         if not min_fill - ROUNDING <= load / capacity <= 1 + ROUNDING:
-            limit = f"above the capacity of {capacity:,.0f} m3"
+            limit = f"above the capacity of {capacity:,.0f} m³"
             if load < capacity:
-                limit = f"below the min_fill of {percent(min_fill)}, {min_fill * capacity:,.0f} m3,"
-            carries = f"carries {load:,.0f} m3 to {leg.end}, boil-off included"
+                limit = f"below the min_fill of {percent(min_fill)}, {min_fill * capacity:,.0f} m³,"
+            carries = f"carries {load:,.0f} m³ to {leg.end}, boil-off included"
             vessel = problem.vessels["id"][voyage.vessel]
             raise _broken(voyage, f"{carries}, which is {limit} of class '{vessel}'")
     return legs

@@ -33,7 +33,7 @@ class Plant:
     initial: float
     least: float
     most: float
-    slack: float  # m3 of shortage that count as rounding
+    slack: float  # m³ of shortage that count as rounding
 
     def period(self, day: ArrayLike) -> Ints:
         """The first period also takes any days before it."""

@@ -25,7 +25,7 @@ class Orders(NamedTuple):
     quantity: Floats
     opens: Floats
     closes: Floats
-    price: Floats  # of a m3 that is lost
+    price: Floats  # of a m³ that is lost
     by_close: Ints  # the cargoes, in order of their windows' ends
     sorted_closes: Floats
     period: Ints  # of each day

@@ -109,7 +109,7 @@ def _unpriced(plant: Plant) -> Plant:
 
 
 def _burn(plant: Plant | None) -> float:
-    """The most that loading one more m3 can save, which is the storage of an initial surplus."""
+    """The most that loading one more m³ can save, which is the storage of an initial surplus."""
     return float(plant.storage_cost.sum()) if plant and plant.initial > plant.least else 0.0
 
 

@@ -41,7 +41,7 @@ def _spans(instance: Instance, trip: Trip) -> Iterator[Span]:
         served = leg.arrive + leg.wait
         facts = [f"Voyage {trip.voyage.name}: {leg.start} to {leg.end}"]
         facts += [] if leg.route == NO_ROUTE else [f"By {instance.routes[leg.route].id}"]
-        facts += [f"Cargo {cargo}, with {amount(leg.load, 'm3')} aboard"] if cargo else []
+        facts += [f"Cargo {cargo}, with {amount(leg.load, 'm³')} aboard"] if cargo else []
         stages = (
             ("Laden" if cargo else "Returning empty", leg.depart, leg.arrive),
             ("Waiting", leg.arrive, served),
@@ -84,7 +84,7 @@ def stock(instance: Instance, schedule: Schedule) -> Chart | None:
     return Chart(
         title="Stock at the plant",
         x_label=_day_label(instance),
-        y_label="LNG (m3)",
+        y_label="LNG (m³)",
         series=[*limits, *flows, level],
         caption="Stock is counted, and held to its limits, at the end of each period.",
     )

@@ -13,7 +13,7 @@ from stockade.voyages.routes import Route
 from stockade.words import amount, count, series
 
 PER_MILLION = 1e6
-RISK_UNIT = "m3 lost per million carried"
+RISK_UNIT = "m³ lost per million carried"
 
 
 @dataclass(frozen=True)

@@ -97,7 +97,7 @@ def _ports(instance: Instance, schedule: Schedule, places: Mapping[str, Floats])
 
     def hover(port: str) -> str:
         here = served & ((problem.cargoes["terminal"] == port) | (port == problem.plant))
-        volume = amount(problem.cargoes["quantity"][here].sum(), "m3")
+        volume = amount(problem.cargoes["quantity"][here].sum(), "m³")
         return f"{port}\n{count(int(here.sum()), 'cargo', 'cargoes')}, {volume}"
 
     groups: tuple[tuple[str, Role, list[str]], ...] = (

@@ -34,7 +34,7 @@ def headline(instance: Instance, schedule: Schedule) -> str:
         f"with {count(_ships(schedule), 'ship')}"
     )
     if instance.blend:
-        cost, loss = amount(details["ship_cost"], money), amount(details["expected_loss"], "m3")
+        cost, loss = amount(details["ship_cost"], money), amount(details["expected_loss"], "m³")
         return f"{plan}, at a shipping cost of {cost} and an expected loss of {loss} of cargo."
     result = "profit" if schedule.objective >= 0 else "loss"
     return f"{plan}, for an expected {result} of {amount(abs(schedule.objective), money)}."
@@ -44,7 +44,10 @@ def summary(instance: Instance, schedule: Schedule, choices: Choices) -> Iterato
     problem, details = instance.problem, schedule.details
     if instance.blend:
         weights = f"{percent(problem.risk_weight)} on risk and {percent(1 - problem.risk_weight)}"
-        yield f"With {weights} on distance, the blend is {amount(schedule.objective)}."
+        yield (
+            f"With {weights} on distance, the blend is {amount(schedule.objective)}: each leg "
+            "counts as a share of the longest and riskiest route, weighted by its ship's cost."
+        )
     elif schedule.trips:
         costs = {"ship_cost": "ships", "plant_cost": "the plant", "risk": "the risk of loss"}
         parts = [
@@ -118,11 +121,11 @@ def figures(instance: Instance, schedule: Schedule) -> Iterator[Figure]:
     )
     yield Figure(
         "Expected loss",
-        amount(details["expected_loss"], "m3"),
-        f"of {amount(delivered, 'm3')} delivered",
+        amount(details["expected_loss"], "m³"),
+        f"of {amount(delivered, 'm³')} delivered",
     )
     if details["boil_off"] > 0:
         share = percent(details["boil_off"] / (delivered + details["boil_off"]))
-        yield Figure("Boil-off", amount(details["boil_off"], "m3"), f"{share} of what is loaded")
+        yield Figure("Boil-off", amount(details["boil_off"], "m³"), f"{share} of what is loaded")
     sailed = f"sailing {amount(details['distance'], 'nm')}"
     yield Figure("Ships used", f"{_ships(schedule):,} of {owned:,}", sailed)

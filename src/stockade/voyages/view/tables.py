@@ -14,7 +14,7 @@ def voyages(instance: Instance, schedule: Schedule) -> Listing | None:
     if not schedule.trips:
         return None
     days = ("Leaves", "Back") if instance.problem.start else ("Leaves (day)", "Back (day)")
-    columns = ["Voyage", "Ship", "Delivers", *days, "Boil-off (m3)"]
+    columns = ["Voyage", "Ship", "Delivers", *days, "Boil-off (m³)"]
     ids = instance.problem.cargoes["id"]
     rows = [
         [
@@ -28,7 +28,7 @@ def voyages(instance: Instance, schedule: Schedule) -> Listing | None:
         ]
         for trip in schedule.trips
     ]
-    columns += ["Expected loss (m3)", headed("Ship cost", instance.problem.cost_unit)]
+    columns += ["Expected loss (m³)", headed("Ship cost", instance.problem.cost_unit)]
     return Listing(title="The voyages", columns=columns, rows=rows)
 
 
@@ -69,7 +69,7 @@ def declined(instance: Instance, schedule: Schedule) -> Listing | None:
         ]
         for cargo in schedule.declined
     ]
-    columns = ["Cargo", "Terminal", "Quantity (m3)", "Due", "On a voyage of its own"]
+    columns = ["Cargo", "Terminal", "Quantity (m³)", "Due", "On a voyage of its own"]
     return Listing(title="Spot cargoes declined", columns=columns, rows=rows)
 
 
@@ -95,7 +95,7 @@ def periods(instance: Instance, schedule: Schedule) -> Listing | None:
         for period in schedule.details["stock"]
     ]
     first = "From" if instance.problem.start else "From (day)"
-    columns = [first, "Produced (m3)", "Loaded (m3)", "Closing stock (m3)"]
+    columns = [first, "Produced (m³)", "Loaded (m³)", "Closing stock (m³)"]
     return Listing(title="Production", columns=columns, rows=rows)
 
 
