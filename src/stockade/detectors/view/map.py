@@ -12,6 +12,7 @@ from stockade.detectors.geometry.exposure import Walls
 from stockade.detectors.instance import Instance
 from stockade.detectors.plan import Layout
 from stockade.detectors.view.story import route_name
+from stockade.plain import FrozenList
 from stockade.view import Areas, Layer, Lines, Map, Points, Ranges, Role, Shading
 from stockade.words import amount, percent
 
@@ -68,7 +69,9 @@ def _rectangles(marks: Bools, size: float) -> list[Floats]:
     first, last = np.append(True, ~joined), np.append(~joined, True)
     left, right, top, bottom = lefts[first], rights[first], rows[first], rows[last] + 1
     corners = np.array([[left, top], [right, top], [right, bottom], [left, bottom]])
-    return list(corners.transpose(2, 0, 1) * size)
+    # Made read-only here: for a speckled scan, the result's own copy would take seconds.
+    rings = (corners.transpose(2, 0, 1) * size).tolist()
+    return FrozenList(FrozenList(map(FrozenList, ring)) for ring in rings)
 
 
 def _routes(instance: Instance, score: Assessment) -> Iterator[Layer]:
