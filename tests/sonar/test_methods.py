@@ -158,3 +158,28 @@ def test_leaving_out_needless_groups_keeps_the_intruders_bound():
     assert (intruder.worth.stake.max() * groups.miss_with_fewer <= intruder.floor[0]).any()
     intruder.groups = groups._replace(miss_with_fewer=np.full(len(groups.miss), np.inf))
     assert intruder.harm(fees, 0.0, None) == pytest.approx(harm, rel=1e-12)
+
+
+@pytest.mark.parametrize("method", ["auto", "ccg"])
+def test_harmless_attacks_leave_the_bound_valid_at_a_tiny_scale(method):
+    places = {(2, 2): 1e-10, (0, 0): 1e-14, (1, 1): 2e-10, (2, 0): 4e-11}
+    cells = [{"row": row, "col": col, "criticality": h} for (row, col), h in places.items()]
+    types = [{"id": "far", "cost": 1, "arc": 360, "detection": [0.99, 0.999999, 0.999999]}]
+    keys = {"cells": cells, "grid": "square", "types": types, "budget": 2, "max_cover": 1}
+    scenario = problem(**keys, objective="log", attacks=1, attack_success=0.0)
+    result = stockade.solve(scenario, method=method, gap=0)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(-np.log(1e-6) * sum(places.values()), rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize(("attacks", "bound"), [(0, 1 + 2 + 3), (2, 2 + 3)])
+def test_with_no_time_the_bound_counts_the_cells_out_of_earshot(attacks, bound, monkeypatch):
+    monkeypatch.setattr(auto, "FIRST_PLAN_SECONDS", 0.0)
+    scenario = problem(
+        cells=[{"row": 0, "col": col, "criticality": col + 1} for col in range(6)],
+        types=[{"id": "spot", "cost": 1, "arc": 360, "detection": [0.9]}],
+        installed=[{"type": "spot", "row": 0, "col": 5}],
+        budget=2,
+        attacks=attacks,
+    )
+    assert stockade.solve(scenario, time_limit=0).bound == bound

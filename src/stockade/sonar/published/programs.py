@@ -29,7 +29,7 @@ def ccg(task: Task, run: Run, starts: Iterable[Ints]) -> tuple[Incumbent, dict[s
     """Section 5.4: the master plans against the attacks seen so far, and the intruder replies."""
     best, statistics, seen = _starting(task, run, starts), dict[str, Any](), set[bytes]()
     stake = task.worth.stake.ravel()
-    scale = float(stake.max()) or 1.0
+    scale = task.worth.largest_stake
     with contextlib.suppress(OutOfTimeError):
         model = Formulation("ccg", task, run)
         damage = model.builder.variables(1, cost=scale, upper=np.inf)

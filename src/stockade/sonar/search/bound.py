@@ -18,7 +18,7 @@ from stockade.solving.run import OutOfTimeError, Run
 from stockade.sonar.search import prices
 from stockade.sonar.search.board import new_board
 from stockade.sonar.search.cuts import cuts_for
-from stockade.sonar.search.intruder import Intruder
+from stockade.sonar.search.intruder import Intruder, most_heard
 from stockade.sonar.search.prices import CUT, FEES, SPARE, TOLL, Market
 from stockade.sonar.search.routes import Options, all_options, narrowed, scratch_for, taken_by
 from stockade.sonar.search.task import Task
@@ -29,12 +29,22 @@ _NOTHING = np.empty(0)
 
 
 def crude_bound(task: Task, floor: Floats | None = None) -> float:
-    """As if the strongest sonars heard every cell, and the intruder found only the `floor`."""
+    """As if the strongest sonars heard all they might, and the intruder found only the `floor`."""
     worth = task.worth
     counted = min(worth.cover, task.instance.most_hearing)
     credit = 0 if worth.is_risk else worth.weight.sum() * worth.strength[0]
     harm = 0 if floor is None else worth.attacks * floor.sum()
+    if worth.is_risk and floor is None:
+        harm = _risk_out_of_earshot(task)
     return float(task.offset + harm - counted * (credit + worth.reward * worth.weight.size))
+
+
+def _risk_out_of_earshot(task: Task) -> float:
+    """The sonars hear only so many cells, at best the most critical ones."""
+    installed, worth = task.instance.installed, task.worth
+    _, sonar = task.hearings(task.poses(installed))
+    heard = most_heard(task) + np.bincount(installed.period[sonar], minlength=1).max()
+    return float(np.sort(worth.weight)[:, ::-1][:, heard:][:, : worth.attacks or None].sum())
 
 
 class Relaxation:

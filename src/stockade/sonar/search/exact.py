@@ -176,7 +176,7 @@ class Finisher:
     def _intruder(self, builder: Builder, heard: Heard) -> None:
         """The q largest exposures are q thresholds, plus whatever lies above the threshold."""
         worth, cells = self.task.worth, self.task.worth.stake.shape[1]
-        scale = float(worth.stake.max()) or 1.0
+        scale = worth.largest_stake
         stake, floor = worth.stake.ravel() / scale, np.repeat(self.floor, cells) / scale
         thresholds = builder.variables(
             self.task.periods, cost=scale * worth.attacks, lower=self.floor / scale

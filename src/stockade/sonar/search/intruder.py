@@ -21,7 +21,7 @@ class Intruder:
     def __init__(self, task: Task) -> None:
         self.worth = worth = task.worth
         self.floor = _least_thresholds(task)
-        targets = min(_most_heard(task) + worth.attacks, _MOST_TARGETS) if worth.attacks else 0
+        targets = min(most_heard(task) + worth.attacks, _MOST_TARGETS) if worth.attacks else 0
         self.targets = np.ascontiguousarray(worth.by_stake[:, :targets])
         # The log objective asks only whether a cell is heard, so one fee serves every level.
         self.fee_rows = (len(worth.strength) if worth.is_risk else 1) * (worth.attacks > 0)
@@ -67,7 +67,7 @@ def _groups(task: Task) -> Groups:
     return Groups(np.vstack(padded)[order], miss[order], np.concatenate([*fewer, [np.inf]])[order])
 
 
-def _most_heard(task: Task) -> int:
+def most_heard(task: Task) -> int:
     """No plan's sonars hear more cells than this in one period."""
     fleet = task.instance.fleet
     sizes = np.diff(task.net.heard_starts).reshape(-1, task.variants).max(axis=0)
@@ -77,7 +77,7 @@ def _most_heard(task: Task) -> int:
 
 def _least_thresholds(task: Task) -> Floats:
     """By period: whatever the plan, every attacked cell is at least this exposed."""
-    stake, rank = task.worth.stake, _most_heard(task) + task.worth.attacks
+    stake, rank = task.worth.stake, most_heard(task) + task.worth.attacks
     if rank > stake.shape[1] or not task.worth.attacks:
         return np.zeros(task.periods)
     heard = new_board(task, task.no_routes, gains=False).counts.any(axis=2)

@@ -51,6 +51,11 @@ class Worth(NamedTuple):
     attacks: int
     reward: float  # for each covering
 
+    @property
+    def largest_stake(self) -> float:
+        """A MIP's unit of harm. With no harm, it still must not dwarf the other costs."""
+        return float(self.stake.max() or self.weight.max() or 1.0)
+
 
 @dataclass(frozen=True)
 class Task:
