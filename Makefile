@@ -8,6 +8,7 @@ demo: .venv/has-core
 	$(BIN)/stockade demo --out out
 
 test: .venv/has-test
+	$(BIN)/python tools/compile_kernels.py
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
 
 # Needs Chromium on PATH, or its path in CHROMIUM.
