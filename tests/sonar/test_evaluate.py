@@ -124,3 +124,16 @@ def test_the_map_has_a_frame_per_period_and_shows_moves():
     assert harbour["frames"] == remaining["frames"] == ["Period 1", "Period 2"]
     (move,) = [layer for layer in harbour["layers"] if layer["kind"] == "lines"]
     assert (move["frame"], [x for x, _ in move["paths"][0]]) == (1, [2, 3])
+
+
+def test_a_unit_listed_in_one_period_of_many_is_one_fault():
+    plan = [{"unit": "a", "type": "omni", "period": 1, "row": 0, "col": 0}]
+    with pytest.raises(stockade.PlanError, match="one row with no period") as caught:
+        stockade.evaluate(problem(cells=grid_cells(2, 2, 12)), plan)
+    assert str(caught.value).count("Unit a") == 1
+
+
+@pytest.mark.parametrize("attacks", [0, 2])
+def test_the_report_defines_the_detection_score(attacks, tmp_path):
+    stockade.evaluate(problem(objective="log", attacks=attacks), []).save(tmp_path)
+    assert "The score is criticality times" in (tmp_path / "report.html").read_text("utf-8")

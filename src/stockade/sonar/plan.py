@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stockade.arrays import Ints
+from stockade.arrays import Bools, Ints
 from stockade.errors import MOST_FAULTS_SHOWN, Fault, InputError, PlanError, StockadeError
 from stockade.inputs import Table
 from stockade.sonar.water.cells import Water, spans
@@ -41,6 +41,13 @@ class Postings(NamedTuple):
 
 def sector_counts(types: Table) -> Ints:
     return np.asarray(np.rint(360 / types["arc"]), np.int64)
+
+
+def first_of_each(broken: Bools) -> list[tuple[int, int]]:
+    """Each unit that breaks a rule, with the first period in which it does."""
+    return [
+        (unit, int(broken[unit].argmax())) for unit in np.flatnonzero(broken.any(axis=1)).tolist()
+    ]
 
 
 def read_postings(
@@ -86,9 +93,9 @@ def plan_from(table: Table, types: Table, water: Water, periods: Sequence[str]) 
     faults = [
         Fault(
             f"Unit {names[one]} has {listed[one, period]} places in period {periods[period]}.",
-            "A unit has exactly one in every period.",
+            "Give it exactly one in every period, or one row with no period if it stays put.",
         )
-        for one, period in np.argwhere(listed != 1)[:MOST_FAULTS_SHOWN]
+        for one, period in first_of_each(listed != 1)[:MOST_FAULTS_SHOWN]
     ] or [
         Fault(f"Unit {names[one]} changes its type.", "Give each sonar a name of its own.")
         for one in np.flatnonzero((kinds != kinds[:, :1]).any(axis=1))

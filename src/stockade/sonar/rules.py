@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stockade.arrays import Bools, Ints
+from stockade.arrays import Ints
 from stockade.errors import Fault
 from stockade.sonar.instance import Instance
-from stockade.sonar.plan import Plan
+from stockade.sonar.plan import Plan, first_of_each
 from stockade.sonar.water.cells import spans
 from stockade.words import count, percent
 
@@ -48,7 +48,7 @@ def _purchase_faults(instance: Instance, plan: Plan) -> Iterator[Fault]:
 
 def _place_faults(instance: Instance, plan: Plan) -> Iterator[Fault]:
     water, installed = instance.water, instance.installed
-    for unit, period in _first_of_each(instance.forbidden[plan.cells]):
+    for unit, period in first_of_each(instance.forbidden[plan.cells]):
         place = water.name(plan.cells[unit, period])
         message = f"Unit {plan.names[unit]} is at {place}, which is forbidden."
         yield Fault(message, "Move it.", key="forbidden")
@@ -68,7 +68,7 @@ def _place_faults(instance: Instance, plan: Plan) -> Iterator[Fault]:
 def _move_faults(instance: Instance, plan: Plan) -> Iterator[Fault]:
     hops, steps = instance.problem.types["hops"][plan.kinds, None], steps_moved(instance, plan)
     turned = np.diff(plan.sectors, axis=1) != 0
-    for unit, period in _first_of_each((steps < 0) | (steps > hops) | (turned & (hops == 0))):
+    for unit, period in first_of_each((steps < 0) | (steps > hops) | (turned & (hops == 0))):
         name, when = plan.names[unit], f"in period {instance.periods[period + 1]}"
         origin, goal = (instance.water.name(cell) for cell in plan.cells[unit, period : period + 2])
         if hops[unit, 0]:
@@ -79,10 +79,3 @@ def _move_faults(instance: Instance, plan: Plan) -> Iterator[Fault]:
             change = "turns" if origin == goal else f"moves from {origin} to {goal}"
             message = f"Unit {name} is static, but {change} {when}."
             yield Fault(message, "A static unit keeps its cell and its sector.")
-
-
-def _first_of_each(broken: Bools) -> list[tuple[int, int]]:
-    """Each unit that breaks a rule, with the first period in which it does."""
-    return [
-        (unit, int(broken[unit].argmax())) for unit in np.flatnonzero(broken.any(axis=1)).tolist()
-    ]

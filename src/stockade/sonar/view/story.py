@@ -76,16 +76,14 @@ def _meaning(instance: Instance, score: Assessment) -> str:
         if instance.attacks:
             return f"{picks} of highest risk{each}. A cell's risk is its {risk}."
         return f"Risk is {risk}, summed over cells{over}."
+    scoring = f"The score is criticality times -ln(chance of a miss), summed over cells{over}."
     if instance.attacks:
         return (
-            f"{picks} of most harm among the unheard{each}, and that harm is taken off the score."
+            f"{scoring} {picks} of most harm among the unheard{each}, and that harm is taken off."
         )
     before = float(score.before.risk.sum())
     share = percent(score.details["risk_removed"] / before if before else 0)
-    return (
-        f"The score is criticality times -ln(chance of a miss), summed over cells{over}. "
-        f"In terms of risk, the plan removes {share}."
-    )
+    return f"{scoring} In terms of risk, the plan removes {share}."
 
 
 def _criticality(instance: Instance) -> str:
