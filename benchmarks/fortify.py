@@ -7,6 +7,7 @@ contiguous United States, from GeoNames.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 from itertools import product
 
@@ -91,10 +92,15 @@ def _alone(quick: bool) -> Iterator[Row]:
 
 
 def _threads() -> Iterator[Row]:
-    problem = near_equal(500, 90, 0, spread=True, protect=18, losses=10)
-    one, two = (measure(problem, threads=threads, time_limit=300) for threads in (1, 2))
-    note = "two threads, against one"
-    yield Row("fortify", _label(problem, "near-equal points"), two, one, note)
+    """Threads find plans in another order, so a tree's size varies. Three are summed."""
+    problems = [near_equal(500, 90, seed, spread=True, protect=18, losses=10) for seed in range(3)]
+    runs = [[measure(one, threads=n, time_limit=300) for n in (1, 2)] for one in problems]
+    one, two = (
+        replace(timings[0], seconds=sum(timing.seconds for timing in timings))
+        for timings in zip(*runs, strict=True)
+    )
+    label, note = _label(problems[0], "near-equal points"), "spread sites, sum of three seeds"
+    yield Row("fortify", label, two, replace(one, method="one thread"), note)
 
 
 def _against(problem, methods: tuple[str, ...]) -> Iterator[Row]:

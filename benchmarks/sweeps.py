@@ -38,7 +38,7 @@ def rows(quick):
     yield Row("sweeps", "`stockade solve`, example `fortify`", solve, note="whole command")
     problem, samples = (
         near_equal(500, 80, 0, spread=True, protect=16, losses=8),
-        20 if quick else 200,
+        20 if quick else 80,
     )
     one, two = (_sweep(problem, samples, workers) for workers in (1, 2))
     yield Row("sweeps", f"`fortify` under {samples} samples", two, one, "two workers, against one")

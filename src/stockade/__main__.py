@@ -1,4 +1,4 @@
-from stockade.cli import main
+from stockade.cli import launch
 
 if __name__ == "__main__":
-    main()
+    launch()

@@ -3,12 +3,22 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 import io
 import os
 import sys
 
 from stockade.cli.exits import BAD_INPUT, INTERRUPTED, NO_PLAN
 from stockade.errors import PlanError, StockadeError
+
+
+def launch() -> None:
+    """`main` as a whole process, spared the garbage collections that its imports would set off."""
+    gc.set_threshold(100_000)
+    try:
+        main()
+    finally:
+        gc.freeze()  # nor is a last collection worth waiting for
 
 
 def main() -> None:
