@@ -1,4 +1,4 @@
-"""Installs Stockade as a stranger would, from the wheel and from git, and runs the demo each time."""
+"""Installs Stockade as a stranger would, from the wheel and from git, and runs its demo."""
 
 import json
 import subprocess
