@@ -6,6 +6,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from stockade.cli import main
+from stockade.solving.run import Run
+from stockade.verdict import FALSE_BOUND
 
 # The same examples on every run; a first example may wait for the compiler.
 settings.register_profile(
@@ -16,6 +18,18 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def false_bound_fails(monkeypatch):
+    """A user gets a warning and keeps the plan. A test must not pass."""
+    warn = Run.warn
+
+    def strict(run, message):
+        assert not message.startswith(FALSE_BOUND), message
+        warn(run, message)
+
+    monkeypatch.setattr(Run, "warn", strict)
 
 
 @dataclass

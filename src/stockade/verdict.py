@@ -12,6 +12,7 @@ from stockade.solving.run import OPTIMAL_GAP, Run, relative_gap
 
 # A bound of 1e-12 beside an objective of 0 is rounding, which no relative test can tell.
 _ROUNDING = 1e-9
+FALSE_BOUND = "The method's bound was wrong, so no proof is claimed; the plan's value is right."
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ def judge(
     """`objective` is the plan's value by `evaluate`, or None if there is no plan."""
     if outcome.infeasible:
         return Verdict("infeasible", "proof")
-    bound = _valid_bound(outcome.bound, objective, sense)
+    bound = _valid_bound(outcome.bound, objective, sense, run)
     gap = relative_gap(objective, bound)
     if gap is not None and gap <= OPTIMAL_GAP:
         return Verdict("optimal", "proof", bound, gap)
@@ -42,7 +43,9 @@ def judge(
     return Verdict("unknown" if objective is None else "feasible", stopped_by, bound, gap)
 
 
-def _valid_bound(bound: float | None, objective: float | None, sense: Sense) -> float | None:
+def _valid_bound(
+    bound: float | None, objective: float | None, sense: Sense, run: Run
+) -> float | None:
     if bound is None or not math.isfinite(bound):
         return None
     if objective is None:
@@ -52,5 +55,6 @@ def _valid_bound(bound: float | None, objective: float | None, sense: Sense) -> 
         return objective
     if past > OPTIMAL_GAP * abs(objective):
         # Clipping it would turn a defect into a false proof.
-        raise AssertionError(f"The bound {bound!r} cuts off a plan of value {objective!r}.")
+        run.warn(f"{FALSE_BOUND} It was {bound:.9g}, beside a plan of value {objective:.9g}.")
+        return None
     return objective if past > -1e-13 * abs(objective) else bound
