@@ -19,8 +19,7 @@ from stockade.inputs.loaded import FromFile, Loaded, digest
 from stockade.inputs.reading import read_table
 from stockade.inputs.schema import Schema
 from stockade.inputs.table import Table
-
-FORMAT = 1
+from stockade.version import FORMAT
 
 
 class Problem(Keys):

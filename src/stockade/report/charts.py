@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from stockade.report import style
 from stockade.report.proof import measure_of
 from stockade.view import Chart, Gantt, HeatMap, Series
+from stockade.words import headed
 
 _SHAPES = ("circle", "square", "triangle", "diamond", "wedge", "plus", "hexagon", "cross")
 
@@ -103,7 +104,7 @@ def history_chart(result: Mapping[str, Any]) -> Chart | None:
         # A chance that falls by orders of magnitude would otherwise lie flat on the axis.
         log_y=bool(known.min() > 0 and np.nanmax(best, initial=0) > 100 * known[-1]),
         x_label="Time (s)",
-        y_label=measure[:1].upper() + measure[1:] + (f" ({unit})" if unit else ""),
+        y_label=headed(measure[:1].upper() + measure[1:], unit),
         series=[series for series in both if np.isfinite(np.asarray(series.y)).any()],
     )
 

@@ -16,10 +16,11 @@ import numpy as np
 
 from stockade.arrays import Floats, Ints
 from stockade.monitors.search.cells import Cells
-from stockade.monitors.search.corners import BOTTOM, LEFT, RIGHT, TOP, Sight, first_from
+from stockade.monitors.search.corners import BOTTOM, LEFT, RIGHT, TOP, Sight
 from stockade.monitors.search.pool import Pool, add_post, remember, tabulate
 from stockade.monitors.search.routes import Graph, Walk, best_route
 from stockade.monitors.search.simplex import Simplex, add_route, begin, restore
+from stockade.solving.bisection import first_from
 from stockade.solving.kernels import lean_subkernel
 
 COUNT, OWN = 4, 5

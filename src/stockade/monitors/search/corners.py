@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from stockade.arrays import Floats, Ints
 from stockade.monitors.search.routes import Indices
+from stockade.solving.bisection import first_from
 from stockade.solving.kernels import kernel, lean_subkernel
 
 # A box is a row that starts with these. Corner c is at (box[c & 1], box[2 + c // 2]).
@@ -28,19 +29,6 @@ class Sight(NamedTuple):
     evasions: Floats
     bends: Floats
     euclidean: bool
-
-
-@lean_subkernel
-def first_from(values: Floats, least: float) -> int:
-    """The first place in sorted values that holds `least` or more."""
-    low, high = 0, len(values)
-    while low < high:
-        middle = (low + high) >> 1
-        if values[middle] < least:
-            low = middle + 1
-        else:
-            high = middle
-    return low
 
 
 @lean_subkernel

@@ -6,7 +6,7 @@ from stockade.monitors.evaluate import Assessment
 from stockade.monitors.instance import Instance, Plan
 from stockade.monitors.view import story, tables
 from stockade.monitors.view.map import draw_map
-from stockade.view import Block, View
+from stockade.view import Block, View, geojson_points
 
 
 def build_view(instance: Instance, plan: Plan, score: Assessment, bound: float | None) -> View:
@@ -14,7 +14,7 @@ def build_view(instance: Instance, plan: Plan, score: Assessment, bound: float |
     if len(plan):
         blocks.append(tables.monitors(instance, plan, score))
     blocks.append(tables.route(instance, plan, score))
-    points = [{"type": "Point", "coordinates": [row["x"], row["y"]]} for row in score.rows]
+    points = geojson_points((row["x"], row["y"]) for row in score.rows)
     return View(
         headline=story.headline(instance, plan, score),
         summary=list(story.summary(instance, plan, score, bound)),

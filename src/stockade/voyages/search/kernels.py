@@ -11,6 +11,7 @@ import math
 from typing import NamedTuple
 
 from stockade.arrays import Bools, Floats, Ints
+from stockade.solving.bisection import first_from
 from stockade.solving.kernels import kernel, subkernel
 from stockade.voyages.instance import ROUNDING
 
@@ -101,14 +102,7 @@ class Catch(NamedTuple):
 
 @subkernel
 def _first_open(sorted_closes: Floats, time: float) -> int:
-    low, high = 0, len(sorted_closes)
-    while low < high:
-        middle = (low + high) // 2
-        if sorted_closes[middle] + ROUNDING < time:
-            low = middle + 1
-        else:
-            high = middle
-    return low
+    return first_from(sorted_closes, time - ROUNDING)
 
 
 @subkernel

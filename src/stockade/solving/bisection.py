@@ -1,0 +1,17 @@
+"""Binary search inside kernels."""
+
+from stockade.arrays import Floats
+from stockade.solving.kernels import lean_subkernel
+
+
+@lean_subkernel
+def first_from(values: Floats, least: float) -> int:
+    """The first place in sorted values that holds `least` or more."""
+    low, high = 0, len(values)
+    while low < high:
+        middle = (low + high) >> 1
+        if values[middle] < least:
+            low = middle + 1
+        else:
+            high = middle
+    return low
