@@ -5,7 +5,7 @@ from importlib import import_module
 from pathlib import Path
 
 from benchmarks import table
-from stockade.registry import MODELS
+from stockade.models.registry import MODELS
 
 # A suite's rows bear its name in their first column.
 SUITES = [MODELS[0], "siting", *MODELS[1:], "sweeps"]

@@ -14,12 +14,12 @@ from scipy.ndimage import label
 import stockade
 from benchmarks.harness import Row, Timing, isolated, measure
 from stockade import examples
-from stockade.detectors.choices import list_choices
-from stockade.detectors.dominance import undominated
-from stockade.detectors.geometry.routes import find_routes
-from stockade.detectors.instance import prepare
+from stockade.models.detectors.choices import list_choices
+from stockade.models.detectors.dominance import undominated
+from stockade.models.detectors.geometry.routes import find_routes
+from stockade.models.detectors.instance import prepare
+from stockade.schema.words import percent
 from stockade.solving.run import Run
-from stockade.words import percent
 
 TYPES = [
     {"id": "post", "cost": 10, "radius": 6, "rate": 0.06},

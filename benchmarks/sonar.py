@@ -5,7 +5,7 @@ import pandas as pd
 
 import stockade
 from benchmarks.harness import Row, measure
-from stockade.words import percent
+from stockade.schema.words import percent
 
 STATIC = [
     {"id": "omni", "cost": 18, "arc": 360, "detection": [0.99, 0.78]},

@@ -7,7 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from benchmarks.harness import Row, Timing
-from stockade.words import percent
+from stockade.schema.words import percent
 
 HEADER = (
     "| Model | Instance | `auto` (s) | Gap | MB | Beside | Its (s) | Ratio | Its plan | Note |\n"

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import pytest
 from hypothesis import HealthCheck, settings
 
+from stockade.api.verdict import FALSE_BOUND
 from stockade.cli import main
 from stockade.solving.run import Run
-from stockade.verdict import FALSE_BOUND
 
 # The same examples on every run; a first example may wait for the compiler.
 settings.register_profile(

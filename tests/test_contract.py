@@ -10,7 +10,7 @@ import pytest
 import stockade
 from stockade import examples
 from stockade.inputs import fingerprint
-from stockade.registry import find_model
+from stockade.models.registry import find_model
 
 # One worker per example, so that each is solved, and its kernels compiled, once.
 EXAMPLES = [

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from stockade.registry import MODELS, find_model
+from stockade.models.registry import MODELS, find_model
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

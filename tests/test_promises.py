@@ -10,7 +10,7 @@ import typer
 
 import stockade
 from stockade.cli.commands import app
-from stockade.registry import MODELS, find_model
+from stockade.models.registry import MODELS, find_model
 
 FORMAT_1 = Path(__file__).with_name("format1")
 PER_MODEL = [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in MODELS]

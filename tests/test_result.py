@@ -6,10 +6,10 @@ import pytest
 
 import stockade
 from stockade import examples
-from stockade.model import Outcome
+from stockade.api.verdict import judge
+from stockade.models.contract import Outcome
+from stockade.schema.words import amount, percent, series
 from stockade.solving.run import Run
-from stockade.verdict import judge
-from stockade.words import amount, percent, series
 
 
 @pytest.mark.parametrize(

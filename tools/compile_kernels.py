@@ -4,7 +4,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import stockade
 from stockade import examples
-from stockade.registry import MODELS
+from stockade.models.registry import MODELS
 from stockade.solving.run import available_cores
 
 

@@ -10,9 +10,9 @@ Every name is imported on first use, so that the command line starts at once.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from stockade.errors import InputError, PlanError, StockadeError
-from stockade.registry import MODELS as _MODELS
-from stockade.version import __version__
+from stockade.models.registry import MODELS as _MODELS
+from stockade.schema.errors import InputError, PlanError, StockadeError
+from stockade.schema.version import __version__
 
 if TYPE_CHECKING:
     from stockade import detectors, fortify, monitors, sonar, voyages

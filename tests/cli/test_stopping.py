@@ -11,9 +11,9 @@ from pathlib import Path
 import pytest
 
 from stockade import InputError
+from stockade.inputs.writing import write_files
 from stockade.solving.interrupts import catching_interrupt
 from stockade.solving.run import Clock, Run
-from stockade.writing import write_files
 
 
 def test_ctrl_c_prints_and_saves_the_best_plan(cli, scenario, monkeypatch):

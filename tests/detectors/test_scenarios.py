@@ -6,7 +6,7 @@ import pytest
 
 import stockade
 from stockade import examples
-from stockade.detectors import instance, methods
+from stockade.models.detectors import instance, methods
 from tests.detectors.brute import TYPES, plaza
 
 pytestmark = pytest.mark.xdist_group("detectors")

@@ -9,12 +9,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import stockade
-from stockade.detectors.choices import list_choices
-from stockade.detectors.instance import prepare
-from stockade.detectors.search import bounding, tree
-from stockade.detectors.search.auto import search
-from stockade.detectors.search.cuts import best_cover_cut, best_miss_cut, coefficient
-from stockade.detectors.search.swaps import Swaps
+from stockade.models.detectors.choices import list_choices
+from stockade.models.detectors.instance import prepare
+from stockade.models.detectors.search import bounding, tree
+from stockade.models.detectors.search.auto import search
+from stockade.models.detectors.search.cuts import best_cover_cut, best_miss_cut, coefficient
+from stockade.models.detectors.search.swaps import Swaps
 from stockade.solving.run import Run
 from tests.detectors.brute import TYPES, brute_optimum, plaza, random_problem
 

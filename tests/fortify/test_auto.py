@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import stockade
-from stockade.errors import InputError
-from stockade.fortify.search import auto, hunt
+from stockade.models.fortify.search import auto, hunt
+from stockade.schema.errors import InputError
 from tests.fortify.brute import cases, plan_of, scattered
 
 pytestmark = pytest.mark.xdist_group("fortify")

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from stockade.errors import InputError
-from stockade.fortify import travel
-from stockade.fortify.instance import prepare
-from stockade.fortify.problem import Problem
-from stockade.fortify.search import terms
-from stockade.fortify.search.auto import search
-from stockade.fortify.search.explorer import Explorer
-from stockade.fortify.search.worst import LossSearch
+from stockade.models.fortify import travel
+from stockade.models.fortify.instance import prepare
+from stockade.models.fortify.problem import Problem
+from stockade.models.fortify.search import terms
+from stockade.models.fortify.search.auto import search
+from stockade.models.fortify.search.explorer import Explorer
+from stockade.models.fortify.search.worst import LossSearch
+from stockade.schema.errors import InputError
 from stockade.solving.run import Run
 from tests.fortify.brute import cases, scattered
 

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import stockade
-from stockade.fortify.instance import prepare
-from stockade.fortify.published import patterns
+from stockade.models.fortify.instance import prepare
+from stockade.models.fortify.published import patterns
 from stockade.solving.run import Run
 
 pytestmark = pytest.mark.xdist_group("fortify")

@@ -5,10 +5,10 @@ import math
 import pytest
 
 import stockade
-from stockade.errors import InputError, PlanError
 from stockade.fortify import Problem, methods, problem
-from stockade.fortify.model import MODEL
-from stockade.fortify.siting import Siting
+from stockade.models.fortify.model import MODEL
+from stockade.models.fortify.siting import Siting
+from stockade.schema.errors import InputError, PlanError
 
 pytestmark = pytest.mark.xdist_group("fortify")
 

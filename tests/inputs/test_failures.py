@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from stockade.errors import InputError
 from stockade.inputs import Column, Schema, read_table
+from stockade.schema.errors import InputError
 from tests.inputs.toy import refusal
 
 SCHEMA = Schema(Column("id", "id"), Column("hops", "number", required=False, default=0))

@@ -7,9 +7,9 @@ import random
 import openpyxl
 import pytest
 
-from stockade.errors import InputError
 from stockade.geo.network import read_network
 from stockade.inputs import Column, Schema, load_problem, read_shapes, read_table
+from stockade.schema.errors import InputError
 from tests.inputs.toy import DISTANCES, Toy
 
 pytestmark = pytest.mark.filterwarnings("error")

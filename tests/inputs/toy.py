@@ -6,8 +6,8 @@ from typing import Annotated, ClassVar, Literal
 import pytest
 from pydantic import Field
 
-from stockade.errors import Fault, InputError
 from stockade.inputs import Column, Keys, Problem, Schema, Shapes, Table, shapes_key
+from stockade.schema.errors import Fault, InputError
 
 TOWNS = Schema(
     Column("id", "id", unique=True),

@@ -9,12 +9,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import stockade
+from stockade.models.monitors.evaluate import evaluate
+from stockade.models.monitors.instance import prepare
+from stockade.models.monitors.search import auto, cells, frontier
+from stockade.models.monitors.search.barriers import barriers
+from stockade.models.monitors.search.corners import watch_boxes
 from stockade.monitors import Problem
-from stockade.monitors.evaluate import evaluate
-from stockade.monitors.instance import prepare
-from stockade.monitors.search import auto, cells, frontier
-from stockade.monitors.search.barriers import barriers
-from stockade.monitors.search.corners import watch_boxes
 from stockade.solving.run import OutOfTimeError, Run
 from tests.monitors import brute
 

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 
 import stockade
-from stockade.monitors.instance import prepare
-from stockade.monitors.methods import METHODS
-from stockade.monitors.published.mlim import improve
+from stockade.models.monitors.instance import prepare
+from stockade.models.monitors.methods import METHODS
+from stockade.models.monitors.published.mlim import improve
 from stockade.solving import memory
 from stockade.solving.run import OutOfTimeError, Run
 from tests.monitors import brute

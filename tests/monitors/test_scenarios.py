@@ -8,8 +8,8 @@ import pytest
 
 import stockade
 from stockade.geo.distance import great_circle_km
+from stockade.models.monitors.model import MODEL
 from stockade.monitors import Problem
-from stockade.monitors.model import MODEL
 from tests.monitors.brute import small_field, small_network
 
 pytestmark = pytest.mark.xdist_group("monitors")

@@ -5,7 +5,7 @@ from dataclasses import fields, is_dataclass
 
 import numpy as np
 
-from stockade import view as v
+from stockade.report import view as v
 
 HOSTILE = ["<b>x</b>", "</script>", "<!--<script>", "\"'&amp;{{ 7 }}"]
 

@@ -9,8 +9,8 @@ import pytest
 
 import stockade
 from stockade import examples
-from stockade import view as v
 from stockade.report import render_index, render_result
+from stockade.report import view as v
 from tests.report import samples
 
 pytestmark = pytest.mark.browser

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import shapely
 
-from stockade import view as v
+from stockade.report import view as v
 from stockade.report.outlines import FILE, LEVELS, outlines
 from stockade.report.projection import SHEET
 from stockade.report.reading import read_view

@@ -8,11 +8,11 @@ from html import unescape
 
 import pytest
 
-from stockade import view as v
-from stockade.errors import InputError
 from stockade.report import render_index, render_notebook, render_result, render_view
+from stockade.report import view as v
 from stockade.report.proof import proof_facts, proof_sentence
 from stockade.report.tables import settings_of, table_of
+from stockade.schema.errors import InputError
 from tests.report import samples
 
 STOPPED = {"status": "feasible", "stopped_by": "time", "bound": 1.8e9, "gap": 0.0726}

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 import stockade
+from stockade.models.sonar.instance import prepare
+from stockade.models.sonar.search.bound import Relaxation
+from stockade.models.sonar.search.branching import Branching
+from stockade.models.sonar.search.exact import Finisher
+from stockade.models.sonar.search.incumbent import Incumbent
+from stockade.models.sonar.search.task import build_task
 from stockade.solving.run import Run
-from stockade.sonar.instance import prepare
-from stockade.sonar.search.bound import Relaxation
-from stockade.sonar.search.branching import Branching
-from stockade.sonar.search.exact import Finisher
-from stockade.sonar.search.incumbent import Incumbent
-from stockade.sonar.search.task import build_task
 from tests.sonar.brute import Harbour, random_keys, random_robust
 
 pytestmark = pytest.mark.xdist_group("sonar")

@@ -7,17 +7,17 @@ import numpy as np
 import pytest
 
 import stockade
+from stockade.models.sonar import methods
+from stockade.models.sonar.fleet import Fleet
+from stockade.models.sonar.instance import prepare
+from stockade.models.sonar.published import greedy
+from stockade.models.sonar.published.mixes import fullest_mixes
+from stockade.models.sonar.search import auto
+from stockade.models.sonar.search.cuts import cuts_for
+from stockade.models.sonar.search.intruder import Intruder
+from stockade.models.sonar.search.task import build_task
 from stockade.solving import memory
 from stockade.solving.run import Run
-from stockade.sonar import methods
-from stockade.sonar.fleet import Fleet
-from stockade.sonar.instance import prepare
-from stockade.sonar.published import greedy
-from stockade.sonar.published.mixes import fullest_mixes
-from stockade.sonar.search import auto
-from stockade.sonar.search.cuts import cuts_for
-from stockade.sonar.search.intruder import Intruder
-from stockade.sonar.search.task import build_task
 from tests.sonar.brute import TYPES, Harbour, grid_cells, problem, random_robust
 
 pytestmark = pytest.mark.xdist_group("sonar")
@@ -79,7 +79,7 @@ def test_threads_and_unlisted_mixes_reach_the_same_optimum(monkeypatch):
     scenario = problem(cells=grid_cells(3, 3, 2), budget=42, min_mobile_share=0.3)
     alone = stockade.solve(scenario, gap=0, threads=1)
     monkeypatch.setattr(greedy, "MOST_MIXES", 1)
-    monkeypatch.setattr("stockade.sonar.search.auto._ENTRIES_PER_STALL", 100)
+    monkeypatch.setattr("stockade.models.sonar.search.auto._ENTRIES_PER_STALL", 100)
     together = stockade.solve(scenario, gap=0, threads=3)
     assert (together.status, together.objective) == ("optimal", pytest.approx(alone.objective))
 

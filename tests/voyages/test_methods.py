@@ -9,14 +9,14 @@ import pytest
 import stockade
 from benchmarks.voyages import scenario
 from stockade import examples
-from stockade.errors import Fault
+from stockade.models.voyages.instance import prepare
+from stockade.models.voyages.search import auto, pricing
+from stockade.models.voyages.search.kernels import Prices
+from stockade.models.voyages.search.pool import Pool
+from stockade.models.voyages.search.relaxation import Relaxation
+from stockade.models.voyages.search.task import task_of
+from stockade.schema.errors import Fault
 from stockade.solving.run import Run
-from stockade.voyages.instance import prepare
-from stockade.voyages.search import auto, pricing
-from stockade.voyages.search.kernels import Prices
-from stockade.voyages.search.pool import Pool
-from stockade.voyages.search.relaxation import Relaxation
-from stockade.voyages.search.task import task_of
 from tests.voyages.brute import all_voyages, optimum, random_keys
 from tests.voyages.scenarios import cargo, problem, reasons, solved
 
@@ -199,7 +199,7 @@ def test_arc_flow_refuses_with_the_size_of_the_whole_mip(monkeypatch):
     def refuse(method, variables, **_):
         raise stockade.InputError(Fault(f"{variables} variables.", "Use auto."))
 
-    monkeypatch.setattr("stockade.voyages.published.formulation.require_mip_memory", refuse)
+    monkeypatch.setattr("stockade.models.voyages.published.formulation.require_mip_memory", refuse)
     scenario = problem(*(cargo(f"C{n}") for n in range(100)), reuse=False, max_stops=1)
     with pytest.raises(stockade.InputError, match="800 variables"):  # x and y, 2 ways out and home
         solved(scenario, method="arc-flow")

@@ -9,7 +9,7 @@ import os
 import sys
 
 from stockade.cli.exits import BAD_INPUT, INTERRUPTED, NO_PLAN
-from stockade.errors import PlanError, StockadeError
+from stockade.schema.errors import PlanError, StockadeError
 
 
 def launch() -> None:

@@ -5,15 +5,15 @@ from __future__ import annotations
 import sys
 from pathlib import Path
 
+from stockade.api.plans import plan_files
 from stockade.cli.exits import INTERRUPTED, NO_PLAN, SUCCESS
 from stockade.cli.terminal import say, tell
 from stockade.inputs import Problem, input_files
-from stockade.outputs import RESULT_FILES
-from stockade.plans import plan_files
+from stockade.inputs.writing import check_writable
 from stockade.report.proof import proof_sentence
 from stockade.result import Result, as_mapping
-from stockade.words import series
-from stockade.writing import check_writable
+from stockade.result.saving import RESULT_FILES
+from stockade.schema.words import series
 
 MOST_ROWS_SHOWN = 20
 

@@ -176,9 +176,9 @@ def report(
     ] = None,
 ) -> None:
     """Draw the report again, from a saved result alone."""
+    from stockade.inputs.writing import write_files
     from stockade.report import render_result
     from stockade.result import Result, as_mapping
-    from stockade.writing import write_files
 
     page = render_result(as_mapping(Result.load(result)))
     folder = out or (result if result.is_dir() else result.parent)

@@ -9,7 +9,7 @@ import stockade
 from stockade import examples
 from stockade.cli.exits import SUCCESS
 from stockade.cli.terminal import say
-from stockade.writing import check_writable, write_files
+from stockade.inputs.writing import check_writable, write_files
 
 
 def list_examples() -> None:

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from stockade.errors import Fault, InputError
+from stockade.schema.errors import Fault, InputError
 
 Scenario = Annotated[Path, Argument(metavar="SCENARIO", help="The scenario file (TOML).")]
 MethodName = Annotated[str, Option(metavar="M", help="auto, or a published method by name.")]

@@ -8,8 +8,8 @@ import time
 from collections.abc import Callable, Iterator
 
 from stockade.cli.terminal import tell
+from stockade.schema.words import amount, percent
 from stockade.solving.run import Progress
-from stockade.words import amount, percent
 
 COMPILING = "Compiling for this machine, outside the time limit. Later runs use the cache."
 

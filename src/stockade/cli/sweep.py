@@ -11,11 +11,11 @@ from stockade.cli.exits import INTERRUPTED, NO_PLAN, SUCCESS
 from stockade.cli.options import split_pair
 from stockade.cli.progress import live_line
 from stockade.cli.terminal import say
-from stockade.errors import Fault, InputError
 from stockade.inputs import parse_value
+from stockade.schema.errors import Fault, InputError
+from stockade.schema.words import count
 from stockade.sweeps import sweep
 from stockade.sweeps.executors import cluster
-from stockade.words import count
 
 
 def run_sweep(

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from stockade.errors import Fault, InputError, suggest
-from stockade.registry import MODELS
-from stockade.writing import write_files
+from stockade.inputs.writing import write_files
+from stockade.models.registry import MODELS
+from stockade.schema.errors import Fault, InputError, suggest
 
 _FOLDER = Path(__file__).parent
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from stockade.arrays import Floats
+from stockade.schema.arrays import Floats
 
 EARTH_RADIUS_KM = 6371.0088
 

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stockade.arrays import Floats, Ints
-from stockade.errors import InputError
 from stockade.geo.distance import distance, on_unit_sphere
 from stockade.inputs import Column, FromFile, Loaded, Table
 from stockade.inputs.gis import parse_geometries, to_lonlat
 from stockade.inputs.graphs import read_graph
+from stockade.schema.arrays import Floats, Ints
+from stockade.schema.errors import InputError
 
 _CHUNK_VISITS = 2_000_000  # nodes and arcs visited between checks: 16 MB, a fraction of a second
 

@@ -12,16 +12,16 @@ A model declares its keys on a `Problem`::
 """
 
 from stockade.inputs.changes import parse_value
-from stockade.inputs.keys import Keys
 from stockade.inputs.loaded import FromFile, Loaded, find_file
 from stockade.inputs.problem import Problem, fingerprint, input_files, read_seconds, settings_of
 from stockade.inputs.reading import read_table
 from stockade.inputs.scenario import load_problem, read_scenario
-from stockade.inputs.schema import Column, Schema
 from stockade.inputs.shapes import Shapes, read_shapes, shapes_key
 from stockade.inputs.source import TableSource
 from stockade.inputs.table import Table
 from stockade.inputs.text import escape_cell, read_text
+from stockade.schema.columns import Column, Schema
+from stockade.schema.keys import Keys
 
 __all__ = [
     "Column",

@@ -11,8 +11,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stockade.arrays import Bools, Floats
-from stockade.errors import suggest
 from stockade.inputs.dates import read_dates
 from stockade.inputs.numbers import (
     MISSING,
@@ -23,7 +21,9 @@ from stockade.inputs.numbers import (
     Style,
     read_numbers,
 )
-from stockade.inputs.schema import Column
+from stockade.schema.arrays import Bools, Floats
+from stockade.schema.columns import Column
+from stockade.schema.errors import suggest
 
 LARGEST = 1e100  # products of a few such numbers still fit in a float
 _TRUE = ("true", "yes", "y", "t", "1", "x", "wahr", "vrai", "verdadero", "ja", "oui")

@@ -7,11 +7,11 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from stockade.errors import Fault, InputError, suggest
 from stockade.inputs.loaded import Loaded
-from stockade.inputs.schema import Schema
 from stockade.inputs.source import OPTIONS
 from stockade.inputs.table import Table
+from stockade.schema.columns import Schema
+from stockade.schema.errors import Fault, InputError, suggest
 
 
 def parse_value(text: str) -> Any:

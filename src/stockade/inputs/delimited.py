@@ -13,12 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from stockade.arrays import Ints
-from stockade.errors import Fault, InputError
 from stockade.inputs.grid import HEAD_ROWS, Grid, check_size
 from stockade.inputs.headers import Wanted
 from stockade.inputs.numbers import MOST_FLAWS
 from stockade.inputs.text import decode_file
+from stockade.schema.arrays import Ints
+from stockade.schema.errors import Fault, InputError
 
 _CHUNK = 500  # rows at a time: few enough to stay in the cache and out of the collector's way
 _MOST_SHARED = 100_000

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from stockade.errors import Fault, InputError
 from stockade.inputs.cells import objects
 from stockade.inputs.grid import Grid, from_records
 from stockade.inputs.text import decode_file
+from stockade.schema.errors import Fault, InputError
 
 _EXPORT = "Export it again as GeoJSON."
 

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stockade.arrays import Floats
-from stockade.errors import Fault, InputError, suggest
 from stockade.inputs.grid import Grid, check_size, from_columns
 from stockade.inputs.source import Options
 from stockade.inputs.text import decode_unmarked
+from stockade.schema.arrays import Floats
+from stockade.schema.errors import Fault, InputError, suggest
 
 if TYPE_CHECKING:
     from stockade.inputs.table import Table

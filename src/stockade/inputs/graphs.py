@@ -12,11 +12,11 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from stockade.errors import Fault, InputError
 from stockade.inputs.loaded import find_file, unreadable
 from stockade.inputs.reading import read_table
-from stockade.inputs.schema import Column, Schema
 from stockade.inputs.table import Table
+from stockade.schema.columns import Column, Schema
+from stockade.schema.errors import Fault, InputError
 
 _NODES = Schema(Column("id", "id", unique=True, aliases=("node", "osmid")), position="required")
 _EDGES = (

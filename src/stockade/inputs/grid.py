@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stockade.arrays import Ints
-from stockade.errors import Fault, InputError
+from stockade.schema.arrays import Ints
+from stockade.schema.errors import Fault, InputError
 
 MOST_ROWS = 20_000_000
 MOST_CELLS = 100_000_000

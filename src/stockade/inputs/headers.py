@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any
 
-from stockade.errors import Fault, InputError, suggest
 from stockade.inputs.cells import as_text
-from stockade.inputs.schema import Column, Schema
 from stockade.inputs.source import Options, Pick, Picks
+from stockade.schema.columns import Column, Schema
+from stockade.schema.errors import Fault, InputError, suggest
 
 
 def tidy(header: str) -> str:

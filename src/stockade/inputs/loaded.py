@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from stockade.errors import Fault, InputError, suggest
+from stockade.schema.errors import Fault, InputError, suggest
 
 MOST_BYTES = 2_000_000_000
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from stockade.arrays import Floats
+from stockade.schema.arrays import Floats
 
 Flaw = tuple[int, str, str]  # a cell's index, what is wrong, and the remedy
 MOST_FLAWS = 200

@@ -11,8 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from stockade.arrays import Bools, Ints
-from stockade.errors import Fault, InputError, suggest
 from stockade.inputs.cells import as_text, objects
 from stockade.inputs.delimited import open_delimited
 from stockade.inputs.geojson import open_geojson
@@ -24,6 +22,8 @@ from stockade.inputs.numbers import MISSING
 from stockade.inputs.source import Options
 from stockade.inputs.table import Table
 from stockade.inputs.workbook import WORKBOOKS, open_workbook
+from stockade.schema.arrays import Bools, Ints
+from stockade.schema.errors import Fault, InputError, suggest
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stockade.arrays import Floats
-from stockade.errors import Fault, InputError
 from stockade.inputs.gis import to_lonlat
 from stockade.inputs.table import MOST_FAULTS, Table
+from stockade.schema.arrays import Floats
+from stockade.schema.errors import Fault, InputError
 
 PAIRS = (("lon", "lat"), ("x", "y"))
 

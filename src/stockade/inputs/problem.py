@@ -12,14 +12,14 @@ from typing import Any, ClassVar, Self, get_args
 
 from pydantic import PrivateAttr, field_validator
 
-from stockade.errors import Fault, InputError
 from stockade.inputs.changes import apply_changes, edit_cells
-from stockade.inputs.keys import Keys, check_keys, key_names
 from stockade.inputs.loaded import FromFile, Loaded, digest
 from stockade.inputs.reading import read_table
-from stockade.inputs.schema import Schema
 from stockade.inputs.table import Table
-from stockade.version import FORMAT
+from stockade.schema.columns import Schema
+from stockade.schema.errors import Fault, InputError
+from stockade.schema.keys import Keys, check_keys, key_names
+from stockade.schema.version import FORMAT
 
 
 class Problem(Keys):

@@ -9,8 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stockade.arrays import Bools, Ints
-from stockade.errors import Fault, InputError
 from stockade.inputs.cells import as_text, convert, defaults, objects
 from stockade.inputs.gis import parse_geometries
 from stockade.inputs.grid import Grid
@@ -18,10 +16,12 @@ from stockade.inputs.headers import Wanted, missing_column, misspelt_columns, ti
 from stockade.inputs.numbers import Style, decimal_mark
 from stockade.inputs.opening import Cells, is_matrix, open_grid, take_matrix, take_rows
 from stockade.inputs.positions import choose_axes, place, position_faults
-from stockade.inputs.schema import Schema
 from stockade.inputs.source import Options, Pick, TableSource, split_source
 from stockade.inputs.table import Table, first_alike, repeat_faults, unique_groups
 from stockade.inputs.text import unescape_cell
+from stockade.schema.arrays import Bools, Ints
+from stockade.schema.columns import Schema
+from stockade.schema.errors import Fault, InputError
 
 _Flaw = tuple[int, str, str, str]  # row index, column, message, remedy
 _GEOMETRY = "geometry"

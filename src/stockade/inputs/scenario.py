@@ -10,15 +10,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, get_args
 
-from stockade.errors import Fault, InputError
 from stockade.inputs.changes import apply_changes
-from stockade.inputs.keys import Keys, key_names
 from stockade.inputs.loaded import find_file
 from stockade.inputs.problem import Problem, fill, format_fault, readers_of
-from stockade.inputs.schema import Schema
 from stockade.inputs.source import OPTIONS
 from stockade.inputs.text import decode_file
-from stockade.version import FORMAT
+from stockade.schema.columns import Schema
+from stockade.schema.errors import Fault, InputError
+from stockade.schema.keys import Keys, key_names
+from stockade.schema.version import FORMAT
 
 _BACKSLASH = "In a path, write / for each backslash, or put the path in single quotes."
 _REMEDIES = (

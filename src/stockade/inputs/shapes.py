@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stockade.errors import Fault, InputError
 from stockade.inputs.loaded import FromFile, Loaded
 from stockade.inputs.reading import read_rows
-from stockade.inputs.schema import Schema
 from stockade.inputs.table import MOST_FAULTS, Table
+from stockade.schema.columns import Schema
+from stockade.schema.errors import Fault, InputError
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -9,9 +9,9 @@ from typing import Any, Literal, Protocol, TypeAlias
 
 from pydantic import Field
 
-from stockade.errors import Fault, InputError, suggest
-from stockade.inputs.keys import Keys
-from stockade.inputs.schema import Schema
+from stockade.schema.columns import Schema
+from stockade.schema.errors import Fault, InputError, suggest
+from stockade.schema.keys import Keys
 
 
 class HasColumns(Protocol):

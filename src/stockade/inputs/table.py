@@ -11,11 +11,11 @@ from unicodedata import normalize
 import numpy as np
 from numpy.typing import NDArray
 
-from stockade.arrays import Bools, Floats, Ints
-from stockade.errors import MOST_FAULTS_SHOWN, Fault, InputError, suggest
 from stockade.inputs.cells import as_text, blank_cells, convert
 from stockade.inputs.loaded import Loaded
-from stockade.inputs.schema import Schema
+from stockade.schema.arrays import Bools, Floats, Ints
+from stockade.schema.columns import Schema
+from stockade.schema.errors import MOST_FAULTS_SHOWN, Fault, InputError, suggest
 
 MOST_FAULTS = 200  # per check: a million bad rows need not make a million messages
 

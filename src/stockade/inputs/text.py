@@ -7,8 +7,8 @@ import os
 import re
 from pathlib import Path
 
-from stockade.errors import Fault, InputError
 from stockade.inputs.loaded import find_file, unreadable
+from stockade.schema.errors import Fault, InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from stockade.arrays import Ints
-from stockade.errors import Fault, InputError, suggest
 from stockade.inputs import xlsx
 from stockade.inputs.cells import as_text
 from stockade.inputs.failures import failed_blocks
 from stockade.inputs.grid import HEAD_ROWS, Grid, check_size
 from stockade.inputs.headers import Wanted, tidy
+from stockade.schema.arrays import Ints
+from stockade.schema.errors import Fault, InputError, suggest
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 

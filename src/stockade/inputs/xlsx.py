@@ -7,10 +7,10 @@ import zipfile
 from pathlib import Path
 from xml.etree import ElementTree
 
-from stockade.errors import Fault, InputError
 from stockade.inputs.grid import check_size
 from stockade.inputs.headers import column_number
 from stockade.inputs.loaded import MOST_BYTES
+from stockade.schema.errors import Fault, InputError
 
 _FILLED = re.compile(rb'<c r="([A-Z]{1,3})(\d+)"[^>/]*><[^/]')
 _ERROR = re.compile(rb'<c r="([A-Z]{1,3})(\d+)"[^>/]* t="e"[^>/]*>.{0,9000}?<v>([^<]*)', re.DOTALL)

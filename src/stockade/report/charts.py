@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from stockade.report import style
 from stockade.report.proof import measure_of
-from stockade.view import Chart, Gantt, HeatMap, Series
-from stockade.words import headed
+from stockade.report.view import Chart, Gantt, HeatMap, Series
+from stockade.schema.words import headed
 
 _SHAPES = ("circle", "square", "triangle", "diamond", "wedge", "plus", "hexagon", "cross")
 

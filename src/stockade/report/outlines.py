@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from stockade.arrays import Floats
+from stockade.schema.arrays import Floats
 
 FILE = Path(__file__).with_name("outlines.npz")
 STEPS_PER_DEGREE = 500

@@ -14,8 +14,8 @@ from stockade.report import charts, proof, tables
 from stockade.report.picture import picture
 from stockade.report.reading import read_result, read_view
 from stockade.report.scene import map_data, scene_of
-from stockade.version import __version__
-from stockade.view import Block, Chart, Gantt, Listing, Map, View
+from stockade.report.view import Block, Chart, Gantt, Listing, Map, View
+from stockade.schema.version import __version__
 
 _HERE = Path(__file__).parent
 _SCRIPTS = ("parts", "paint", "pick", "map", "axes", "charts", "tables", "start")

@@ -5,11 +5,11 @@ from html import escape
 
 import numpy as np
 
-from stockade.arrays import Floats
 from stockade.report import style
 from stockade.report.projection import Paths
 from stockade.report.scene import Marks, Scene, scene_of
-from stockade.view import Map, Points
+from stockade.report.view import Map, Points
+from stockade.schema.arrays import Floats
 
 WIDTH, HEIGHT = 720, 450
 _MARGIN = 22

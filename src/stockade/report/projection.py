@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stockade.arrays import Floats, Ints
+from stockade.schema.arrays import Floats, Ints
 
 SHEET = 200_000
 _SMALLEST_DEGREES = 0.002

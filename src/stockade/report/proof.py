@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from stockade.words import amount, percent
+from stockade.schema.words import amount, percent
 
 _STOPS = {
     "proof": "The search ran to its end.",

@@ -1,6 +1,6 @@
 """Turn a saved view back into a `View`, and refuse one that is damaged or not ours.
 
-The annotations in `stockade.view` are the schema. Numbers come back as float arrays.
+The annotations in `stockade.report.view` are the schema. Numbers come back as float arrays.
 """
 
 from collections.abc import Mapping, Sequence
@@ -11,10 +11,10 @@ from typing import Any, Literal, NoReturn, Union, get_args, get_origin, get_type
 
 import numpy as np
 
-from stockade import view as parts
-from stockade.arrays import Floats
-from stockade.errors import Fault, InputError
-from stockade.version import FORMAT
+from stockade.report import view as parts
+from stockade.schema.arrays import Floats
+from stockade.schema.errors import Fault, InputError
+from stockade.schema.version import FORMAT
 
 _LAYERS = (parts.Points, parts.Lines, parts.Areas, parts.Ranges)
 _LARGEST = 1e300  # beyond this a number counts as infinite, since its sums would overflow

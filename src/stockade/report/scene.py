@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from stockade.arrays import Floats
 from stockade.report import style
 from stockade.report.projection import SHEET, Paths, Projection, western_edge
 from stockade.report.style import Scale, Style
-from stockade.view import Areas, Layer, Lines, Map, Points, Ranges
+from stockade.report.view import Areas, Layer, Lines, Map, Points, Ranges
+from stockade.schema.arrays import Floats
 
 Box = tuple[float, float, float, float]  # left, top, right, bottom on the sheet
 

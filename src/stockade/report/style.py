@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stockade.arrays import Floats
-from stockade.view import Role, Shading
+from stockade.report.view import Role, Shading
+from stockade.schema.arrays import Floats
 
 SEA, LAND, COAST, BORDER, PAPER = "#dce9f2", "#f7f6f1", "#a9bccb", "#bdb8ae", "#fcfcfa"
 SERIES = ("#0b62a4", "#e08e00", "#00876c", "#b8578f", "#56a8dc", "#d1480f", "#5b4a9e", "#6b7682")

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from statistics import median
 from typing import Any, TypeGuard
 
-from stockade.view import Listing
-from stockade.words import count
+from stockade.report.view import Listing
+from stockade.schema.words import count
 
 _POSITIONS = ("lon", "lat", "longitude", "latitude")
 _LONGEST_SETTING = 160

@@ -1,6 +1,6 @@
 """Binary search inside kernels."""
 
-from stockade.arrays import Floats
+from stockade.schema.arrays import Floats
 from stockade.solving.kernels import lean_subkernel
 
 

@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 import highspy
 import numpy as np
 
-from stockade.arrays import Floats, Ints
+from stockade.schema.arrays import Floats, Ints
 from stockade.solving.program import Program
 
 Ending = Literal["solved", "infeasible", "stopped", "failed"]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stockade.arrays import Floats
+from stockade.schema.arrays import Floats
 from stockade.solving.highs import Ending, Simplex
 from stockade.solving.program import Program
 from stockade.solving.run import Run

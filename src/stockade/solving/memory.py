@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from stockade.errors import Fault, InputError
-from stockade.words import amount
+from stockade.schema.errors import Fault, InputError
+from stockade.schema.words import amount
 
 # What HiGHS holds once presolve, the root LP and its copies for the tree are in place.
 BYTES_PER_NONZERO = 250

@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stockade.arrays import Floats
-from stockade.errors import Fault, InputError
+from stockade.inputs.writing import draft_of
+from stockade.schema.arrays import Floats
+from stockade.schema.errors import Fault, InputError
 from stockade.solving.program import Program
 from stockade.solving.run import OPTIMAL_GAP, Run
 from stockade.solving.scaling import scaled
-from stockade.writing import draft_of
 
 if TYPE_CHECKING:
     from stockade.solving.highs import News

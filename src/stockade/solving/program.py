@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stockade.arrays import Bools, Floats, Ints
+from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.solving.run import Run
 
 _ENTRIES_AT_ONCE = 1_000_000

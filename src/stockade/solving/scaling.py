@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from stockade.arrays import Floats
+from stockade.schema.arrays import Floats
 from stockade.solving.program import Program
 
 # Well above the absolute tolerance of 1e-7, so that small costs beside large ones still count.

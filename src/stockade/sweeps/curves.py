@@ -7,11 +7,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from stockade.report.view import Block, Chart, HeatMap, Series, Shading
+from stockade.schema.words import headed
 from stockade.solving.run import OPTIMAL_GAP
 from stockade.sweeps.grid import Grid
 from stockade.sweeps.job import Summary
-from stockade.view import Block, Chart, HeatMap, Series, Shading
-from stockade.words import headed
 
 MOST_SERIES = 8
 MOST_HEAT_MAPS = 4

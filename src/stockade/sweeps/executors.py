@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import Any, ParamSpec, TypeVar
 
-from stockade.errors import Fault, InputError, StockadeError
+from stockade.schema.errors import Fault, InputError, StockadeError
 from stockade.solving.child import Child, ChildDiedError, Parent
 
 Arguments = ParamSpec("Arguments")

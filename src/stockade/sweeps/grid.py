@@ -16,14 +16,14 @@ from typing import Any
 
 import numpy as np
 
-from stockade.errors import Fault, InputError
+from stockade.api.options import check_limits, find_method
 from stockade.inputs import Problem, fingerprint, input_files
-from stockade.options import check_limits, find_method
-from stockade.registry import find_model
+from stockade.models.registry import find_model
+from stockade.schema.errors import Fault, InputError
+from stockade.schema.version import __version__
 from stockade.sweeps.job import Finding, Job
 from stockade.sweeps.noise import check_noise
 from stockade.sweeps.values import check_run_count, parse_values
-from stockade.version import __version__
 
 DEFAULT_SAMPLES = 20
 

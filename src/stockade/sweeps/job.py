@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from stockade.api import evaluate, solve
-from stockade.errors import PlanError, StockadeError
 from stockade.inputs import Problem
-from stockade.registry import find_model
+from stockade.models.registry import find_model
 from stockade.result import Result
+from stockade.schema.errors import PlanError, StockadeError
 from stockade.sweeps.noise import perturbed
 
 Summary = dict[str, Any]  # plain JSON: what the table and the report need of a run

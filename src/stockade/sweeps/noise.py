@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from stockade.arrays import Floats
-from stockade.errors import Fault, InputError, suggest
 from stockade.geo.network import Network
 from stockade.inputs import Column, Problem, Table
+from stockade.schema.arrays import Floats
+from stockade.schema.errors import Fault, InputError, suggest
 
 _NUMERIC = ("number", "integer", "numbers", "day")
 _LENGTH = Column("length", "number", minimum=0)

@@ -7,9 +7,9 @@ import zlib
 from collections.abc import Iterable
 from pathlib import Path
 
+from stockade.inputs.writing import write_files
 from stockade.sweeps.grid import Entry
 from stockade.sweeps.job import Finding
-from stockade.writing import write_files
 
 RUNS = "runs"
 

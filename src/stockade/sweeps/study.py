@@ -12,12 +12,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from stockade.api import load
-from stockade.errors import Fault, InputError
+from stockade.api.options import MOST_THREADS, check_limits
 from stockade.inputs import Problem
-from stockade.options import MOST_THREADS, check_limits
-from stockade.plain import freeze
+from stockade.inputs.writing import check_writable, csv_text, write_files
 from stockade.report import render_view
 from stockade.result import Result
+from stockade.result.frozen import freeze
+from stockade.schema.errors import Fault, InputError
 from stockade.solving.run import available_cores
 from stockade.sweeps import store
 from stockade.sweeps.executors import LocalWorkers
@@ -25,7 +26,6 @@ from stockade.sweeps.grid import Entry, Grid, Variant, lay_out
 from stockade.sweeps.job import Finding
 from stockade.sweeps.runner import Runner
 from stockade.sweeps.view import sweep_view
-from stockade.writing import check_writable, csv_text, write_files
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
 
-from stockade.errors import Fault, InputError
 from stockade.inputs import parse_value
+from stockade.schema.errors import Fault, InputError
 
 MOST_RUNS = 100_000
 

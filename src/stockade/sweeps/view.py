@@ -6,13 +6,13 @@ import statistics
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
+from stockade.report.view import Block, Chart, Figure, Listing, Series, View
+from stockade.schema.words import amount, count, percent, series
 from stockade.solving.run import OPTIMAL_GAP
 from stockade.sweeps import curves as drawing
 from stockade.sweeps.curves import Curves, describe
 from stockade.sweeps.grid import Entry, Grid
 from stockade.sweeps.job import Summary
-from stockade.view import Block, Chart, Figure, Listing, Series, View
-from stockade.words import amount, count, percent, series
 
 MOST_BARS = 25
 MOST_LISTED = 5_000

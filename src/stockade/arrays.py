@@ -1,9 +1,0 @@
-"""Names for the array types that cross module borders."""
-
-import numpy as np
-from numpy.typing import NDArray
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Bools = NDArray[np.bool_]
-Bits = NDArray[np.uint64]

@@ -1,5 +1,0 @@
-"""Where do detectors go in a venue, to protect the most people?"""
-
-from stockade.detectors.problem import Problem
-
-__all__ = ["Problem"]

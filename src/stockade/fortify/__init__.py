@@ -1,5 +1,0 @@
-"""Which facilities do we harden, so that the worst outage hurts least?"""
-
-from stockade.fortify.problem import Problem
-
-__all__ = ["Problem"]

@@ -1,5 +1,0 @@
-"""The exact p-median behind `open`."""
-
-from stockade.fortify.siting.median import Siting, open_sites
-
-__all__ = ["Siting", "open_sites"]

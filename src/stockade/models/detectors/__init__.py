@@ -1,0 +1,1 @@
+"""Where do detectors go in a venue, to protect the most people?"""

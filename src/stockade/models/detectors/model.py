@@ -1,0 +1,39 @@
+"""Joins the parts of `detectors` to the contract that every model keeps."""
+
+from __future__ import annotations
+
+from stockade.inputs import TableSource
+from stockade.models.contract import Model
+from stockade.models.detectors.evaluate import Assessment, evaluate, read_plan
+from stockade.models.detectors.instance import Instance, prepare
+from stockade.models.detectors.methods import METHODS
+from stockade.models.detectors.plan import Layout
+from stockade.models.detectors.problem import Problem
+from stockade.models.detectors.view import build_view
+from stockade.report.view import View
+from stockade.solving.run import Run
+
+
+class Detectors(Model[Problem, Instance, Layout, Assessment]):
+    problem = Problem
+    methods = METHODS
+    site_columns = ("x", "y")
+
+    def prepare(self, problem: Problem, run: Run) -> Instance:
+        return prepare(problem, run)
+
+    def read_plan(self, instance: Instance, source: TableSource) -> Layout:
+        return read_plan(instance, source)
+
+    def evaluate(self, instance: Instance, plan: Layout, run: Run) -> Assessment:
+        for doubt in plan.doubts:
+            run.warn(doubt)
+        return evaluate(instance, plan)
+
+    def view(
+        self, instance: Instance, plan: Layout, score: Assessment, bound: float | None
+    ) -> View:
+        return build_view(instance, plan, score, bound)
+
+
+MODEL = Detectors()

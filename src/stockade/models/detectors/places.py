@@ -1,0 +1,121 @@
+"""Finds the rows of a table on the floor, however the user gave their positions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from stockade.inputs import Column, Table
+from stockade.models.detectors.floor import Floor
+from stockade.schema.arrays import Bools, Floats, Ints
+from stockade.schema.errors import Fault, InputError
+from stockade.schema.words import amount, series
+
+MOST_FAULTS = 100
+CELL = (Column("row", "integer", required=False), Column("col", "integer", required=False))
+ON_MAP = (Column("map_x", "number", required=False), Column("map_y", "number", required=False))
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    table: Table
+    noun: str
+    points: Floats
+    cells: Ints
+    doubts: tuple[str, ...] = ()  # warnings that a position may not be the one meant
+
+    def faults(self, wrong: Bools, message: str, remedy: str) -> Iterator[Fault]:
+        """A fault for each wrong row. `message` goes on from its name and cell."""
+        for index in np.flatnonzero(wrong)[:MOST_FAULTS]:
+            name = f" '{self.table['id'][index]}'" if self.table.has("id") else ""
+            row, col = self.cells[index]
+            text = f"The {self.noun}{name} at row {row}, col {col} {message}."
+            yield self.table.fault(index, None, text, remedy)
+
+    def off_map(self, floor: Floor, margin: float = 0.0) -> Iterator[Fault]:
+        """Rows outside the map, unless they are less than `margin` metres out."""
+        height, width = floor.blocked.shape
+        across, down = (amount(side * floor.cell_size) for side in (width, height))
+        remedy = (
+            f"From the top left, rows run from 0 to {height - 1} and cols from 0 to {width - 1}; "
+            f"x runs to {across} m and y to {down} m."
+        )
+        if floor.lonlat and not self.table.lonlat:
+            remedy += ' For projected coordinates, give { file = "...", crs = "EPSG:..." }.'
+        elif _from_top_left(self.table, floor):
+            remedy += " Name the drawing's own coordinates map_x and map_y."
+        far = np.array([width, height]) * floor.cell_size + margin
+        near = ((self.points > -margin) & (self.points < far)).all(axis=1)
+        return self.faults(~floor.holds(self.cells) & ~near, "is outside the map", remedy)
+
+    def walled(self, floor: Floor) -> Iterator[Fault]:
+        remedy = "Move it to a free cell. Rows and cols count from 0 at the top left."
+        if floor.frame is not None:
+            remedy = "Move it clear of the obstacle, or lower cell_size."
+        return self.faults(floor.marked(floor.blocked, self.cells), "is inside a wall", remedy)
+
+
+def locate(table: Table, floor: Floor, noun: str) -> Places:
+    """A position wins over `row` and `col`, which stand for the centre of their cell."""
+    points = _positions(table, floor)
+    by_cell = np.isnan(points).any(axis=1)
+    points[by_cell] = floor.centres(_pair(table, "row", "col"))[by_cell]
+    if len(missing := np.flatnonzero(np.isnan(points).any(axis=1))):
+        remedy = f"Give row and col, or {'lon and lat' if floor.lonlat else 'x and y'}."
+        message = f"This {noun} has no position."
+        raise InputError(*(table.fault(i, None, message, remedy) for i in missing[:MOST_FAULTS]))
+    return Places(table, noun, points, floor.cells(points), tuple(_doubts(table, floor, points)))
+
+
+def _doubts(table: Table, floor: Floor, points: Floats) -> Iterator[str]:
+    """A saved plan gives each position in several ways, and an edit may change just one."""
+    size, planar = floor.cell_size, _from_top_left(table, floor)
+    apart = (np.abs(floor.centres(_pair(table, "row", "col")) - points) > 0.51 * size).any(axis=1)
+    if planar and table.positions is not None:
+        apart |= (np.abs(table.positions - points) > 0.01 * size).any(axis=1)
+    if apart.any():
+        used = "map_x and map_y" if table.has("map_x") else " and ".join(table.axes)
+        rows = series([str(row) for row in table.rows[apart]], 5)
+        yield (
+            f"In {table.source}, the columns disagree on the position in row"
+            f"{'s' * (int(apart.sum()) > 1)} {rows}; {used} were used."
+        )
+    if planar and not table.has("map_x") and not table.has("row"):
+        yield (
+            f"In {table.source}, x and y were read as metres across and down from the top left. "
+            "If they are the drawing's own coordinates, name them map_x and map_y."
+        )
+
+
+def _from_top_left(table: Table, floor: Floor) -> bool:
+    """Whether its x and y count from the top left of a drawing that has an x and y of its own."""
+    planar = floor.frame is not None and not floor.lonlat
+    return planar and "x" in table.headers and "map_x" in table.schema.readable
+
+
+def _pair(table: Table, first: str, second: str) -> Floats:
+    if table.has(first) and table.has(second):
+        return np.column_stack([table[first], table[second]]).astype(np.float64)
+    return np.full((len(table), 2), np.nan)
+
+
+def _positions(table: Table, floor: Floor) -> Floats:
+    given = np.full((len(table), 2), np.nan) if table.positions is None else table.positions.copy()
+    if table.lonlat:
+        if floor.frame is not None and floor.lonlat:
+            return floor.frame.to_floor(given)
+        if table.has("row") and table.has("col"):
+            return np.full_like(given, np.nan)
+        message = "This table is in lon/lat, but the map has no place on the Earth."
+        remedy = 'Give row and col, or x and y. If these are metres, map it with crs = "planar".'
+        raise InputError(table.fault(None, None, message, remedy))
+    if floor.frame is None or floor.lonlat:
+        return given
+    # On a planar drawing, only tables of detectors and cells count x and y from the top left.
+    from_geometry = table.positions is not None and "x" not in table.headers
+    if from_geometry or "map_x" not in table.schema.readable:
+        return floor.frame.to_floor(given)
+    drawn = floor.frame.to_floor(_pair(table, "map_x", "map_y"))
+    return np.where(np.isnan(drawn), given, drawn)

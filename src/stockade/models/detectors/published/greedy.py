@@ -1,0 +1,27 @@
+"""Section 4.1: add the detector that lowers the expected casualties most, until all are placed."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stockade.models.contract import Outcome
+from stockade.models.detectors.choices import Choices
+from stockade.schema.arrays import Ints
+from stockade.solving.run import Run
+
+_GRACE_SECONDS = 0.3
+_TIE = 1e-12
+
+
+def greedy(choices: Choices, run: Run, start: Ints | None = None) -> Outcome[Ints]:
+    """Of equal sites it takes the first. The paper's method has no use for a starting plan."""
+    detection = choices.doses.T.copy()
+    detection.data = -np.expm1(-detection.data)
+    stakes, plan, late = choices.weights.copy(), list[int](), run.overtime(_GRACE_SECONDS)
+    while len(plan) < choices.most and not late.stopped:
+        gains = np.asarray(detection @ stakes)
+        gains[plan] = -1
+        plan.append(int((gains >= gains.max() * (1 - _TIE)).argmax()))
+        stakes *= np.exp(-choices.dose(np.array(plan[-1:])))
+    statistics = {"sites": len(choices), "steps": len(plan)}
+    return Outcome(np.array(plan, np.int64), details={"statistics": statistics})

@@ -1,0 +1,53 @@
+"""Splits a node by how many detectors stand in a group of columns.
+
+Ruling out one site achieves little, since its neighbour is nearly as good. A group holds all
+the columns that are like one that the relaxation uses in part.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stockade.models.detectors.search.bounding import Solution
+from stockade.models.detectors.search.matrix import differences
+from stockade.models.detectors.search.task import Task
+from stockade.schema.arrays import Bools, Floats
+
+WHOLE = 1e-6
+_MOST_CENTRES = 40
+
+
+def crowded_sites(task: Task, solution: Solution) -> list[Bools]:
+    """The columns of each site at which the relaxation has more than one detector."""
+    sites, used = task.sites[solution.node.columns], np.flatnonzero(solution.x > WHOLE)
+    names, places = np.unique(sites[used], return_inverse=True)
+    return [sites == site for site in names[np.bincount(places, solution.x[used]) > 1 + WHOLE]]
+
+
+def choose_group(task: Task, solution: Solution, weights: Floats) -> Bools | None:
+    """A group that holds a fractional number of detectors, if the relaxation shows one."""
+    node, x = solution.node, solution.x
+    used = np.flatnonzero((x > WHOLE) & ~node.lower)
+    centres = used[x[used] < 1 - WHOLE]
+    if not solution.solved or not len(centres):
+        return None
+    if task.mixed:
+        counts = np.bincount(task.types[node.columns], x)
+        if (off := np.abs(counts - np.round(counts))).max() > 0.01:
+            return np.asarray(task.types[node.columns] == off.argmax())
+    centres = centres[np.argsort(-x[centres], kind="stable")[:_MOST_CENTRES]]
+    apart = np.empty((len(centres), len(used)))
+    differences(solution.matrix, weights, centres, used, apart)
+    parts = np.cumsum(x[used][np.argsort(apart, axis=1, kind="stable")], axis=1) % 1
+    apart.sort(axis=1)
+    # The wider the empty ring round a group, the more it costs to move a detector across it.
+    rings = np.diff(apart, axis=1, append=2 * apart[:, -1:] + weights.sum())
+    # Under `worst`, a sliver of a detector can be all that keeps a node alive.
+    doubt = (parts * (1 - parts)) ** (0.15 if task.worst else 1)
+    scores = np.where(np.minimum(parts, 1 - parts) > WHOLE, rings * doubt, 0)
+    row, last = divmod(int(scores.argmax()), len(used))
+    if scores[row, last] <= 1e-14 * weights.sum():
+        return None
+    around = np.empty((1, len(x)))
+    differences(solution.matrix, weights, centres[row : row + 1], np.arange(len(x)), around)
+    return np.asarray((around[0] <= apart[row, last] + rings[row, last] / 2) & ~node.lower)

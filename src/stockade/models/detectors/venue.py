@@ -1,0 +1,169 @@
+"""Everything in a problem that has a place, put on its floor and checked."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from stockade.inputs import Table
+from stockade.models.detectors.floor import Floor, from_image, from_polygons
+from stockade.models.detectors.places import MOST_FAULTS, locate
+from stockade.models.detectors.plan import Catalogue, Layout, read_layout
+from stockade.schema.arrays import Bools, Floats, Ints
+from stockade.schema.errors import Fault, InputError, too_many
+from stockade.schema.words import series
+
+if TYPE_CHECKING:
+    from stockade.models.detectors.problem import Problem
+
+MOST_SITES = 20_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Threats:
+    """The pairs of entrance and target that have some probability."""
+
+    entrances: Ints
+    targets: Ints
+    probabilities: Floats  # they sum to 1
+    given_total: float = 1.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Venue:
+    floor: Floor
+    catalogue: Catalogue
+    entrances: Ints  # cells
+    targets: Ints
+    casualties: Floats  # by target
+    threats: Threats
+    installed: Layout
+    forbidden: Bools  # by cell
+    doubts: list[str]  # warnings from reading the tables
+
+    def unreachable(self, problem: Problem) -> Iterator[Fault]:
+        """No route may touch a corner, so cells are joined only through their sides."""
+        from scipy.ndimage import label
+
+        rooms, _ = label(~self.floor.blocked)
+        starts, ends = self.threats.entrances, self.threats.targets
+        apart = rooms[tuple(self.entrances[starts].T)] != rooms[tuple(self.targets[ends].T)]
+        remedy = "Open a way in the map, or use threats to give that pair no probability."
+        if problem.map.kind != "grid":
+            remedy += " A smaller cell_size keeps narrow doors open."
+        for target in np.unique(ends[apart])[:MOST_FAULTS]:
+            names = [f"'{n}'" for n in problem.entrances["id"][starts[apart & (ends == target)]]]
+            message = (
+                f"The target '{problem.targets['id'][target]}' cannot be reached from the "
+                f"entrance{'s' * (len(names) > 1)} {series(names)}."
+            )
+            yield problem.targets.fault(target, None, message, remedy)
+
+
+def survey(problem: Problem) -> Venue:
+    """Raises `InputError` with the faults of all the tables."""
+    floor, catalogue = _floor(problem), Catalogue.of(problem)
+    doubts: list[str] = []
+    steps: dict[str, Callable[[], Any]] = {
+        "entrances": lambda: _free_cells(problem.entrances, floor, "entrance", doubts),
+        "targets": lambda: _free_cells(problem.targets, floor, "target", doubts),
+        "casualties": lambda: _casualties(problem),
+        "threats": lambda: _threats(problem),
+        "installed": lambda: _installed(problem, floor, catalogue),
+        "forbidden": lambda: _forbidden(problem.forbidden, floor, doubts),
+    }
+    parts, faults = {}, list[Fault]()
+    for name, step in steps.items():
+        try:
+            parts[name] = step()
+        except InputError as error:
+            faults += error.faults
+    if faults:
+        raise InputError(*faults)
+    doubts += parts["installed"].doubts
+    return Venue(floor=floor, catalogue=catalogue, doubts=doubts, **parts)
+
+
+def _floor(problem: Problem) -> Floor:
+    drawing, size = problem.map, problem.cell_size
+    if drawing.dark is None:
+        assert drawing.shapes is not None
+        floor = from_polygons(drawing.shapes, (problem.entrances, problem.targets), size)
+    elif problem.metres_per_pixel is None:
+        floor = Floor(drawing.dark, size)
+    else:
+        floor = from_image(drawing.dark, problem.metres_per_pixel, size)
+    if (sites := floor.blocked.size * problem.refine**2) > MOST_SITES:
+        raise InputError(too_many(sites, MOST_SITES, "sites", "Lower it.", "refine"))
+    return floor
+
+
+def _free_cells(table: Table, floor: Floor, noun: str, doubts: list[str]) -> Ints:
+    places = locate(table, floor, noun)
+    if faults := [*places.off_map(floor), *places.walled(floor)]:
+        raise InputError(*faults)
+    doubts += places.doubts
+    return places.cells
+
+
+def _casualties(problem: Problem) -> Floats:
+    """From a density, by equation 2 of Kaplan and Kress: people shield those behind them."""
+    targets, width = problem.targets, problem.body_width
+    counted, density = targets["casualties"], targets["density"]
+    faults = []
+    for index in np.flatnonzero(np.isnan(counted) == np.isnan(density))[:MOST_FAULTS]:
+        has = "neither casualties nor" if np.isnan(counted[index]) else "both casualties and"
+        message = f"The target '{targets['id'][index]}' has {has} density."
+        faults.append(targets.fault(index, None, message, "Give just one of the two."))
+    if faults:
+        raise InputError(*faults)
+    depth = density * width * problem.target_radius
+    with np.errstate(invalid="ignore", divide="ignore"):
+        exposed = (-np.expm1(-depth) - depth * np.exp(-depth)) / depth**2
+    exposed = np.where(depth < 1e-5, 0.5 - depth / 3, exposed)
+    crowd = 2 * np.pi * density * problem.target_radius**2 * exposed
+    return np.where(np.isnan(counted), crowd, counted)
+
+
+def _threats(problem: Problem) -> Threats:
+    if (table := problem.threats) is None:
+        starts, ends = np.indices((len(problem.entrances), len(problem.targets))).reshape(2, -1)
+        return Threats(starts, ends, np.full(len(starts), 1 / len(starts)))
+    found, faults = [], list[Fault]()
+    for column, known in (("entrance", problem.entrances), ("target", problem.targets)):
+        try:
+            found.append(table.index_of(column, known["id"], column))
+        except InputError as error:
+            faults += error.faults
+    if not (total := float(table["probability"].sum())):
+        message = "Every probability is 0."
+        faults.append(table.fault(None, "probability", message, "Give some pair more."))
+    if faults:
+        raise InputError(*faults)
+    some = table["probability"] > 0
+    return Threats(found[0][some], found[1][some], table["probability"][some] / total, total)
+
+
+def _installed(problem: Problem, floor: Floor, catalogue: Catalogue) -> Layout:
+    if problem.installed is None:
+        return Layout(np.empty((0, 2)), np.empty(0, np.int64))
+    layout, places = read_layout(problem.installed, floor, catalogue, problem.refine)
+    if faults := list(places.walled(floor)):
+        raise InputError(*faults)
+    return layout
+
+
+def _forbidden(table: Table | None, floor: Floor, doubts: list[str]) -> Bools:
+    marks = np.zeros_like(floor.blocked)
+    if table is not None:
+        places = locate(table, floor, "forbidden cell")
+        if faults := list(places.off_map(floor)):
+            raise InputError(*faults)
+        marks[tuple(places.cells.T)] = True
+        doubts += places.doubts
+        if table.positions is not None and not {"x", "lon"} & table.headers.keys():
+            doubts.append("Each shape in forbidden marks one cell: for a polygon, its centre's.")
+    return marks

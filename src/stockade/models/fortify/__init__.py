@@ -1,0 +1,1 @@
+"""Which facilities do we harden, so that the worst outage hurts least?"""

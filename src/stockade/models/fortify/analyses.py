@@ -1,0 +1,98 @@
+"""Compares a plan with simpler ways to choose one (section 9 of the 2008 paper).
+
+Each rival has the plan's own budget, or under `max_increase` what the plan spends.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+from stockade.models.fortify.evaluate import Assessment
+from stockade.models.fortify.instance import Instance, Plan, weighted_counts
+from stockade.models.fortify.losses import Odds, Ramp
+from stockade.models.fortify.search.auto import Answer, certain, prove, search
+from stockade.models.fortify.search.starts import most_critical
+from stockade.models.fortify.search.task import Task, Trial
+from stockade.schema.arrays import Bools
+from stockade.solving.run import Run
+
+_LEAST_SECONDS = 1.0  # the analyses take this long at most, or as long as the solve if that is more
+
+
+def analyse(plan: Plan, score: Assessment, run: Run) -> Assessment:
+    instance, task = plan.instance, plan.instance.task
+    if not instance.most_losses:
+        return score
+    if task.limit is not None:
+        task = task.varied(limit=None, budget=score.spend)
+    run = run.step(max(_LEAST_SECONDS, run.elapsed))
+    rivals = _Rivals(instance, task, plan.protected, score, run)
+    found = {"most_critical": rivals.compare(most_critical(task), exact=True)}
+    if instance.odds.uncertain:
+        found["wait_and_see"] = rivals.wait_and_see()
+        found["stochastic_solution"] = rivals.plan_for_the_mean()
+        if isinstance(instance.problem.losses, Ramp):
+            found["regret"] = rivals.regret(instance.problem.losses)
+    return replace(score, details={**score.details, **found})
+
+
+@dataclass(frozen=True)
+class _Rivals:
+    instance: Instance
+    task: Task
+    plan: Bools
+    score: Assessment
+    run: Run
+
+    def compare(self, rival: Bools, *, exact: bool) -> dict[str, Any]:
+        """`exact` says that the rival is the one described, and not just the best found."""
+        described = {"plan": list(self.instance.ids[rival])}
+        if len(self.task.missed_lifelines(rival)):
+            return {**described, "cost": None, "excess": None, "proved": exact}
+        trial = prove(Trial(self.task, rival), self.run.step(self.run.remaining / 2))
+        proved = exact and trial.proved and self.score.proved
+        excess = _difference(trial.cost, self.score.cost)
+        return {**described, "cost": trial.cost, "excess": excess, "proved": proved}
+
+    def wait_and_see(self) -> dict[str, Any]:
+        """No plan beats the cost of one made afresh for each number of losses."""
+        answers = [self._best_for(count) for count in self.task.counts]
+        pairs = zip(self.task.weights, answers, strict=True)
+        bound = math.fsum(weight * answer.bound for weight, answer in pairs)
+        return {"cost": bound, "proved": all(answer.proved for answer in answers)}
+
+    def plan_for_the_mean(self) -> dict[str, Any]:
+        losses = math.floor(self.instance.odds.mean + 0.5 + 1e-9)
+        answer = self._best_for(min(losses, self.instance.most_losses))
+        assert answer.best is not None  # the search started from a plan
+        return {"losses": losses, **self.compare(answer.best.plan, exact=answer.proved)}
+
+    def regret(self, ramp: Ramp) -> dict[str, Any]:
+        """What the plan loses against the best one, if the other shape is the true one."""
+        shape = "decreasing" if ramp.shape == "increasing" else "increasing"
+        odds = Odds.of(Ramp(up_to=ramp.up_to, shape=shape), self.instance.odds.tail)
+        task = self.task.varied(**weighted_counts(odds, self.instance.most_losses))
+        own = prove(Trial(task, self.plan), self.run.step(self.run.remaining / 2))
+        answer = search(task, self.run, [self.plan], self.instance.by_count)
+        assert answer.best is not None
+        return {
+            "shape": shape,
+            "plan": list(self.instance.ids[answer.best.plan]),
+            "cost": own.cost,
+            "best_cost": answer.best.cost,
+            "excess": _difference(own.cost, answer.best.cost),
+            "proved": own.proved and answer.proved,
+        }
+
+    def _best_for(self, count: int) -> Answer:
+        known = self.instance.by_count
+        if count not in known:
+            share = self.run.step(self.run.remaining / 2)
+            known[count] = search(certain(self.task, count), share, [self.plan])
+        return known[count]
+
+
+def _difference(first: float, second: float) -> float:
+    return 0.0 if math.isclose(first, second, rel_tol=1e-10) else first - second

@@ -1,0 +1,105 @@
+"""How many facilities may be lost, and how much each number counts in the objective."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from pydantic import Field
+
+from stockade.inputs import Keys
+from stockade.schema.errors import Fault, InputError
+
+MOST_LOSSES = 100
+_FORMS = (
+    "Write a whole number; or probabilities, as { 1 = 0.6, 2 = 0.4 }; "
+    'or { up_to = 3, shape = "increasing" }.'
+)
+
+
+class Ramp(Keys):
+    """From 1 to `up_to` losses, with probabilities that rise or fall in equal steps."""
+
+    up_to: int = Field(ge=1, le=MOST_LOSSES)
+    shape: Literal["increasing", "decreasing"]
+
+
+Losses = int | dict[int, float] | Ramp
+
+
+def read_losses(given: Any) -> Any:
+    """Tell the three forms apart, so that a fault is explained in the terms of the one meant."""
+    if isinstance(given, Mapping):
+        if not all(str(key).lstrip("-").replace(".", "", 1).isdecimal() for key in given):
+            return Ramp(**{str(key): value for key, value in given.items()})
+        return _read_probabilities(given)
+    if isinstance(given, Ramp) or (_is_number(given) and given >= 0 and given % 1 == 0):
+        return given
+    raise InputError(Fault("This is not a number of losses.", _FORMS, value=str(given)[:80]))
+
+
+def _read_probabilities(given: Mapping[Any, Any]) -> dict[int, float]:
+    faults, probabilities = [], dict[int, float]()
+    for key, probability in given.items():
+        if not str(key).isdecimal() or int(key) in probabilities:
+            message = "Each number of losses must be whole, from 0, and given once."
+            faults.append(Fault(message, _FORMS, key=str(key)))
+        elif not _is_number(probability) or not 0 <= probability <= 1:
+            message = "A probability must be a number from 0 to 1."
+            faults.append(Fault(message, "Write 60% as 0.6.", key=str(key), value=str(probability)))
+        else:
+            probabilities[int(key)] = float(probability)
+    if not faults and abs((total := math.fsum(probabilities.values())) - 1) > 1e-6:
+        faults.append(Fault(f"The probabilities sum to {total:.9g}.", "Make them sum to 1."))
+    if faults:
+        raise InputError(*faults)
+    return probabilities
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+@dataclass(frozen=True)
+class Odds:
+    """The probability of each number of losses that can happen, the fewest first."""
+
+    probabilities: Mapping[int, float]
+    tail: float = 1.0
+
+    @classmethod
+    def of(cls, losses: Losses, tail: float = 1.0) -> Odds:
+        if isinstance(losses, Ramp):
+            counts = range(1, losses.up_to + 1)
+            sizes = counts if losses.shape == "increasing" else reversed(counts)
+            losses = dict(zip(counts, map(float, sizes), strict=True))
+        odds = {losses: 1.0} if isinstance(losses, int) else losses
+        total = math.fsum(odds.values())
+        return cls({count: odds[count] / total for count in sorted(odds) if odds[count]}, tail)
+
+    @property
+    def uncertain(self) -> bool:
+        return len(self.probabilities) > 1
+
+    @property
+    def most(self) -> int:
+        return max(self.probabilities)
+
+    @property
+    def mean(self) -> float:
+        return math.fsum(count * chance for count, chance in self.probabilities.items())
+
+    @property
+    def weights(self) -> dict[int, float]:
+        """The objective's weight on each number's worst loss.
+
+        More losses never cost less, so whatever the plan, the worst `tail` of the probability
+        lies on the largest numbers. The tail mean is therefore just another weighted sum.
+        """
+        weights, left = {}, self.tail
+        for count, chance in reversed(list(self.probabilities.items())):
+            taken = min(chance, left) if left > 1e-12 * self.tail else 0.0
+            weights[count], left = taken / self.tail, left - taken
+        return dict(reversed(weights.items()))

@@ -1,0 +1,113 @@
+"""The table of methods, and the steps that come before any of them: siting and cut-offs."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from stockade.models.contract import Method, Outcome
+from stockade.models.fortify import published
+from stockade.models.fortify.cutoffs import prevent_cutoffs
+from stockade.models.fortify.instance import Instance, Plan, Study, refuse_unreachable, ruled
+from stockade.models.fortify.search.auto import prove, search
+from stockade.models.fortify.search.task import Trial
+from stockade.models.fortify.siting import Siting, open_sites
+from stockade.schema.arrays import Bools, Floats
+from stockade.schema.errors import Fault, InputError
+from stockade.schema.words import amount, count, percent
+from stockade.solving.run import OPTIMAL_GAP, OutOfTimeError, Run
+
+_SITING_SHARE = 0.7  # of the time, where there is protection to plan afterwards
+
+
+def auto(instance: Instance, run: Run, start: Bools | None) -> Outcome[Bools]:
+    task = instance.task
+    starts = [] if start is None else [start]
+    if len(task.lifelines):
+        starts.append(prevent_cutoffs(instance, run))
+    answer = search(task, run, starts)
+    instance.by_count.update(answer.by_count)
+    if answer.bound == math.inf:
+        least = prove(Trial(task, task.allowed), run).cost
+        above = f", {percent(least / task.base - 1)} above" if task.base else ", against"
+        reason = (
+            f"Even with every protectable facility protected, the cost is at least {amount(least)}"
+            f"{above} the no-loss cost of {amount(task.base)}. Raise max_increase, or lower losses."
+        )
+        return Outcome(None, infeasible=[reason])
+    plan = None if answer.best is None else answer.best.plan
+    return Outcome(plan, answer.bound, {"nodes": answer.nodes})
+
+
+def _solve(
+    method: Method[Instance, Bools], study: Study, run: Run, start: Plan | None
+) -> Outcome[Plan]:
+    siting = None if study.problem.open is None else _site(study, run)
+    instance = study.whole(run) if siting is None else study.instance(siting.sites, run)
+    if start is not None and start.instance is not instance:
+        if siting and start.instance.task.base <= siting.cost * (1 + 1e-12):
+            instance = start.instance
+        else:
+            run.warn("The starting plan was not used, since its sites are not the p-median.")
+            start = None
+    prevent_cutoffs(instance, run)
+    outcome = method.solve(instance, run, None if start is None else start.protected)
+    plan = None if outcome.plan is None else Plan(instance, outcome.plan)
+    placed = Outcome(plan, outcome.bound, outcome.details, outcome.infeasible, outcome.stopped_by)
+    return placed if siting is None else _with_siting(placed, siting, study, run)
+
+
+def _site(study: Study, run: Run) -> Siting:
+    problem, weights = study.problem, study.problem.demand["weight"]
+    assert problem.open is not None
+    distances = study.travel.full_matrix(np.arange(len(problem.sites)), run)
+    if problem.unserved_distance is None:
+        refuse_unreachable(problem, np.isinf(distances).all(axis=1) & (weights > 0))
+    else:
+        _charge_unserved(distances, weights, problem.unserved_distance)
+    share = run.step(run.remaining * (1 if problem.losses == 0 else _SITING_SHARE), OPTIMAL_GAP)
+    forced = np.flatnonzero(ruled(problem, "protected"))
+    siting = open_sites(distances, weights, problem.open, share, forced)
+    if siting.bound == math.inf:
+        message = f"No {count(problem.open, 'site')} can reach every demand point."
+        raise InputError(Fault(message, "Open more, or set unserved_distance.", key="open"))
+    if siting.cost == math.inf:
+        raise OutOfTimeError
+    return siting
+
+
+def _charge_unserved(distances: Floats, weights: Floats, unserved: float) -> None:
+    """A p-median takes the least distance, so a point must never prefer to go unserved."""
+    beyond = np.isinf(distances)
+    at_risk = beyond.any(axis=1) & (weights > 0)
+    longest = distances.max(where=at_risk[:, None] & ~beyond, initial=0)
+    if longest > unserved:
+        message = "With open, this cannot be less than a real distance to a point it may apply to."
+        remedy = f"Raise it to at least {longest:.12g}."
+        raise InputError(Fault(message, remedy, key="unserved_distance", value=f"{unserved:g}"))
+    distances[beyond] = unserved
+
+
+def _with_siting(outcome: Outcome[Plan], siting: Siting, study: Study, run: Run) -> Outcome[Plan]:
+    """A bound for these sites holds for the scenario only if they are proved to be the p-median."""
+    proved = siting.bound >= siting.cost * (1 - OPTIMAL_GAP)
+    found = {"cost": siting.cost, "bound": siting.bound, "proved": proved}
+    outcome = replace(outcome, details={**outcome.details, "siting": found})
+    if proved:
+        return outcome
+    run.warn(
+        "Time ran out before the sites were proved to be the p-median. Their no-loss cost is "
+        f"within {percent(1 - siting.bound / siting.cost)} of it."
+    )
+    bound = siting.bound if study.problem.max_increase is None else None
+    run.history.clear()  # its bounds were for these sites alone
+    return replace(outcome, bound=bound, infeasible=(), stopped_by="time")
+
+
+METHODS: dict[str, Method[Study, Plan]] = {
+    name: Method(partial(_solve, method), method.exact, method.exports)
+    for name, method in {"auto": Method(auto), **published.METHODS}.items()
+}

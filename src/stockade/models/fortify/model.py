@@ -1,0 +1,46 @@
+"""Joins the parts of `fortify` to the contract that every model keeps."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from stockade.inputs import TableSource
+from stockade.models.contract import Model
+from stockade.models.fortify.analyses import analyse
+from stockade.models.fortify.evaluate import Assessment, evaluate, read_plan
+from stockade.models.fortify.instance import Plan, Study, prepare
+from stockade.models.fortify.methods import METHODS
+from stockade.models.fortify.problem import Problem
+from stockade.models.fortify.view import build_view
+from stockade.models.fortify.view.labels import site_names
+from stockade.report.view import View
+from stockade.solving.run import Run
+
+
+class Fortify(Model[Problem, Study, Plan, Assessment]):
+    problem = Problem
+    methods = METHODS
+    site_columns = ("id",)
+
+    def sites(self, problem: Problem, rows: Sequence[Mapping[str, Any]]) -> list[str]:
+        names = dict(zip(problem.sites["id"], site_names(problem.sites), strict=True))
+        return [names[row["id"]] for row in rows if row.get("protected", True)]
+
+    def prepare(self, problem: Problem, run: Run) -> Study:
+        return prepare(problem, run)
+
+    def read_plan(self, instance: Study, source: TableSource) -> Plan:
+        return read_plan(instance, source)
+
+    def evaluate(self, instance: Study, plan: Plan, run: Run) -> Assessment:
+        return evaluate(plan, run)
+
+    def analyse(self, instance: Study, plan: Plan, score: Assessment, run: Run) -> Assessment:
+        return analyse(plan, score, run)
+
+    def view(self, instance: Study, plan: Plan, score: Assessment, bound: float | None) -> View:
+        return build_view(plan, score)
+
+
+MODEL = Fortify()

@@ -1,0 +1,148 @@
+"""The keys of a `fortify` scenario, and the checks that span them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Annotated, Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from stockade import inputs
+from stockade.geo.network import NETWORK, Network
+from stockade.inputs import Column, Schema, Table
+from stockade.models.fortify.losses import MOST_LOSSES, Losses, Odds, read_losses
+from stockade.schema.errors import MOST_FAULTS_SHOWN, Fault, too_many
+
+MOST_FACILITIES = 5_000
+MOST_NEAREST = 30_000_000  # demand points times (losses + 1)
+MOST_PAIRS = 100_000_000  # demand points times facilities, where every distance is held
+_LARGEST = 1e100  # so that sums of weight times distance stay finite
+
+_SITE = (
+    Column("id", "id", unique=True),
+    Column("name", "text", required=False),
+    Column("node", "id", required=False),
+)
+DEMAND = Schema(
+    *_SITE, Column("weight", "number", minimum=0, maximum=_LARGEST), position="optional"
+)
+FACILITIES = Schema(
+    *_SITE,
+    Column("cost", "number", required=False, minimum=0, maximum=_LARGEST),
+    Column("rule", "text", required=False, choices=("protected", "unprotectable")),
+    position="optional",
+)
+DISTANCES = Schema(
+    Column("demand", "id"),
+    Column("facility", "id"),
+    Column("distance", "number", minimum=0, infinite=True, blanks=True),
+    unique=("demand", "facility"),
+    wide=("demand", "facility", "distance"),
+)
+
+_GOALS = ("protect", "budget", "max_increase")
+
+
+class Problem(inputs.Problem):
+    """Protect some facilities, so that the costliest loss of the others costs least.
+
+    Each demand point is served by its nearest surviving facility, and the cost is the sum of
+    weight times distance. docs/fortify.md describes every key.
+    """
+
+    exclusive: ClassVar[tuple[tuple[str, ...], ...]] = (_GOALS, ("distances", "network"))
+
+    model: Literal["fortify"] = "fortify"
+    demand: Annotated[Table, DEMAND]
+    facilities: Annotated[Table | None, FACILITIES] = None
+    distances: Annotated[Table | None, DISTANCES] = None
+    network: Annotated[Network | None, NETWORK] = None
+    protect: int | None = Field(None, ge=0)
+    budget: float | None = Field(None, ge=0)
+    max_increase: float | None = Field(None, ge=0)
+    losses: Losses
+    tail: float = Field(1.0, gt=0, le=1)
+    open: int | None = Field(None, ge=1)
+    unserved_distance: float | None = Field(None, ge=0, le=_LARGEST)
+    distance_unit: str | None = None
+    weight_unit: str | None = None
+
+    @field_validator("losses", mode="before")
+    @classmethod
+    def _read_losses(cls, given: Any) -> Any:
+        return read_losses(given)
+
+    @property
+    def sites(self) -> Table:
+        """The facilities, or with `open` the candidates for them."""
+        return self.demand if self.facilities is None else self.facilities
+
+    def faults(self) -> Iterator[Fault]:
+        yield from self._goal_faults()
+        if self.facilities is None and self.open is None:
+            remedy = "Add it, or set open to site facilities among the demand points."
+            yield Fault("This key is missing.", remedy, key="facilities")
+            return
+        yield from self._distance_faults()
+        yield from self._open_faults()
+        yield from self._size_faults()
+
+    def _goal_faults(self) -> Iterator[Fault]:
+        goals = [key for key in _GOALS if getattr(self, key) is not None]
+        if len(goals) != 1:
+            message = f"It cannot go with {goals[0]}." if goals else "This key is missing."
+            remedy = "Give just one of protect, budget and max_increase."
+            yield Fault(message, remedy, key=goals[1] if goals else "protect")
+        elif self.budget is not None and not self.sites.has("cost"):
+            message = "A budget needs a 'cost' column in the facilities."
+            yield Fault(message, "Add one, or use protect to count facilities.", key="budget")
+        elif self.protect is None and self.sites.has("cost"):
+            unpriced = np.flatnonzero(self.sites.blank("cost") & self.sites.blank("rule"))
+            remedy = "Fill it in, or set the facility's rule to unprotectable."
+            for index in unpriced[:MOST_FAULTS_SHOWN]:
+                yield self.sites.fault(index, "cost", "This facility has no cost.", remedy)
+
+    def _distance_faults(self) -> Iterator[Fault]:
+        if self.distances is not None and self.network is not None:
+            yield Fault("It cannot go with distances.", "Give one of the two.", key="network")
+        if self.distances is not None or self.network is not None:
+            return
+        unplaced = [table for table in (self.demand, self.sites) if table.positions is None]
+        remedy = "Add or map those columns; or give distances, or a network."
+        for table in unplaced:
+            message = "The table has no position: lon and lat, or x and y."
+            yield table.fault(None, None, message, remedy)
+        if not unplaced and self.demand.lonlat != self.sites.lonlat:
+            message = f"One of this table and {self.demand.source} is in lon/lat, the other in x/y."
+            remedy = 'Add crs = "EPSG:..." to the mapping of the one in x/y.'
+            yield self.sites.fault(None, None, message, remedy)
+        elif not unplaced and self.demand.lonlat and self.distance_unit not in (None, "km"):
+            message = "Distances between lon/lat positions are in km, and this key only labels."
+            yield Fault(message, "Remove it.", key="distance_unit", value=self.distance_unit)
+
+    def _open_faults(self) -> Iterator[Fault]:
+        if self.open is None:
+            return
+        safe = int((self.sites["rule"] == "protected").sum()) if self.sites.has("rule") else 0
+        if self.open > len(self.sites):
+            message = f"There are only {len(self.sites):,} candidate sites."
+            yield Fault(message, "Lower it.", key="open", value=str(self.open))
+        elif self.open < safe:
+            message = f"The {safe:,} facilities that are already protected must all be open."
+            yield Fault(message, "Raise it.", key="open", value=str(self.open))
+
+    def _size_faults(self) -> Iterator[Fault]:
+        facilities, points = min(self.open or len(self.sites), len(self.sites)), len(self.demand)
+        losses = min(Odds.of(self.losses).most, facilities)
+        held = self.open is not None or self.distances is not None or self.network is not None
+        pairs = points * len(self.sites) if held else 0
+        for key, size, limit, what in (
+            ("open" if self.open else "facilities", facilities, MOST_FACILITIES, "facilities"),
+            ("losses", losses, MOST_LOSSES, "losses"),
+            ("demand", points * (losses + 1), MOST_NEAREST, "demand points times (losses + 1)"),
+            ("demand", pairs, MOST_PAIRS, "pairs of a demand point and a site"),
+        ):
+            if size > limit:
+                remedy = "Use fewer: merge nearby ones, or split the region."
+                yield too_many(size, limit, what, remedy, key)

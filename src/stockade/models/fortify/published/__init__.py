@@ -1,0 +1,51 @@
+"""The methods of Scaparra and Church (2005) and of Liberatore, Scaparra and Daskin (2008)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+from stockade.models.contract import Method, Outcome
+from stockade.models.fortify.cutoffs import prevent_cutoffs
+from stockade.models.fortify.instance import Instance
+from stockade.models.fortify.published import bilevel, covering, imf, stochastic
+from stockade.models.fortify.published.scope import check_scope
+from stockade.schema.arrays import Bools
+from stockade.solving.run import OutOfTimeError, Run
+
+Solver = Callable[[Instance, Run, Bools | None], Outcome[Bools]]
+
+
+def _solve(
+    name: str, solver: Solver, instance: Instance, run: Run, start: Bools | None
+) -> Outcome[Bools]:
+    check_scope(name, instance)
+    try:
+        outcome = solver(instance, run, start)
+    except OutOfTimeError:
+        outcome = Outcome(None)
+    outcome = replace(outcome, details={"statistics": outcome.details})
+    if outcome.plan is not None or not run.stopped:
+        return outcome
+    run.warn(f"Method '{name}' was stopped before it had a plan of its own.")
+    return replace(outcome, plan=prevent_cutoffs(instance, run) if start is None else start)
+
+
+_METHODS: dict[str, Method[Instance, Bools]] = {
+    "imf": Method(imf.solve, exports=True),
+    "mcpc": Method(covering.mcpc, exports=True),
+    "greedy": Method(covering.greedy, exact=False),
+    "interval": Method(covering.interval, exact=False),
+    "rmcp": Method(covering.rmcp),
+    "bilevel": Method(bilevel.solve),
+    "mcp": Method(partial(stochastic.unreduced, "mcp"), exports=True),
+    "s-mcp": Method(partial(stochastic.unreduced, "s-mcp"), exports=True),
+    "rs-mcp": Method(partial(stochastic.reduced, "rs-mcp")),
+    "heur1": Method(partial(stochastic.reduced, "heur1"), exact=False),
+    "heur2": Method(partial(stochastic.reduced, "heur2"), exact=False),
+}
+METHODS: dict[str, Method[Instance, Bools]] = {
+    name: replace(method, solve=partial(_solve, name, method.solve))
+    for name, method in _METHODS.items()
+}

@@ -1,0 +1,42 @@
+"""Plans that need no search."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stockade.models.fortify.search.task import LEEWAY, Task
+from stockade.models.fortify.search.terms import single_losses
+from stockade.schema.arrays import Bools, Floats
+
+
+def harm_alone(task: Task) -> Floats:
+    """What each facility's loss on its own adds; infinite if it cuts a point off."""
+    harm = single_losses(task.terms)
+    sole = task.lifelines[(task.lifelines >= 0).sum(axis=1) == 1]
+    harm[sole[sole >= 0]] = np.inf
+    return harm
+
+
+def most_critical(task: Task, held: Bools | None = None) -> Bools:
+    """Add to `held` the facilities whose single loss costs most, skipping any that do not fit."""
+    plan = np.zeros(len(task.costs), np.bool_) if held is None else held.copy()
+    left = task.budget * (1 + LEEWAY / 2) - task.spend(plan)
+    ranked = np.argsort(-harm_alone(task), kind="stable")
+    for facility in ranked[(task.allowed & ~plan)[ranked]]:
+        if task.costs[facility] <= left:
+            plan[facility], left = True, left - task.costs[facility]
+    return plan
+
+
+def hold_lifelines(task: Task) -> Bools | None:
+    """A plan that holds a member of every lifeline, if a greedy choice can afford one."""
+    plan = np.zeros(len(task.costs), np.bool_)
+    missed = task.lifelines
+    while len(missed):
+        held = np.bincount(missed[missed >= 0], minlength=len(plan)) * task.allowed
+        if not held.any():
+            return None
+        facility = np.argmax(held / np.maximum(task.costs, 1e-100))
+        plan[facility] = True
+        missed = missed[(missed != facility).all(axis=1)]
+    return plan if task.spend(plan) <= task.budget * (1 + LEEWAY / 2) else None

@@ -1,0 +1,5 @@
+"""The exact p-median behind `open`."""
+
+from stockade.models.fortify.siting.median import Siting, open_sites
+
+__all__ = ["Siting", "open_sites"]

@@ -1,0 +1,173 @@
+"""Distances from facilities to demand points: by position, from a table, or along a network."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stockade.geo.distance import distance, on_unit_sphere
+from stockade.geo.network import Network
+from stockade.inputs import Table
+from stockade.models.fortify.problem import Problem
+from stockade.schema.arrays import Floats, Ints
+from stockade.schema.errors import MOST_FAULTS_SHOWN, Fault, InputError
+from stockade.schema.words import count, series
+from stockade.solving.run import Run
+
+_PAIRS_AT_ONCE = 500_000
+_PAIRS_WORTH_A_TREE = 3_000_000  # below this, importing SciPy takes longer than trying all pairs
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Travel:
+    """`matrix` has a row per demand point and a column per site; without it, positions decide.
+
+    Positions are None where the scenario gives none that can be drawn together.
+    """
+
+    demand_positions: Floats | None
+    site_positions: Floats | None
+    lonlat: bool
+    matrix: Floats | None = None
+    largest_snap: tuple[str, float] | None = None  # whose, and how far
+
+    @property
+    def points(self) -> int:
+        known = self.demand_positions if self.matrix is None else self.matrix
+        assert known is not None
+        return len(known)
+
+    def between(self, points: slice, sites: Ints) -> Floats:
+        """A row per point and a column per site; infinite where there is no way."""
+        if self.matrix is not None:
+            return self.matrix[points][:, sites]
+        assert self.demand_positions is not None
+        assert self.site_positions is not None
+        starts, ends = self.demand_positions[points, None], self.site_positions[sites]
+        return distance(starts, ends, lonlat=self.lonlat)
+
+    def full_matrix(self, sites: Ints, run: Run) -> Floats:
+        matrix = np.empty((self.points, len(sites)))
+        for rows in self._batches(len(sites), run):
+            matrix[rows] = self.between(rows, sites)
+        return matrix
+
+    def nearest(self, sites: Ints, most: int, run: Run) -> tuple[Ints, Floats]:
+        """Each point's `most` nearest, as places in `sites`, and their distances."""
+        if self.matrix is None and self.points * len(sites) > _PAIRS_WORTH_A_TREE:
+            return self._nearest_by_tree(sites, most, run)
+        places, lengths = np.empty((self.points, most), np.int64), np.empty((self.points, most))
+        for rows in self._batches(len(sites), run):
+            block = self.between(rows, sites)
+            near = np.sort(np.argpartition(block, most - 1, axis=1)[:, :most], axis=1)
+            places[rows], lengths[rows] = _in_order(near, np.take_along_axis(block, near, axis=1))
+        return places, lengths
+
+    def _nearest_by_tree(self, sites: Ints, most: int, run: Run) -> tuple[Ints, Floats]:
+        from scipy.spatial import KDTree
+
+        assert self.demand_positions is not None
+        assert self.site_positions is not None
+        lift = on_unit_sphere if self.lonlat else np.asarray
+        ends = self.site_positions[sites]
+        tree = KDTree(lift(ends))
+        places, lengths = np.empty((self.points, most), np.int64), np.empty((self.points, most))
+        for rows in self._batches(most * 4, run):
+            starts = self.demand_positions[rows]
+            near = np.reshape(tree.query(lift(starts), most, workers=run.threads)[1], (-1, most))
+            found = distance(starts[:, None], ends[near], lonlat=self.lonlat)
+            places[rows], lengths[rows] = _in_order(near, found)
+        return places, lengths
+
+    def _batches(self, width: int, run: Run) -> Iterator[slice]:
+        step = max(1, _PAIRS_AT_ONCE // width)
+        for start in range(0, self.points, step):
+            run.check()
+            yield slice(start, start + step)
+
+
+def _in_order(places: Ints, lengths: Floats) -> tuple[Ints, Floats]:
+    order = np.argsort(lengths, axis=1, kind="stable")
+    return np.take_along_axis(places, order, axis=1), np.take_along_axis(lengths, order, axis=1)
+
+
+def measure_travel(problem: Problem, run: Run) -> Travel:
+    if problem.network is not None:
+        return _along(problem.network, problem.demand, problem.sites, run)
+    demand, sites = problem.demand, problem.sites
+    alike = sites.positions is None or demand.lonlat == sites.lonlat
+    return Travel(
+        demand_positions=demand.positions if alike else None,
+        site_positions=sites.positions,
+        lonlat=sites.lonlat,
+        matrix=None if problem.distances is None else _tabled(problem.distances, problem, run),
+    )
+
+
+def _along(network: Network, demand: Table, sites: Table, run: Run) -> Travel:
+    (ends, end_snaps), (starts, start_snaps) = network.locate(demand), network.locate(sites)
+    snaps = np.concatenate([end_snaps, start_snaps])
+    farthest = np.concatenate([demand["id"], sites["id"]])[snaps.argmax()], float(snaps.max())
+    lonlat = sites.lonlat if network.positions is None else network.lonlat
+
+    def positions(table: Table, nodes: Ints) -> Floats | None:
+        if table.positions is not None and table.lonlat == lonlat:
+            return table.positions
+        return None if network.positions is None else network.positions[nodes]
+
+    return Travel(
+        demand_positions=positions(demand, ends),
+        site_positions=positions(sites, starts),
+        lonlat=lonlat,
+        matrix=network.distances(starts, ends, run.check).T,
+        largest_snap=farthest if snaps.any() else None,
+    )
+
+
+def _tabled(table: Table, problem: Problem, run: Run) -> Floats:
+    """The table may cover more than the scenario does, so long as it covers all of that."""
+    demand, sites = problem.demand["id"], problem.sites["id"]
+    rows, columns = _places(table["demand"], demand), _places(table["facility"], sites)
+    known = (rows >= 0) & (columns >= 0)
+    matrix = np.full((len(demand), len(sites)), np.nan)
+    matrix[rows[known], columns[known]] = table["distance"][known]
+    if np.isnan(matrix).any():
+        # An unknown id beside a gap is most likely a misspelling, so it is the fault to name.
+        table.index_of("demand", demand, "demand point")
+        table.index_of("facility", sites, "facility")
+        _allow_gaps(matrix, table, problem, run)
+    elif not known.all():
+        unknown = dict.fromkeys([*table["demand"][rows < 0], *table["facility"][columns < 0]])
+        names = series([f"'{name}'" for name in unknown], 3)
+        run.warn(f"{table.source} has distances for ids that are not in the scenario: {names}.")
+    return matrix
+
+
+def _places(cells: NDArray[Any], ids: NDArray[Any]) -> Ints:
+    places = {name: place for place, name in enumerate(ids.tolist())}
+    return np.fromiter(map(places.get, cells.tolist(), repeat(-1)), np.int64, len(cells))
+
+
+def _allow_gaps(matrix: Floats, table: Table, problem: Problem, run: Run) -> None:
+    """With `unserved_distance`, a pair with no distance has no route. Without, it is a fault."""
+    gaps = np.isnan(matrix)
+    total = count(int(gaps.sum()), "pair")
+    if problem.unserved_distance is not None:
+        matrix[gaps] = np.inf
+        run.warn(f"{table.source} has no distance for {total}, taken to have no route.")
+        return
+    faults: list[Fault] = []
+    remedy = "Add it; write inf if there is no route, or set unserved_distance."
+    for point in np.flatnonzero(gaps.any(axis=1))[: MOST_FAULTS_SHOWN // 2]:
+        names = series([f"'{name}'" for name in problem.sites["id"][gaps[point]]], 3)
+        message = (
+            f"There is no distance to demand point '{problem.demand['id'][point]}' "
+            f"from facility {names} ({total} missing in all)."
+        )
+        faults.append(table.fault(None, None, message, remedy))
+    raise InputError(*faults)

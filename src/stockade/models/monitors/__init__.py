@@ -1,0 +1,1 @@
+"""Where do monitors go, against an intruder who knows where they are?"""

@@ -1,0 +1,45 @@
+"""Joins the parts of `monitors` to the contract that every model keeps."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from stockade.inputs import TableSource
+from stockade.models.contract import Model
+from stockade.models.monitors.evaluate import Assessment, evaluate, read_plan
+from stockade.models.monitors.instance import Instance, Plan, prepare
+from stockade.models.monitors.methods import METHODS
+from stockade.models.monitors.problem import Problem
+from stockade.models.monitors.view import build_view
+from stockade.report.view import View
+from stockade.solving.run import OPTIMAL_GAP, Run
+
+
+class Monitors(Model[Problem, Instance, Plan, Assessment]):
+    problem = Problem
+    methods = METHODS
+    site_columns = ("x", "y")
+
+    def default_gap(self, problem: Problem) -> float:
+        return OPTIMAL_GAP if problem.on_fixed_sites else 0.01
+
+    def sites(self, problem: Problem, rows: Sequence[Mapping[str, Any]]) -> list[str]:
+        if all(row.get("id") for row in rows):
+            return list(dict.fromkeys(row["id"] for row in rows))
+        return super().sites(problem, rows)
+
+    def prepare(self, problem: Problem, run: Run) -> Instance:
+        return prepare(problem, run)
+
+    def read_plan(self, instance: Instance, source: TableSource) -> Plan:
+        return read_plan(instance, source)
+
+    def evaluate(self, instance: Instance, plan: Plan, run: Run) -> Assessment:
+        return evaluate(instance, plan, run)
+
+    def view(self, instance: Instance, plan: Plan, score: Assessment, bound: float | None) -> View:
+        return build_view(instance, plan, score, bound)
+
+
+MODEL = Monitors()

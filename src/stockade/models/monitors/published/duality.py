@@ -1,0 +1,59 @@
+"""What both published MIPs share: the dual of the intruder's problem, and how they are solved."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from stockade.models.monitors.incumbent import Incumbent
+from stockade.models.monitors.instance import Instance, Plan
+from stockade.schema.arrays import Floats, Ints
+from stockade.solving.mip import Solution, solve_mip
+from stockade.solving.program import Builder, Program
+from stockade.solving.run import Run
+
+
+def add_dual(builder: Builder, instance: Instance, log_evasions: Ints) -> None:
+    """Minimise y1 subject to A'y >= q, as in (2.9).
+
+    A node's variable is the log of the best chance of getting from there to an exit unseen.
+    `log_evasions` are the variables rho, by monitor and midpoint.
+    """
+    ground = instance.ground
+    lower = np.full(len(ground.positions), -np.inf)
+    lower[ground.exits] = 0
+    onwards = builder.variables(len(lower), lower=lower, upper=0)
+    best = builder.variables(1, cost=1, lower=-np.inf, upper=0)
+    builder.sums([(1, best.repeat(len(ground.entries))), (-1, onwards[ground.entries])], lower=0)
+    ends = [(1, onwards[ground.tails]), (-1, onwards[ground.heads])]
+    builder.sums([*ends, (-1, log_evasions.T[ground.midpoint_of])], lower=-instance.costs)
+
+
+def solve_watched(
+    program: Program,
+    run: Run,
+    best: Incumbent,
+    plan_of: Callable[[Floats], Plan],
+    options: Mapping[str, float | bool],
+) -> Solution:
+    """Solve until the program is proved, or the run's gap closes.
+
+    HiGHS's own gap would be relative in logarithms, and ours is relative in probability.
+    """
+    last: Floats | None = None
+
+    def watch(solution: Solution) -> bool:
+        nonlocal last
+        if solution.values is not None and solution.values is not last:
+            last = solution.values
+            best.offer(plan_of(last))
+        if solution.bound is not None:
+            # The MIP holds its rows only to a tolerance, which may carry its bound past a plan.
+            ceiling = -solution.bound
+            best.limit(best.exposure if 0 < best.exposure - ceiling < 1e-5 else ceiling)
+        return best.closed
+
+    solution = solve_mip(program, run, watch=watch, options={"mip_rel_gap": 0.0, **options})
+    watch(solution)
+    return solution

@@ -1,0 +1,117 @@
+"""Method `exact`: ExactAlg of section 3, and MidcolAlg of section 4.
+
+Each iteration solves the lower-bounding MIP, finds the best route against its monitors, and adds
+breakpoints where the chords are too far from the curve along that route.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from stockade.models.contract import Outcome
+from stockade.models.monitors.evaluate import nearest_lawful
+from stockade.models.monitors.incumbent import Incumbent
+from stockade.models.monitors.instance import Instance, Plan
+from stockade.models.monitors.published.chords import Chords, LowerBound
+from stockade.models.monitors.published.duality import solve_watched
+from stockade.models.monitors.published.mlim import improve
+from stockade.schema.arrays import Floats, Ints
+from stockade.schema.errors import Fault, InputError
+from stockade.solving.memory import require_mip_memory
+from stockade.solving.run import OutOfTimeError, Run
+
+_MOST_REACHES = 100_000  # across the area; HiGHS's tolerances would blur a shorter reach
+_LEAST_ERROR = 1e-9  # a smaller one is rounding, and would add a chord of no length
+# The relaxation of (2.23) is weak, so HiGHS does twice as well by plain branching.
+_OPTIONS = {
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 0,
+}
+
+
+def exact(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
+    _check_scope(instance)
+    ground, best = instance.ground, Incumbent(instance, run, start)
+    pairs = instance.problem.monitors * len(ground.midpoints)
+    reach = instance.sensor.reach
+    chords: Chords | None = Chords.first(pairs, reach, max(_span(instance), reach))
+    counts = {"iterations": 0, "nodes": 0, "breakpoints": 0, "improvements": 0}
+    while chords is not None and not (best.closed or run.stopped):
+        try:
+            model = LowerBound(instance, chords, run)
+        except OutOfTimeError:
+            break
+
+        def plan_of(values: Floats, model: LowerBound = model) -> Plan:
+            return nearest_lawful(instance, model.plan_of(values))
+
+        solution = solve_watched(model.program, run.step(), best, plan_of, _OPTIONS)
+        counts["iterations"] += 1
+        counts["nodes"] += solution.nodes
+        counts |= {"breakpoints": len(chords.pairs) - 2 * pairs, **model.program.size}
+        if solution.status != "solved" or solution.values is None:
+            break
+        plan = plan_of(solution.values)
+        route, exposure = instance.best_route(plan)
+        if instance.problem.improve:
+            moved = improve(instance, plan, route, run)
+            counts["improvements"] += instance.best_route(moved)[1] > exposure + _LEAST_ERROR
+            best.offer(moved)
+        chords = _refined(instance, chords, plan, route, run.gap)
+    return best.outcome({"statistics": counts})
+
+
+def _refined(
+    instance: Instance, chords: Chords, plan: Plan, route: Ints, gap: float
+) -> Chords | None:
+    """Step 5. None if no chord is far enough from the curve to be worth cutting."""
+    ground, sensor = instance.ground, instance.sensor
+    tolerance = max(math.log1p(gap) / max(1, len(plan) * len(route)), _LEAST_ERROR)
+    (starts, slopes), cuts = chords.lines(instance), {}
+    passed = ground.midpoint_of[route]
+    for monitor, place in enumerate(plan):
+        distances = sensor.apart(ground.midpoints[passed], place)
+        for midpoint, distance in zip(passed, distances, strict=True):
+            chord = chords.holding(monitor * len(ground.midpoints) + midpoint, distance)
+            if sensor.log_evasion(distance) - starts[chord] - slopes[chord] * distance > tolerance:
+                cuts[chord] = float(distance)
+    return chords.split(cuts) if cuts else None
+
+
+def _span(instance: Instance) -> float:
+    return float(np.ptp(instance.ground.positions, axis=0).sum())
+
+
+def _check_scope(instance: Instance) -> None:
+    problem, ground, bends = instance.problem, instance.ground, instance.sensor.bends
+    refusals = []
+    if problem.on_fixed_sites:
+        message = "Method 'exact' does not take fixed sites."
+        refusals.append(Fault(message, "Use method auto or fdf.", key="method"))
+    if problem.norm != "l1":
+        message = "Method 'exact' needs the l1 norm."
+        refusals.append(Fault(message, "Use method auto.", key="norm", value=problem.norm))
+    if len(bends):
+        message = (
+            "Method 'exact' needs a log-concave curve, which never steepens and ends at 1. "
+            f"This one steepens or jumps at distance {bends[0]:g}."
+        )
+        refusals.append(Fault(message, "Use method auto.", key="curve"))
+    if (reaches := _span(instance) / instance.sensor.reach) > _MOST_REACHES:
+        message = (
+            f"Method 'exact' takes an area up to {_MOST_REACHES:,} times a monitor's reach "
+            f"across, and this one is {reaches:.3g} times."
+        )
+        refusals.append(Fault(message, "Check the units, or use method auto.", key="method"))
+    if refusals:
+        raise InputError(*refusals)
+    pairs, arcs = problem.monitors * len(ground.midpoints), len(ground.tails)
+    nonzeros = 24 * pairs + (problem.monitors + 2) * arcs
+    require_mip_memory("exact", variables=5 * pairs, rows=6 * pairs + arcs, nonzeros=nonzeros)

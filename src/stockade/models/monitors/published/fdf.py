@@ -1,0 +1,80 @@
+"""Method `fdf`: the fully discretised formulation (5.2), as one MIP.
+
+    min y1   s.t.   A'y >= sum over s of rho[s] + ln v,
+                    rho[s, m] >= sum over sites of psi(distance from the site to m) * chi[s, site],
+                    sum over sites of chi[s, site] = 1,   chi binary.
+
+Arcs with the same midpoint m share their rho, and ln v is a constant, which keeps the rows sparse.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stockade.models.contract import Outcome
+from stockade.models.monitors.incumbent import Incumbent
+from stockade.models.monitors.instance import Instance, Plan
+from stockade.models.monitors.published.duality import add_dual, solve_watched
+from stockade.schema.arrays import Floats, Ints
+from stockade.schema.errors import Fault, InputError
+from stockade.solving.memory import require_mip_memory
+from stockade.solving.program import Builder, Program
+from stockade.solving.run import OutOfTimeError, Run
+
+
+def fdf(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
+    sites = instance.sites
+    if sites is None:
+        remedy = 'Set placement = "grid" or give sites; or use method auto.'
+        raise InputError(Fault("Method 'fdf' needs fixed sites.", remedy, key="method"))
+    _check_size(instance, sites)
+    best = Incumbent(instance, run, start)
+    try:
+        program, chosen = _formulate(instance, sites, run)
+    except OutOfTimeError:
+        return best.outcome({"statistics": {"iterations": 0, "nodes": 0}})
+    solution = solve_watched(
+        program, run, best, lambda values: sites[values[chosen].argmax(axis=1)], {}
+    )
+    return best.outcome({"statistics": {"iterations": 1, "nodes": solution.nodes, **program.size}})
+
+
+def _check_size(instance: Instance, sites: Floats) -> None:
+    monitors, ground = instance.problem.monitors, instance.ground
+    pairs = round(len(sites) * instance.in_reach(sites))
+    require_mip_memory(
+        "fdf",
+        variables=monitors * (len(sites) + len(ground.midpoints)) + len(ground.positions),
+        rows=monitors * len(ground.midpoints) + len(ground.tails),
+        nonzeros=monitors * pairs + (monitors + 2) * len(ground.tails),
+    )
+
+
+def _formulate(instance: Instance, sites: Floats, run: Run) -> tuple[Program, Ints]:
+    monitors, midpoints = instance.problem.monitors, len(instance.ground.midpoints)
+    watched, site, value = _in_reach(instance, sites, run)
+    builder = Builder(run)
+    chosen = builder.variables(monitors * len(sites), integer=True).reshape(monitors, len(sites))
+    log_evasions = builder.variables(monitors * midpoints, lower=-np.inf, upper=np.inf)
+    log_evasions = log_evasions.reshape(monitors, midpoints)
+    add_dual(builder, instance, log_evasions)
+    rows = np.concatenate([np.arange(midpoints), watched])
+    values = np.concatenate([np.ones(midpoints), -value])
+    for own_sites, own_logs in zip(chosen, log_evasions, strict=True):
+        builder.rows(rows, np.append(own_logs, own_sites[site]), values, count=midpoints, lower=0)
+    builder.sums([(1, chosen)], lower=1, upper=1)
+    run.check()
+    return builder.build(), chosen
+
+
+def _in_reach(instance: Instance, sites: Floats, run: Run) -> tuple[Ints, Ints, Floats]:
+    """Each midpoint in reach of each site, with its psi."""
+    sensor, midpoints, parts = instance.sensor, instance.ground.midpoints, []
+    step = max(1, 1_000_000 // len(midpoints))
+    for first in range(0, len(sites), step):
+        run.check()
+        logs = sensor.log_evasion(sensor.apart(midpoints[:, None], sites[first : first + step]))
+        watched, site = np.nonzero(logs)
+        parts.append((watched, site + first, logs[watched, site]))
+    watched, site, value = (np.concatenate(part) for part in zip(*parts, strict=True))
+    return watched, site, value

@@ -1,0 +1,143 @@
+"""Cuts the lawful area into cells, and tabulates what a monitor at each cell's corners adds.
+
+A fixed site is a cell with no extent, and a stretch of a midcolumn one with no width. A tabulated
+corner is called a post. Cells share posts where the corner values are the true ones.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array, vstack
+
+from stockade.models.monitors.ground import lattice
+from stockade.models.monitors.instance import Instance
+from stockade.models.monitors.search.corners import Sight, watch_boxes
+from stockade.models.monitors.search.routes import Indices
+from stockade.schema.arrays import Floats, Ints
+from stockade.schema.errors import Fault, InputError
+from stockade.solving.run import Run
+
+MOST_PAIRS = 25_000_000  # of a fixed site and a midpoint in its reach
+_USUAL_PAIRS = 4_000_000  # cells are made larger until their posts have no more than this
+_MOST_POSTS = 20_000
+_CELLS_PER_REACH = 4
+_BATCH = 500_000
+
+
+class Cells(NamedTuple):
+    """Cells sorted by the x of their centres, and the gains both by post and by midpoint."""
+
+    xs: Floats
+    ys: Floats
+    boxes: Floats
+    posts: Ints  # by cell and corner
+    places: Floats  # by post
+    post_starts: Indices
+    post_midpoints: Indices
+    post_gains: Floats
+    midpoint_starts: Indices
+    midpoint_posts: Indices
+    midpoint_gains: Floats
+    exact: bool  # a post's gains are those of a monitor that stands there
+
+
+def build_sight(instance: Instance) -> Sight:
+    sensor, midpoints = instance.sensor, instance.ground.midpoints
+    parts = (midpoints[:, 0], midpoints[:, 1], sensor.distances, sensor.evasions, sensor.bends)
+    xs, ys, distances, evasions, bends = (np.array(part, np.float64) for part in parts)
+    return Sight(xs, ys, distances, evasions, bends, sensor.euclidean)
+
+
+def build_cells(instance: Instance, sight: Sight, run: Run) -> Cells:
+    if instance.sites is not None:
+        places = np.unique(instance.sites, axis=0)
+        boxes, exact = places[:, [0, 0, 1, 1]], True
+        posts: Ints = np.repeat(np.arange(len(places)), 4).reshape(-1, 4)
+        _check_pairs(instance, places)
+    else:
+        boxes, exact = _cut(instance, sight)
+        corners = (boxes[:, [0, 1, 0, 1]] + 1j * boxes[:, [2, 2, 3, 3]]).ravel()
+        posts = np.arange(len(corners))
+        if exact:
+            corners, posts = np.unique(corners, return_inverse=True)
+        places, posts = np.column_stack([corners.real, corners.imag]), posts.reshape(-1, 4)
+    by_post = gain_matrix(
+        sight, places[:, [0, 0, 1, 1]] if exact else boxes, 1 if exact else 4, run
+    )
+    by_midpoint = by_post.tocsc()
+    return Cells(
+        (boxes[:, 0] + boxes[:, 1]) / 2,
+        (boxes[:, 2] + boxes[:, 3]) / 2,
+        np.ascontiguousarray(boxes),
+        posts,
+        np.ascontiguousarray(places),
+        *_parts(by_post),
+        *_parts(by_midpoint),
+        exact,
+    )
+
+
+def _parts(matrix: Any) -> tuple[Indices, Indices, Floats]:
+    return matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data
+
+
+def _check_pairs(instance: Instance, sites: Floats) -> None:
+    if len(sites) * len(instance.ground.midpoints) <= MOST_PAIRS:
+        return
+    if (pairs := round(len(sites) * instance.in_reach(sites))) > MOST_PAIRS:
+        message = (
+            f"Method 'auto' would hold about {pairs:,} pairs of a site and an arc midpoint in its "
+            f"reach, and the limit is {MOST_PAIRS:,}."
+        )
+        key = "sites_per_column" if instance.problem.sites is None else "sites"
+        raise InputError(Fault(message, "Use fewer sites, or place monitors anywhere.", key=key))
+
+
+def _cut(instance: Instance, sight: Sight) -> tuple[Floats, bool]:
+    """Boxes over the midpoints' extent: a monitor outside it gains by moving to its edge."""
+    on_lines = instance.problem.placement == "midcolumn"
+    most = min(_MOST_POSTS, _USUAL_PAIRS / max(1, instance.in_reach(instance.ground.midpoints)))
+    xs, ys = np.unique(sight.xs), np.unique(sight.ys)
+    # Between the lines through the midpoints, every l1 distance is linear.
+    exact = not (sight.euclidean or len(sight.bends)) and instance.ground.layered
+    exact = exact and len(xs) * len(ys) <= most
+    if not exact and not (instance.ground.layered and 4 * len(xs) * len(ys) <= most):
+        cells, width, height = max(4, most / 4), float(np.ptp(xs)), float(np.ptp(ys))
+        side = max(instance.sensor.reach / _CELLS_PER_REACH, (width * height / cells) ** 0.5)
+        side = max(side, (width + height) / cells)
+        if on_lines:
+            side = max(side, height * len(xs) / cells)
+        else:
+            xs = np.linspace(xs[0], xs[-1], int(np.ceil(width / side)) + 1)
+        ys = np.linspace(ys[0], ys[-1], int(np.ceil(height / side)) + 1)
+    left, right = (xs, xs) if on_lines or len(xs) == 1 else (xs[:-1], xs[1:])
+    bottom, top = (ys, ys) if len(ys) == 1 else (ys[:-1], ys[1:])
+    return np.hstack([lattice(left, bottom), lattice(right, top)])[:, [0, 2, 1, 3]], exact
+
+
+def gain_matrix(sight: Sight, boxes: Floats, corners: int, run: Run) -> Any:
+    """A sparse row by midpoint for each of the first `corners` corners of each box."""
+    blocks = []
+    for starts, seen, gains in _batches(sight, np.ascontiguousarray(boxes), run):
+        count, shape = len(starts) - 1, (len(starts) - 1, len(sight.xs))
+        indices = seen.astype(np.int32), starts.astype(np.int32)
+        block = vstack([csr_array((gains[:, c], *indices), shape) for c in range(corners)], "csr")
+        blocks.append(block[np.arange(corners * count).reshape(corners, count).T.ravel()])
+    matrix = vstack(blocks, "csr")
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def _batches(sight: Sight, boxes: Floats, run: Run) -> Iterator[tuple[Ints, Indices, Floats]]:
+    room = _BATCH + len(sight.xs)
+    seen, gains = np.empty(room, np.uint32), np.empty((room, 4))
+    most = max(1, 20 * _BATCH // len(sight.xs))
+    while len(boxes):
+        run.check()
+        starts = np.zeros(min(most, len(boxes)) + 1, np.int64)
+        done = watch_boxes(sight, boxes[:most], starts, seen, gains)
+        yield starts[: done + 1], seen[: starts[done]], gains[: starts[done]]
+        boxes = boxes[done:]

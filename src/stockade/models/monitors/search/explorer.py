@@ -1,0 +1,164 @@
+"""One thread's share of the search: its own routes, simplex and stack."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from stockade.models.monitors.instance import Instance
+from stockade.models.monitors.search import tree
+from stockade.models.monitors.search.bound import NODES, WORK, Scratch
+from stockade.models.monitors.search.cells import Cells, build_cells, build_sight
+from stockade.models.monitors.search.corners import Sight
+from stockade.models.monitors.search.pool import new_pool
+from stockade.models.monitors.search.routes import Graph, build_graph, new_walk
+from stockade.models.monitors.search.simplex import new_simplex
+from stockade.schema.arrays import Bools, Floats, Ints
+from stockade.solving.run import Run
+
+_STACK_BYTES = 8_000_000
+_POOL_BYTES = 300_000_000
+
+
+class Nodes(NamedTuple):
+    """Nodes as `bound` describes them, each with a bound on its exposure."""
+
+    boxes: Floats
+    bounds: Floats
+
+    def where(self, which: Ints | Bools | slice) -> Nodes:
+        return Nodes(self.boxes[which], self.bounds[which])
+
+
+def joined(parts: list[Nodes]) -> Nodes:
+    return Nodes(*(np.concatenate(field) for field in zip(*parts, strict=True)))
+
+
+class Limits(NamedTuple):
+    """Nodes within `allowance` of the `best` plan are given up, and those at `threshold` wait."""
+
+    best: float
+    allowance: float
+    threshold: float
+    finest: float  # a box this small is not cut
+
+
+class Findings(NamedTuple):
+    open: Nodes
+    deferred: Nodes
+    given_up: float  # the highest bound of what was discarded
+    plan: Floats | None  # if it beats the best that was known
+    exposure: float
+    work: int
+
+
+@dataclass(frozen=True)
+class Task:
+    """What all threads share. Exposure in the search is counted from `base`."""
+
+    monitors: int
+    sight: Sight
+    graph: Graph
+    cells: Cells
+    base: float
+    longest: int  # the most arcs in a route
+
+    @classmethod
+    def of(cls, instance: Instance, run: Run) -> Task:
+        sight, (graph, base) = build_sight(instance), build_graph(instance, run)
+        cells = build_cells(instance, sight, run)
+        longest = instance.problem.columns or len(graph.openings)
+        return cls(instance.problem.monitors, sight, graph, cells, base, longest)
+
+    @property
+    def reach(self) -> float:
+        return float(self.sight.distances[-1])
+
+    @property
+    def finest(self) -> float:
+        """A length below which cutting a box gains nothing but rounding."""
+        return max(1e-14 * float(np.abs(self.cells.places).max()), 1e-9 * self.reach)
+
+    @property
+    def everywhere(self) -> list[float]:
+        """The box that selects every cell."""
+        xs, ys = self.cells.xs, self.cells.ys
+        return [xs[0], xs[-1], ys.min(), ys.max()]
+
+    @property
+    def routes(self) -> int:
+        """How many routes a thread keeps."""
+        wanted = 16 + 6 * self.monitors
+        return max(16, min(wanted, 400, _POOL_BYTES // self._route_bytes))
+
+    @property
+    def thread_bytes(self) -> int:
+        corners = 36 * (self.monitors + 1) * len(self.sight.xs)
+        return self.routes * self._route_bytes + corners + 16 * len(self.graph.heads)
+
+    @property
+    def _route_bytes(self) -> int:
+        return 8 * (2 * len(self.cells.places) + len(self.sight.xs)) + 4 * self.longest
+
+    def root(self, groups: list[list[float]]) -> Nodes:
+        boxes = np.zeros((1, self.monitors, 6))
+        boxes[0, : len(groups)] = groups
+        return Nodes(boxes, np.array([np.inf]))
+
+
+class Explorer:
+    def __init__(self, task: Task) -> None:
+        monitors, cells, midpoints = task.monitors, task.cells, len(task.sight.xs)
+        posts, routes = len(cells.places), task.routes
+        shared = len(np.unique(cells.posts[0])) * len(cells.xs)  # a post may serve several groups
+        self._task = task
+        self._walk = new_walk(task.graph, midpoints)
+        self._pool = new_pool(routes, posts, monitors, midpoints, task.longest)
+        self._lp = new_simplex(max(posts, shared) + 4 * monitors, monitors, routes - 4)
+        self._pad = Scratch(
+            np.zeros(len(cells.xs), np.int64),
+            np.zeros(monitors + 1, np.int64),
+            np.zeros(posts, np.int64),
+            np.zeros(posts + 4 * monitors),
+            np.zeros(monitors),
+            np.zeros(monitors),
+            np.zeros(routes),
+            np.zeros(4, np.int64),
+            np.zeros(monitors),
+        )
+        self.capacity = capacity = max(20 * monitors, _STACK_BYTES // (48 * monitors))
+        self._tree = tree.Tree(
+            np.empty((capacity, monitors, 6)),
+            np.empty(capacity),
+            np.zeros(2, np.int64),
+            np.zeros(5),
+            np.zeros((monitors, 2)),
+            np.zeros((monitors, 2)),
+            np.zeros((monitors, 6)),
+            np.zeros((len(self._lp.rhs), 5)),
+        )
+
+    @property
+    def nodes(self) -> int:
+        return int(self._pad.tally[NODES])
+
+    def explore(self, nodes: Nodes, limits: Limits, budget: int) -> Findings:
+        """Search these nodes, the last first, for about `budget` nanoseconds' worth of work."""
+        task, state, size = self._task, self._tree, len(nodes.bounds)
+        state.nodes[:size], state.bounds[:size] = nodes
+        state.sizes[:] = size, 0
+        state.levels[:] = *limits, -np.inf
+        began = self._pad.tally[WORK]
+        scratch = self._walk, self._pool, self._lp, self._pad
+        tree.explore(task.sight, task.graph, task.cells, *scratch, state, int(budget))
+        stack, exposure = Nodes(state.nodes, state.bounds), float(state.levels[tree.BEST])
+        return Findings(
+            stack.where(np.arange(state.sizes[tree.OPEN])),
+            stack.where(-1 - np.arange(state.sizes[tree.DEFERRED])),
+            float(state.levels[tree.GIVEN_UP]),
+            state.plan.copy() if exposure > limits.best else None,
+            exposure,
+            int(self._pad.tally[WORK] - began),
+        )

@@ -1,0 +1,166 @@
+"""The field or network, the monitors' reach, and the best route before and after."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from stockade.models.monitors.evaluate import Assessment
+from stockade.models.monitors.instance import Instance, Plan
+from stockade.models.monitors.view.story import chance, node_name, unit_of
+from stockade.report.view import Areas, Layer, Lines, Map, Points, Ranges, Role, Shading
+from stockade.schema.arrays import Floats, Ints
+from stockade.schema.words import count, percent
+
+_MOST_DOTS = 3_000
+_MOST_LINKS = 30_000
+_MOST_LABELS = 12
+_MOST_RANGES = 1_000
+
+
+def draw_map(instance: Instance, plan: Plan, score: Assessment) -> Map:
+    backdrop = _field(instance) if instance.problem.network is None else _network(instance, plan)
+    layers = [
+        *backdrop,
+        *_sites(instance),
+        *_ranges(instance, instance.installed, "Reach of an installed monitor", "existing"),
+        *_ranges(instance, plan, "Reach of a new monitor", "plan"),
+        *_routes(instance, plan, score),
+        *_sightings(instance, plan, score),
+        *_ends(instance),
+        *_installed(instance),
+        *_monitors(instance, plan, score),
+    ]
+    shape = "" if instance.sensor.euclidean else " Reach is a diamond under the l1 norm."
+    return Map(
+        title="Where the monitors go",
+        space="lonlat" if instance.plane.lonlat else "plane",
+        unit="" if instance.plane.lonlat else unit_of(instance),
+        layers=layers,
+        caption="A monitor watches each step of a route at the step's midpoint, and sees most "
+        f"when that is near.{shape}",
+    )
+
+
+def _points(instance: Instance, at: Floats, name: str, role: Role, **more: Any) -> Points:
+    x, y = instance.plane.restore(at).T
+    return Points(name=name, role=role, x=x, y=y, **more)
+
+
+def _field(instance: Instance) -> Iterator[Layer]:
+    positions = instance.ground.positions
+    width, height = positions[-1]
+    outline = [(0, 0), (width, 0), (width, height), (0, height)]
+    yield Areas(name="Field", role="context", rings=[outline])
+    if len(positions) <= _MOST_DOTS:
+        hover = [node_name(instance, node).capitalize() for node in range(len(positions))]
+        yield _points(instance, positions, "Node", "context", hover=hover)
+
+
+def _network(instance: Instance, plan: Plan) -> Iterator[Layer]:
+    """A two-way link is drawn once, with its less watched direction."""
+    ground = instance.ground
+    pairs = np.sort(np.column_stack([ground.tails, ground.heads])) @ (len(ground.positions), 1)
+    order = np.argsort(-ground.evasions, kind="stable")
+    arcs, name = order[np.unique(pairs[order], return_index=True)[1]], "Link"
+    if len(arcs) > _MOST_LINKS:
+        middle = (plan if len(plan) else ground.positions[ground.exits]).mean(axis=0)
+        away = np.hypot(*(ground.midpoints[ground.midpoint_of[arcs]] - middle).T)
+        arcs, name = arcs[np.argsort(away)[:_MOST_LINKS]], f"Link (the nearest {_MOST_LINKS:,})"
+    paths, seen = _lines(instance, arcs), 100 * (1 - ground.evasions[arcs])
+    hover = [
+        f"{node_name(instance, ground.tails[arc])} to {node_name(instance, ground.heads[arc])}\n"
+        f"Unseen with no monitor: {percent(ground.evasions[arc])}"
+        for arc in arcs
+    ]
+    yield Lines(name=name, role="context", paths=paths, hover=hover)
+    if seen.any():
+        name = "Seen with no monitor"
+        shading = Shading(name, seen, "%", low=0, more_is="better")
+        yield Lines(name=name, role="context", paths=paths, shading=shading, hidden=True)
+
+
+def _lines(instance: Instance, arcs: Ints) -> list[Floats]:
+    ground, network = instance.ground, instance.problem.network
+    if network is None or ground.originals is None:
+        return list(ground.positions[np.column_stack([ground.tails[arcs], ground.heads[arcs]])])
+    return network.lines(ground.originals[arcs])
+
+
+def _sites(instance: Instance) -> Iterator[Layer]:
+    if instance.sites is not None and len(instance.sites) <= _MOST_DOTS:
+        table = instance.problem.sites
+        hover = table["id"].tolist() if table is not None and table.has("id") else ()
+        yield _points(
+            instance, instance.sites, "Possible site", "context", hover=hover, hidden=table is None
+        )
+
+
+def _ranges(instance: Instance, monitors: Floats, name: str, role: Role) -> Iterator[Layer]:
+    if 0 < len(monitors) <= _MOST_RANGES:
+        turns = np.linspace(0, 2 * np.pi, 64 if instance.sensor.euclidean else 4, endpoint=False)
+        ring = instance.sensor.reach * np.column_stack([np.cos(turns), np.sin(turns)])
+        rings = [instance.plane.restore(monitor + ring) for monitor in monitors]
+        yield Ranges(name=name, role=role, rings=rings)
+
+
+def _routes(instance: Instance, plan: Plan, score: Assessment) -> Iterator[Layer]:
+    def line(route: Ints, name: str, role: Role, exposure: float) -> Lines:
+        path, hover = np.vstack(_lines(instance, route)), f"{name}\nUnseen: {chance(exposure)}"
+        return Lines(name=name, role=role, paths=[path], hover=[hover])
+
+    if len(plan):
+        yield line(score.route_before, "Best route before", "before", score.exposure_before)
+    yield line(score.route, "Best route that remains", "threat", score.exposure)
+
+
+def _sightings(instance: Instance, plan: Plan, score: Assessment) -> Iterator[Layer]:
+    """A route may cross a monitor's reach unseen, so mark the midpoints at which it is watched."""
+    ground = instance.ground
+    passed = ground.midpoints[np.unique(ground.midpoint_of[score.route])]
+    exposures = instance.sensor.exposure(passed, np.vstack([plan, instance.installed]))
+    if (watched := exposures > 0).any():
+        hover = [f"Passed unseen by the monitors: {chance(one)}" for one in exposures[watched]]
+        yield _points(
+            instance, passed[watched], "Watched point of the route", "affected", hover=hover
+        )
+
+
+def _ends(instance: Instance) -> Iterator[Layer]:
+    ground = instance.ground
+    ends: tuple[tuple[Ints, str, Role], ...] = (
+        (ground.entries, "Entry", "entry"),
+        (ground.exits, "Exit", "asset"),
+    )
+    for nodes, name, role in ends:
+        names = [node_name(instance, node) for node in nodes]
+        worded = not ground.layered and not any(one.isdigit() for one in names)
+        labels = names if worded and len(names) <= _MOST_LABELS else ()
+        hover = [f"{name}: {one}" for one in names]
+        yield _points(instance, ground.positions[nodes], name, role, hover=hover, labels=labels)
+
+
+def _installed(instance: Instance) -> Iterator[Layer]:
+    if (table := instance.problem.installed) is not None and len(table):
+        hover = [f"Installed monitor\n{name}".strip() for name in table["id"]]
+        yield _points(instance, instance.installed, "Installed monitor", "existing", hover=hover)
+
+
+def _monitors(instance: Instance, plan: Plan, score: Assessment) -> Iterator[Layer]:
+    """Monitors that share a spot share a mark."""
+    spots: dict[tuple[float, float], list[int]] = {}
+    for index, (x, y) in enumerate(plan.tolist()):
+        spots.setdefault((x, y), []).append(index)
+    if not spots:
+        return
+    labels = [", ".join(f"M{index + 1}" for index in here) for here in spots.values()]
+    hover = [
+        f"{count(len(here), 'new monitor')}\n"
+        + "{x:.7g}, {y:.7g}\n{id}".format_map({"id": "", **score.rows[here[0]]}).strip()
+        for here in spots.values()
+    ]
+    yield _points(
+        instance, np.array(list(spots)), "New monitor", "plan", labels=labels, hover=hover
+    )

@@ -1,0 +1,166 @@
+"""Scores a plan from first principles, apart from the search's own arithmetic."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from stockade.models.contract import Score
+from stockade.models.sonar.instance import Instance
+from stockade.models.sonar.plan import Plan, Postings
+from stockade.models.sonar.rules import broken_rules
+from stockade.models.sonar.water.cells import spans
+from stockade.result.frozen import FrozenList
+from stockade.schema.arrays import Floats, Ints
+from stockade.schema.errors import PlanError
+
+
+@dataclass(frozen=True)
+class Watch:
+    """How well a set of sonars listens. Grids have a row per period and a column per cell."""
+
+    miss: Floats
+    heard: Ints  # by how many sonars
+    risk: Floats  # by period
+    log: Floats
+    values: Floats  # the scenario's own objective, by period
+    targets: list[list[tuple[int, float]]]  # the intruder's cells by period, with their harm
+    coverings: int
+
+    @property
+    def objective(self) -> float:
+        return float(self.values.sum())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Assessment(Score):
+    watch: Watch
+    before: Watch  # with the installed sonars alone
+
+
+def evaluate(instance: Instance, plan: Plan) -> Assessment:
+    if faults := list(broken_rules(instance, plan)):
+        raise PlanError(*faults)
+    watch, before = listen(instance, plan), listen(instance, None)
+    return Assessment(
+        objective=watch.objective,
+        baseline=before.objective,
+        rows=_rows(instance, plan),
+        columns=["unit", "type", "period", *instance.water.columns, "heading"],
+        details=_details(instance, plan, watch, before),
+        watch=watch,
+        before=before,
+    )
+
+
+def frozen_rows(grid: Floats) -> FrozenList:
+    """A finite grid as a result holds it, without a check of each of its many values."""
+    return FrozenList(map(FrozenList, grid.tolist()))
+
+
+def removed_gap(baseline: float, risk: float, bound: float) -> float | None:
+    """The gap as a share of the risk removed. It has no meaning if none is removed."""
+    if risk <= bound:
+        return 0.0
+    return (risk - bound) / (baseline - risk) if baseline > risk else None
+
+
+def listen(instance: Instance, plan: Plan | None) -> Watch:
+    """Both objectives, with the installed sonars and those of the plan."""
+    problem, criticality = instance.problem, instance.criticality
+    posted = instance.installed
+    if plan is not None:
+        posted = Postings(*map(np.concatenate, zip(posted, Postings.of(plan), strict=True)))
+    spot, chance = _hearings(instance, posted)
+    order = np.lexsort((-chance, spot))
+    spot, chance = spot[order], chance[order]
+    rank = np.arange(len(spot)) - np.searchsorted(spot, spot)
+    full, weakened = -np.log1p(-chance), -np.log1p(-chance * (1 - instance.detection_deviation))
+    strength = full - np.clip(instance.gamma_detection - rank, 0, 1) * (full - weakened)
+    counted = rank < (problem.max_cover or np.inf)
+
+    def per_cell(values: Any) -> Floats:
+        return np.bincount(spot, values, criticality.size).reshape(criticality.shape).astype(float)
+
+    miss, heard = np.exp(-per_cell(strength)), per_cell(None).astype(np.int64)
+    risks, exposed = criticality * miss, instance.damage * (heard == 0)
+    risk, log = risks.sum(axis=1), (criticality * per_cell(strength * counted)).sum(axis=1)
+    targets = []
+    if instance.attacks:
+        risky, damaging = (_largest(stakes, instance.attacks) for stakes in (risks, exposed))
+        risk = np.array([sum(harm for _, harm in cells) for cells in risky], float)
+        log -= [sum(harm for _, harm in cells) for cells in damaging]
+        targets = risky if problem.objective == "risk" else damaging
+    values = risk if problem.objective == "risk" else log
+    return Watch(miss, heard, risk, log, values, targets, int(counted.sum()))
+
+
+def _hearings(instance: Instance, posted: Postings) -> tuple[Ints, Floats]:
+    """For each sonar and each cell that it hears: period * cells + cell, and the chance."""
+    pairs = instance.pairs
+    starts = np.searchsorted(pairs.origin, np.arange(len(instance.water) + 1))
+    near, sonar = spans(starts[posted.cell], starts[posted.cell + 1])
+    kind, ring = posted.kind[sonar], pairs.ring[near]
+    facing = np.floor(pairs.bearing[near] * instance.sectors[kind] / 360) == posted.sector[sonar]
+    chance = instance.detection[kind, ring]
+    hears = (facing | (ring == 0)) & pairs.clear[near] & (chance > 0)
+    return (posted.period[sonar] * len(instance.water) + pairs.cell[near])[hears], chance[hears]
+
+
+def _largest(stakes: Floats, attacks: int) -> list[list[tuple[int, float]]]:
+    chosen = np.argsort(-stakes, axis=1, kind="stable")[:, :attacks].tolist()
+    return [
+        [(cell, float(row[cell])) for cell in cells if row[cell] > 0]
+        for row, cells in zip(stakes, chosen, strict=True)
+    ]
+
+
+def _rows(instance: Instance, plan: Plan) -> list[dict[str, Any]]:
+    types = instance.problem.types["id"][plan.kinds]
+    headings = (plan.sectors * 360 / instance.sectors[plan.kinds, None]).tolist()
+    return [
+        {
+            "unit": name,
+            "type": kind,
+            "period": instance.period_label(period),
+            **instance.water.place(cell),
+            "heading": int(heading) if heading.is_integer() else heading,
+        }
+        for name, kind, cells, turns in zip(plan.names, types, plan.cells, headings, strict=True)
+        for period, (cell, heading) in enumerate(zip(cells, turns, strict=True))
+    ]
+
+
+def _details(instance: Instance, plan: Plan, watch: Watch, before: Watch) -> dict[str, Any]:
+    fleet, water = instance.fleet, instance.water
+    counts = np.bincount(plan.kinds, minlength=len(fleet.costs))
+    details = {
+        "risk": float(watch.risk.sum()),
+        "log": float(watch.log.sum()),
+        "risk_removed": float(before.risk.sum() - watch.risk.sum()),
+        "coverings": watch.coverings,
+        "spend": float(counts @ fleet.costs),
+        "units": dict(zip(instance.problem.types["id"], counts.tolist(), strict=True)),
+        "coverage": {f"at_least_{n}": float((watch.heard >= n).mean()) for n in (1, 2, 3)},
+        "periods": [instance.period_label(period) for period in range(len(instance.periods))],
+        "cells": {key: FrozenList(values.tolist()) for key, values in water.columns.items()},
+        "criticality": frozen_rows(instance.criticality),
+        "miss": frozen_rows(watch.miss),
+        **instance.source_counts,
+    }
+    if instance.attacks:
+        details["intruder"] = [
+            {"period": instance.period_label(period), **water.place(cell), "harm": harm}
+            for period, cells in enumerate(watch.targets)
+            for cell, harm in cells
+        ]
+    if instance.problem.robust is not None:
+        details["robust"] = {
+            "gamma_cost": fleet.gamma,
+            "gamma_detection": instance.gamma_detection,
+            "worst_spend": float(fleet.worst_spend(counts)),
+            "nominal_objective": listen(instance.nominal(), plan).objective,
+        }
+    return details

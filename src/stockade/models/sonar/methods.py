@@ -1,0 +1,151 @@
+"""The table of methods, and what they share: refusals, the second stage and the stricter gap."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from stockade.models.contract import Method, Outcome, StoppedBy
+from stockade.models.sonar.evaluate import listen, removed_gap
+from stockade.models.sonar.instance import Instance, budget_shortfall
+from stockade.models.sonar.plan import Plan
+from stockade.models.sonar.published import programs
+from stockade.models.sonar.published.greedy import Greedy
+from stockade.models.sonar.search.auto import FIRST_PLAN_SECONDS, search
+from stockade.models.sonar.search.incumbent import Incumbent
+from stockade.models.sonar.search.task import Task, build_task
+from stockade.schema.arrays import Ints
+from stockade.schema.errors import InputError, unsupported
+from stockade.solving.run import OPTIMAL_GAP, Run
+
+_Stage = Callable[[Task, Run, Iterable[Ints]], tuple[Incumbent, dict[str, Any]]]
+
+_FIRST_STAGE_SHARE = 0.6  # of the time, where a second stage follows
+_ROBUST_SHARE = 0.9  # of the time; the rest prices the robustness
+_PRICING_SECONDS = 2.0  # or as long as the search took, if that is more
+
+_UNSUPPORTED = {
+    "mip": ("objective", "attacks"),
+    "ccg": ("objective", "coverage_tradeoff"),
+    "greedy1": ("attacks", "coverage_tradeoff"),
+    "greedy2": ("attacks", "coverage_tradeoff"),
+    "greedy3": ("attacks", "coverage_tradeoff", "robust"),
+}
+
+
+def _refuse_unsupported(method: str, instance: Instance) -> None:
+    problem = instance.problem
+    options = {
+        "objective": (problem.objective == "risk", 'set objective = "log"'),
+        "attacks": (problem.attacks > 0, "method ccg with the log objective"),
+        "coverage_tradeoff": (problem.coverage_tradeoff is not None, "remove that key"),
+        "robust": (problem.robust is not None, "greedy1 or greedy2"),
+    }
+    for key in _UNSUPPORTED.get(method, ()):
+        used, remedy = options[key]
+        if used:
+            what = "the risk objective" if key == "objective" else key
+            instead = f"method auto, or {remedy}"
+            raise InputError(unsupported(method, f"cannot take {what}", key, instead))
+
+
+def _auto(task: Task, run: Run, starts: Iterable[Ints]) -> tuple[Incumbent, dict[str, Any]]:
+    return search(task, run, starts), {}
+
+
+def _exact(
+    method: str, stage: _Stage, instance: Instance, run: Run, start: Plan | None
+) -> Outcome[Plan]:
+    _refuse_unsupported(method, instance)
+    task, alpha = build_task(instance, run), instance.problem.coverage_tradeoff
+    if method == "auto" and instance.problem.robust is not None:
+        run = _for_share(run, _ROBUST_SHARE)
+    first_run = run if alpha is None else _for_share(run, _FIRST_STAGE_SHARE)
+    first, statistics = stage(task, first_run, [] if start is None else [task.routes(start)])
+    details: dict[str, Any] = {"statistics": statistics} if statistics else {}
+    plan, stopped_by = task.plan(first.routes), _why_stopped(first)
+    objective = listen(instance, plan).objective
+    bound = instance.sign * first.proved if math.isfinite(first.proved) else None
+    if bound is not None and abs(bound - objective) <= 1e-13 * first.scale:
+        bound = objective  # they differ by the order of summing
+    if alpha is not None:
+        starts = [first.routes, *([] if start is None else [task.routes(start)])]
+        second, _ = stage(task.traded(alpha, first.loss), run.step(), starts)
+        details["tradeoff"] = _tradeoff(instance, plan, task.plan(second.routes), second)
+        plan = task.plan(second.routes)
+        objective = listen(instance, plan).objective
+        stopped_by = _why_stopped(second) if stopped_by == "gap" else stopped_by
+    _warn_if_unstarted(instance, plan, run, cut_short=stopped_by == "time")
+    if bound is not None and instance.problem.objective == "risk":
+        details["risk_removed_gap"] = removed_gap(first.idle_loss, objective, bound)
+    return Outcome(plan, bound, details, stopped_by=stopped_by)
+
+
+def _for_share(run: Run, share: float) -> Run:
+    return replace(run, time_limit=run.elapsed + share * run.remaining)
+
+
+def _why_stopped(best: Incumbent) -> StoppedBy:
+    if best.closed:
+        return "gap"
+    return "time" if best.run.stopped else "heuristic"
+
+
+def _tradeoff(instance: Instance, first: Plan, final: Plan, second: Incumbent) -> dict[str, Any]:
+    before, after = listen(instance, first), listen(instance, final)
+    return {
+        "first_objective": before.objective,
+        "first_coverings": before.coverings,
+        "given_up": instance.sign * (after.objective - before.objective),
+        "coverings": after.coverings,
+        "second_objective": -second.loss,
+        "second_bound": -second.proved,
+    }
+
+
+def _greedy(method: str, instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
+    _refuse_unsupported(method, instance)
+    task = build_task(instance, run)
+    best = Incumbent(task, run.step())
+    if start is not None:
+        best.offer(task.routes(start))
+    best.offer(getattr(Greedy(task, run.overtime(FIRST_PLAN_SECONDS)), method)())
+    plan = task.plan(best.routes)
+    _warn_if_unstarted(instance, plan, run, cut_short=run.stopped)
+    return Outcome(plan)
+
+
+def _warn_if_unstarted(instance: Instance, plan: Plan, run: Run, *, cut_short: bool) -> None:
+    """An empty plan would otherwise read as advice to buy nothing."""
+    if cut_short and not len(plan.kinds) and not budget_shortfall(instance):
+        run.warn("The search stopped before it had placed a sonar. Give it more time.")
+
+
+def price_of_robustness(
+    instance: Instance, plan: Plan, objective: float, run: Run
+) -> dict[str, Any]:
+    """How much worse the robust value is than the best plan found at the quoted figures."""
+    if run.stopped:
+        return dict.fromkeys(("nominal_best", "nominal_bound", "price"))
+    task = build_task(instance.nominal(), run)
+    limits = run.step(max(_PRICING_SECONDS, run.elapsed), max(run.gap, OPTIMAL_GAP))
+    best = search(task, limits, [task.routes(plan)])
+    return {
+        "nominal_best": instance.sign * best.loss,
+        "nominal_bound": instance.sign * best.proved,
+        "price": max(0.0, instance.sign * objective - best.loss),
+    }
+
+
+METHODS: dict[str, Method[Instance, Plan]] = {
+    "auto": Method(partial(_exact, "auto", _auto)),
+    "mip": Method(partial(_exact, "mip", programs.mip), exports=True),
+    "ccg": Method(partial(_exact, "ccg", programs.ccg)),
+    **{
+        name: Method(partial(_greedy, name), exact=False)
+        for name in ("greedy1", "greedy2", "greedy3")
+    },
+}

@@ -1,0 +1,51 @@
+"""Joins the parts of `sonar` to the contract that every model keeps."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from stockade.inputs import TableSource, read_table
+from stockade.models.contract import Model, Sense
+from stockade.models.sonar.evaluate import Assessment, evaluate
+from stockade.models.sonar.instance import Instance, prepare
+from stockade.models.sonar.methods import METHODS, price_of_robustness
+from stockade.models.sonar.plan import Plan, plan_from
+from stockade.models.sonar.problem import PLAN, Problem
+from stockade.models.sonar.view import build_view
+from stockade.report.view import View
+from stockade.solving.run import Run
+
+
+class Sonar(Model[Problem, Instance, Plan, Assessment]):
+    problem = Problem
+    methods = METHODS
+    site_columns = ("row", "col", "cell")
+
+    def sense(self, problem: Problem) -> Sense:
+        return "min" if problem.objective == "risk" else "max"
+
+    def default_gap(self, problem: Problem) -> float:
+        return 0.01
+
+    def prepare(self, problem: Problem, run: Run) -> Instance:
+        return prepare(problem, run)
+
+    def read_plan(self, instance: Instance, source: TableSource) -> Plan:
+        table = read_table(source, PLAN, key="plan")
+        return plan_from(table, instance.problem.types, instance.water, instance.periods)
+
+    def evaluate(self, instance: Instance, plan: Plan, run: Run) -> Assessment:
+        return evaluate(instance, plan)
+
+    def analyse(self, instance: Instance, plan: Plan, score: Assessment, run: Run) -> Assessment:
+        if instance.problem.robust is None:
+            return score
+        price = price_of_robustness(instance, plan, score.objective, run)
+        robust = {**score.details["robust"], **price}
+        return replace(score, details={**score.details, "robust": robust})
+
+    def view(self, instance: Instance, plan: Plan, score: Assessment, bound: float | None) -> View:
+        return build_view(instance, plan, score, bound)
+
+
+MODEL = Sonar()

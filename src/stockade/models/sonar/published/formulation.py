@@ -1,0 +1,98 @@
+"""The MIP of chapter 4, and its robust counterpart of chapter 7.
+
+Binaries X and Y place static and mobile sonars. W counts the sonars that hear each cell at each
+strength, with the sum of W at most `max_cover`. The loss is minus the sum of h * Q, where
+Q = the sum of -ln(1 - p) * W.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stockade.models.sonar.search.placement import (
+    Placement,
+    cap_by_strength,
+    cap_by_sum,
+    placement_size,
+)
+from stockade.models.sonar.search.routes import all_options
+from stockade.models.sonar.search.task import Task
+from stockade.schema.arrays import Floats, Ints
+from stockade.solving.memory import require_mip_memory
+from stockade.solving.program import Builder
+from stockade.solving.run import Run
+
+
+class Formulation:
+    """Everything but the intruder, whose attacks are added one by one."""
+
+    def __init__(self, method: str, task: Task, run: Run) -> None:
+        self.task, self.builder = task, Builder(run)
+        options = all_options(task)
+        hearings, moves = placement_size(task, options)
+        spots = task.worth.weight.size * len(task.worth.strength)
+        copies = 5 if task.is_robust else 2 if task.worth.attacks or task.worth.reward else 1
+        require_mip_memory(
+            method,
+            variables=len(options.pose) + moves + spots + hearings * task.is_robust,
+            rows=2 * spots + hearings * task.is_robust,
+            nonzeros=copies * hearings + 2 * (moves + spots + len(options.pose)),
+        )
+        self.placement = Placement(self.builder, task, options, run)
+        self._budget()
+        run.check()
+        self._robust_credit() if task.is_robust else self._credit()
+        run.check()
+
+    def _budget(self) -> None:
+        """(4.3), or (7.1) and (7.2) with a dual variable for each placement."""
+        builder, placement, fleet = self.builder, self.placement, self.task.instance.fleet
+        variables, costs = placement.counts, fleet.costs / fleet.costs.max()
+        if fleet.deviation and fleet.gamma:
+            bought = placement.layers == 0
+            extra = fleet.deviation * costs[placement.kinds[bought]]
+            duals = builder.variables(len(extra) + 1, upper=fleet.deviation)
+            shared = np.full(len(extra), duals[0])
+            builder.sums(
+                [(extra, placement.chosen[bought]), (-1, shared), (-1, duals[1:])], upper=0
+            )
+            gamma = min(fleet.gamma, self.task.instance.most_units)
+            variables = np.concatenate([variables, duals])
+            costs = np.concatenate([costs, [gamma], np.ones(len(extra))])
+        builder.rows(
+            0, variables, 1000 * costs, count=1, upper=1000 * fleet.ceiling / fleet.costs.max()
+        )
+
+    def _credit(self) -> None:
+        """(4.4) to (4.6), (4.12) and (4.13), with the second stage's reward for each W."""
+        worth, heard = self.task.worth, self.placement.heard
+        levels, most = len(worth.strength), self.task.instance.most_hearing
+        keys, key_of = np.unique(heard.spot * levels + heard.level, return_inverse=True)
+        spot, level = np.divmod(keys, levels)
+        value = worth.weight.ravel()[spot] * worth.strength[level] + worth.reward
+        # W is whole at any optimum, so HiGHS is spared from branching on it.
+        covers = self.builder.variables(len(keys), cost=-value, upper=min(worth.cover, most))
+        cap_by_sum(self.builder, covers, key_of, heard.variable, 1.0)
+        if worth.cover < most:
+            self.builder.rows(spot, covers, count=worth.weight.size, upper=worth.cover)
+
+    def _robust_credit(self) -> None:
+        """(7.4) and (7.5), with the protection term on the harmful side."""
+        worth, heard, most = self.task.worth, self.placement.heard, self.task.instance.most_hearing
+        weight, counted = worth.weight.ravel(), min(worth.cover, most)
+        credit = self.builder.variables(
+            weight.size, cost=-weight, upper=worth.strength[0] * counted
+        )
+        cap_by_strength(self.builder, worth, credit, heard, most)
+        if worth.reward:
+            covers = self.builder.variables(weight.size, cost=-worth.reward, upper=counted)
+            cap_by_sum(self.builder, covers, heard.spot, heard.variable, 1.0)
+
+    def add_attack(self, damage: Ints, spots: Ints, harm: Floats) -> None:
+        """(5.30): the variable `damage` is at least the harm in those spots that no sonar hears."""
+        chosen = np.zeros(self.task.worth.weight.size, bool)
+        chosen[spots] = True
+        heard, guarded = self.placement.heard.at(chosen), self.builder.variables(len(spots))
+        cap_by_sum(self.builder, guarded, heard.spot, heard.variable, 1.0)
+        values = np.append(harm, 1.0)
+        self.builder.rows(0, np.append(guarded, damage), values, count=1, lower=harm.sum())

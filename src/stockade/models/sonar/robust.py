@@ -1,0 +1,60 @@
+"""The `robust` keys, and the gamma that meets a chance of violation."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from pydantic import Field
+
+from stockade.inputs import Keys
+from stockade.schema.errors import Fault
+
+
+class Robust(Keys):
+    """Prices and detection may turn out worse than quoted, but only for so many units at once."""
+
+    cost_deviation: float = Field(0.0, ge=0, le=100)
+    gamma_cost: float | None = Field(None, ge=0)
+    detection_deviation: float = Field(0.0, ge=0, le=1)
+    gamma_detection: float | None = Field(None, ge=0)
+    violation: float | None = Field(None, gt=0, lt=1)
+
+    def faults(self) -> Iterator[Fault]:
+        given = self.model_fields_set
+        if not given & {"cost_deviation", "detection_deviation"}:
+            remedy = "Add cost_deviation or detection_deviation, or remove the group."
+            yield Fault("Nothing is uncertain.", remedy, key="robust")
+            return
+        for deviation, name in (
+            ("cost_deviation", "gamma_cost"),
+            ("detection_deviation", "gamma_detection"),
+        ):
+            gamma, key = getattr(self, name), f"robust.{name}"
+            if gamma is not None and self.violation is not None:
+                message = "It cannot go with violation, which derives both gammas."
+                yield Fault(message, "Give one of the two.", key=key)
+            elif gamma is None and self.violation is None and getattr(self, deviation):
+                yield Fault("This key is missing.", "Add it, or violation.", key=key)
+            elif gamma and deviation not in given:
+                yield Fault(f"It has no effect without {deviation}.", "Add that key.", key=key)
+
+
+def gamma_for(uncertain: int, violation: float) -> float:
+    """The least gamma at which Bertsimas and Sim's bound on a violation is at most `violation`.
+
+    The bound is P(X >= (gamma + n) / 2) for X binomial(n, 1/2), joined by straight lines between
+    whole numbers. Where no gamma meets it, all n values are taken at their worst.
+    """
+    from scipy.special import bdtrc
+
+    heads = np.arange(uncertain // 2, uncertain + 1)
+    tails = np.asarray(bdtrc(heads - 1, uncertain, 0.5))
+    meeting = np.flatnonzero(tails <= violation)
+    if not len(meeting):
+        return float(uncertain)
+    first = meeting[0]
+    if first == 0:
+        return 0.0
+    short = (violation - tails[first]) / (tails[first - 1] - tails[first])
+    return max(0.0, float(2 * (heads[first] - short) - uncertain))

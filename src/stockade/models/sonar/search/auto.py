@@ -1,0 +1,154 @@
+"""Takes turns at the plan and the bound, and hands what is left of the gap to a MIP."""
+
+from __future__ import annotations
+
+import contextlib
+import threading
+from collections.abc import Callable, Iterable
+from functools import partial
+
+import numpy as np
+
+from stockade.models.sonar.published.greedy import Greedy
+from stockade.models.sonar.search.anneal import anneal, lay_out
+from stockade.models.sonar.search.board import loss_of
+from stockade.models.sonar.search.bound import Relaxation, crude_bound
+from stockade.models.sonar.search.branching import Branching
+from stockade.models.sonar.search.exact import Finisher
+from stockade.models.sonar.search.incumbent import Incumbent
+from stockade.models.sonar.search.placement import placement_size
+from stockade.models.sonar.search.routes import narrowed, taken_by
+from stockade.models.sonar.search.task import Task
+from stockade.schema.arrays import Ints
+from stockade.solving.run import OutOfTimeError, Run
+from stockade.solving.threads import in_threads
+
+FIRST_PLAN_SECONDS = 0.4  # past the limit, so that even a limit of zero gives a plan
+_TEMPERATURE = 0.04  # at first, as a share of what one unit gains in one period
+_COOLEST_TURN = 6
+_STEPS = 30
+_MIXES_TRIED = 4
+_FEW_UNITS, _BRANCHING_TURN = 8, 3
+_MOST_WALKERS = 4
+_LARGEST_MIP = 1_500_000  # hearings and moves
+_ENTRIES_PER_STALL = 15_000
+
+
+def search(task: Task, run: Run, starts: Iterable[Ints] = ()) -> Incumbent:
+    best = Incumbent(task, run)
+    for routes in starts:
+        best.offer(routes)
+    with contextlib.suppress(OutOfTimeError):
+        _Search(best, _open(best, run.overtime(FIRST_PLAN_SECONDS))).close_gap()
+    best.raise_bound(crude_bound(task))
+    return best
+
+
+def _open(best: Incumbent, limit: Run) -> Relaxation:
+    """The greedy plans and a first bound, the most needed first."""
+    if limit.stopped:
+        raise OutOfTimeError
+    greedy = Greedy(best.task, limit)
+    best.offer(greedy.greedy2())
+    if limit.stopped:
+        raise OutOfTimeError
+    relaxation = Relaxation(best.task, greedy.mixes, limit)
+    best.raise_bound(relaxation.bound)
+    for method in (greedy.greedy3, greedy.greedy1):
+        if not limit.stopped:
+            best.offer(method())
+    return relaxation
+
+
+class _Search:
+    def __init__(self, best: Incumbent, relaxation: Relaxation) -> None:
+        self.best, self.relaxation, self.task, self.run = best, relaxation, best.task, best.run
+        # Risk with an intruder makes every cell matter at once, to the plan and to the bound.
+        self.effort = 3 if self.task.worth.is_risk and self.task.worth.attacks else 1
+        self.branching: Branching | None = None
+        self.turn, self.seeds = 0, np.random.default_rng(self.run.seed)
+
+    def close_gap(self) -> None:
+        best, stalls = self.best, 0
+        self._climb()
+        while not best.closed and not self.run.stopped:
+            before = best.loss - best.bound
+            self.turn += 1
+            walks = [self._walk() for _ in range(min(max(1, self.run.threads - 1), _MOST_WALKERS))]
+            in_threads(lambda work: work(), [self._climb, *walks], self.run.threads)
+            if self.run.stopped:
+                return
+            stalls += before - (best.loss - best.bound) < 0.2 * (best.cutoff - best.bound)
+            size = sum(placement_size(self.task, self.relaxation.options))
+            # The larger the MIP, the longer the cheap steps are worth their time.
+            if size <= _LARGEST_MIP and stalls > size // _ENTRIES_PER_STALL:
+                self._finish(walking=size > _ENTRIES_PER_STALL and self.run.threads > 1)
+                return
+
+    @property
+    def _unit_gain(self) -> float:
+        """What one unit gains in one period: the scale of every temperature and margin."""
+        gain = (self.best.idle_loss - self.best.loss) / max(1, self.best.routes.size)
+        return gain if gain > 0 else self.relaxation.unit_value or 1.0
+
+    def _climb(self) -> None:
+        best, relaxation = self.best, self.relaxation
+        best.raise_bound(relaxation.bound)
+        if not best.closed and not self.run.stopped:
+            relaxation.drop_beyond(best.cutoff, best.routes)
+            temperature = self._unit_gain * _TEMPERATURE / 2 ** min(self.turn, _COOLEST_TURN)
+            with contextlib.suppress(OutOfTimeError):
+                relaxation.climb(temperature, _STEPS * self.effort, self.run)
+            best.raise_bound(relaxation.bound)
+        few = len(best.routes) <= _FEW_UNITS and relaxation.whole_mixes
+        if few and self.turn >= _BRANCHING_TURN and self.task.net.roams.any():
+            self.branching = self.branching or Branching(relaxation)
+            self.branching.grow(best, 2 * self.turn, self._unit_gain * _TEMPERATURE / 2)
+
+    def _walk(self, done: Callable[[], bool] = lambda: False) -> Callable[[], None]:
+        """A search among the options that the bound finds promising now, to run on any thread."""
+        task, best, relaxation, turn = self.task, self.best, self.relaxation, self.turn
+        gain, routes, rng = self._unit_gain, best.routes, self.seeds.spawn(1)[0]
+        margin = gain * (0.15, 0.3, 0.15, 0.6)[(turn - 1) % 4]
+        keep = relaxation.promising(margin) | taken_by(task, relaxation.options, routes)
+        options = narrowed(relaxation.options, keep)
+        moves = 6 * (routes.size + 5) * min(turn, 10) * self.effort
+        # Single moves seldom cross from one mix of types to another, so also try the bound's.
+        mixes = relaxation.best_mixes(_MIXES_TRIED * (1 + turn // 6 % 3))[-_MIXES_TRIED:]
+        fresh = [mix for mix in mixes if turn % 2 and (mix != task.counts(routes)).any()]
+
+        def stopped() -> bool:
+            return self.run.stopped or best.closed or done()
+
+        def walk() -> None:
+            if not stopped():
+                starts = [lay_out(task, options, mix, routes, stopped) for mix in fresh]
+                start = min(starts, key=partial(loss_of, task), default=routes)
+                best.offer(anneal(task, options, start, gain, moves, rng, stopped))
+
+        return walk
+
+    def _finish(self, *, walking: bool) -> None:
+        """HiGHS searches on one core, so with `walking` another goes on improving the plan."""
+        best, finished, lock = self.best, threading.Event(), threading.Lock()
+
+        def prove() -> None:
+            try:
+                finisher = Finisher(self.relaxation, best, self.run)
+                with contextlib.suppress(OutOfTimeError):
+                    while not best.closed and not self.run.stopped:
+                        with lock:
+                            self.relaxation.drop_beyond(best.cutoff, best.routes)
+                        if not finisher.solve():
+                            return
+            finally:
+                finished.set()
+
+        def keep_walking() -> None:
+            while not (finished.is_set() or best.closed or self.run.stopped):
+                self.turn += 1
+                with lock:
+                    walk = self._walk(finished.is_set)
+                walk()
+
+        in_threads(lambda work: work(), [prove, keep_walking][: 1 + walking], self.run.threads)

@@ -1,0 +1,141 @@
+"""The kernels of the Lagrangian bound: from multipliers to prices, routes and a gradient."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from stockade.models.sonar.search.routes import Options, Scratch, score_layer, soft_max, sweep
+from stockade.models.sonar.search.task import Net, Worth
+from stockade.schema.arrays import Floats
+from stockade.solving.kernels import lean_kernel, subkernel
+
+# The multipliers of each period and cell, all in the units of the loss.
+CUT = 0  # the cell's weight times the position of its cut
+TOLL = 1  # for standing in the cell, which holds one sonar
+SPARE = 2  # the part of a covering's reward that is paid whether or not the cell is heard
+FEES = 3  # this row and those after it: what a hearing is worth against the intruder
+_FAINT = 1e-7  # of a unit
+
+
+class Market(NamedTuple):
+    slopes: Floats  # the cuts, with one more extrapolated at each end
+    top: float
+    rise: float
+    weight: Floats  # by period and cell: on the gain that the cuts cover
+    installed: Floats  # by period, cell and level: the sonars already there
+    price: Floats  # likewise: what hearing the cell pays
+    load: Floats  # likewise: the sonars that hear it, in the soft plan
+
+
+@subkernel
+def _blend(market: Market, weight: float, cut: float) -> tuple[float, int, float]:
+    """The position of a cell's cut, the nearest stored cut, and how far past that it lies."""
+    position = min(max(cut / weight, 0.0), market.top) if weight > 0 else 0.0
+    knot = position / market.top * (len(market.slopes) - 3)
+    return position, int(knot + 0.5) + 1, knot - int(knot + 0.5)
+
+
+@subkernel
+def _slope(market: Market, knot: int, past: float, level: int) -> tuple[float, float]:
+    """A quadratic B-spline and its derivative. It averages three cuts, so it is a cut too."""
+    before, here = market.slopes[knot - 1, level], market.slopes[knot, level]
+    after = market.slopes[knot + 1, level]
+    tilt, bend = (after - before) / 2, after - 2 * here + before
+    return here + past * tilt + (past * past + 0.25) / 2 * bend, tilt + past * bend
+
+
+@lean_kernel
+def set_prices(worth: Worth, market: Market, duals: Floats) -> float:
+    """Fill `market.price`. Returns the loss that is left if no new sonar earns anything."""
+    loss, last = 0.0, len(duals) - 1
+    for period in range(duals.shape[1]):
+        for cell in range(duals.shape[2]):
+            weight, spare = market.weight[period, cell], duals[SPARE, period, cell]
+            position, knot, past = _blend(market, weight, duals[CUT, period, cell])
+            loss += weight * (worth.is_risk - market.rise * position)
+            loss -= duals[TOLL, period, cell] + market.rise * spare
+            for level in range(market.slopes.shape[1]):
+                price = weight * _slope(market, knot, past, level)[0] + worth.reward - spare
+                if worth.attacks:
+                    price += duals[min(FEES + level, last), period, cell]
+                market.price[period, cell, level] = price
+                loss -= price * market.installed[period, cell, level]
+    return loss
+
+
+@lean_kernel
+def value_routes(
+    net: Net,
+    options: Options,
+    scratch: Scratch,
+    price: Floats,
+    toll: Floats,
+    kind: int,
+    temperature: float,
+    through: Floats,
+) -> float:
+    """The type's best route. Unless `through` is empty, it gets the best through each option."""
+    layers = len(price) if net.roams[kind] else 1
+    for layer in range(layers):
+        score_layer(net, options, kind, layer, price, toll, scratch.score)
+    best = -np.inf
+    for direction in range(2 if len(through) else 1):
+        order = (layers - 1, -1, -1) if direction else (0, layers, 1)
+        sweep(net, options, kind, order, min(-1, layers), temperature, scratch)
+        if not direction:
+            for option in range(options.starts[kind, layers - 1], options.starts[kind, layers]):
+                best = soft_max(best, scratch.ahead[option], temperature)
+        if len(through):
+            for option in range(options.starts[kind, 0], options.starts[kind, layers]):
+                so_far = through[option] - scratch.score[option] if direction else 0.0
+                through[option] = so_far + scratch.ahead[option]
+    return best
+
+
+@lean_kernel
+def spread_units(
+    net: Net, options: Options, through: Floats, softness: Floats, load: Floats, standing: Floats
+) -> None:
+    """Add the soft plan's sonars to `load` and `standing`.
+
+    `softness` has a row per type: its units, the value of its best route, and its temperature.
+    """
+    for kind in range(len(softness)):
+        units, best, temperature = softness[kind, 0], softness[kind, 1], softness[kind, 2]
+        if units < _FAINT:
+            continue
+        least = best + temperature * math.log(_FAINT / units)
+        for layer in range(len(load)):
+            for option in range(options.starts[kind, layer], options.starts[kind, layer + 1]):
+                if through[option] < least:
+                    continue
+                share = units * math.exp((through[option] - best) / temperature)
+                pose = options.pose[option]
+                for period in range(layer, layer + 1 if net.roams[kind] else len(load)):
+                    standing[period, options.cell[option]] += share
+                    for heard in range(net.heard_starts[pose], net.heard_starts[pose + 1]):
+                        load[period, net.heard_cell[heard], net.heard_level[heard]] += share
+
+
+@lean_kernel
+def set_ascent(worth: Worth, market: Market, duals: Floats, ascent: Floats) -> None:
+    """Complete the gradient, which so far has the sonars standing and the intruder's hires."""
+    spacing, last = market.top / (len(market.slopes) - 3), len(duals) - 1
+    for period in range(duals.shape[1]):
+        for cell in range(duals.shape[2]):
+            _, knot, past = _blend(market, market.weight[period, cell], duals[CUT, period, cell])
+            sonars, change = 0.0, market.rise
+            for level in range(market.slopes.shape[1]):
+                load = market.load[period, cell, level] + market.installed[period, cell, level]
+                if load:
+                    market.load[period, cell, level] = 0.0
+                    sonars += load
+                    change += load * _slope(market, knot, past, level)[1] / spacing
+                    if worth.attacks:
+                        ascent[min(FEES + level, last), period, cell] -= load
+            ascent[CUT, period, cell] = -change
+            ascent[TOLL, period, cell] -= 1
+            ascent[SPARE, period, cell] = sonars - market.rise

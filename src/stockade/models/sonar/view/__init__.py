@@ -1,0 +1,30 @@
+"""Puts a plan into words, maps, charts and tables."""
+
+from __future__ import annotations
+
+from stockade.models.sonar.evaluate import Assessment
+from stockade.models.sonar.instance import Instance
+from stockade.models.sonar.plan import Plan
+from stockade.models.sonar.view import story, tables
+from stockade.models.sonar.view.map import draw_maps
+from stockade.report.view import View, geojson_points
+
+
+def build_view(instance: Instance, plan: Plan, score: Assessment, bound: float | None) -> View:
+    blocks = [
+        tables.shopping_list(instance, plan),
+        *draw_maps(instance, plan, score),
+        tables.by_period(instance, score),
+        tables.coverage(instance, score),
+        tables.postings(instance, plan),
+        tables.attacks(instance, score),
+    ]
+    places = instance.water.centres[plan.cells.ravel()].round(6)
+    return View(
+        headline=story.headline(instance, plan, score),
+        summary=list(story.summary(instance, plan, score, bound)),
+        measure=story.measure(instance),
+        figures=list(story.figures(instance, plan, score)),
+        blocks=[block for block in blocks if block is not None],
+        geometries=geojson_points(places) if instance.water.lonlat else None,
+    )

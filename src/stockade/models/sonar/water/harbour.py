@@ -1,0 +1,180 @@
+"""A water polygon, cut into H3 cells."""
+
+from __future__ import annotations
+
+import math
+from itertools import repeat
+from typing import Any
+
+import h3.api.basic_int as h3
+import numpy as np
+import shapely
+
+from stockade.geo.distance import EARTH_RADIUS_KM, great_circle_km
+from stockade.inputs import Shapes, Table
+from stockade.models.sonar.limits import MOST_CELLS, MOST_PAIRS, require_at_most
+from stockade.models.sonar.water.cells import Pairs, Water, find, rings_of
+from stockade.schema.arrays import Bools, Floats, Ints
+from stockade.schema.errors import Fault, InputError
+from stockade.schema.words import amount
+from stockade.solving.run import Run
+
+_KM_PER_DEGREE = math.radians(EARTH_RADIUS_KM)
+_CHUNK = 10_000
+_LOWER = "Lower the resolution: each step down gives a seventh of the cells."
+
+
+class Harbour(Water):
+    """The H3 cells whose centres lie in the water. Land between two centres blocks sound."""
+
+    lonlat = True
+
+    def __init__(self, area: Shapes, resolution: int, run: Run) -> None:
+        self.resolution = resolution
+        self.shape: Any = shapely.union_all(area.geometries)
+        _refuse_long_edges(area)
+        shapely.prepare(self.shape)
+        self._ids = _cut(self.shape, resolution, run)
+        ids = self._ids.tolist()
+        self.centres = np.array([h3.cell_to_latlng(one)[::-1] for one in ids])
+        lon, lat = self.centres.round(6).T
+        self.columns = {"cell": np.array([f"{one:x}" for one in ids]), "lon": lon, "lat": lat}
+        middle = len(ids) // 2
+        around = np.array([h3.cell_to_latlng(one)[::-1] for one in h3.grid_ring(ids[middle], 1)])
+        self.ring_km = float(great_circle_km(self.centres[middle], around).mean())
+
+    def pairs(self, rings: int, run: Run) -> Pairs:
+        size = len(self) * (1 + 3 * rings * (rings + 1))
+        require_at_most(size, MOST_PAIRS, "pairs of cells in earshot", "resolution", _LOWER)
+        parts = [self._ring(ring, run) for ring in range(1, rings + 1)]
+        first, second = (np.concatenate(each) for each in zip(*parts, strict=True))
+        apart = np.repeat(np.arange(1, rings + 1), [len(one) for one, _ in parts])
+        clear, own = self._in_sight(first, second, run), np.arange(len(self))
+        origin, cell = np.concatenate([own, first, second]), np.concatenate([own, second, first])
+        order = np.argsort(origin, kind="stable")
+        origin, cell = origin[order], cell[order]
+        east, north = (self.centres[cell] - self.centres[origin]).T
+        east = ((east + 180) % 360 - 180) * np.cos(np.radians(self.centres[origin, 1]))
+        return Pairs(
+            origin,
+            cell,
+            np.concatenate([0 * own, apart, apart])[order],
+            np.degrees(np.arctan2(east, north)).round(7) % 360,
+            np.concatenate([own >= 0, clear, clear])[order],
+        )
+
+    def _ring(self, ring: int, run: Run) -> tuple[Ints, Ints]:
+        """Each pair of cells this many rings apart, once."""
+        ids: list[int] = []
+        sizes = []
+        for one in self._ids.tolist():
+            run.check()
+            around = h3.grid_ring(one, ring)
+            ids += around
+            sizes.append(len(around))
+        first = np.repeat(np.arange(len(self)), sizes)
+        second = find(self._ids, np.array(ids, np.int64))
+        return first[first < second], second[first < second]
+
+    def _in_sight(self, first: Ints, second: Ints, run: Run) -> Bools:
+        clear = np.empty(len(first), bool)
+        for start in range(0, len(first), _CHUNK):
+            run.check()
+            part = slice(start, start + _CHUNK)
+            ends = np.stack([self.centres[first[part]], self.centres[second[part]]], axis=1)
+            clear[part] = shapely.covers(self.shape, shapely.linestrings(ends))
+        if len(across := np.flatnonzero(abs(np.diff(self.centres[[first, second], 0].T)) > 180)):
+            # These lines cross longitude 180, so both halves of the water go east of it.
+            beyond = shapely.transform(self.shape, lambda points: points + np.array([360, 0]))
+            ends = np.stack([self.centres[first[across]], self.centres[second[across]]], axis=1)
+            ends[:, :, 0] %= 360
+            clear[across] = shapely.covers(self.shape.union(beyond), shapely.linestrings(ends))
+        return clear
+
+    def afloat(self, positions: Floats) -> Bools:
+        return np.asarray(shapely.intersects_xy(self.shape, *positions.T))
+
+    def cells_at(self, positions: Floats, run: Run) -> Ints:
+        """The cell over each position, or -1 where that cell's centre is on land."""
+        ids = np.empty(len(positions), np.int64)
+        for start in range(0, len(ids), _CHUNK):
+            run.check()
+            lon, lat = positions[start : start + _CHUNK].T.tolist()
+            found = map(h3.latlng_to_cell, lat, lon, repeat(self.resolution))
+            ids[start : start + _CHUNK] = list(found)
+        return find(self._ids, ids)
+
+    def locate(self, table: Table) -> Ints:
+        known = {name: cell for cell, name in enumerate(self.columns["cell"].tolist())}
+        cells = np.array([known.get(name.lower(), -1) for name in table["cell"]], np.int64)
+        unnamed = np.flatnonzero(table.blank("cell"))
+        if not len(unnamed):
+            return cells
+        if table.positions is None or not table.lonlat or np.isnan(table.positions[unnamed]).any():
+            message = "In an area, a place is an H3 cell, or lon and lat."
+            raise InputError(table.fault(None, None, message, "Give one of the two in every row."))
+        cells[unnamed] = self.cells_at(table.positions[unnamed], Run())
+        return cells
+
+    def name(self, cell: int) -> str:
+        return f"cell {self.columns['cell'][cell]}"
+
+    def label(self, cell: int) -> str:
+        lon, lat = self.centres[cell]
+        return f"lon {lon:.{self._digits}f}, lat {lat:.{self._digits}f} ({self.name(cell)})"
+
+    def instead_of(self, table: Table, index: int) -> str:
+        rule = f"A water cell is one of resolution {self.resolution} whose centre is in the area."
+        if table["cell"][index] or table.positions is None:
+            return f"{rule} Name one, or give lon and lat."
+        km = great_circle_km(table.positions[index], self.centres)
+        away = amount(float(f"{1000 * km.min():.3g}"), "m")
+        return f"{rule} The nearest is {away} away, at {self.label(int(km.argmin()))}."
+
+    def outlines(self, cells: Ints) -> Floats:
+        rings = [h3.cell_to_boundary(one) for one in self._ids[cells].tolist()]
+        most = max(map(len, rings))  # a cell on an edge of H3's icosahedron has more corners
+        padded = np.array([(*ring, *[ring[-1]] * (most - len(ring))) for ring in rings])
+        return padded[:, :, ::-1].round(self._digits)
+
+    def shore(self) -> list[Floats]:
+        smooth = shapely.simplify(self.shape, self.ring_km / _KM_PER_DEGREE / 30)
+        return [ring.round(self._digits) for ring in rings_of(smooth)]
+
+    def towards(self, cell: int, bearings: Floats, rings: float) -> Floats:
+        narrowing = math.cos(math.radians(self.centres[cell, 1]))
+        east, north = np.sin(np.radians(bearings)) / narrowing, np.cos(np.radians(bearings))
+        ways = np.column_stack([east, north]) * rings * self.ring_km / _KM_PER_DEGREE
+        return np.asarray(self.centres[cell] + ways).round(self._digits)
+
+    @property
+    def _digits(self) -> int:
+        return 5 if self.resolution <= 10 else 7
+
+
+def _refuse_long_edges(area: Shapes) -> None:
+    """H3 takes such an edge the short way round the globe, and Shapely the long way."""
+    edges = (np.diff(ring[:, 0]) for ring in rings_of(area.geometries))
+    if any((np.abs(east) > 180).any() for east in edges):
+        message = "An edge of a polygon spans over 180 degrees of longitude."
+        raise InputError(Fault(message, "Cut the polygon in two at longitude 180.", key="area"))
+
+
+def _cut(shape: Any, resolution: int, run: Run) -> Ints:
+    parts = shapely.get_parts(shape)
+    narrowing = np.cos(np.radians(shapely.get_y(shapely.centroid(parts))))
+    density = narrowing * _KM_PER_DEGREE**2 / h3.average_hexagon_area(resolution)
+    what = f"or so cells at resolution {resolution}"
+    expected = float(f"{shapely.area(parts) @ density:.3g}")
+    require_at_most(expected, MOST_CELLS, what, "resolution", _LOWER)
+    # H3 reserves memory for a polygon's whole bounding box.
+    boxed = float(f"{(shapely.area(shapely.envelope(parts)) * density).max():.3g}")
+    require_at_most(boxed, 200 * MOST_CELLS, f"{what} in the area's box", "resolution", _LOWER)
+    ids: set[int] = set()
+    for part in parts:
+        run.check()
+        ids.update(h3.geo_to_cells(part, resolution))
+    if not ids:
+        message = "The cells are so large that none has its centre in the water."
+        raise InputError(Fault(message, "Raise it.", key="resolution", value=str(resolution)))
+    return np.array(sorted(ids), np.int64)

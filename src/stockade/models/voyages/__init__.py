@@ -1,0 +1,1 @@
+"""Which ship carries which LNG cargo, when, and by which sea route?"""

@@ -1,0 +1,184 @@
+"""Scores a schedule from first principles."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from heapq import heappop, heappush
+from typing import Any
+
+import numpy as np
+
+from stockade.models.contract import Score
+from stockade.models.voyages.instance import NO_ROUTE, Instance, Plan
+from stockade.models.voyages.sailing import Trip, sail
+from stockade.models.voyages.stock import Output
+from stockade.schema.errors import PlanError
+from stockade.schema.words import count, series
+
+COLUMNS = (
+    *("voyage", "vessel", "ship", "from", "to", "route"),
+    *("cargo", "depart", "arrive", "wait", "load"),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Schedule(Score):
+    trips: Sequence[Trip]  # in order of departure, each with a name and a ship
+    output: Output | None
+    declined: Sequence[int]
+
+
+def evaluate(instance: Instance, plan: Plan) -> Schedule:
+    declined = _declined(instance, plan)
+    in_order = sorted(plan, key=lambda voyage: voyage[:4])
+    in_order.sort(key=lambda voyage: voyage.depart)
+    named = [one._replace(name=one.name or f"V{n}") for n, one in enumerate(in_order, 1)]
+    trips = _crewed(instance, [sail(instance, voyage) for voyage in named])
+    output = _output(instance, trips)
+    plant_cost = 0.0 if output is None or instance.blend else output.cost
+    return Schedule(
+        objective=sum(trip.value for trip in trips) - plant_cost,
+        rows=[row for trip in trips for row in _rows(instance, trip)],
+        columns=COLUMNS,
+        details=_details(instance, trips, output, declined, plant_cost),
+        trips=trips,
+        output=output,
+        declined=declined,
+    )
+
+
+def _declined(instance: Instance, plan: Plan) -> list[int]:
+    cargoes = instance.problem.cargoes
+    served = Counter(cargo for voyage in plan for cargo in voyage.cargoes)
+    if twice := [cargoes["id"][cargo] for cargo, times in served.items() if times > 1]:
+        raise PlanError(f"The plan serves {series(twice)} more than once. Each cargo goes once.")
+    declined = [cargo for cargo in range(len(cargoes)) if cargo not in served]
+    if missed := [cargoes["id"][cargo] for cargo in declined if not cargoes["spot"][cargo]]:
+        raise PlanError(f"The plan leaves out {series(missed)}. Only spot cargoes may be declined.")
+    return declined
+
+
+def _crewed(instance: Instance, trips: list[Trip]) -> list[Trip]:
+    """Give each voyage a ship, unless the plan names them all."""
+    vessels, reuse = instance.problem.vessels, instance.problem.reuse
+    named = [trip for trip in trips if trip.voyage.ship]
+    if named and len(named) < len(trips):
+        bare = next(trip.voyage.name for trip in trips if not trip.voyage.ship)
+        raise PlanError(f"Voyage '{bare}' has no ship. Name one for every voyage, or for none.")
+    _check_classes(instance, named)
+    fleets: list[dict[str, Trip]] = [{} for _ in range(len(vessels))]  # each ship's latest voyage
+    queues: list[list[tuple[int, int]]] = [[] for _ in fleets]  # heaps of (day free, ship's number)
+    crewed = []
+    for trip in trips:
+        voyage, ship = trip.voyage, trip.voyage.ship
+        fleet, vessel = fleets[voyage.vessel], vessels["id"][voyage.vessel]
+        if not ship:
+            queue = queues[voyage.vessel]
+            idle = reuse and queue and queue[0][0] <= voyage.depart
+            number = heappop(queue)[1] if idle else len(fleet) + 1
+            heappush(queue, (trip.free, number))
+            ship = f"{vessel}-{number}"
+        elif ship in fleet and not (reuse and fleet[ship].free <= voyage.depart):
+            until = instance.when(fleet[ship].free)
+            rule = f"is not free until {until}" if reuse else "sails only once with reuse = false"
+            raise PlanError(
+                f"Voyage '{voyage.name}' leaves on {instance.when(voyage.depart)}, but ship "
+                f"'{ship}' sails voyage '{fleet[ship].voyage.name}', and {rule}."
+            )
+        fleet[ship] = replace(trip, voyage=voyage._replace(ship=ship))
+        if len(fleet) > (owned := int(vessels["count"][voyage.vessel])):
+            raise PlanError(
+                f"With voyage '{voyage.name}' on {instance.when(voyage.depart)}, the plan needs "
+                f"{count(len(fleet), 'ship')} of class '{vessel}', whose count is {owned}."
+            )
+        crewed.append(fleet[ship])
+    return crewed
+
+
+def _check_classes(instance: Instance, named: Sequence[Trip]) -> None:
+    ids, classes = instance.problem.vessels["id"], dict[str, int]()
+    for voyage in (trip.voyage for trip in named):
+        if (first := classes.setdefault(voyage.ship, voyage.vessel)) != voyage.vessel:
+            raise PlanError(
+                f"Ship '{voyage.ship}' is of class '{ids[first]}', and of '{ids[voyage.vessel]}' "
+                f"in voyage '{voyage.name}'. Give each ship one class, and a name of its own."
+            )
+
+
+def _output(instance: Instance, trips: Sequence[Trip]) -> Output | None:
+    if (plant := instance.plant) is None:
+        return None
+    output = plant.supply([trip.voyage.depart for trip in trips], [trip.load for trip in trips])
+    for period in np.flatnonzero(output.short)[:1]:
+        raise PlanError(
+            f"In the period from {instance.when(plant.first_day[period])}, ships load "
+            f"{output.loaded[period]:,.0f} m³. Even at full production, the stock ends "
+            f"{output.short[period]:,.0f} m³ below its minimum of {plant.least:,.0f} m³."
+        )
+    return output
+
+
+def _rows(instance: Instance, trip: Trip) -> Iterator[dict[str, Any]]:
+    problem, voyage = instance.problem, trip.voyage
+    for leg in trip.legs:
+        route = None if leg.route == NO_ROUTE else instance.routes[leg.route].id
+        cargo = None if leg.cargo is None else problem.cargoes["id"][leg.cargo]
+        who = (voyage.name, problem.vessels["id"][voyage.vessel], voyage.ship)
+        figures = (round(leg.depart, 4), round(leg.arrive, 4), round(leg.wait, 4), leg.load)
+        yield dict(zip(COLUMNS, (*who, leg.start, leg.end, route, cargo, *figures), strict=True))
+
+
+def _details(
+    instance: Instance,
+    trips: Sequence[Trip],
+    output: Output | None,
+    declined: Sequence[int],
+    plant_cost: float,
+) -> dict[str, Any]:
+    problem = instance.problem
+    voyages = [_voyage_details(instance, trip) for trip in trips]
+    summed = ("cost", "risk", "ship_cost", "expected_loss", "boil_off", "delivered", "distance")
+    details: dict[str, Any] = {key: float(sum(one[key] for one in voyages)) for key in summed}
+    details["cost"] += plant_cost
+    details["cost_unit"] = "weighted nm" if instance.blend else problem.cost_unit
+    details["risk_unit"] = "weighted loads lost" if instance.blend else problem.cost_unit
+    if not instance.blend:
+        details["revenue"] = float(sum(trip.revenue for trip in trips))
+    details |= {"voyages": voyages, "declined": list(problem.cargoes["id"][list(declined)])}
+    if output is not None and instance.plant is not None:
+        periods = (instance.plant.first_day, output.produced, output.loaded, output.stock)
+        keys = ("day", "produced", "loaded", "stock")
+        details["plant_cost"] = output.cost
+        details["stock"] = [dict(zip(keys, one, strict=True)) for one in zip(*periods, strict=True)]
+    if instance.sea is not None:
+        details["snapped"] = instance.sea.snapped
+        details["routes"] = [
+            {"id": route.id, "from": route.ends[0], "to": route.ends[1], "distance": route.distance}
+            | {"risk": dict(zip(problem.vessels["id"], route.risk.tolist(), strict=True))}
+            | {"passages": sorted(route.passages)}
+            for route in instance.routes
+        ]
+    return details
+
+
+def _voyage_details(instance: Instance, trip: Trip) -> dict[str, Any]:
+    voyage, problem = trip.voyage, instance.problem
+    dates = {"depart_date": instance.date(voyage.depart), "return_date": instance.date(trip.back)}
+    return {
+        "voyage": voyage.name,
+        "vessel": problem.vessels["id"][voyage.vessel],
+        "ship": voyage.ship,
+        "cargoes": list(problem.cargoes["id"][list(voyage.cargoes)]),
+        "depart": voyage.depart,
+        "return": trip.back,
+        **(dates if problem.start else {}),
+        "cost": trip.cost,
+        "risk": trip.risk,
+        "ship_cost": trip.ship_cost,
+        "expected_loss": trip.expected_loss,
+        "boil_off": trip.load - trip.delivered,
+        "delivered": trip.delivered,
+        "distance": sum(leg.distance for leg in trip.legs),
+    }

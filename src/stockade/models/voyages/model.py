@@ -1,0 +1,42 @@
+"""Joins the parts of `voyages` to the contract that every model keeps."""
+
+from __future__ import annotations
+
+from types import MappingProxyType
+
+from stockade.inputs import TableSource
+from stockade.models.contract import Model, Sense
+from stockade.models.voyages.evaluate import Schedule, evaluate
+from stockade.models.voyages.instance import Instance, Plan, prepare
+from stockade.models.voyages.methods import METHODS
+from stockade.models.voyages.plan import read_plan
+from stockade.models.voyages.problem import Problem
+from stockade.models.voyages.view import build_view
+from stockade.report.view import View
+from stockade.solving.run import Run
+
+
+class Voyages(Model[Problem, Instance, Plan, Schedule]):
+    problem = Problem
+    methods = METHODS
+    site_noun = "route"
+    site_columns = ("route",)
+    frontier = MappingProxyType({"cost": "Cost", "risk": "Risk"})
+
+    def sense(self, problem: Problem) -> Sense:
+        return "min" if problem.objective == "blend" else "max"
+
+    def prepare(self, problem: Problem, run: Run) -> Instance:
+        return prepare(problem, run)
+
+    def read_plan(self, instance: Instance, source: TableSource) -> Plan:
+        return read_plan(instance, source)
+
+    def evaluate(self, instance: Instance, plan: Plan, run: Run) -> Schedule:
+        return evaluate(instance, plan)
+
+    def view(self, instance: Instance, plan: Plan, score: Schedule, bound: float | None) -> View:
+        return build_view(instance, score)
+
+
+MODEL = Voyages()

@@ -1,0 +1,90 @@
+"""Says what keeps each class of ship from serving one cargo on a voyage of its own."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+
+from stockade.models.voyages.instance import ROUNDING, Instance, Voyage
+from stockade.models.voyages.passages import TITLES
+from stockade.models.voyages.sailing import Trip, sail
+from stockade.schema.errors import PlanError
+from stockade.schema.words import series
+
+_MOST_NAMED = 4
+
+
+def lone_trips(instance: Instance, cargo: int) -> list[Trip]:
+    """For each class and route, the cargo's voyage that leaves last, if that is lawful."""
+    problem, trips = instance.problem, []
+    for vessel in range(len(problem.vessels)):
+        ways = instance.ways(vessel, problem.plant, problem.cargoes["terminal"][cargo])
+        for route in ways if problem.vessels["count"][vessel] else ():
+            latest = instance.closes[cargo] - instance.sailing_days(vessel, route)
+            voyage = Voyage(vessel, math.floor(latest + ROUNDING), (cargo,), (route, ways[0]))
+            try:
+                trips.append(sail(instance, voyage))
+            except PlanError:
+                continue
+    return trips
+
+
+def obstacles(instance: Instance, cargo: int) -> str:
+    """A sentence for each different obstacle, with what would lift it. Empty if there is none."""
+    classes = defaultdict(list)
+    for vessel, name in enumerate(instance.problem.vessels["id"]):
+        classes[_obstacle(instance, cargo, vessel)].append(name)
+    classes.pop("", None)
+    if [len(names) for names in classes.values()] == [len(instance.shut)]:
+        return next(f"{text[0].upper()}{text[1:]}." for text in classes)
+    named = list(classes.items())[:_MOST_NAMED]
+    return " ".join(f"For {series(names, _MOST_NAMED)}, {text}." for text, names in named)
+
+
+def _obstacle(instance: Instance, cargo: int, vessel: int) -> str:
+    problem = instance.problem
+    terminal, quantity = (problem.cargoes[key][cargo] for key in ("terminal", "quantity"))
+    ways = instance.ways(vessel, problem.plant, terminal)
+    if not ways:
+        return _no_route(instance, vessel, terminal)
+    days, closes = instance.sailing_days(vessel, ways[0]), instance.closes[cargo]
+    if days > closes + ROUNDING:
+        return (
+            f"it is too early: the window closes on {instance.when(closes)}, and the shortest open "
+            f"route takes {days:,.1f} days, so it must close {_up(days - closes):g} days later"
+        )
+    latest = math.floor(closes - days + ROUNDING)
+    least_days = max(days, instance.opens[cargo] - latest) + problem.port_days
+    capacity, kept = problem.vessels["capacity"][vessel], 1 - problem.boil_off * least_days
+    if kept <= 0:
+        return f"the whole load boils off in the {least_days:,.1f} days: lower boil_off"
+    if quantity / kept > capacity * (1 + ROUNDING):
+        return (
+            f"it is too large: with boil-off it needs {quantity / kept:,.0f} m³ of capacity and "
+            f"has {capacity:,.0f}, so split it, or cut it to {math.floor(capacity * kept):,} m³"
+        )
+    least = problem.vessels["min_fill"][vessel] * capacity
+    if quantity / kept < least:
+        return (
+            f"it is too small for the filling limit of {least:,.0f} m³: raise it to "
+            f"{math.ceil(least * kept):,} m³, or lower min_fill"
+        )
+    return "" if problem.vessels["count"][vessel] else "there is no ship: raise count above 0"
+
+
+def _up(days: float) -> float:
+    return math.ceil(days * 10 - ROUNDING) / 10
+
+
+def _no_route(instance: Instance, vessel: int, terminal: str) -> str:
+    plant, shut = instance.problem.plant, instance.shut[vessel]
+    listed = instance.by_pair.get(frozenset((plant, terminal)), ())
+    blocked = [instance.routes[route].passages & shut for route in listed]
+    if instance.sea is not None:
+        blocked.append(instance.sea.blocked_by[terminal] & shut)
+    names = sorted(next(iter(sorted(filter(None, blocked), key=len)), ()))
+    titles = [TITLES.get(name, name) for name in names]
+    remedy = f"take {series(titles)} out of closed or barred" if names else "add one to the routes"
+    if "northwest" in names and instance.sea and not instance.problem.arctic:
+        remedy = "set arctic = true"
+    return f"no open route joins {plant} and {terminal}: {remedy}"

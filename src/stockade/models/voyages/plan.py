@@ -1,0 +1,110 @@
+"""Reads a plan's rows back into voyages."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from itertools import count
+
+import numpy as np
+
+from stockade.inputs import Column, Schema, Table, TableSource, read_table
+from stockade.models.voyages.instance import NO_ROUTE, Instance, Plan, Voyage
+from stockade.schema.arrays import Ints
+from stockade.schema.errors import InputError, PlanError
+
+PLAN = Schema(
+    Column("voyage", "id", required=False),
+    Column("vessel", "id", blanks=True),
+    Column("cargo", "id", blanks=True),
+    Column("depart", "day", blanks=True),
+    *(Column(name, "id", required=False) for name in ("ship", "route", "from", "to")),
+    plan=True,
+)
+
+
+def read_plan(instance: Instance, source: TableSource) -> Plan:
+    """A voyage's rows are its legs in order. A leg with no route takes the shortest open one."""
+    problem, table = instance.problem, read_table(source, PLAN, key="plan")
+    vessels = table.index_of("vessel", problem.vessels["id"], "vessel class")
+    cargoes = table.index_of("cargo", problem.cargoes["id"], "cargo")
+    routes = table.index_of("route", (route.id for route in instance.routes), "route")
+    plan = []
+    for name, legs in _voyages(table).items():
+        vessel = _sole(table, name, legs, "vessel")
+        if not vessel:
+            message = f"Voyage '{name}' has no vessel."
+            raise InputError(table.fault(legs[0], "vessel", message, "Name its class."))
+        number = int(vessels[legs].max())
+        served = tuple(int(cargo) for cargo in cargoes[legs] if cargo >= 0)
+        if not served or (cargoes[legs[:-1]] < 0).any():
+            message = "This leg has no cargo, and only a voyage's way home may be empty."
+            row = next(row for row in legs if cargoes[row] < 0)
+            raise InputError(table.fault(row, "cargo", message, "Name one, or remove the row."))
+        ways = _ways(instance, table, name, legs, number, served, routes)
+        depart = _departure(instance, table, name, legs[0])
+        plan.append(Voyage(number, depart, served, ways, name, _sole(table, name, legs, "ship")))
+    return tuple(plan)
+
+
+def _voyages(table: Table) -> dict[str, list[int]]:
+    """The rows of each voyage. One with no name begins a voyage if it has a day of departure."""
+    rows: dict[str, list[int]] = defaultdict(list)
+    name, undated, taken = "", table.blank("depart"), set(table["voyage"])
+    spare = (made for number in count(1) if (made := f"V{number}") not in taken)
+    for row, given in enumerate(table["voyage"]):
+        name = given or (name if name and undated[row] else next(spare))
+        rows[name].append(row)
+    return rows
+
+
+def _sole(table: Table, voyage: str, legs: list[int], column: str) -> str:
+    named = list(dict.fromkeys(filter(None, table[column][legs])))
+    if len(named) > 1:
+        raise PlanError(
+            f"Voyage '{voyage}' changes {column} from '{named[0]}' to '{named[1]}'. "
+            "One ship sails a whole voyage."
+        )
+    return str(named[0]) if named else ""
+
+
+def _departure(instance: Instance, table: Table, voyage: str, row: int) -> int:
+    if table.blank("depart")[row]:
+        message = "A voyage's first leg needs its day of departure."
+        raise InputError(table.fault(row, "depart", message, "Fill it in."))
+    day = table["depart"][row]
+    if table.is_dates("depart"):
+        if instance.problem.start is None:
+            remedy = "Give day numbers, or set start in the scenario."
+            raise InputError(table.fault(row, "depart", "Dates need a start.", remedy))
+        day = (day - np.datetime64(instance.problem.start)) / np.timedelta64(1, "D")
+    if day != int(day):
+        raise PlanError(f"Voyage '{voyage}' leaves on day {day:g}. Ships leave on whole days.")
+    return int(day)
+
+
+def _ways(
+    instance: Instance,
+    table: Table,
+    voyage: str,
+    legs: list[int],
+    vessel: int,
+    served: tuple[int, ...],
+    routes: Ints,
+) -> tuple[int, ...]:
+    plant = instance.problem.plant
+    ports = [plant, *instance.problem.cargoes["terminal"][list(served)], plant]
+    ways = []
+    for place in range(len(served) + 1):
+        start, end = ports[place : place + 2]
+        route = NO_ROUTE
+        for row in legs[place : place + 1]:
+            route = int(routes[row])
+            for column, port in (("from", start), ("to", end)):
+                if table[column][row] not in ("", port):
+                    raise PlanError(
+                        f"Voyage '{voyage}' has a leg {column} {table[column][row]}, "
+                        f"where its cargoes take it from {start} to {end}. List the legs in order."
+                    )
+        shortest = next(iter(instance.ways(vessel, start, end)), NO_ROUTE)
+        ways.append(shortest if route == NO_ROUTE else route)
+    return tuple(ways)

@@ -1,0 +1,124 @@
+"""Method `arc-flow`: solve the appendix's MIP, and exclude what fails under the full rules."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from stockade.models.contract import Outcome
+from stockade.models.voyages.evaluate import evaluate
+from stockade.models.voyages.explain import plain_reasons, shortage_reasons
+from stockade.models.voyages.instance import ROUNDING, Instance, Plan, Voyage
+from stockade.models.voyages.published.formulation import first_days, formulate, list_arcs
+from stockade.models.voyages.sailing import Trip, sail
+from stockade.models.voyages.search.seeds import first_voyages
+from stockade.models.voyages.search.task import task_of
+from stockade.schema.arrays import Floats
+from stockade.schema.errors import InputError, PlanError, unsupported
+from stockade.solving.mip import Solution, solve_mip
+from stockade.solving.run import Run
+
+
+def arc_flow(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
+    if instance.problem.reuse:
+        limit = "gives each ship one voyage, as the dissertation does"
+        raise InputError(unsupported("arc-flow", limit, "reuse", "reuse = false, or method auto"))
+    flow = _Flow(instance, run)
+    if start is not None:
+        flow.offer(start)
+    status = flow.solve()
+    if status == "infeasible" and flow.best is None:
+        task = flow.task
+        reasons = plain_reasons(instance, task, first_voyages(task, run), run)
+        return Outcome(None, infeasible=reasons or shortage_reasons(instance, task, run))
+    outcome = Outcome(flow.best, flow.bound, {"statistics": flow.statistics})
+    return outcome if instance.blend or run.stopped else replace(outcome, stopped_by="heuristic")
+
+
+class _Flow:
+    def __init__(self, instance: Instance, run: Run) -> None:
+        self.instance, self.run, self.task = instance, run, task_of(instance)
+        self.arcs = list_arcs(self.task, run)
+        self.best: Plan | None = None
+        self.value, self.sign = math.inf, 1 if instance.blend else -1
+        self.bound: float | None = None
+        self.statistics = {"solves": 0, "excluded": 0, "nodes": 0}
+        self._seen: Floats | None = None
+
+    def solve(self) -> str:
+        builder, run = formulate(self.task, self.arcs, self.run), self.run
+        while True:
+            program = builder.build(offset=-float(self.task.reward.sum()))
+            if not self.instance.blend:
+                program = program._replace(
+                    cost=-program.cost, offset=-program.offset, maximise=True
+                )
+            solution = solve_mip(program, run, watch=self._watch)
+            self._watch(solution)
+            self.statistics |= program.size
+            self.statistics["solves"] += 1
+            self.statistics["nodes"] += solution.nodes
+            if solution.status != "solved" or solution.values is None:
+                return solution.status
+            if not (failed := self._try(solution.values)):
+                return solution.status
+            if run.stopped:  # further rows would read the clock, and lose the best plan
+                return "stopped"
+            for arcs in failed:
+                builder.rows(0, arcs, count=1, upper=len(arcs) - 1)
+            self.statistics["excluded"] += len(failed)
+            run = self.run.step()
+
+    def _watch(self, solution: Solution) -> None:
+        if solution.values is not None and solution.values is not self._seen:
+            self._seen = solution.values
+            self._try(solution.values)
+        if self.instance.blend and solution.bound is not None:
+            self.bound = max(solution.bound, self.bound or 0.0)
+        self.run.report(self.sign * self.value, self.bound)
+
+    def offer(self, plan: Plan) -> bool:
+        try:
+            value = self.sign * evaluate(self.instance, plan).objective
+        except PlanError:
+            return False
+        if value < self.value:
+            self.best, self.value = plan, value
+        return True
+
+    def _try(self, values: Floats) -> list[list[int]]:
+        """Keep the plan if it is lawful. Otherwise, the sets of arcs that cannot all be sailed."""
+        arcs, size = self.arcs, len(self.task.reward)
+        sailed = np.flatnonzero(values[: len(arcs.tail)] > 0.5).tolist()
+        leaving = {arcs.tail[arc]: arc for arc in sailed}
+        tours = [[arc] for arc in sailed if arcs.tail[arc] >= size]
+        for tour in tours:
+            while arcs.head[tour[-1]] < size:
+                tour.append(leaving[arcs.head[tour[-1]]])
+        timings = [self._timings(tour) for tour in tours]
+        if failed := [tour for tour, trips in zip(tours, timings, strict=True) if not trips]:
+            return failed
+        best = (min(trips, key=lambda trip: self.sign * trip.value) for trips in timings)
+        lightest = (trips[0] for trips in timings)
+        lawful = [self.offer(tuple(trip.voyage for trip in plan)) for plan in (lightest, best)]
+        return [] if any(lawful) else [sailed]
+
+    def _timings(self, tour: list[int]) -> list[Trip]:
+        """The tour's lawful days of departure in its period, latest first, up to the first wait."""
+        arcs, instance = self.arcs, self.instance
+        cargoes, routes = tuple(arcs.head[tour[:-1]].tolist()), tuple(arcs.route[tour].tolist())
+        period = arcs.tail[tour[0]] - len(self.task.reward)
+        first, end = first_days(self.task)[period : period + 2].tolist()
+        latest = math.floor(instance.closes[cargoes[0]] - arcs.sailing[tour[0]] + ROUNDING)
+        trips: list[Trip] = []
+        for day in range(min(latest, end - 1), first - 1, -1):
+            with contextlib.suppress(PlanError):
+                trips.append(
+                    sail(instance, Voyage(int(arcs.vessel[tour[0]]), day, cargoes, routes))
+                )
+            if trips and trips[-1].legs[0].wait:
+                break
+        return trips

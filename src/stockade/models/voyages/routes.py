@@ -1,0 +1,41 @@
+"""The ways between ports, whether the user listed them or they were found at sea."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from stockade.models.voyages.passages import passage, passages
+from stockade.models.voyages.problem import Problem
+from stockade.schema.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Route:
+    """Two-way. `risk` is the expected share of the load lost, for each vessel class."""
+
+    id: str
+    ends: tuple[str, str]
+    distance: float
+    risk: Floats
+    passages: frozenset[str]
+    path: Floats | None = None  # lon/lat, from the first end to the second
+
+
+def listed_routes(problem: Problem) -> Sequence[Route]:
+    table, classes = problem.routes, len(problem.vessels)
+    assert table is not None
+    columns = (table[name] for name in ("id", "from", "to", "distance", "risk", "passages"))
+    return [
+        Route(name, (start, end), float(distance), np.full(classes, risk), passages(through))
+        for name, start, end, distance, risk, through in zip(*columns, strict=True)
+    ]
+
+
+def shut_passages(problem: Problem) -> list[frozenset[str]]:
+    """For each vessel class, the passages that it may not use."""
+    ice = ["northwest"] if problem.routes is None and not problem.arctic else []
+    closed = frozenset(map(passage, [*problem.closed, *ice]))
+    return [closed | passages(barred) for barred in problem.vessels["barred"]]

@@ -1,0 +1,154 @@
+"""For each pair of ports: the shortest route, the safest, those between, and the ways round."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stockade.models.voyages.passages import CAPES, LANDMARKS
+from stockade.models.voyages.problem import Problem
+from stockade.models.voyages.routes import Route, shut_passages
+from stockade.models.voyages.sea.hazard import Hazard, survey
+from stockade.models.voyages.sea.network import NO_PASSAGE, PASSAGES, lanes
+from stockade.schema.arrays import Floats, Ints
+from stockade.schema.errors import InputError
+from stockade.solving.run import Run
+
+# Miles of detour that are worth one mile less in the worst zone. The last finds the safest.
+_AVERSIONS = (1.0, 4.0, 16.0, 100.0, 1e6)
+_WORTHWHILE = 0.05  # of the shortest route's risk: what a route between the extremes must save
+_LONGEST_WAY_ROUND = 3  # times the shortest route, unless it is safer
+_FAR_SNAP_NM = 50
+_NAMES = {"south_africa": "cape", "chili": "magellan", "northwest": "arctic"}
+
+
+@dataclass(frozen=True)
+class Sea:
+    routes: Sequence[Route]
+    hazard: Hazard
+    snapped: Mapping[str, float]  # nautical miles from each port to the lanes
+    blocked_by: Mapping[str, frozenset[str]]  # the passages on each terminal's shortest way
+
+
+def chart_routes(problem: Problem, positions: Mapping[str, Floats], run: Run) -> Sea:
+    network = lanes()
+    nearest = {port: network.nearest(position) for port, position in positions.items()}
+    snapped = {port: miles for port, (_, miles) in nearest.items()}
+    _check_snapping(problem, snapped, run)
+    hazard = survey(problem, network, run)
+    danger, ports = hazard.edge_danger(), problem.port_ids
+    nodes = {port: node for port, (node, _) in nearest.items()}
+    closures = list(dict.fromkeys(shut_passages(problem)))
+    routes: list[Route] = []
+    blocked_by = {}
+    for place, start in enumerate(ports[: None if problem.max_stops > 1 else 1]):
+        pilot = _Pilot(hazard, danger, start, nodes)
+        for end in ports[place + 1 :]:
+            run.check()
+            found = {id(one): one for shut in closures for one in pilot.alternatives(end, shut)}
+            way = pilot.route(end, 0, frozenset({"northwest"})) or pilot.route(end, 0, frozenset())
+            usual = way.passages if way else frozenset()
+            routes += _named(list(found.values()), usual)
+            if place == 0:
+                blocked_by[end] = usual
+    return Sea(routes, hazard, snapped, blocked_by)
+
+
+def _check_snapping(problem: Problem, snapped: Mapping[str, float], run: Run) -> None:
+    assert problem.ports is not None
+    faults, ids = [], list(problem.ports["id"])
+    for port, miles in snapped.items():
+        message = f"Port '{port}' is {miles:,.0f} nm from the nearest shipping lane"
+        if miles > problem.max_snap:
+            remedy = (
+                "Move it to the coast, and check that lon and lat are not swapped; "
+                f"or raise max_snap from {problem.max_snap:,g} to {np.ceil(miles):,.0f}."
+            )
+            faults.append(problem.ports.fault(ids.index(port), "id", f"{message}.", remedy))
+        elif miles > _FAR_SNAP_NM:
+            run.warn(f"{message}, which its routes' distances leave out.")
+    if faults:
+        raise InputError(*faults)
+
+
+class _Pilot:
+    """Finds routes from one port. A path that is found twice gives the same object."""
+
+    def __init__(
+        self, hazard: Hazard, danger: Floats, start: str, nodes: Mapping[str, int]
+    ) -> None:
+        self._hazard, self._danger = hazard, danger
+        self._start, self._nodes = start, nodes
+        self._trees: dict[tuple[float, frozenset[str]], list[int]] = {}
+        self._routes: dict[tuple[str, tuple[int, ...]], Route] = {}
+
+    def alternatives(self, end: str, shut: frozenset[str]) -> Iterator[Route]:
+        shortest = self.route(end, 0, shut)
+        if shortest is None:
+            return
+        aversions = _AVERSIONS if shortest.risk.any() else ()
+        safer = [route for one in aversions if (route := self.route(end, one, shut))]
+        safest = min([shortest, *safer], key=lambda route: route.risk[0])
+        kept = [shortest]
+        for name in sorted(shortest.passages - CAPES):
+            way = self.route(end, 0, shut | {name})
+            if way and (
+                way.risk[0] < shortest.risk[0]
+                or way.distance <= _LONGEST_WAY_ROUND * shortest.distance
+            ):
+                kept.append(way)
+        for route in safer:
+            rivals = (other.risk[0] for other in kept if other.distance <= route.distance)
+            saved = min(rivals, default=np.inf) - route.risk[0]
+            if route is safest or saved > _WORTHWHILE * shortest.risk[0]:
+                kept.append(route)
+        yield from kept
+
+    def route(self, end: str, aversion: float, shut: frozenset[str]) -> Route | None:
+        network, source = self._hazard.lanes, self._nodes[self._start]
+        if (aversion, shut) not in self._trees:
+            weights = network.lengths + aversion * self._danger
+            self._trees[aversion, shut] = network.tree(source, weights, shut).tolist()
+        before, backwards = self._trees[aversion, shut], [self._nodes[end]]
+        while backwards[-1] != source:
+            if before[backwards[-1]] < 0:
+                return None
+            backwards.append(before[backwards[-1]])
+        key = end, tuple(backwards)
+        if key not in self._routes:
+            self._routes[key] = self._measured(end, np.array(backwards[::-1]))
+        return self._routes[key]
+
+    def _measured(self, end: str, nodes: Ints) -> Route:
+        network = self._hazard.lanes
+        edges = network.edges(nodes)
+        through = set(network.passage[edges].tolist()) - {NO_PASSAGE}
+        return Route(
+            id="",
+            ends=(self._start, end),
+            distance=float(network.lengths[edges].sum()),
+            risk=self._hazard.risk(nodes, edges),
+            passages=frozenset(PASSAGES[number] for number in through),
+            path=network.nodes[nodes],
+        )
+
+
+def _marks(passages: frozenset[str]) -> str:
+    return "+".join(_NAMES.get(name, name) for name in LANDMARKS if name in passages)
+
+
+def _named(routes: list[Route], usual: frozenset[str]) -> Iterator[Route]:
+    """Ids say which way a route goes, so that a saved plan never slips onto another canal.
+
+    `usual` holds the passages of the shortest way, had nothing been closed.
+    """
+    seen = Counter[str]()
+    unmarked = f"avoiding {_marks(usual)}" if _marks(usual) else "direct"
+    for route in sorted(routes, key=lambda route: route.distance):
+        way = f"via {marks}" if (marks := _marks(route.passages)) else unmarked
+        seen[way] += 1
+        number = f" {seen[way]}" if seen[way] > 1 else ""
+        yield replace(route, id=f"{'-'.join(route.ends)} {way}{number}")

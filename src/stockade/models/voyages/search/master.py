@@ -1,0 +1,170 @@
+"""The program that picks a set of voyages, and the bound that its duals prove.
+
+    cargo         voyages that serve it + left = 1
+    class, day    ships leaving - ships returning + idle today - idle yesterday = 0, or the fleet
+    period        loads + stock - stock before - produced = 0, or the initial stock
+
+Volumes are in shiploads. The day rows are the differences of "ships at sea <= count", so that a
+voyage has two entries in them, however long it is.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stockade.models.voyages.search.kernels import Prices
+from stockade.models.voyages.search.pool import Pool
+from stockade.models.voyages.search.pricing import Tariff
+from stockade.models.voyages.search.task import Task
+from stockade.schema.arrays import Floats, Ints
+from stockade.solving.program import Program
+
+
+@dataclass(frozen=True)
+class _Family:
+    """Variables with +1 in one row and -1 in another. Row -1 is none."""
+
+    plus: Ints
+    minus: Ints | int
+    cost: Floats | float
+    lower: float
+    upper: Floats | Ints | float
+
+
+class Master:
+    """Its own variables come first, beginning with one per cargo for leaving it unserved.
+
+    It has rows just for the days on which the voyages of its `pool` can use up a class.
+    """
+
+    def __init__(self, task: Task, pool: Pool) -> None:
+        self.task, self._pool, cargoes = task, pool, len(task.reward)
+        self._leaving, self._returning, sizes = _day_rows(task, pool)
+        firsts = cargoes + np.cumsum(sizes) - sizes
+        self._fleet = [
+            slice(first, first + size) for first, size in zip(firsts, sizes, strict=True)
+        ]
+        self._first_period = cargoes + int(sizes.sum())
+        periods = 0 if task.plant is None else len(task.plant.capacity)
+        self._sides = np.r_[np.ones(cargoes), np.zeros(sizes.sum() + periods)]
+        self._sides[firsts] = task.counts
+        days = np.arange(cargoes, self._first_period)
+        tomorrow = days + 1
+        tomorrow[np.cumsum(sizes) - 1] = -1
+        idle = cargoes if task.may_hire else np.repeat(task.counts, sizes)
+        families = [
+            _Family(np.arange(cargoes), -1, task.reward, 0, np.where(task.required, 0, 1)),
+            _Family(0 * firsts - 1, firsts, 1.0, 0, cargoes * task.may_hire),
+            _Family(days, tomorrow, 0.0, 0, idle),
+            *self._plant_families(),
+        ]
+        self._plus, self._minus, self._cost, self._lower, self._upper = (
+            np.concatenate([0 * one.plus + getattr(one, part) for one in families])
+            for part in ("plus", "minus", "cost", "lower", "upper")
+        )
+        self.size = len(self._plus)
+
+    def _plant_families(self) -> list[_Family]:
+        task, plant, unit = self.task, self.task.plant, self.task.shipload
+        if plant is None:
+            return []
+        rows = np.arange(self._first_period, len(self._sides))
+        self._sides[rows[0]] = plant.initial / unit
+        most_bought = (len(task.reward) + plant.least / unit) * task.may_buy
+        none, after = 0 * rows - 1, np.r_[rows[1:], -1]
+        return [
+            _Family(none, rows, plant.cost * unit, 0, plant.capacity / unit),
+            _Family(rows, after, plant.storage_cost * unit, plant.least / unit, plant.most / unit),
+            _Family(none, rows, 1.0, 0, most_bought),
+        ]
+
+    def _entries(self) -> tuple[Ints, Ints, Floats]:
+        """The matrix by rows: where each starts, and its variables and their coefficients."""
+        task, pool = self.task, self._pool
+        leaving = self._leaving[pool.vessel, pool.depart]
+        returning = self._returning[pool.vessel, np.minimum(pool.free, task.days)]
+        period = self._first_period + task.orders.period[pool.depart]
+        rows = np.column_stack([pool.stops, leaving, returning, period])
+        rows[leaving == returning, -3:-1] = -1
+        rows[:, -1] = period if task.plant else -1
+        values = np.ones(rows.shape)
+        values[:, -2], values[:, -1] = -1, pool.load / task.shipload
+        own, ones = np.arange(self.size), np.ones(self.size)
+        voyages = np.repeat(self.size + np.arange(len(pool)), rows.shape[1])
+        rows = np.concatenate([self._plus, self._minus, rows.ravel()])
+        order = np.flatnonzero(rows >= 0)
+        order = order[np.argsort(rows[order], kind="stable")]
+        return (
+            np.searchsorted(rows[order], np.arange(len(self._sides) + 1)),
+            np.concatenate([own, own, voyages])[order],
+            np.concatenate([ones, -ones, values.ravel()])[order],
+        )
+
+    def program(self, penalty: float | None = None, *, settled: int = 0) -> Program:
+        """With a `penalty`, a required cargo may be left at that cost, so that an LP can start.
+
+        The first `settled` voyages must be sailed.
+        """
+        task, pool, cargoes = self.task, self._pool, len(self.task.reward)
+        cost = np.r_[self._cost, pool.cost]
+        upper = np.r_[self._upper, np.full(len(pool), 1.0 if penalty is None else np.inf)]
+        if penalty is not None:
+            cost[:cargoes][task.required] = penalty
+            upper[:cargoes] = np.inf
+        integer = np.arange(len(cost)) >= self.size
+        integer[: self._first_period + len(task.ships)] = True  # cargoes left, ships hired and idle
+        lower = np.r_[self._lower, np.arange(len(pool)) < settled]
+        entries, offset = self._entries(), -float(task.reward.sum())
+        return Program(cost, lower, upper, integer, *entries, self._sides, self._sides, offset)
+
+    def read(self, duals: Floats) -> tuple[Tariff, float]:
+        """Prices for the voyages, and the least value of a schedule less their reduced costs.
+
+        That is a Lagrangian bound, so it holds for any duals, however roughly they were solved.
+        """
+        task, duals = self.task, duals.copy()
+        for rows in self._fleet:
+            duals[rows] = np.minimum(np.maximum.accumulate(duals[rows]), 0)
+        by_row, rewards = np.append(duals, 0.0), duals[: len(task.reward)]
+        reduced = self._cost - (by_row[self._plus] - by_row[self._minus])
+        own = np.minimum(reduced * self._lower, reduced * self._upper).sum()
+        stock = np.zeros(task.days + 1)
+        if task.plant is not None:
+            stock = -duals[self._first_period + task.orders.period] / task.shipload
+        tariff = [
+            Prices(rewards, -by_row[leaving], by_row[returning], stock)
+            for leaving, returning in zip(self._leaving, self._returning, strict=True)
+        ]
+        return tariff, float(self._sides @ duals + own - task.reward.sum())
+
+
+def excluding(program: Program, variables: Ints) -> Program:
+    """The program with one more row, by which these binaries cannot all be 1."""
+    return program._replace(
+        starts=np.r_[program.starts, program.starts[-1] + len(variables)],
+        columns=np.r_[program.columns, variables],
+        values=np.r_[program.values, np.ones(len(variables))],
+        row_lower=np.r_[program.row_lower, -np.inf],
+        row_upper=np.r_[program.row_upper, len(variables) - 1],
+    )
+
+
+def _day_rows(task: Task, pool: Pool) -> tuple[Ints, Ints, Ints]:
+    """By class and day, the first row on or after it for leaving and for returning, or -1."""
+    shape = len(task.ships), task.days + 1
+    counted = np.zeros(shape, bool)
+    if task.reuse:
+        # The ships at sea peak on the last day of departure before each return.
+        leaves = np.zeros(shape, np.int64)
+        leaves[pool.vessel, pool.depart] = pool.depart
+        latest = np.maximum.accumulate(leaves, axis=1)
+        counted[pool.vessel, latest[pool.vessel, np.minimum(pool.free, task.days) - 1]] = True
+    counted[:, -1] = False
+    counted[~counted.any(axis=1), -2] = True
+    sizes = counted.sum(axis=1)
+    before = counted.cumsum(axis=1) - counted
+    firsts = len(task.reward) + np.cumsum(sizes) - sizes
+    rows = np.where(before < sizes[:, None], firsts[:, None] + before, -1)
+    return rows, rows if task.reuse else np.full(shape, -1), sizes

@@ -1,0 +1,156 @@
+"""Finds voyages by their reduced cost: the best ones, or all below a limit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from stockade.models.voyages.instance import ROUNDING
+from stockade.models.voyages.search import kernels
+from stockade.models.voyages.search.kernels import DAY, FOUND, Catch, Outlook, Path, Prices, Ship
+from stockade.models.voyages.search.pool import Pool
+from stockade.models.voyages.search.task import Task
+from stockade.schema.arrays import Floats, Ints
+from stockade.solving.run import OutOfTimeError, Run
+
+_STEPS_PER_CALL = 1_000_000
+_PAIRS_PER_CALL = 400_000
+_MOST_SEASONS = 12
+_BUFFER = 50_000
+_MOST_GROUPS = 2**32  # renumbered past this, lest they overflow
+
+Tariff = list[Prices]  # by vessel class
+
+
+def flat_tariff(task: Task, reward: Floats | None = None) -> Tariff:
+    """Ships and stock are free."""
+    free = np.zeros(task.days + 1)
+    return [Prices(0 * task.reward if reward is None else reward, free, free, free)] * len(
+        task.ships
+    )
+
+
+def best_voyages(
+    task: Task, tariff: Tariff, limit: float, run: Run, *, hasty: bool = False
+) -> tuple[Pool, Floats]:
+    """Good voyages below `limit`, and the least reduced cost of any that starts at each cargo.
+
+    Like `list_voyages`, it raises `OutOfTimeError` when the run stops.
+    """
+    size, width = len(task.reward), task.orders.max_stops
+    pools, least = [Pool.blank(0, width)], np.full(size, limit)
+    for walker in _walkers(task, tariff, run):
+        pool = Pool.blank(size, width)
+        catch = Catch(True, hasty, np.full(size, limit), pool.rows, pool.figures)
+        while not walker.advance(catch, 1):
+            pass
+        pools.append(pool[catch.limit < limit])
+        least = np.minimum(least, catch.limit)
+    return Pool.joined(pools), least
+
+
+def list_voyages(
+    task: Task, tariff: Tariff, limit: float, most: int, run: Run
+) -> tuple[Pool, float]:
+    """The `most` best voyages below `limit`, and a reduced cost below which the list is whole.
+
+    Dominated voyages are left out.
+    """
+    width, room = task.orders.max_stops, min(_BUFFER, 4 * most)
+    buffer = Pool.blank(room + max(len(ship.route) for ship in task.ships), width)
+    catch = Catch(False, False, np.full(len(task.reward), limit), buffer.rows, buffer.figures)
+    pools, fresh = [buffer[:0]], 0
+    for walker in _walkers(task, tariff, run):
+        over = False
+        while not over:
+            over = walker.advance(catch, room)
+            found, walker.path.state[FOUND] = walker.path.state[FOUND], 0
+            pools.append(Pool.joined([buffer[:found]]))  # a copy
+            if (fresh := fresh + found) < max(room, most // 2):
+                continue
+            pool, cut = _shortened(task, Pool.joined(pools), most)
+            pools, fresh, limit = [pool], 0, min(limit, cut)
+            catch.limit[:] = limit
+    pool, cut = _shortened(task, Pool.joined(pools), most) if fresh else (pools[0], limit)
+    return pool, min(limit, cut)
+
+
+def _shortened(task: Task, pool: Pool, most: int) -> tuple[Pool, float]:
+    pool = undominated(task, pool)
+    if len(pool) <= most:
+        return pool, math.inf
+    order = np.argsort(pool.reduced, kind="stable")
+    return pool[order[:most]], float(pool.reduced[order[most]])
+
+
+def undominated(task: Task, pool: Pool) -> Pool:
+    """Drop a voyage if another of its class, cargoes and period needs no more of anything."""
+    groups = _groups(task, pool)
+    # Rounded, since sums in another order differ in their last digit.
+    cost = ((pool.cost - task.burn * pool.load) / task.usual_cost()).round(13)
+    order = np.lexsort((pool.load, pool.free - pool.depart, cost, groups))
+    opens_group = np.diff(groups[order], prepend=-1) != 0
+    days = pool.depart[order] * task.reuse, np.minimum(pool.free[order], task.days) * task.reuse
+    load, kept = pool.load[order] * (task.plant is not None), np.empty(len(pool), np.int64)
+    size = kernels.mark_undominated(opens_group, *days, load, cost[order], kept)
+    return pool[order[kept[:size]]]
+
+
+def _groups(task: Task, pool: Pool) -> Ints:
+    """One number for each class, period and set of cargoes, which sorts faster than the parts."""
+    period, stops = task.orders.period, np.sort(pool.stops).T[::-1] + 1
+    groups = np.zeros(len(pool), np.int64)
+    for part in (*stops, period[pool.depart], pool.vessel):
+        if groups.max(initial=0) > _MOST_GROUPS:
+            groups = np.unique(groups, return_inverse=True)[1]
+        groups = groups * (part.max(initial=0) + 1) + part
+    return groups
+
+
+def _walkers(task: Task, tariff: Tariff, run: Run) -> Iterator[_Walker]:
+    """One for each class and season. Within a season the price of stock varies little."""
+    changes = np.flatnonzero(np.diff(task.orders.period[: task.days])) + 1
+    every = len(changes) // _MOST_SEASONS + 1
+    seasons = list(pairwise([0, *changes[every - 1 :: every].tolist(), task.days]))
+    for ship, prices in zip(task.ships, tariff, strict=True):
+        if task.counts[ship.number] or task.may_hire:
+            for first_day, end_day in seasons:
+                yield _Walker(task, ship, prices, first_day, end_day, run)
+
+
+class _Walker:
+    def __init__(
+        self, task: Task, ship: Ship, prices: Prices, first_day: int, end_day: int, run: Run
+    ) -> None:
+        orders, self._run, self._first_day = task.orders, run, first_day
+        size, depths = len(orders.port), orders.max_stops + 1
+        # Over t days, at most exp(-boil_off * t) of a load is kept.
+        least_days = np.maximum(orders.opens - (end_day - 1) - ROUNDING, 0)
+        need = orders.quantity * np.exp(np.minimum(orders.boil_off * least_days, 50))
+        value = max(prices.stock[first_day:end_day].min(), 0.0) * need - prices.reward
+        need[np.isinf(value)] = math.inf  # a cargo that is taken
+        onward = np.empty((orders.max_stops - 1, size, kernels.ROOM_STEPS + 1))
+        outlook = Outlook(need, value, np.empty(size), onward)
+        kernels.bound_homeward(orders, ship, prices, outlook)
+        step = _PAIRS_PER_CALL // size
+        for layer in range(len(onward)):
+            for first in range(0, size, step):
+                self._check()
+                kernels.bound_onward(orders, ship, outlook, layer, first, min(first + step, size))
+        self._facts = orders, ship, prices, outlook
+        self.path = Path(
+            np.zeros(3, np.int64), *np.zeros((4, depths), np.int64), *np.zeros((7, depths))
+        )
+        self.path.state[DAY], self.path.place[0], self.path.kept[0] = end_day, size, 1
+
+    def advance(self, catch: Catch, most_found: int) -> bool:
+        self._check()
+        limits = self._first_day, most_found, _STEPS_PER_CALL
+        return kernels.walk(*self._facts, self.path, catch, *limits)
+
+    def _check(self) -> None:
+        if self._run.stopped:
+            raise OutOfTimeError

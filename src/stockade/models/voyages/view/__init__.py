@@ -1,0 +1,37 @@
+"""A schedule in words, on a map, and as charts and tables."""
+
+from __future__ import annotations
+
+from stockade.models.voyages.evaluate import Schedule
+from stockade.models.voyages.instance import Instance
+from stockade.models.voyages.view import charts, story, tables
+from stockade.models.voyages.view.choices import Choices
+from stockade.models.voyages.view.map import geometries, route_map
+from stockade.report.view import View
+
+_LANES = "Shipping lanes: searoute (Apache 2.0), after Eurostat's SeaRoute."
+
+
+def build_view(instance: Instance, schedule: Schedule) -> View:
+    choices = Choices.of(instance, schedule)
+    blocks = (
+        route_map(instance, schedule, choices),
+        charts.gantt(instance, schedule),
+        charts.stock(instance, schedule),
+        charts.alternatives(instance, choices),
+        tables.voyages(instance, schedule),
+        tables.routes(instance, choices),
+        tables.declined(instance, schedule),
+        tables.periods(instance, schedule),
+        tables.ports(instance),
+    )
+    return View(
+        headline=story.headline(instance, schedule),
+        summary=list(story.summary(instance, schedule, choices)),
+        measure="blend of cost and risk" if instance.blend else "profit",
+        unit="" if instance.blend else instance.problem.cost_unit,
+        figures=list(story.figures(instance, schedule)),
+        blocks=[block for block in blocks if block is not None],
+        credits=[_LANES] if instance.sea else [],
+        geometries=geometries(instance, schedule),
+    )

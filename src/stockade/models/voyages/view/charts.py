@@ -1,0 +1,124 @@
+"""The ships' timetable, the plant's stock, and cost against risk."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from stockade.models.voyages.evaluate import Schedule
+from stockade.models.voyages.instance import NO_ROUTE, Instance
+from stockade.models.voyages.sailing import Trip
+from stockade.models.voyages.view.choices import RISK_UNIT, Choices
+from stockade.report.view import Chart, Gantt, Series, Span
+from stockade.schema.words import amount, headed
+
+_MOST_PAIRS = 7
+_ACTIVITIES = ("Laden", "Returning empty", "Waiting", "In port")
+
+
+def _day_label(instance: Instance) -> str:
+    start = instance.problem.start
+    return "Day" if start is None else f"Days from {start.isoformat()}"
+
+
+def gantt(instance: Instance, schedule: Schedule) -> Gantt | None:
+    if not schedule.trips:
+        return None
+    by_ship = sorted(
+        schedule.trips, key=lambda t: (t.voyage.vessel, len(t.voyage.ship), t.voyage.ship)
+    )
+    spans = [span for trip in by_ship for span in _spans(instance, trip)]
+    spans.sort(key=lambda span: _ACTIVITIES.index(span.activity))  # so that colours never swap
+    caption = "A laden leg bears the id of the cargo that it delivers."
+    return Gantt(title="The ships", x_label=_day_label(instance), spans=spans, caption=caption)
+
+
+def _spans(instance: Instance, trip: Trip) -> Iterator[Span]:
+    for leg in trip.legs:
+        cargo = "" if leg.cargo is None else instance.problem.cargoes["id"][leg.cargo]
+        served = leg.arrive + leg.wait
+        facts = [f"Voyage {trip.voyage.name}: {leg.start} to {leg.end}"]
+        facts += [] if leg.route == NO_ROUTE else [f"By {instance.routes[leg.route].id}"]
+        facts += [f"Cargo {cargo}, with {amount(leg.load, 'm³')} aboard"] if cargo else []
+        stages = (
+            ("Laden" if cargo else "Returning empty", leg.depart, leg.arrive),
+            ("Waiting", leg.arrive, served),
+            ("In port", served, leg.depart + leg.days),
+        )
+        for place, (activity, start, end) in enumerate(stages):
+            if end - start > 1e-6:
+                yield Span(
+                    lane=trip.voyage.ship,
+                    start=start,
+                    end=end,
+                    activity=activity,
+                    label=cargo if place == 0 or leg.route == NO_ROUTE else "",
+                    hover="\n".join(
+                        [*facts, f"From {instance.when(start)} to {instance.when(end)}"]
+                    ),
+                )
+
+
+def stock(instance: Instance, schedule: Schedule) -> Chart | None:
+    plant, output, tanks = instance.plant, schedule.output, instance.problem.storage
+    if plant is None or output is None:
+        return None
+    usual = float(np.median(np.diff(plant.first_day))) if len(plant.first_day) > 1 else 1.0
+    last_load = max((trip.voyage.depart + 1 for trip in schedule.trips), default=0)
+    days = np.r_[plant.first_day, max(plant.first_day[-1] + usual, last_load)]
+    flows = [
+        Series(name=name, x=days, y=np.r_[volumes, volumes[-1]], style="steps")
+        for name, volumes in (
+            ("Produced in the period", output.produced),
+            ("Loaded", output.loaded),
+        )
+    ]
+    limits = [
+        Series(name="Storage limits", x=days[[0, -1]], y=[level, level], role="before")
+        for level in ((tanks.min, tanks.max) if tanks else ())
+        if level
+    ]
+    level = Series(name="Stock", x=days, y=np.r_[plant.initial, output.stock], role="plan")
+    return Chart(
+        title="Stock at the plant",
+        x_label=_day_label(instance),
+        y_label="LNG (m³)",
+        series=[*limits, *flows, level],
+        caption="Stock is counted, and held to its limits, at the end of each period.",
+    )
+
+
+def alternatives(instance: Instance, choices: Choices) -> Chart | None:
+    pairs = [pair for pair in choices.pairs if len(pair) > 1]
+    if not pairs:
+        return None
+    problem, vessel = instance.problem, choices.vessel
+    daily_cost = float(problem.vessels["daily_cost"][vessel])
+    x_label = headed(f"Cost of one leg for {problem.vessels['id'][vessel]}", problem.cost_unit)
+
+    def plotted(name: str, routes: list[int], **look: Any) -> Series:
+        costs = [daily_cost * instance.sailing_days(vessel, route) for route in routes]
+        risks, hover = map(choices.risk, routes), map(choices.hover, routes)
+        return Series(name=name, x=costs, y=list(risks), hover=list(hover), **look)
+
+    shown = [route for pair in pairs[:_MOST_PAIRS] for route in pair]
+    lines = [
+        plotted(" to ".join(instance.routes[pair[0]].ends), list(pair))
+        for pair in pairs[:_MOST_PAIRS]
+    ]
+    dots = [
+        plotted(
+            "Not taken", [r for r in shown if not choices.legs[r]], style="dots", role="before"
+        ),
+        plotted("Sailed", [r for r in shown if choices.legs[r]], style="dots", role="plan"),
+    ]
+    which = f" These are the {_MOST_PAIRS} busiest pairs." if len(pairs) > _MOST_PAIRS else ""
+    return Chart(
+        title="Cost against risk, for each pair's routes",
+        x_label=x_label,
+        y_label=f"Risk ({RISK_UNIT})",
+        series=[*lines, *(one for one in dots if one.hover)],
+        caption=f"Each line joins the routes between two ports. Down and left is better.{which}",
+    )

@@ -1,0 +1,113 @@
+"""The schedule's tables."""
+
+from __future__ import annotations
+
+from stockade.models.voyages.evaluate import Schedule
+from stockade.models.voyages.instance import Instance
+from stockade.models.voyages.obstacles import lone_trips, obstacles
+from stockade.models.voyages.view.choices import RISK_UNIT, Choices, through
+from stockade.report.view import Listing
+from stockade.schema.words import amount, headed
+
+
+def voyages(instance: Instance, schedule: Schedule) -> Listing | None:
+    if not schedule.trips:
+        return None
+    days = ("Leaves", "Back") if instance.problem.start else ("Leaves (day)", "Back (day)")
+    columns = ["Voyage", "Ship", "Delivers", *days, "Boil-off (m³)"]
+    ids = instance.problem.cargoes["id"]
+    rows = [
+        [
+            trip.voyage.name,
+            trip.voyage.ship,
+            ", then ".join(f"{ids[leg.cargo]} to {leg.end}" for leg in trip.legs[:-1]),
+            *(instance.date(day) or round(day, 1) for day in (trip.voyage.depart, trip.back)),
+            round(trip.load - trip.delivered),
+            trip.expected_loss,
+            trip.ship_cost,
+        ]
+        for trip in schedule.trips
+    ]
+    columns += ["Expected loss (m³)", headed("Ship cost", instance.problem.cost_unit)]
+    return Listing(title="The voyages", columns=columns, rows=rows)
+
+
+def routes(instance: Instance, choices: Choices) -> Listing | None:
+    shown = [(number, instance.routes[number]) for pair in choices.pairs for number in pair]
+    if not shown:
+        return None
+    named = any(route.passages for _, route in shown)
+    rows: list[list[str | float]] = [
+        [
+            route.id,
+            *([] if instance.sea else route.ends),
+            *([through(route) if route.passages else ""] if named else []),
+            round(route.distance),
+            choices.risk(number),
+            choices.legs[number],
+        ]
+        for number, route in shown
+    ]
+    columns = ["Route", *([] if instance.sea else ["From", "To"]), *(["Passages"] if named else [])]
+    return Listing(
+        title="The routes and their alternatives",
+        columns=[*columns, "Distance (nm)", f"Risk ({RISK_UNIT})", "Legs sailed"],
+        rows=rows,
+        caption=f"Every route between two ports that the schedule joins.{choices.speed_note}",
+    )
+
+
+def declined(instance: Instance, schedule: Schedule) -> Listing | None:
+    if not schedule.declined:
+        return None
+    cargoes = instance.problem.cargoes
+    rows = [
+        [
+            *(cargoes[key][cargo] for key in ("id", "terminal", "quantity")),
+            instance.when((instance.opens[cargo] + instance.closes[cargo]) / 2),
+            _on_its_own(instance, cargo),
+        ]
+        for cargo in schedule.declined
+    ]
+    columns = ["Cargo", "Terminal", "Quantity (m³)", "Due", "On a voyage of its own"]
+    return Listing(title="Spot cargoes declined", columns=columns, rows=rows)
+
+
+def _on_its_own(instance: Instance, cargo: int) -> str:
+    if not (trips := lone_trips(instance, cargo)):
+        return obstacles(instance, cargo)
+    best, money = max(trip.value for trip in trips), instance.problem.cost_unit
+    if best <= 0:
+        return f"It would lose {amount(-best, money)}."
+    if instance.plant is None:
+        return f"It would earn {amount(best, money)}, given a free ship."
+    return f"It would earn {amount(best, money)} before production, given a free ship and stock."
+
+
+def periods(instance: Instance, schedule: Schedule) -> Listing | None:
+    if instance.plant is None:
+        return None
+    rows = [
+        [
+            instance.date(period["day"]) or period["day"],
+            *(round(period[key]) for key in ("produced", "loaded", "stock")),
+        ]
+        for period in schedule.details["stock"]
+    ]
+    first = "From" if instance.problem.start else "From (day)"
+    columns = [first, "Produced (m³)", "Loaded (m³)", "Closing stock (m³)"]
+    return Listing(title="Production", columns=columns, rows=rows)
+
+
+def ports(instance: Instance) -> Listing | None:
+    if instance.sea is None:
+        return None
+    return Listing(
+        title="The ports",
+        columns=["Port", "Lon", "Lat", "To the nearest lane (nm)"],
+        rows=[
+            [port, *instance.positions[port].tolist(), round(miles, 1)]
+            for port, miles in instance.sea.snapped.items()
+        ],
+        caption="Routes begin at the nearest point of the network, and distances count from there.",
+    )

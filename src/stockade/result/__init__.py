@@ -1,0 +1,137 @@
+"""What a solve or an evaluation gives back, and how it is saved and opened again."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from stockade.models.contract import Sense, StoppedBy
+from stockade.result.frozen import freeze
+from stockade.schema.errors import Fault, InputError
+from stockade.schema.version import FORMAT, __version__
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Result:
+    """A plan, its value and its proof. The fields are the keys of `result.json`."""
+
+    format: int = FORMAT
+    model: str
+    method: str
+    version: str = __version__
+    name: str | None
+    sense: Sense
+    status: Status
+    stopped_by: StoppedBy | None
+    objective: float | None
+    bound: float | None
+    gap: float | None
+    baseline: float | None
+    plan: Sequence[Mapping[str, Any]]
+    plan_columns: Sequence[str]
+    details: Mapping[str, Any]
+    seconds: Mapping[str, float]
+    settings: Mapping[str, Any]
+    warnings: Sequence[str]
+    history: Sequence[Mapping[str, float | None]]
+    view: Mapping[str, Any]
+    # The files that this result came from, which `save` must spare. Not saved.
+    _inputs: tuple[Path, ...] = field(default=(), compare=False)
+
+    def __post_init__(self) -> None:
+        for key in _KEYS:
+            object.__setattr__(self, key, freeze(getattr(self, key)))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Result:
+        """Open a saved `result.json`, or the folder that holds one."""
+        file = Path(path, "result.json") if Path(path).is_dir() else Path(path)
+        return cls(**_checked(_read_json(file), str(file)))
+
+    def to_json(self) -> str:
+        """The text of `result.json`: one key to a line, so that its top can be read by eye."""
+        lines = (f'  "{key}": {json.dumps(getattr(self, key), allow_nan=False)}' for key in _KEYS)
+        return "{\n" + ",\n".join(lines) + "\n}\n"
+
+    def to_dict(self) -> dict[str, Any]:
+        """A copy of every saved key, as plain dicts and lists."""
+        return dict(json.loads(self.to_json()))
+
+    def to_frame(self) -> pd.DataFrame:
+        """The plan, with the columns of `plan.csv`."""
+        import pandas as pd
+
+        return pd.DataFrame([dict(row) for row in self.plan], columns=list(self.plan_columns))
+
+    def save(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write the result, plan and report into a folder, and return the files' paths."""
+        from stockade.result.saving import save_result
+
+        return save_result(as_mapping(self), self.to_json(), Path(folder), self._inputs)
+
+    def __repr__(self) -> str:
+        return (
+            f"Result(model={self.model!r}, status={self.status!r}, objective={self.objective!r}, "
+            f"bound={self.bound!r}, plan=<{len(self.plan)} rows>)"
+        )
+
+    def _repr_html_(self) -> str:
+        from stockade.report import render_notebook
+
+        return render_notebook(as_mapping(self))
+
+
+_KEYS = tuple(part.name for part in fields(Result) if not part.name.startswith("_"))
+_REMEDY = "Give a result.json as `stockade solve --out` wrote it."
+
+
+def as_mapping(result: Result) -> Mapping[str, Any]:
+    """The saved keys, without the cost of a copy."""
+    return {key: getattr(result, key) for key in _KEYS}
+
+
+def _read_json(file: Path) -> Any:
+    from stockade.inputs import read_text
+
+    try:
+        return json.loads(read_text(file))
+    except json.JSONDecodeError as error:
+        fault = Fault(f"This is not whole JSON: {error.msg}.", _REMEDY, str(file), row=error.lineno)
+        raise InputError(fault) from None
+    except (RecursionError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(Fault("This JSON is not a result.", _REMEDY, str(file))) from None
+
+
+def _checked(saved: Any, file: str) -> dict[str, Any]:
+    from typing import get_type_hints
+
+    from pydantic import TypeAdapter, ValidationError
+
+    if not isinstance(saved, dict) or not isinstance(saved.get("format"), int):
+        raise InputError(Fault("This is not a Stockade result.", _REMEDY, file))
+    if saved["format"] > FORMAT:
+        message = f"It has format {saved['format']}, and this Stockade reads up to {FORMAT}."
+        raise InputError(Fault(message, "Upgrade Stockade.", file))
+    faults = []
+    kinds = get_type_hints(Result)
+    for key in _KEYS:
+        try:
+            TypeAdapter(kinds[key]).validate_python(saved[key], strict=True)
+        except KeyError:
+            faults.append(Fault("The key is missing.", _REMEDY, file, key))
+        except ValidationError as error:
+            faults.append(Fault(f"{error.errors()[0]['msg']}.", _REMEDY, file, key))
+    if faults:
+        raise InputError(*faults)
+    return {key: saved[key] for key in _KEYS}

@@ -1,0 +1,1 @@
+"""What every layer shares: described keys and columns, faults, units in words, and versions."""

@@ -1,5 +1,0 @@
-"""Which sonars do we buy for a harbour, and where do they sit each month?"""
-
-from stockade.sonar.problem import Problem
-
-__all__ = ["Problem"]
