@@ -25,6 +25,7 @@ lint: .venv/has-test .venv/has-lint
 	$(BIN)/lint-imports
 
 format: .venv/has-lint
+	$(BIN)/python tools/write_key_tables.py
 	$(BIN)/ruff check --fix-only
 	$(BIN)/ruff format
 

@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 from stockade.models.registry import MODELS, find_model
+from tools.write_key_tables import current
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -56,10 +57,14 @@ def test_links_lead_somewhere(page):
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_every_key_and_method_is_documented(name):
+def test_every_method_is_documented(name):
     model = find_model(name)
-    page = (ROOT / f"docs/{name}.md").read_text(encoding="utf-8")
-    keys = set(model.problem.model_fields) - {"model", "name", "credits", "format"}
-    assert [key for key in keys if not re.search(rf"`{key}\b", page)] == []
     listed = re.findall(rf"^\| `{name}` \| `(.*?)`", (ROOT / "docs/methods.md").read_text(), re.M)
-    assert ["auto", *listed] == list(model.methods)
+    assert {"auto", *listed} == set(model.methods)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_key_tables_are_current(page):
+    text = page.read_text(encoding="utf-8")
+    assert text == current(text), "Run make format."
+    assert page.stem not in MODELS or f"<!-- keys: {page.stem} -->" in text

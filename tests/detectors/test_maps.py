@@ -11,7 +11,8 @@ from PIL import Image
 from pyproj import Geod
 
 import stockade
-from stockade.detectors import Problem, maps
+from stockade.detectors import Problem
+from stockade.models.detectors import maps
 from tests.detectors.brute import plaza
 
 pytestmark = pytest.mark.xdist_group("detectors")

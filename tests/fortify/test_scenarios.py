@@ -5,7 +5,8 @@ import math
 import pytest
 
 import stockade
-from stockade.fortify import Problem, methods, problem
+from stockade.fortify import Problem
+from stockade.models.fortify import methods, problem
 from stockade.models.fortify.model import MODEL
 from stockade.models.fortify.siting import Siting
 from stockade.schema.errors import InputError, PlanError

@@ -45,7 +45,7 @@ class Toy(Problem):
     model: Literal["toy"] = "toy"
     demand: Annotated[Table, TOWNS]
     types: Annotated[Table | None, TYPES] = None
-    area: Annotated[Shapes, shapes_key()] | None = None
+    area: Annotated[Shapes | None, shapes_key()] = None
     losses: int | dict[int, float] | UpTo
     protect: int | None = Field(None, ge=0)
     budget: float | None = None

@@ -6,30 +6,37 @@ import sys
 
 import pytest
 
-INNER = """from stockade.solving.kernels import subkernel
+CONSTANTS = """from collections import namedtuple
+SCALE = {}
+Pair = namedtuple("Pair", "{}")
+"""
+INNER = """from constants import SCALE
+from stockade.solving.kernels import subkernel
 
 @subkernel
 def inner():
-    return {}
+    return {} * SCALE
 """
-OUTER = """from inner import inner
+OUTER = """from constants import Pair
+from inner import inner
 from stockade.solving.kernels import compiling_outside, kernel
 from stockade.solving.run import Run
 
 @kernel
-def outer():
-    return inner()
+def outer(pair):
+    return inner() * pair.left
 
 stages = set()
 run = Run(observer=lambda step: stages.add(step.stage))
 with compiling_outside(run):
-    print(outer(), *stages)
+    print(outer(Pair(left=1, right=0)), *stages)
 """
 
 
 @pytest.fixture
 def run_outer(tmp_path):
     (tmp_path / "inner.py").write_text(INNER.format(1))
+    (tmp_path / "constants.py").write_text(CONSTANTS.format(1, "left right"))
     (tmp_path / "outer.py").write_text(OUTER)
     environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
     command = [sys.executable, "-B", tmp_path / "outer.py"]
@@ -43,9 +50,26 @@ def test_cache_is_used_until_a_subkernel_changes_or_it_is_damaged(run_outer, tmp
     assert run_outer() == ["1"]
     (tmp_path / "inner.py").write_text(INNER.format(2))
     assert run_outer() == ["2", "compiling"]
-    for index in tmp_path.rglob("*.nbi"):
-        index.write_bytes(index.read_bytes()[:40])
+    for code in tmp_path.rglob("*.nbc"):
+        code.write_bytes(code.read_bytes()[:-40])
     assert run_outer() == ["2", "compiling"]
+
+
+def test_a_file_with_no_kernel_renews_the_kernels_that_use_it(run_outer, tmp_path):
+    run_outer()
+    (tmp_path / "constants.py").write_text(CONSTANTS.format(3, "left right"))
+    assert run_outer() == ["3", "compiling"]
+    (tmp_path / "constants.py").write_text(CONSTANTS.format(3, "right left"))
+    assert run_outer() == ["3", "compiling"]
+
+
+def test_a_failed_write_leaves_no_way_to_old_code(run_outer, tmp_path):
+    """A limit on the size of files would let a small index through, and stop the code."""
+    run_outer()
+    (tmp_path / "inner.py").write_text(INNER.format(2))
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))\n"
+    (tmp_path / "outer.py").write_text(limit + OUTER)
+    assert run_outer() == run_outer() == ["2", "compiling"]
 
 
 def test_kernels_run_where_nothing_can_be_written(run_outer, tmp_path):

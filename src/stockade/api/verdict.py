@@ -8,7 +8,8 @@ from typing import Any
 
 from stockade.models.contract import Outcome, Sense, StoppedBy
 from stockade.result import Status
-from stockade.solving.run import OPTIMAL_GAP, Run, relative_gap
+from stockade.solving.run import Run
+from stockade.solving.tolerances import OPTIMAL_GAP, relative_gap
 
 # A bound of 1e-12 beside an objective of 0 is rounding, which no relative test can tell.
 _ROUNDING = 1e-9

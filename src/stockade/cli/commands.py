@@ -184,3 +184,14 @@ def report(
     folder = out or (result if result.is_dir() else result.parent)
     (written,) = write_files(folder, {"report.html": page}, [result])
     say(f"Wrote {written}")
+
+
+@app.command()
+def schema(model: Annotated[str, Argument(metavar="MODEL", help="Such as fortify.")]) -> None:
+    """Print a model's keys as JSON Schema, for editors of TOML."""
+    import json
+
+    from stockade.models.registry import find_model
+    from stockade.schema.json_schema import json_schema
+
+    say(json.dumps(json_schema(find_model(model).problem), indent=2))

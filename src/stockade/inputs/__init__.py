@@ -2,17 +2,16 @@
 
 A model declares its keys on a `Problem`::
 
-    DEMAND = Schema(Column("id", "id", unique=True), Column("weight", "number", minimum=0),
-                    position="required")
+    DEMAND = Schema(Column("weight", "number", "People served.", minimum=0), position="required")
 
     class Problem(inputs.Problem):
         model: Literal["fortify"] = "fortify"
-        demand: Annotated[Table, DEMAND]
-        protect: int = Field(ge=0)
+        demand: Given[Table] = key("The towns.", reads=DEMAND)
+        protect: int = key("The most to protect.", default=1, unit="facilities", ge=0)
 """
 
 from stockade.inputs.changes import parse_value
-from stockade.inputs.loaded import FromFile, Loaded, find_file
+from stockade.inputs.loaded import Loaded, find_file
 from stockade.inputs.problem import Problem, fingerprint, input_files, read_seconds, settings_of
 from stockade.inputs.reading import read_table
 from stockade.inputs.scenario import load_problem, read_scenario
@@ -20,12 +19,13 @@ from stockade.inputs.shapes import Shapes, read_shapes, shapes_key
 from stockade.inputs.source import TableSource
 from stockade.inputs.table import Table
 from stockade.inputs.text import escape_cell, read_text
-from stockade.schema.columns import Column, Schema
-from stockade.schema.keys import Keys
+from stockade.schema.columns import Column, FromFile, Schema
+from stockade.schema.keys import Given, Keys, key
 
 __all__ = [
     "Column",
     "FromFile",
+    "Given",
     "Keys",
     "Loaded",
     "Problem",
@@ -37,6 +37,7 @@ __all__ = [
     "find_file",
     "fingerprint",
     "input_files",
+    "key",
     "load_problem",
     "parse_value",
     "read_scenario",

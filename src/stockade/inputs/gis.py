@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stockade.inputs.grid import Grid, check_size, from_columns
-from stockade.inputs.source import Options
 from stockade.inputs.text import decode_unmarked
 from stockade.schema.arrays import Floats
 from stockade.schema.errors import Fault, InputError, suggest
+from stockade.schema.mapping import Options
 
 if TYPE_CHECKING:
     from stockade.inputs.table import Table

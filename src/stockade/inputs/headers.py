@@ -10,9 +10,10 @@ from difflib import get_close_matches
 from typing import Any
 
 from stockade.inputs.cells import as_text
-from stockade.inputs.source import Options, Pick, Picks
+from stockade.inputs.source import Picks
 from stockade.schema.columns import Column, Schema
 from stockade.schema.errors import Fault, InputError, suggest
+from stockade.schema.mapping import Options, Pick
 
 
 def tidy(header: str) -> str:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import hashlib
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic_core import core_schema
 
 from stockade.schema.errors import Fault, InputError, suggest
 
@@ -37,20 +38,14 @@ class Loaded:
         vars(self).update(state)
         Loaded.__post_init__(self)
 
+    @classmethod
+    def __get_pydantic_core_schema__(cls, *_: Any) -> Any:
+        """Its reader has checked it, so pydantic need not look inside."""
+        return core_schema.is_instance_schema(cls)
+
     def summary(self) -> dict[str, Any]:
         """What a saved result says of this value: JSON, with no path of this machine."""
         return {"file": self.files[0].name} if self.files else {}
-
-
-@dataclass(frozen=True)
-class FromFile:
-    """Declares a top-level key as `Annotated[FloorMap, FromFile(read_map)]`.
-
-    It calls `reader(value, key=key, folder=folder)` with whatever the user gave, unless that is
-    None or already `Loaded`. The reader resolves paths with `find_file`, and raises `InputError`.
-    """
-
-    reader: Callable[..., Loaded]
 
 
 def find_file(name: object, *, key: str | None = None, folder: Path | None = None) -> Path:

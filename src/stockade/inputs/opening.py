@@ -19,11 +19,11 @@ from stockade.inputs.grid import Grid, from_columns, from_frame, from_records
 from stockade.inputs.headers import Wanted, find_column
 from stockade.inputs.loaded import find_file, unreadable
 from stockade.inputs.numbers import MISSING
-from stockade.inputs.source import Options
 from stockade.inputs.table import Table
 from stockade.inputs.workbook import WORKBOOKS, open_workbook
 from stockade.schema.arrays import Bools, Ints
 from stockade.schema.errors import Fault, InputError, suggest
+from stockade.schema.mapping import Options
 
 
 @dataclass(frozen=True)

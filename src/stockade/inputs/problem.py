@@ -8,34 +8,36 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar, Self, get_args
+from typing import Any, ClassVar, Self
 
 from pydantic import PrivateAttr, field_validator
 
 from stockade.inputs.changes import apply_changes, edit_cells
-from stockade.inputs.loaded import FromFile, Loaded, digest
+from stockade.inputs.loaded import Loaded, digest
 from stockade.inputs.reading import read_table
 from stockade.inputs.table import Table
-from stockade.schema.columns import Schema
+from stockade.schema.columns import FromFile
+from stockade.schema.describe import readers_of
 from stockade.schema.errors import Fault, InputError
 from stockade.schema.keys import Keys, check_keys, key_names
+from stockade.schema.keys import key as described
 from stockade.schema.version import FORMAT
 
 
 class Problem(Keys):
     """A model's keys, with every file read and checked. Immutable, and picklable with its data.
 
-    A subclass declares `model: Literal["name"] = "name"`, its tables as
-    `Annotated[Table, schema]`, and checks that span keys in `faults`. Changing one key of a group
+    A subclass declares `model: Literal["name"] = "name"`, its keys with `key`, and
+    checks that span keys in `faults`. Changing one key of a group
     in `exclusive` drops the others of that group.
     """
 
     exclusive: ClassVar[tuple[tuple[str, ...], ...]] = ()
 
-    model: str
-    name: str | None = None
-    credits: str | None = None
-    format: int = FORMAT
+    model: str = described("Which question is asked.")
+    name: str | None = described("The title of the report.", default=None)
+    credits: str | None = described("Sources to credit in the report.", default=None, rare=True)
+    format: int = described("The version of the scenario's format.", default=FORMAT, rare=True)
 
     _scenario: Path | None = PrivateAttr(None)
     _files: tuple[Path, ...] = PrivateAttr(())
@@ -82,17 +84,6 @@ def format_fault(number: int) -> Fault:
     """The fault of a scenario whose `format` is not ours."""
     remedy = "Upgrade Stockade to read it." if number > FORMAT else f"Write format = {FORMAT}."
     return Fault(f"This version reads format {FORMAT}.", remedy, key="format", value=str(number))
-
-
-def readers_of(kind: type[Problem]) -> dict[str, Schema | FromFile]:
-    """How each file-backed key is read."""
-    readers = {}
-    for name, info in kind.model_fields.items():
-        inner = [getattr(form, "__metadata__", ()) for form in get_args(info.annotation)]
-        for note in (note for notes in (info.metadata, *inner) for note in notes):
-            if isinstance(note, Schema | FromFile):
-                readers[info.alias or name] = note
-    return readers
 
 
 def fill(

@@ -16,12 +16,13 @@ from stockade.inputs.headers import Wanted, missing_column, misspelt_columns, ti
 from stockade.inputs.numbers import Style, decimal_mark
 from stockade.inputs.opening import Cells, is_matrix, open_grid, take_matrix, take_rows
 from stockade.inputs.positions import choose_axes, place, position_faults
-from stockade.inputs.source import Options, Pick, TableSource, split_source
+from stockade.inputs.source import TableSource, split_source
 from stockade.inputs.table import Table, first_alike, repeat_faults, unique_groups
 from stockade.inputs.text import unescape_cell
 from stockade.schema.arrays import Bools, Ints
 from stockade.schema.columns import Schema
 from stockade.schema.errors import Fault, InputError
+from stockade.schema.mapping import Options, Pick
 
 _Flaw = tuple[int, str, str, str]  # row index, column, message, remedy
 _GEOMETRY = "geometry"

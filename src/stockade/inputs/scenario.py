@@ -12,10 +12,11 @@ from typing import Any, get_args
 
 from stockade.inputs.changes import apply_changes
 from stockade.inputs.loaded import find_file
-from stockade.inputs.problem import Problem, fill, format_fault, readers_of
+from stockade.inputs.problem import Problem, fill, format_fault
 from stockade.inputs.source import OPTIONS
 from stockade.inputs.text import decode_file
 from stockade.schema.columns import Schema
+from stockade.schema.describe import readers_of
 from stockade.schema.errors import Fault, InputError
 from stockade.schema.keys import Keys, key_names
 from stockade.schema.version import FORMAT

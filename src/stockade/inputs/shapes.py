@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stockade.inputs.loaded import FromFile, Loaded
+from stockade.inputs.loaded import Loaded
 from stockade.inputs.reading import read_rows
 from stockade.inputs.table import MOST_FAULTS, Table
-from stockade.schema.columns import Schema
+from stockade.schema.columns import FromFile, Schema
 from stockade.schema.errors import Fault, InputError
+from stockade.schema.mapping import Options
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -39,8 +40,8 @@ class Shapes(Loaded):
 
 
 def shapes_key(schema: Schema | None = None) -> FromFile:
-    """Declares a key as `Annotated[Shapes | None, shapes_key(schema)]`."""
-    return FromFile(partial(read_shapes, schema=schema))
+    """Declares a key of polygons: `key(..., reads=shapes_key(schema))`."""
+    return FromFile(partial(read_shapes, schema=schema), schema, (Options,))
 
 
 def read_shapes(

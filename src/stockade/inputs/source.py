@@ -5,13 +5,11 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Literal, Protocol, TypeAlias
-
-from pydantic import Field
+from typing import Any, Protocol, TypeAlias
 
 from stockade.schema.columns import Schema
 from stockade.schema.errors import Fault, InputError, suggest
-from stockade.schema.keys import Keys
+from stockade.schema.mapping import Options, Pick
 
 
 class HasColumns(Protocol):
@@ -24,33 +22,6 @@ class HasColumns(Protocol):
 TableSource: TypeAlias = (
     str | os.PathLike[str] | Mapping[str, Any] | Sequence[Mapping[str, Any]] | HasColumns
 )
-
-
-class Pick(Keys):
-    """A column by its letter or number, or one value for every row."""
-
-    letter: str | None = Field(None, pattern="^[A-Za-z]{1,3}$")
-    number: int | None = Field(None, ge=1)
-    value: Any = None
-
-
-class Options(Keys):
-    """The keys of a mapping, besides `file`, `data` and the columns."""
-
-    sheet: str | None = None
-    layer: str | None = None
-    encoding: str | None = None
-    delimiter: Literal[",", ";", "\t", "|", " ", ":"] | None = None
-    decimal: Literal[".", ","] | None = None
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    header_row: int | None = Field(None, ge=0, le=1000)
-    first_row: int | None = Field(None, ge=1)
-    last_row: int | None = Field(None, ge=1)
-    crs: str | None = None
-    west_positive: bool = False
-    where: dict[str, Any] = Field(default_factory=dict)
-    skip_unplaced: bool = False
-    skip_repeats: bool = False
 
 
 OPTIONS = ("file", "data", *Options.model_fields)

@@ -22,7 +22,33 @@ Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Result:
-    """A plan, its value and its proof. The fields are the keys of `result.json`."""
+    """A plan, its value and its proof. The fields are the keys of `result.json`.
+
+    format: The version of the file's format.
+    model: The question that was asked.
+    method: How it was solved: `evaluate` for your own plan.
+    version: The Stockade that wrote it.
+    name: The scenario's title.
+    sense: `min` or `max`.
+    status: `optimal` (a gap of at most 1e-6), `feasible`, `infeasible` (proved; `details.reasons`
+        says why) or `unknown` (no plan found).
+    stopped_by: `proof`, `gap`, `time`, `interrupt` or `heuristic`; null for a finished `evaluate`.
+    objective: The plan's value, recomputed from the plan and never copied from a search.
+    bound: A proved bound on the optimum, or null.
+    gap: abs(objective - bound) / abs(objective); 0 if the two are equal; null without a bound, or
+        if only the objective is 0.
+    baseline: The objective with no protection, where that has a meaning.
+    plan: The rows of `plan.csv`.
+    plan_columns: The header of `plan.csv`.
+    details: The model's own findings: see its page.
+    seconds: `read`, `prepare` and `solve`. The last covers the search and scoring its plan.
+        Comparisons in `details` use what is left of the time limit, and are not counted.
+    settings: The limits, and under `scenario` its keys, with each table as a file name and a row
+        count.
+    warnings: What did not stop the run, but should be known.
+    history: `seconds`, `objective` and `bound` as the search went.
+    view: What the report draws.
+    """
 
     format: int = FORMAT
     model: str

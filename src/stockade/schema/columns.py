@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal
 
@@ -37,7 +38,9 @@ class Column:
 
     name: str
     kind: Kind
+    meaning: str = ""
     _: KW_ONLY
+    unit: str = ""
     required: bool = True
     default: Any = None
     aliases: tuple[str, ...] = ()
@@ -60,12 +63,17 @@ class Column:
         return (self.name, *self.aliases, *USUAL_ALIASES.get(self.name, ()))
 
 
-AXES = tuple(Column(name, "number", required=False) for name in ("lon", "lat", "x", "y"))
+AXES = (
+    Column("lon", "number", "Longitude, east positive.", unit="degrees", required=False),
+    Column("lat", "number", "Latitude, north positive.", unit="degrees", required=False),
+    Column("x", "number", "The position to the east, on a plane.", required=False),
+    Column("y", "number", "The position to the north, on a plane.", required=False),
+)
 
 
 @dataclass(frozen=True, init=False)
 class Schema:
-    """The columns of a table. As `Annotated[Table, schema]` it declares a key of a `Problem`.
+    """The columns of a table. A key of a `Problem` names it as `key(..., reads=schema)`.
 
     position   whether rows have lon/lat, x/y or a point geometry: see `Table.positions`
     unplaced   a row whose position is blank is refused, skipped (`Table.skipped` counts them),
@@ -104,3 +112,18 @@ class Schema:
         axes = AXES if self.position != "none" else ()
         own = {column.name: column for column in self.columns}
         return own | {axis.name: axis for axis in axes if axis.name not in own}
+
+
+@dataclass(frozen=True)
+class FromFile:
+    """How a key that is no plain table is read: `key(..., reads=FromFile(read_map))`.
+
+    It calls `reader(value, key=key, folder=folder)` with whatever the user gave, unless that is
+    None or already `Loaded`. The reader resolves paths with `find_file`, and raises `InputError`.
+    `schema` describes the columns that it takes, and `options` are the groups of `Keys` that its
+    mapping may hold besides.
+    """
+
+    reader: Callable[..., Any]
+    schema: Schema | None = None
+    options: tuple[type[Any], ...] = ()

@@ -5,33 +5,85 @@ from __future__ import annotations
 import datetime as dt
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from functools import wraps
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar, dataclass_transform
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, ValidationError, model_validator
 
+from stockade.schema import describe
+from stockade.schema.columns import FromFile, Schema
 from stockade.schema.errors import Fault, InputError, suggest
+
+HeldT = TypeVar("HeldT")
 
 if TYPE_CHECKING:
     from pydantic.fields import FieldInfo
     from pydantic_core import ErrorDetails
 
-    # A key takes more than it holds: a path becomes a Table. Hiding BaseModel keeps type checkers
-    # from deriving a constructor that takes only the latter.
+    # Hides BaseModel, whose constructor type checkers would derive without regard to `Given`.
     class _Base:
         model_config: ClassVar[ConfigDict]
         model_fields: ClassVar[dict[str, FieldInfo]]
         model_fields_set: set[str]
         model_dump: Any
+        model_json_schema: ClassVar[Any]
+
+    class Given(Generic[HeldT]):
+        """A key that takes more than it holds: a path becomes a `Table`, and a list a tuple."""
+
+        def __get__(self, group: object, kind: object = None) -> HeldT: ...
+        def __set__(self, group: object, value: object) -> None: ...
 
 else:
     _Base = BaseModel
 
+    class Given:
+        def __class_getitem__(cls, held):
+            return held
+
+
 _QUOTES = "Write it as a plain number, such as 1200 or 0.5, with no quotes or separators."
 
 
-class Keys(_Base):
-    """A frozen group of keys. Declare them as pydantic fields; bad values raise `InputError`.
+def key(
+    meaning: str,
+    *,
+    default: Any = ...,
+    unit: str = "",
+    reads: Schema | FromFile | None = None,
+    rare: bool = False,
+    **limits: Any,
+) -> Any:
+    """The one description of a key, which help, editors, forms and the docs all draw on.
+
+    Without `default` it is required. `reads` says how its file is read, a form folds a `rare` key
+    away, and `limits` are pydantic's: `ge`, `gt`, `le`, `lt`.
+    """
+    notes = {name: note for name, note in (("x-unit", unit), ("x-rare", rare)) if note}
+    info = Field(default, description=meaning, json_schema_extra=dict(notes), **limits)
+    info.metadata += [reads] if reads else []
+    return info
+
+
+@dataclass_transform(kw_only_default=True, field_specifiers=(key, PrivateAttr))
+class _Described(_Base):
+    @classmethod
+    def __pydantic_init_subclass__(cls) -> None:
+        """Gives each group a constructor of its own, whose signature and help list its keys."""
+        inherited = cls.__init__
+
+        @wraps(inherited)
+        def construct(self: Any, /, **keys: Any) -> None:
+            inherited(self, **keys)
+
+        construct.__doc__ = describe.help_text(cls)
+        vars(construct)["__signature__"] = describe.signature(cls)
+        cls.__init__ = construct  # type: ignore[method-assign, assignment]
+
+
+class Keys(_Described):
+    """A frozen group of keys, each declared with `key`. Bad values raise `InputError`.
 
     A validator may raise `ValueError` with a sentence, or `InputError` with faults.
     """

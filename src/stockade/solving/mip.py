@@ -17,8 +17,9 @@ from stockade.inputs.writing import draft_of
 from stockade.schema.arrays import Floats
 from stockade.schema.errors import Fault, InputError
 from stockade.solving.program import Program
-from stockade.solving.run import OPTIMAL_GAP, Run
+from stockade.solving.run import Run
 from stockade.solving.scaling import scaled
+from stockade.solving.tolerances import OPTIMAL_GAP
 
 if TYPE_CHECKING:
     from stockade.solving.highs import News

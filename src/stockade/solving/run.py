@@ -11,7 +11,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
-OPTIMAL_GAP = 1e-6
+from stockade.solving.tolerances import OPTIMAL_GAP, relative_gap
+
 # Preparing may run this far past the limit, so that even a limit of zero gives a plan.
 PREPARE_GRACE_SECONDS = 0.75
 _MOST_HISTORY = 400
@@ -33,14 +34,6 @@ class Progress:
 
 class OutOfTimeError(Exception):
     """Unwinds work that has no plan to show yet. The result's status is then `unknown`."""
-
-
-def relative_gap(objective: float | None, bound: float | None) -> float | None:
-    if objective is None or bound is None or not math.isfinite(objective - bound):
-        return None
-    if objective == bound:
-        return 0.0
-    return abs(objective - bound) / abs(objective) if objective else None
 
 
 def available_cores() -> int:

@@ -9,7 +9,7 @@ from typing import Any
 
 from stockade.report.view import Block, Chart, HeatMap, Series, Shading
 from stockade.schema.words import headed
-from stockade.solving.run import OPTIMAL_GAP
+from stockade.solving.tolerances import OPTIMAL_GAP
 from stockade.sweeps.grid import Grid
 from stockade.sweeps.job import Summary
 

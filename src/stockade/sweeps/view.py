@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from stockade.report.view import Block, Chart, Figure, Listing, Series, View
 from stockade.schema.words import amount, count, percent, series
-from stockade.solving.run import OPTIMAL_GAP
+from stockade.solving.tolerances import OPTIMAL_GAP
 from stockade.sweeps import curves as drawing
 from stockade.sweeps.curves import Curves, describe
 from stockade.sweeps.grid import Entry, Grid

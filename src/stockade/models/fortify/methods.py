@@ -18,7 +18,8 @@ from stockade.models.fortify.siting import Siting, open_sites
 from stockade.schema.arrays import Bools, Floats
 from stockade.schema.errors import Fault, InputError
 from stockade.schema.words import amount, count, percent
-from stockade.solving.run import OPTIMAL_GAP, OutOfTimeError, Run
+from stockade.solving.run import OutOfTimeError, Run
+from stockade.solving.tolerances import OPTIMAL_GAP
 
 _SITING_SHARE = 0.7  # of the time, where there is protection to plan afterwards
 

@@ -13,7 +13,8 @@ from stockade.models.monitors.methods import METHODS
 from stockade.models.monitors.problem import Problem
 from stockade.models.monitors.view import build_view
 from stockade.report.view import View
-from stockade.solving.run import OPTIMAL_GAP, Run
+from stockade.solving.run import Run
+from stockade.solving.tolerances import OPTIMAL_GAP
 
 
 class Monitors(Model[Problem, Instance, Plan, Assessment]):

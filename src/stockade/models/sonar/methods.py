@@ -19,7 +19,8 @@ from stockade.models.sonar.search.incumbent import Incumbent
 from stockade.models.sonar.search.task import Task, build_task
 from stockade.schema.arrays import Ints
 from stockade.schema.errors import InputError, unsupported
-from stockade.solving.run import OPTIMAL_GAP, Run
+from stockade.solving.run import Run
+from stockade.solving.tolerances import OPTIMAL_GAP
 
 _Stage = Callable[[Task, Run, Iterable[Ints]], tuple[Incumbent, dict[str, Any]]]
 

@@ -15,7 +15,8 @@ from stockade.models.voyages.search.pool import Pool
 from stockade.models.voyages.search.seeds import first_voyages, unservable
 from stockade.models.voyages.search.task import Task
 from stockade.schema.words import count, series
-from stockade.solving.run import OPTIMAL_GAP, OutOfTimeError, Run
+from stockade.solving.run import OutOfTimeError, Run
+from stockade.solving.tolerances import OPTIMAL_GAP
 
 _MOST_REASONS = 20
 _SECONDS_PER_QUESTION = 8.0

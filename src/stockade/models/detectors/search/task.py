@@ -10,7 +10,8 @@ from stockade.models.detectors.choices import Choices
 from stockade.models.detectors.plan import LEEWAY
 from stockade.models.detectors.search.matrix import Matrix
 from stockade.schema.arrays import Floats, Ints
-from stockade.solving.run import OPTIMAL_GAP, Run
+from stockade.solving.run import Run
+from stockade.solving.tolerances import OPTIMAL_GAP
 
 NO_NEEDS = np.empty(0)
 

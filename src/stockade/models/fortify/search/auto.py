@@ -14,7 +14,8 @@ from stockade.models.fortify.search.polish import Polish
 from stockade.models.fortify.search.starts import hold_lifelines, most_critical
 from stockade.models.fortify.search.task import Task, Trial
 from stockade.schema.arrays import Bools, Floats
-from stockade.solving.run import OPTIMAL_GAP, Run
+from stockade.solving.run import Run
+from stockade.solving.tolerances import OPTIMAL_GAP
 
 ROUND = 10 * SLICE
 _ROUNDS_PER_PROBE, _MOST_PROBES_IN_A_ROW = 10, 5

@@ -14,8 +14,9 @@ from stockade.models.fortify.search.pool import Pool
 from stockade.models.fortify.search.task import Task, Trial
 from stockade.models.fortify.search.threats import Levels
 from stockade.schema.arrays import Bools, Floats
-from stockade.solving.run import OPTIMAL_GAP, Run
+from stockade.solving.run import Run
 from stockade.solving.threads import in_threads
+from stockade.solving.tolerances import OPTIMAL_GAP
 
 # Kernels count their work in units of about a nanosecond, so that one thread is deterministic.
 SLICE = 3_000_000

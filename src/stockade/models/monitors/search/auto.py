@@ -15,8 +15,9 @@ from stockade.models.monitors.search.barriers import barriers
 from stockade.models.monitors.search.explorer import Explorer, Findings, Limits, Task
 from stockade.models.monitors.search.frontier import Frontier
 from stockade.models.monitors.search.polish import Polisher
-from stockade.solving.run import OPTIMAL_GAP, OutOfTimeError, Run
+from stockade.solving.run import OutOfTimeError, Run
 from stockade.solving.threads import in_threads
+from stockade.solving.tolerances import OPTIMAL_GAP
 
 _SLICE = 25_000_000  # of work, in rough nanoseconds
 _POLISH_PER_MONITOR = 0.04  # of the tree's work; the more monitors, the less a tree finds alone

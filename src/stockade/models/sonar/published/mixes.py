@@ -9,7 +9,8 @@ from stockade.models.sonar.search.placement import count_variables, limit_spend
 from stockade.schema.arrays import Ints
 from stockade.solving.mip import solve_mip
 from stockade.solving.program import Builder
-from stockade.solving.run import OPTIMAL_GAP, Run
+from stockade.solving.run import Run
+from stockade.solving.tolerances import OPTIMAL_GAP
 
 MOST_TRIED = 12  # round prices tie by the thousand
 

@@ -8,7 +8,8 @@ import threading
 from stockade.models.sonar.search.board import loss_of
 from stockade.models.sonar.search.task import Task
 from stockade.schema.arrays import Ints
-from stockade.solving.run import OPTIMAL_GAP, Run
+from stockade.solving.run import Run
+from stockade.solving.tolerances import OPTIMAL_GAP
 
 
 class Incumbent:
