@@ -1,30 +1,31 @@
-"""Run the benchmark suites: python -m benchmarks [--quick] [--write PAGE] [SUITE ...]"""
+"""Run the benchmark suites: python -m benchmarks [--quick] [--save] [SUITE ...]"""
 
 import argparse
 from importlib import import_module
 from pathlib import Path
 
 from benchmarks import table
-from stockade.models.registry import MODELS
 
-# A suite's rows bear its name in their first column.
-SUITES = [MODELS[0], "siting", *MODELS[1:], "sweeps"]
+MODULES = sorted(Path(__file__).parent.glob("[a-z]*.py"))
+SUITES = [file.stem for file in MODULES if "\ndef rows(" in file.read_text(encoding="utf-8")]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("suites", nargs="*", metavar="SUITE", help=", ".join(SUITES))
     parser.add_argument("--quick", action="store_true", help="small sizes and short limits")
-    parser.add_argument("--write", type=Path, metavar="PAGE", help="put the table in this page")
+    parser.add_argument("--save", action="store_true", help="keep the rows in benchmarks/results")
     arguments = parser.parse_args()
-    print(table.hardware(), table.HEADER, sep="\n\n", flush=True)
+    print(table.hardware(), table.line(table.COLUMNS), sep="\n\n", flush=True)
     for suite in arguments.suites or SUITES:
-        lines = []
+        rows = []
         for row in import_module(f"benchmarks.{suite}").rows(arguments.quick):
-            lines.append(table.line(row))
-            print(lines[-1], flush=True)
-        if arguments.write:
-            table.write(arguments.write, lines, SUITES)
+            rows.append(table.cells(row))
+            print(table.line(rows[-1].values()), flush=True)
+            if arguments.save:
+                table.save(suite, rows, whole=False)
+        if arguments.save and not arguments.quick:
+            table.save(suite, rows, whole=True)
 
 
 if __name__ == "__main__":

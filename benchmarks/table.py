@@ -1,30 +1,34 @@
-"""Writes rows of timings as Markdown."""
+"""Puts rows of timings into words, and keeps them in `results/`, a file for each suite."""
 
+import csv
 import os
 import platform
 import re
+from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
 
 from benchmarks.harness import Row, Timing
 from stockade.schema.words import percent
 
-HEADER = (
-    "| Model | Instance | `auto` (s) | Gap | MB | Beside | Its (s) | Ratio | Its plan | Note |\n"
-    "|---|---|--:|--:|--:|---|--:|--:|--:|---|"
-)
-START, END = "<!-- table -->", "<!-- end of table -->"
+RESULTS = Path(__file__).with_name("results")
+COLUMNS = ["Model", "Instance", "auto (s)", "Gap", "MB"]
+COLUMNS += ["Beside", "Its (s)", "Ratio", "Its plan", "Note"]
 
 
-def line(row: Row) -> str:
+def cells(row: Row) -> dict[str, str]:
     auto, other = row.auto, row.other
-    cells = [row.model, row.instance, _seconds(auto, "stopped at"), _gap(auto)]
-    cells.append("" if auto.megabytes is None else f"{auto.megabytes:.0f}")
+    texts = [row.model, row.instance, _seconds(auto, "stopped at"), _gap(auto)]
+    texts.append("" if auto.megabytes is None else f"{auto.megabytes:.0f}")
     if other is None:
-        cells += [""] * 4
+        texts += [""] * 4
     else:
-        cells += [other.method, _seconds(other, "more than"), _ratio(row), _plan(row)]
-    return "| " + " | ".join([*cells, row.note]) + " |"
+        texts += [other.method, _seconds(other, "more than"), _ratio(row), _plan(row)]
+    return dict(zip(COLUMNS, [*texts, row.note], strict=True))
+
+
+def line(texts: Iterable[str]) -> str:
+    return "| " + " | ".join(texts) + " |"
 
 
 def _figure(value: float) -> str:
@@ -72,17 +76,16 @@ def hardware() -> str:
     )
 
 
-def write(page: Path, lines: list[str], models: list[str]) -> None:
-    """Replace the page's table. Rows of suites that did not run are kept."""
-    before, _, rest = page.read_text(encoding="utf-8").partition(START)
-    old, _, after = rest.partition(END)
-    rows = [text for text in old.splitlines() if text.startswith("| ")][1:] + lines
-    fresh = {_model(text) for text in lines}
-    kept = [text for text in rows[: len(rows) - len(lines)] if _model(text) not in fresh]
-    ordered = sorted(kept + lines, key=lambda text: models.index(_model(text)))
-    body = "\n".join([START, hardware(), "", HEADER, *ordered, END])
-    page.write_text(before + body + after, encoding="utf-8")
+def saved(suite: str) -> list[dict[str, str]]:
+    file = RESULTS / f"{suite}.csv"
+    return list(csv.DictReader(file.read_text("utf-8").splitlines())) if file.exists() else []
 
 
-def _model(text: str) -> str:
-    return text.split("|")[1].strip()
+def save(suite: str, rows: list[dict[str, str]], *, whole: bool) -> None:
+    """Until the suite is `whole`, older rows that it has not yet measured again are kept."""
+    fresh = {(row["Instance"], row["Beside"]) for row in rows}
+    kept = [row for row in saved(suite) if (row["Instance"], row["Beside"]) not in fresh]
+    with (RESULTS / f"{suite}.csv").open("w", encoding="utf-8", newline="") as file:
+        writer = csv.DictWriter(file, COLUMNS, lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows if whole else rows + kept)
