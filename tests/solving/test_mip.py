@@ -9,7 +9,7 @@ import pytest
 
 from stockade import InputError
 from stockade.solving import child, memory, mip
-from stockade.solving.lp import GrowingLp
+from stockade.solving.lp import solve_lp
 from stockade.solving.mip import solve_mip
 from stockade.solving.program import Builder
 from stockade.solving.run import Run
@@ -125,18 +125,12 @@ def test_export_to_a_bad_place_is_named(tmp_path):
         solve_mip(knapsack([1], [1], 1), Run(export=tmp_path / "file" / "model.mps"))
 
 
-def test_growing_lp_gives_duals_in_the_users_units():
+def test_lp_gives_duals_in_the_users_units():
     builder = Builder()
-    builder.rows(0, builder.variables(1, cost=5e9, upper=np.inf), count=1, lower=2)
-    lp = GrowingLp(builder.build(), Run())
-    assert lp.solve().duals == pytest.approx([5e9])
-    lp.add_columns([[1.0]], cost=3e9)
-    lp.add_rows([[0.0, 1.0]], upper=1.5)
-    assert lp.solve().objective == pytest.approx(0.5 * 5e9 + 1.5 * 3e9)
-    lp.delete_rows([1])
-    assert lp.solve().reduced == pytest.approx([2e9, 0])
-    lp.set_bounds([0, 1], 0, 0.5)
-    assert lp.solve().status == "infeasible"
+    builder.rows(0, builder.variables(2, cost=[5e9, 7e9], upper=np.inf), count=1, lower=2)
+    found = solve_lp(builder.build(), Run())
+    assert [found.objective, *found.duals, *found.reduced] == pytest.approx([1e10, 5e9, 0, 2e9])
+    assert solve_lp(builder.build()._replace(upper=np.full(2, 0.5)), Run()).status == "infeasible"
 
 
 def test_model_too_large_is_refused_with_its_size():

@@ -139,43 +139,15 @@ def _last_news(solver: Any, *, is_mip: bool) -> News:
     return News(values, bound, max(0, info.mip_node_count), ending)
 
 
-class Simplex:
-    """A linear program that keeps its basis between changes."""
-
-    def __init__(self, program: Program, options: Options, cancelled: Callable[[], bool]) -> None:
-        self._solver = _loaded(program._replace(integer=np.zeros_like(program.integer)), options)
-        self._solver.cbSimplexInterrupt += lambda event: event.interrupt(cancelled())
-        self._solver.cbIpmInterrupt += lambda event: event.interrupt(cancelled())
-
-    def add_rows(self, lower: Floats, upper: Floats, matrix: Any) -> None:
-        """`matrix` is a SciPy CSR array, a line per new row."""
-        _must(self._solver.addRows(len(lower), lower, upper, *_entries(matrix)), "new rows")
-
-    def add_columns(self, cost: Floats, lower: Floats, upper: Floats, matrix: Any) -> None:
-        """`matrix` is a SciPy CSC array, a column per new variable."""
-        _must(self._solver.addCols(len(cost), cost, lower, upper, *_entries(matrix)), "new columns")
-
-    def delete_rows(self, rows: Ints) -> None:
-        _must(self._solver.deleteRows(len(rows), np.sort(rows).astype(np.int32)), "a deletion")
-
-    def set_bounds(self, variables: Ints, lower: Floats, upper: Floats) -> None:
-        indices = variables.astype(np.int32)
-        _must(self._solver.changeColsBounds(len(indices), indices, lower, upper), "new bounds")
-
-    def run(self, seconds: float) -> tuple[Ending, float, Floats, Floats, Floats]:
-        """The ending, objective, values, row duals and reduced costs."""
-        solver = self._solver
-        # HiGHS counts its limit over all runs so far.
-        solver.setOptionValue("time_limit", solver.getRunTime() + seconds)
-        solver.run()
-        if solver.getModelStatus() not in _ENDINGS:
-            solver.clearSolver()  # a worn basis is the usual cause
-            solver.run()
-        found = solver.getSolution()
-        values, duals, reduced = map(np.array, (found.col_value, found.row_dual, found.col_dual))
-        ending = _ENDINGS.get(solver.getModelStatus(), "failed")
-        return ending, solver.getInfo().objective_function_value, values, duals, reduced
-
-
-def _entries(matrix: Any) -> tuple[int, Any, Any, Any]:
-    return matrix.nnz, matrix.indptr[:-1].astype(np.int32), matrix.indices, matrix.data
+def relax(
+    program: Program, options: Options, cancelled: Callable[[], bool]
+) -> tuple[Ending, float, Floats, Floats, Floats]:
+    """The LP relaxation's ending, objective, values, row duals and reduced costs."""
+    solver = _loaded(program._replace(integer=np.zeros_like(program.integer)), options)
+    solver.cbSimplexInterrupt += lambda event: event.interrupt(cancelled())
+    solver.cbIpmInterrupt += lambda event: event.interrupt(cancelled())
+    solver.run()
+    found = solver.getSolution()
+    values, duals, reduced = map(np.array, (found.col_value, found.row_dual, found.col_dual))
+    ending = _ENDINGS.get(solver.getModelStatus(), "failed")
+    return ending, solver.getInfo().objective_function_value, values, duals, reduced

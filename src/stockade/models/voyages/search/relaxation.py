@@ -17,7 +17,7 @@ from stockade.models.voyages.search.master import Master
 from stockade.models.voyages.search.pool import Pool
 from stockade.models.voyages.search.pricing import Tariff, best_voyages, flat_tariff
 from stockade.models.voyages.search.task import Task
-from stockade.solving.lp import GrowingLp
+from stockade.solving.lp import solve_lp
 from stockade.solving.run import OutOfTimeError, Run
 
 _WHOLE = 1e-6
@@ -59,7 +59,7 @@ class Relaxation:
         program = master.program(self._penalty, settled=held)
         small = len(program.row_lower) <= _MOST_ROWS_FOR_SIMPLEX
         options = {"presolve": "off"} if small else {"solver": "ipm"}
-        solution = GrowingLp(program, self._run, options).solve()
+        solution = solve_lp(program, self._run, options)
         if solution.status == "stopped":
             raise OutOfTimeError
         self.value, self._duals = solution.objective, None
