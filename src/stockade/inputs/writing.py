@@ -6,6 +6,8 @@ import contextlib
 import csv
 import io
 import os
+import shutil
+import sys
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -25,8 +27,10 @@ def check_writable(folder: Path, names: Iterable[str], inputs: Iterable[Path] = 
             if target.exists() and any(target.samefile(source) for source in sources):
                 message = "This file is an input, and saving would overwrite it."
                 raise InputError(Fault(message, "Choose another place to save.", str(target)))
+            if sys.platform == "win32" and target.exists():
+                target.open("r+b").close()  # fails while Excel has it open
     except OSError as error:
-        raise _cannot_write(folder, error) from None
+        raise _cannot_write(Path(error.filename or folder), error) from None
 
 
 def _check_folder(folder: Path) -> None:
@@ -52,8 +56,7 @@ def write_files(
                 )
                 file.flush()
                 os.fsync(file.fileno())
-        for target, draft in drafts.items():
-            draft.replace(target)
+        _replace_together(drafts)
     except OSError as error:
         raise _cannot_write(Path(error.filename2 or folder), error) from None
     finally:
@@ -61,6 +64,27 @@ def write_files(
             with contextlib.suppress(OSError):
                 draft.unlink()
     return list(drafts)
+
+
+def _replace_together(drafts: Mapping[Path, Path]) -> None:
+    """If one file is locked, those before it are put back, so that old and new never mix."""
+    earlier = {target: draft_of(target) for target in list(drafts)[:-1] if target.exists()}
+    replaced = []
+    try:
+        for target, copy in earlier.items():
+            shutil.copy2(target, copy)
+        for target, draft in drafts.items():
+            replaced.append(draft.replace(target))
+    except OSError:
+        for target in replaced:
+            if target in earlier:
+                earlier[target].replace(target)
+            else:
+                target.unlink()
+        raise
+    finally:
+        for copy in earlier.values():
+            copy.unlink(missing_ok=True)
 
 
 def draft_of(target: Path) -> Path:

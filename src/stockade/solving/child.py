@@ -19,6 +19,13 @@ _START = "import sys; sys.path[:] = sys.argv[1:]; from {} import {} as main; mai
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
+def _apart() -> dict[str, Any]:
+    """What keeps the terminal's Ctrl-C from reaching the child."""
+    if sys.platform == "win32":
+        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    return {"start_new_session": True}
+
+
 class ChildDiedError(Exception):
     """The child was killed, or crashed."""
 
@@ -28,14 +35,13 @@ class Child:
 
     def __init__(self, main: Callable[[], None]) -> None:
         start = _START.format(main.__module__, main.__name__)
-        # In its own session, the child does not get the terminal's Ctrl-C.
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-c", start, *map(str, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            start_new_session=True,
             env={**os.environ, **_ONE_THREAD},
+            **_apart(),
         )
 
     def send(self, message: Any) -> None:
@@ -69,15 +75,17 @@ class Parent:
     def __init__(self) -> None:
         self._out = os.fdopen(os.dup(1), "wb")
         os.dup2(2, 1)  # whatever a library prints must stay off the line
+        self._in = os.fdopen(os.dup(0), "rb")
+        # On Windows, a library that looks at stdin as it loads would wait for the listener's read.
+        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
         self._lock = threading.Lock()
         self._inbox: SimpleQueue[Any] = SimpleQueue()
         threading.Thread(target=self._listen, daemon=True).start()
 
     def _listen(self) -> None:
         try:
-            with os.fdopen(os.dup(0), "rb") as line:
-                while True:
-                    self._inbox.put(pickle.load(line))
+            while True:
+                self._inbox.put(pickle.load(self._in))
         finally:
             os._exit(0)  # the line closes when the parent ends, however it does
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import os
+import contextlib
 from pathlib import Path
 
 from stockade.schema.errors import Fault, InputError
@@ -11,19 +11,15 @@ from stockade.schema.words import amount
 # What HiGHS holds once presolve, the root LP and its copies for the tree are in place.
 BYTES_PER_NONZERO = 250
 BYTES_PER_ROW_OR_VARIABLE = 700
-_ASSUMED_BYTES = 8 * 2**30
 
 
 def usable_bytes() -> float:
     """Half of the memory of this machine, or of its container if that is less."""
-    try:
-        total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):
-        total = _ASSUMED_BYTES
-    try:
+    import psutil
+
+    total = int(psutil.virtual_memory().total)
+    with contextlib.suppress(OSError, ValueError):
         total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return total / 2
     return total / 2
 
 
