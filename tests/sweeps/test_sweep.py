@@ -168,6 +168,46 @@ def test_cluster_that_loses_a_worker_gives_the_serial_table(scenario, tmp_path):
     assert table(tmp_path / "cluster") == table(tmp_path / "serial")
 
 
+@pytest.fixture
+def one_worker():
+    import distributed
+
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "processes": False}
+    settings["protocol"] = "tcp"
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **settings) as local:
+        yield local
+
+
+def test_cluster_that_loses_its_last_worker_says_so(one_worker, scenario, monkeypatch):
+    from stockade.sweeps.executors import cluster
+
+    def lose_it(done, _):
+        if done == 1:
+            monkeypatch.setattr("stockade.sweeps.executors._CONNECT_SECONDS", 0.5)
+            one_worker.scale(0)
+            wait_until(lambda: not one_worker.scheduler.workers)
+
+    with cluster(one_worker.scheduler_address) as (executor, slots):
+        options = {"executor": executor, "workers": slots, "progress": lose_it}
+        rows = stockade.sweep(scenario, {"protect": "1..5"}, **options).rows
+    assert "optimal" in [row["status"] for row in rows]
+    assert "lost its last worker" in rows[-1]["error"]
+
+
+def test_worker_of_another_version_is_refused(one_worker, cli, scenario, tmp_path, monkeypatch):
+    monkeypatch.setattr("stockade.__version__", "0.0.7")
+    flags = "--vary", "protect=1", "--out", tmp_path / "out", "--scheduler"
+    ran = cli("sweep", scenario, *flags, one_worker.scheduler_address)
+    assert (ran.status, "has Stockade 0.0.7" in ran.err) == (2, True)
+
+
+def test_worker_of_another_version_that_joins_later_does_no_run(scenario):
+    from stockade.sweeps.job import Job, run_job
+
+    finding = run_job(Job(stockade.load(scenario), {}, version="9.9"))
+    assert "started with 9.9" in finding.summary["error"]
+
+
 def test_scheduler_without_workers_or_answer_is_named(cli, scenario, tmp_path, monkeypatch):
     import distributed
 

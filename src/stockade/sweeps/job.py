@@ -11,7 +11,8 @@ from stockade.api import evaluate, solve
 from stockade.inputs import Problem
 from stockade.models.registry import find_model
 from stockade.result import Result
-from stockade.schema.errors import PlanError, StockadeError
+from stockade.schema.errors import Fault, PlanError, StockadeError
+from stockade.schema.version import __version__
 from stockade.sweeps.noise import perturbed
 
 Summary = dict[str, Any]  # plain JSON: what the table and the report need of a run
@@ -25,6 +26,7 @@ class Job:
     noise: Mapping[str, float] = field(default_factory=dict)
     noise_seed: int = 0
     base_plan: Sequence[Mapping[str, Any]] | None = None  # to be scored under the noise
+    version: str = __version__  # the sender's
 
 
 @dataclass(frozen=True)
@@ -43,9 +45,17 @@ class Finding:
         return zlib.decompress(self.packed)
 
 
+def version_fault(found: str | None, wanted: str, worker: str | None = None) -> Fault:
+    has = f"Stockade {found}" if found else "no Stockade"
+    message = f"The worker has {has}, and the sweep was started with {wanted}."
+    return Fault(message, "Install the same version everywhere.", value=worker)
+
+
 def run_job(job: Job) -> Finding:
     """A fault in one run is its finding, and the other runs go on."""
     try:
+        if job.version != __version__:
+            raise StockadeError(version_fault(__version__, job.version))
         problem = job.problem
         if job.sample:
             problem = perturbed(problem, job.noise, job.noise_seed, job.sample)
