@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-browser test-install lint format bench bench-quick
+.PHONY: demo test test-browser test-install test-lowest lint format bench bench-quick
 .PRECIOUS: .venv/has-%
 
 demo: .venv/has-core
@@ -18,6 +18,9 @@ test-browser: .venv/has-test .venv/has-browser
 test-install: | $(BIN)/python
 	$(BIN)/python tools/check_install.py
 
+test-lowest: | $(BIN)/python
+	$(BIN)/python tools/check_lowest.py
+
 lint: .venv/has-test .venv/has-lint
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
@@ -30,7 +33,7 @@ format: .venv/has-lint
 	$(BIN)/ruff format
 
 bench: .venv/has-bench
-	$(BIN)/python -m benchmarks --write docs/benchmarks.md
+	$(BIN)/python -m benchmarks --save
 
 bench-quick: .venv/has-bench
 	$(BIN)/python -m benchmarks --quick

@@ -5,16 +5,18 @@ import subprocess
 import sys
 import tempfile
 import venv
+from collections.abc import Sequence
 from pathlib import Path
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 PIP = ["-m", "pip", "--quiet", "--disable-pip-version-check"]
 
 
-def check(source: str, folder: Path) -> None:
+def check(source: str, folder: Path, pins: Sequence[str] = ()) -> Path:
+    """Returns the folder of the installed commands."""
     venv.create(folder / "env", with_pip=True)
     tools = folder / "env" / "bin"
-    subprocess.run([tools / "python", *PIP, "install", source], check=True, cwd=folder)
+    subprocess.run([tools / "python", *PIP, "install", source, *pins], check=True, cwd=folder)
     subprocess.run([tools / "stockade", "demo", "--out", "out"], check=True, cwd=folder)
     for example in CHECKOUT.glob("src/stockade/examples/*/scenario.toml"):
         saved = folder / "out" / example.parent.name
@@ -22,6 +24,7 @@ def check(source: str, folder: Path) -> None:
         if result["stopped_by"] not in ("proof", "gap") or not (saved / "report.html").exists():
             sys.exit(f"The example {saved.name} did not run to its end from {source}.")
     print(f"The demo runs from {source}")
+    return tools
 
 
 def main() -> None:
