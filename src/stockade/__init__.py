@@ -16,12 +16,13 @@ from stockade.schema.version import __version__
 
 if TYPE_CHECKING:
     from stockade import detectors, fortify, monitors, sonar, voyages
-    from stockade.api import evaluate, load, solve
+    from stockade.api import Evaluator, evaluate, load, solve
     from stockade.result import Result
     from stockade.solving.run import Progress
     from stockade.sweeps import Sweep, sweep
 
 __all__ = [
+    "Evaluator",
     "InputError",
     "PlanError",
     "Progress",
@@ -41,6 +42,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Evaluator": "api",
     "Progress": "solving.run",
     "Result": "result",
     "Sweep": "sweeps",

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
+import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -20,7 +22,7 @@ from stockade.report.view import View
 from stockade.result import Result
 from stockade.result.frozen import freeze
 from stockade.schema.errors import Fault, InputError
-from stockade.solving.interrupts import catching_interrupt
+from stockade.solving.interrupts import catching_interrupt, stopping
 from stockade.solving.kernels import compiling_outside
 from stockade.solving.run import OutOfTimeError, Progress, Run, available_cores
 
@@ -44,12 +46,14 @@ def solve(
     start: TableSource | Result | None = None,
     export: str | os.PathLike[str] | None = None,
     progress: Callable[[Progress], None] | None = None,
+    stop: threading.Event | None = None,
 ) -> Result:
     """Find the best plan, with a proof of how close to the optimum it is.
 
-    The search ends at the relative `gap` (default: the model's), after `time_limit` seconds, or on
-    Ctrl-C, and returns the best plan so far. `threads` defaults to all cores. `start` is a plan to
-    begin from, `export` a file for the method's MIP, and `progress` is called as the search goes.
+    The search ends at the relative `gap` (default: the model's), after `time_limit` seconds, on
+    Ctrl-C, or when another thread sets `stop`, and returns the best plan so far. `threads`
+    defaults to all cores. `start` is a plan to begin from, `export` a file for the method's MIP,
+    and `progress` is called as the search goes.
     A problem with no plan gives a result whose status says so; bad input raises `InputError`.
     """
     check_limits(time_limit, gap, threads, seed)
@@ -66,7 +70,11 @@ def solve(
         seed=int(seed),
         export=target,
     )
-    with catching_interrupt(job.run.clock), compiling_outside(job.run):
+    with (
+        catching_interrupt(job.run.clock),
+        stopping(job.run.clock, stop),
+        compiling_outside(job.run),
+    ):
         return job.solve(chosen, source)
 
 
@@ -77,6 +85,7 @@ def evaluate(
     time_limit: float = 60.0,
     threads: int | None = None,
     progress: Callable[[Progress], None] | None = None,
+    stop: threading.Event | None = None,
 ) -> Result:
     """Score a plan that you already have: a table of plan rows, a result, or a `result.json`.
 
@@ -86,8 +95,32 @@ def evaluate(
     run = Run(float(time_limit), threads=int(threads or available_cores()), observer=progress)
     job = _Job(problem, "evaluate", run)
     source = job.take_plan(plan)
-    with catching_interrupt(run.clock), compiling_outside(run):
+    with catching_interrupt(run.clock), stopping(run.clock, stop), compiling_outside(run):
         return job.evaluate(source)
+
+
+class Evaluator:
+    """Scores one plan after another, quickly: `Evaluator(problem)(plan)`.
+
+    Unlike `evaluate`, it prepares the problem only once, and gives no time to the comparisons
+    that need further solves.
+    """
+
+    def __init__(self, problem: Problem, *, time_limit: float = 60.0) -> None:
+        check_limits(time_limit, None, None, 0)
+        self.problem, self._time_limit = problem, float(time_limit)
+        self._instance: Any = None
+        self._warnings: list[str] = []
+
+    def __call__(self, plan: TableSource | Result) -> Result:
+        run = Run(self._time_limit, threads=available_cores(), warnings=list(self._warnings))
+        job = _Job(self.problem, "evaluate", run, self._instance, compares=False)
+        with compiling_outside(run):
+            if self._instance is None:
+                with contextlib.suppress(OutOfTimeError):
+                    job.prepare()
+                    self._instance, self._warnings = job.instance, list(run.warnings)
+            return job.evaluate(job.take_plan(plan))
 
 
 @dataclass
@@ -99,6 +132,7 @@ class _Job:
     run: Run
     instance: Any = None
     seconds: dict[str, float] = field(default_factory=dict)
+    compares: bool = True
 
     def __post_init__(self) -> None:
         if not isinstance(self.problem, Problem):
@@ -117,7 +151,7 @@ class _Job:
         outcome: Outcome[Any] = Outcome(None)
         score = None
         try:
-            self._prepare()
+            self.prepare()
             start = None if source is None else self._read_start(source)
             outcome = method.solve(self.instance, self.run, start)
             if outcome.plan is None and start is not None:
@@ -133,17 +167,18 @@ class _Job:
 
     def evaluate(self, source: TableSource) -> Result:
         try:
-            self._prepare()
+            self.prepare()
             plan = self.model.read_plan(self.instance, source)
             score = self._score(plan)
         except OutOfTimeError:
             return self._result(Outcome(None), None, Verdict("unknown", "time"))
         return self._result(Outcome(plan), score, Verdict("feasible", None))
 
-    def _prepare(self) -> None:
+    def prepare(self) -> None:
         began = self.run.elapsed
         try:
-            self.instance = self.model.prepare(self.problem, self.run)
+            if self.instance is None:
+                self.instance = self.model.prepare(self.problem, self.run)
         finally:
             self.seconds["prepare"] = self.run.elapsed - began
             self._prepared_at = self.run.elapsed
@@ -166,7 +201,8 @@ class _Job:
         if score is None:
             view = _view_of_no_plan(outcome, verdict)
         else:
-            score = self.model.analyse(self.instance, outcome.plan, score, run.step())
+            spare = run.step() if self.compares else run.step(0)
+            score = self.model.analyse(self.instance, outcome.plan, score, spare)
             view = self.model.view(self.instance, outcome.plan, score, verdict.bound)
         if self.problem.credits:
             view = replace(view, credits=[self.problem.credits, *view.credits])

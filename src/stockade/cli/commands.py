@@ -174,16 +174,20 @@ def report(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="The folder to write in. Default: the result's.")
     ] = None,
+    xlsx: Annotated[bool, Option("--xlsx", help="Also write its tables as report.xlsx.")] = False,
 ) -> None:
     """Draw the report again, from a saved result alone."""
     from stockade.inputs.writing import write_files
     from stockade.report import render_result
     from stockade.result import Result, as_mapping
 
-    page = render_result(as_mapping(Result.load(result)))
+    saved = Result.load(result)
+    page = render_result(as_mapping(saved))
     folder = out or (result if result.is_dir() else result.parent)
     (written,) = write_files(folder, {"report.html": page}, [result])
     say(f"Wrote {written}")
+    if xlsx:
+        say(f"Wrote {saved.to_xlsx(folder / 'report.xlsx')}")
 
 
 @app.command()

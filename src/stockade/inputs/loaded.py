@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from pydantic_core import core_schema
 
+from stockade.inputs.confinement import check_inside
 from stockade.schema.errors import Fault, InputError, suggest
 
 MOST_BYTES = 2_000_000_000
@@ -55,8 +56,10 @@ def find_file(name: object, *, key: str | None = None, folder: Path | None = Non
     text = str(name)
     try:
         path = (folder or Path.cwd()) / Path(text).expanduser()
+        check_inside(path, key)
         if not path.exists() and "\\" in text:  # a scenario written on Windows
             path = (folder or Path.cwd()) / text.replace("\\", "/")
+            check_inside(path, key)
         if path.is_dir():
             message, remedy = "This is a folder.", "Name a file in it."
         elif not path.is_file():
@@ -66,6 +69,8 @@ def find_file(name: object, *, key: str | None = None, folder: Path | None = Non
             remedy = "Keep only the rows and columns that the study needs."
         else:
             return path.parent.resolve() / path.name  # a link keeps its own name and ending
+    except InputError:
+        raise
     except (OSError, ValueError, RuntimeError) as error:
         message, remedy = f"The file cannot be opened: {error}.", "Check its name and permissions."
     raise InputError(Fault(message, remedy, file=text, key=key))

@@ -104,6 +104,14 @@ class Result:
 
         return save_result(as_mapping(self), self.to_json(), Path(folder), self._inputs)
 
+    def to_xlsx(self, path: str | os.PathLike[str]) -> Path:
+        """Write the answer and every table of the report as an Excel workbook."""
+        from stockade.inputs.writing import write_files
+        from stockade.report.workbook import workbook_of
+
+        file = Path(path)
+        return write_files(file.parent, {file.name: workbook_of(as_mapping(self))}, self._inputs)[0]
+
     def __repr__(self) -> str:
         return (
             f"Result(model={self.model!r}, status={self.status!r}, objective={self.objective!r}, "

@@ -31,3 +31,24 @@ def catching_interrupt(clock: Clock) -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@contextlib.contextmanager
+def stopping(clock: Clock, stop: threading.Event | None) -> Iterator[None]:
+    """Setting `stop` ends the run as Ctrl-C does."""
+    ended = threading.Event()
+
+    def watch(stop: threading.Event) -> None:
+        while not stop.wait(0.05):
+            if ended.is_set():
+                return
+        clock.interrupt()
+
+    if stop is not None and stop.is_set():
+        clock.interrupt()
+    elif stop is not None:
+        threading.Thread(target=watch, args=(stop,), daemon=True).start()
+    try:
+        yield
+    finally:
+        ended.set()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
@@ -18,6 +19,7 @@ class Runner:
     grid: Grid
     out: Path | None
     progress: Callable[[int, int], None] | None
+    stop: threading.Event | None = None
     reused: int = 0
 
     def __post_init__(self) -> None:
@@ -31,6 +33,8 @@ class Runner:
         flying: dict[Future[Finding], Entry] = {}
         try:
             while self._waiting or flying:
+                if self.stop and self.stop.is_set():
+                    raise KeyboardInterrupt
                 while self._waiting and len(flying) < window:
                     entry = self._waiting.popleft()
                     if (future := self._start(entry, executor)) is not None:

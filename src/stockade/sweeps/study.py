@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import json
 import os
+import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
@@ -74,6 +75,7 @@ def sweep(
     threads: int = 1,
     seed: int = 0,
     progress: Callable[[int, int], None] | None = None,
+    stop: threading.Event | None = None,
 ) -> Sweep:
     """Solve a problem, or a scenario file, for every combination of the values in `vary`.
 
@@ -81,7 +83,7 @@ def sweep(
     rows by up to that share. `changes` sets keys for all runs. With `out`, runs are saved as they
     end, and a later call reuses those whose inputs are unchanged. Runs go to `executor`, else to
     `workers` local processes. The other options are those of `solve`, per run, and `progress`
-    receives the runs done and their total. Ctrl-C returns the rows so far.
+    receives the runs done and their total. Ctrl-C, or setting `stop`, returns the rows so far.
     """
     check_limits(time_limit, gap, threads, seed)
     count = _worker_count(workers, threads, executor)
@@ -94,7 +96,7 @@ def sweep(
         if (folder / "result.json").exists():
             message = "This folder holds a solve, whose report the sweep's would replace."
             raise InputError(Fault(message, "Choose another folder.", str(folder)))
-    runner, interrupted = Runner(grid, folder, progress), False
+    runner, interrupted = Runner(grid, folder, progress, stop), False
     try:
         with contextlib.nullcontext(executor) if executor else LocalWorkers(count) as pool:
             runner.run(pool, 2 * count)
