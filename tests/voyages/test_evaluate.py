@@ -7,7 +7,7 @@ from hypothesis import settings as hypothesis_settings
 from hypothesis import strategies as st
 
 import stockade
-from stockade.models.voyages.stock import Plant
+from stockade.models.voyages.core.stock import Plant
 from tests.voyages.brute import plant_cost
 from tests.voyages.scenarios import SHIP, cargo, problem
 

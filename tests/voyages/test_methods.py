@@ -9,12 +9,12 @@ import pytest
 import stockade
 from benchmarks.voyages import scenario
 from stockade import examples
-from stockade.models.voyages.instance import prepare
+from stockade.models.voyages.core.instance import prepare
+from stockade.models.voyages.core.task import task_of
 from stockade.models.voyages.search import auto, pricing
-from stockade.models.voyages.search.kernels import Prices
-from stockade.models.voyages.search.pool import Pool
+from stockade.models.voyages.search.columns import Columns
 from stockade.models.voyages.search.relaxation import Relaxation
-from stockade.models.voyages.search.task import task_of
+from stockade.models.voyages.search.walk import Prices
 from stockade.schema.errors import Fault
 from stockade.solving.run import Run
 from tests.voyages.brute import all_voyages, optimum, random_keys
@@ -70,13 +70,13 @@ def test_pricing_misses_no_voyage(seed, monkeypatch):
     # Whatever the search leaves out is beaten only under prices that a master could set.
     stock = rng.uniform(0, 2, 3)[task.orders.period] * (task.plant is not None)
     fleet, rewards = rng.uniform(0, 9, task.days + 1).cumsum(), rng.uniform(0, 300, 5)
-    tariff = [Prices(rewards, -fleet, fleet, stock)] * 2
+    duals = [Prices(rewards, -fleet, fleet, stock)] * 2
     reduced = [
         value + sum(task.reward[c] - rewards[c] for c in cargoes) + stock[day] * load
         + fleet[min(free, task.days)] - fleet[day]
         for value, cargoes, _, day, free, load in all_voyages(keys)
     ]  # fmt: skip
-    least = pricing.best_voyages(task, tariff, math.inf, Run())[1].min()
+    least = pricing.best_voyages(task, duals, math.inf, Run())[1].min()
     assert least == pytest.approx(min(reduced, default=math.inf))
 
 
@@ -208,7 +208,7 @@ def test_arc_flow_refuses_with_the_size_of_the_whole_mip(monkeypatch):
 def test_long_voyages_with_different_cargoes_never_dominate_each_other():
     cargoes = (cargo(f"C{n}", quantity=1) for n in range(255))  # 256 ** 8 overflows to nothing
     task = task_of(prepare(problem(*cargoes, max_stops=10), Run()))
-    pool = Pool.blank(3, 10)
+    pool = Columns.blank(3, 10)
     pool.rows[:], pool.figures[:] = 0, 1
     pool.stops[:] = [[*range(240, 249), last] for last in (253, 254, 254)]
     assert sorted(pricing.undominated(task, pool).stops[:, -1]) == [253, 254]

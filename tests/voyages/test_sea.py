@@ -8,9 +8,9 @@ import shapely
 from pyproj import Geod
 
 import stockade
+from stockade.models.voyages.core.sea.hazard import expected_loss
+from stockade.models.voyages.core.sea.network import lanes
 from stockade.models.voyages.problem import Breach
-from stockade.models.voyages.sea.hazard import expected_loss
-from stockade.models.voyages.sea.network import lanes
 from tests.voyages.scenarios import PORTS, SHIP, at_sea, reasons, solved
 
 pytestmark = pytest.mark.xdist_group("voyages")

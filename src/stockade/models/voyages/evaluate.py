@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from stockade.models.contract import Score
-from stockade.models.voyages.instance import NO_ROUTE, Instance, Plan
-from stockade.models.voyages.sailing import Trip, sail
-from stockade.models.voyages.stock import Output
+from stockade.models.voyages.core.instance import NO_ROUTE, Instance, Plan
+from stockade.models.voyages.core.sailing import Trip, sail
+from stockade.models.voyages.core.stock import Output
 from stockade.schema.errors import PlanError
 from stockade.schema.words import count, series
 

@@ -6,13 +6,14 @@ import math
 from contextlib import suppress
 
 from stockade.models.contract import Method, Outcome
-from stockade.models.voyages.explain import plain_reasons, shortage_reasons
-from stockade.models.voyages.instance import Instance, Plan
-from stockade.models.voyages.published.arc_flow import arc_flow
+from stockade.models.voyages.core.instance import Instance, Plan
+from stockade.models.voyages.core.task import task_of
+from stockade.models.voyages.published.arc_flow import solve_arc_flow
 from stockade.models.voyages.search.auto import Search
+from stockade.models.voyages.search.columns import columns_of
+from stockade.models.voyages.search.explain import plain_reasons, shortage_reasons
 from stockade.models.voyages.search.greedy import first_fit
 from stockade.models.voyages.search.seeds import first_voyages
-from stockade.models.voyages.search.task import pool_of, task_of
 from stockade.solving.run import OutOfTimeError, Run
 
 _FIRST_PLAN_SECONDS = 0.5  # past the limit, so that even a limit of zero can give a plan
@@ -20,21 +21,29 @@ _FIRST_PLAN_SECONDS = 0.5  # past the limit, so that even a limit of zero can gi
 
 def auto(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
     task, sign = task_of(instance), 1 if instance.blend else -1
-    search = Search(task, run, lambda value, bound: run.report(sign * value, sign * bound))
+    search = Search(task, run, lambda value: sign * value)
     if start is not None:
-        search.offer(pool_of(instance, start, task.orders.max_stops))
+        search.consider(columns_of(instance, start, task.orders.max_stops))
     opening = run if start is not None else run.overtime(_FIRST_PLAN_SECONDS)
     with suppress(OutOfTimeError):
         seeds = first_voyages(task, opening)
         if reasons := plain_reasons(instance, task, seeds, opening):
             return Outcome(None, infeasible=reasons)
-        search.offer(first_fit(task, seeds, opening))
+        search.consider(first_fit(task, seeds, opening))
         search.solve(seeds)
     if search.bound == math.inf:
         return Outcome(None, infeasible=shortage_reasons(instance, task, run))
-    plan = None if search.best is None else search.best.plan()
+    plan = None if search.plan is None else search.plan.plan()
     gave_up = not search.done and not run.stopped  # even the longest list left a gap
     return Outcome(plan, sign * search.bound + 0.0, stopped_by="heuristic" if gave_up else None)
+
+
+def arc_flow(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
+    task = task_of(instance)
+    if (outcome := solve_arc_flow(instance, task, run, start)) is not None:
+        return outcome
+    reasons = plain_reasons(instance, task, first_voyages(task, run), run)
+    return Outcome(None, infeasible=reasons or shortage_reasons(instance, task, run))
 
 
 METHODS: dict[str, Method[Instance, Plan]] = {

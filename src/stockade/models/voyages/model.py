@@ -6,10 +6,10 @@ from types import MappingProxyType
 
 from stockade.inputs import TableSource
 from stockade.models.contract import Model, Sense
+from stockade.models.voyages.core.instance import Instance, Plan, prepare
+from stockade.models.voyages.core.plan import read_plan
 from stockade.models.voyages.evaluate import Schedule, evaluate
-from stockade.models.voyages.instance import Instance, Plan, prepare
 from stockade.models.voyages.methods import METHODS
-from stockade.models.voyages.plan import read_plan
 from stockade.models.voyages.problem import Problem
 from stockade.models.voyages.view import build_view
 from stockade.report.view import View

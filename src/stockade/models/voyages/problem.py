@@ -4,125 +4,136 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Iterator
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import field_validator
 
 from stockade import inputs
-from stockade.inputs import Column, Keys, Schema, Shapes, Table, shapes_key
-from stockade.models.voyages.passages import TITLES, passage, passages
+from stockade.inputs import Keys, Shapes, Table, shapes_key
+from stockade.models.voyages.core import tables
+from stockade.models.voyages.core.passages import TITLES, passage, passages
+from stockade.models.voyages.core.tables import LARGEST, MOST_DAYS
 from stockade.schema.arrays import Floats
 from stockade.schema.errors import MOST_FAULTS_SHOWN, Fault, suggest, too_many
+from stockade.schema.keys import Given, key
 
 MOST_CARGOES = 5_000
 MOST_STOPS = 12
 MOST_PORTS = 200
-MOST_DAYS = 36_500
 MOST_CLASS_DAYS = 1_000_000
 MOST_CLASS_ROUTES = 5_000_000
-_LARGEST = 1e15
-
-
-def _amount(name: str, **options: Any) -> Column:
-    return Column(name, "number", maximum=_LARGEST, **options)
-
-
-VESSELS = Schema(
-    Column("id", "id", unique=True),
-    Column("count", "integer", minimum=0, maximum=1_000_000),
-    _amount("capacity", above=0),
-    Column("speed", "number", minimum=0.1, maximum=1000),
-    _amount("daily_cost", minimum=0),
-    Column("min_fill", "number", required=False, default=0.0, minimum=0, maximum=1),
-    Column("barred", "words", required=False),
-)
-CARGOES = Schema(
-    Column("id", "id", unique=True),
-    Column("terminal", "id"),
-    _amount("quantity", above=0),
-    Column("day", "day", aliases=("date",)),
-    Column("window", "number", minimum=0, maximum=2 * MOST_DAYS),
-    Column("spot", "flag", required=False),
-    _amount("price", required=False, minimum=0),
-)
-ROUTES = Schema(
-    Column("id", "id", unique=True),
-    Column("from", "id"),
-    Column("to", "id"),
-    Column("distance", "number", minimum=0, maximum=1e6),
-    Column("risk", "number", minimum=0, maximum=1),
-    Column("passages", "words", required=False),
-)
-PORTS = Schema(Column("id", "id", unique=True), position="required", unplaced="keep")
-INCIDENTS = Schema(Column("date", "date", required=False), position="required", unplaced="skip")
-ZONES = Schema(
-    Column("weight", "number", minimum=0, maximum=100), Column("name", "text", required=False)
-)
-PRODUCTION = Schema(
-    Column("day", "day", aliases=("date",), unique=True),
-    _amount("capacity", minimum=0),
-    _amount("cost", required=False, default=0.0, minimum=0),
-    _amount("storage_cost", required=False, default=0.0, minimum=0),
-)
 
 
 class Storage(Keys):
-    """The plant's tanks, in m³. The limits hold at the end of each period."""
+    """The plant's tanks. The limits hold at the end of each period."""
 
-    initial: float = Field(0.0, ge=0, le=_LARGEST)
-    min: float = Field(0.0, ge=0, le=_LARGEST)
-    max: float | None = Field(None, ge=0, le=_LARGEST)
+    initial: float = key("The stock on day 0.", default=0.0, unit="m³", ge=0, le=LARGEST)
+    min: float = key("The least stock.", default=0.0, unit="m³", ge=0, le=LARGEST)
+    max: float | None = key(
+        "The most stock; unlimited if absent.", default=None, unit="m³", ge=0, le=LARGEST
+    )
 
 
 class Breach(Keys):
-    """Breaches per ship-year, the shares that are medium and large, and what each loses."""
+    """How often a tank is breached in the worst zone, and what that loses."""
 
-    frequency: float = Field(0.0095, ge=0, le=1)
-    medium: float = Field(0.1351, ge=0, le=1)
-    medium_loss: float = Field(0.167, ge=0, le=1)
-    large: float = Field(0.0459, ge=0, le=1)
-    large_loss: float = Field(1.0, ge=0, le=1)
+    frequency: float = key("Breaches.", default=0.0095, unit="per ship-year", ge=0, le=1)
+    medium: float = key("The share of breaches that are medium.", default=0.1351, ge=0, le=1)
+    medium_loss: float = key("The share of the load that one loses.", default=0.167, ge=0, le=1)
+    large: float = key("The share of breaches that are large.", default=0.0459, ge=0, le=1)
+    large_loss: float = key("The share of the load that one loses.", default=1.0, ge=0, le=1)
 
 
 class Problem(inputs.Problem):
-    """Ship one plant's cargoes to their terminals, weighing cost against the risk of losing them.
-
-    docs/voyages.md describes every key.
-    """
+    """Ship one plant's cargoes to their terminals, weighing cost against the risk of loss."""
 
     exclusive: ClassVar[tuple[tuple[str, ...], ...]] = (("routes", "incidents"),)
 
     model: Literal["voyages"] = "voyages"
-    plant: str
-    vessels: Annotated[Table, VESSELS]
-    cargoes: Annotated[Table, CARGOES]
-    routes: Annotated[Table | None, ROUTES] = None
-    ports: Annotated[Table | None, PORTS] = None
-    closed: tuple[str, ...] = ()
-    boil_off: float = Field(0.0, ge=0, lt=1)
-    max_stops: int = Field(1, ge=1, le=MOST_STOPS)
-    start: dt.date | None = None
-    port_days: float = Field(0.0, ge=0, le=365)
-    reuse: bool = True
-    objective: Literal["blend", "profit"] = "blend"
-    risk_weight: float = Field(0.5, ge=0, le=1)
-    price: float | None = Field(None, ge=0, le=_LARGEST)
-    cost_unit: str = ""
-    production: Annotated[Table | None, PRODUCTION] = None
-    storage: Storage | None = None
+    plant: str = key("The id of the loading port.")
+    vessels: Given[Table] = key("The classes of ship.", reads=tables.VESSELS)
+    cargoes: Given[Table] = key("What must be delivered, where and when.", reads=tables.CARGOES)
+    routes: Given[Table | None] = key(
+        "Two-way routes between ports; a pair may have several. If absent, they are found at sea.",
+        default=None,
+        reads=tables.ROUTES,
+    )
+    ports: Given[Table | None] = key(
+        "Where the ports are. Beside routes, it only places them on the map.",
+        default=None,
+        reads=tables.PORTS,
+    )
+    closed: Given[tuple[str, ...]] = key("Passages that no ship may use, such as suez.", default=())
+    boil_off: float = key(
+        "How fast a load boils off.", default=0.0, unit="share per day", ge=0, lt=1
+    )
+    max_stops: int = key(
+        "The most that one voyage serves.", default=1, unit="cargoes", ge=1, le=MOST_STOPS
+    )
+    start: Given[dt.date | None] = key("The date of day 0, which dates need.", default=None)
+    port_days: float = key("The time at each stop.", default=0.0, unit="days", ge=0, le=365)
+    reuse: bool = key("Whether a ship may sail more than one voyage.", default=True, rare=True)
+    objective: Literal["blend", "profit"] = key(
+        "The least blend of distance and risk, or the most profit.", default="blend"
+    )
+    risk_weight: float = key(
+        "For blend: 0 counts distance alone, and 1 risk alone.", default=0.5, ge=0, le=1
+    )
+    price: float | None = key(
+        "What gas is worth, where a cargo has no price of its own.",
+        default=None,
+        unit="money per m³",
+        ge=0,
+        le=LARGEST,
+    )
+    cost_unit: str = key("A label for money, such as USD.", default="")
+    production: Given[Table | None] = key(
+        "What the plant can make, by period. If absent, gas is unlimited and free.",
+        default=None,
+        reads=tables.PRODUCTION,
+        rare=True,
+    )
+    storage: Given[Storage | None] = key("The plant's tanks.", default=None, rare=True)
 
-    incidents: Annotated[Table | None, INCIDENTS] = None
-    incidents_from: dt.date | None = None
-    incidents_to: dt.date | None = None
-    zones: Annotated[Shapes | None, shapes_key(ZONES)] = None
-    zone_degrees: float = Field(5.0, ge=0.25, le=90)
-    exposure: Literal["time", "zone"] = "time"
-    breach: Breach = Field(default_factory=Breach)
-    arctic: bool = False
-    max_snap: float = Field(150.0, ge=0)
+    incidents: Given[Table | None] = key(
+        "Past attacks, which set the risk of routes found at sea.",
+        default=None,
+        reads=tables.INCIDENTS,
+    )
+    incidents_from: Given[dt.date | None] = key(
+        "The first date of the incidents that count.", default=None, rare=True
+    )
+    incidents_to: Given[dt.date | None] = key(
+        "The last date of the incidents that count.", default=None, rare=True
+    )
+    zones: Given[Shapes | None] = key(
+        "Polygons of added risk.", default=None, reads=shapes_key(tables.ZONES), rare=True
+    )
+    zone_degrees: float = key(
+        "The side of the squares in which incidents are counted.",
+        default=5.0,
+        unit="degrees",
+        rare=True,
+        ge=0.25,
+        le=90,
+    )
+    exposure: Literal["time", "zone"] = key(
+        "Whether a zone's risk runs for the days spent in it, or for a whole year.",
+        default="time",
+        rare=True,
+    )
+    breach: Given[Breach] = key("The odds and losses of a breach.", default=Breach(), rare=True)
+    arctic: bool = key("Whether both Arctic passages are open.", default=False, rare=True)
+    max_snap: float = key(
+        "The farthest that a port may lie from the shipping lanes.",
+        default=150.0,
+        unit="nm",
+        rare=True,
+        ge=0,
+    )
 
-    @field_validator("closed", mode="before")
+    @field_validator("closed", mode="before", json_schema_input_type=str | list[str])
     @classmethod
     def _as_list(cls, given: Any) -> Any:
         if isinstance(given, str):
@@ -172,10 +183,10 @@ class Problem(inputs.Problem):
         if tanks is not None and self.production is None:
             yield Fault("It has no effect without production.", "Add that table.", key="storage")
         if tanks is not None and tanks.max is not None:
-            for key, level in (("initial", tanks.initial), ("min", tanks.min)):
+            for name, level in (("initial", tanks.initial), ("min", tanks.min)):
                 if level > tanks.max:
                     message = f"This is above storage.max, which is {tanks.max:,.12g}."
-                    yield Fault(message, "Lower it.", key=f"storage.{key}", value=f"{level:.12g}")
+                    yield Fault(message, "Lower it.", key=f"storage.{name}", value=f"{level:.12g}")
 
     def _calendar_faults(self) -> Iterator[Fault]:
         for table in (self.cargoes, self.production):
@@ -190,19 +201,19 @@ class Problem(inputs.Problem):
                 yield table.fault(index, "day", message, "Check it, and start.")
 
     def _route_faults(self, routes: Table) -> Iterator[Fault]:
-        for key in ("incidents", "incidents_from", "incidents_to", "zones"):
-            if getattr(self, key) is not None:
+        for name in ("incidents", "incidents_from", "incidents_to", "zones"):
+            if getattr(self, name) is not None:
                 message = "It cannot go with routes, which has its own risks."
-                yield Fault(message, "Remove one of the two.", key=key)
+                yield Fault(message, "Remove one of the two.", key=name)
         for index in np.flatnonzero(routes["from"] == routes["to"])[:MOST_FAULTS_SHOWN]:
             yield routes.fault(index, "to", "The route ends where it begins.", "Remove the row.")
 
     def _sea_faults(self) -> Iterator[Fault]:
         first, last = self.incidents_from, self.incidents_to
         if (first or last) and not (self.incidents and self.incidents.has("date")):
-            key = "incidents_from" if first else "incidents_to"
+            name = "incidents_from" if first else "incidents_to"
             remedy = "Give incidents with a date column, or remove it."
-            yield Fault("There are no dated incidents to choose from.", remedy, key=key)
+            yield Fault("There are no dated incidents to choose from.", remedy, key=name)
         if first and last and first > last:
             yield Fault("This is after incidents_to.", "Swap the two.", key="incidents_from")
         if self.breach.medium + self.breach.large > 1:
@@ -230,7 +241,7 @@ class Problem(inputs.Problem):
         if self.start or not self.cargoes.is_dates("day"):
             days = int((self.days(self.cargoes) + self.cargoes["window"] / 2).max())
         routes = classes * len(self.routes or ())
-        for key, size, limit, what in (
+        for name, size, limit, what in (
             ("cargoes", len(self.cargoes), MOST_CARGOES, "cargoes"),
             ("cargoes", len(self.port_ids), MOST_PORTS, "ports with a cargo"),
             ("vessels", classes * min(days, MOST_DAYS), MOST_CLASS_DAYS, "classes times days"),
@@ -238,13 +249,13 @@ class Problem(inputs.Problem):
         ):
             if size > limit:
                 remedy = "Plan a shorter period, or fewer ports or classes."
-                yield too_many(size, limit, what, remedy, key)
+                yield too_many(size, limit, what, remedy, name)
 
     def _port_faults(self) -> Iterator[Fault]:
-        for key in ("ports", "incidents", "zones"):
-            if (placed := getattr(self, key)) is not None and not placed.lonlat:
+        for name in ("ports", "incidents", "zones"):
+            if (placed := getattr(self, name)) is not None and not placed.lonlat:
                 remedy = 'Give lon and lat, or add crs = "EPSG:..." to its mapping.'
-                yield Fault("Sea routes need positions on the globe.", remedy, key=key)
+                yield Fault("Sea routes need positions on the globe.", remedy, key=name)
         for index in np.flatnonzero(self.cargoes["terminal"] == self.plant)[:MOST_FAULTS_SHOWN]:
             yield self.cargoes.fault(index, "terminal", "This is the plant.", "Name a terminal.")
         known = {} if self.ports is None else {"the ports": list(self.ports["id"])}

@@ -9,42 +9,41 @@ from dataclasses import replace
 import numpy as np
 
 from stockade.models.contract import Outcome
+from stockade.models.voyages.core.instance import SLACK, Instance, Plan, Voyage
+from stockade.models.voyages.core.sailing import Trip, sail
+from stockade.models.voyages.core.task import Task
 from stockade.models.voyages.evaluate import evaluate
-from stockade.models.voyages.explain import plain_reasons, shortage_reasons
-from stockade.models.voyages.instance import ROUNDING, Instance, Plan, Voyage
 from stockade.models.voyages.published.formulation import first_days, formulate, list_arcs
-from stockade.models.voyages.sailing import Trip, sail
-from stockade.models.voyages.search.seeds import first_voyages
-from stockade.models.voyages.search.task import task_of
 from stockade.schema.arrays import Floats
 from stockade.schema.errors import InputError, PlanError, unsupported
+from stockade.solving.incumbent import Incumbent
 from stockade.solving.mip import Solution, solve_mip
 from stockade.solving.run import Run
 
 
-def arc_flow(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
+def solve_arc_flow(
+    instance: Instance, task: Task, run: Run, start: Plan | None
+) -> Outcome[Plan] | None:
+    """Biobaku, appendix I. None if it proves that no schedule exists."""
     if instance.problem.reuse:
         limit = "gives each ship one voyage, as the dissertation does"
         raise InputError(unsupported("arc-flow", limit, "reuse", "reuse = false, or method auto"))
-    flow = _Flow(instance, run)
+    flow = _Flow(instance, task, run)
     if start is not None:
         flow.offer(start)
     status = flow.solve()
-    if status == "infeasible" and flow.best is None:
-        task = flow.task
-        reasons = plain_reasons(instance, task, first_voyages(task, run), run)
-        return Outcome(None, infeasible=reasons or shortage_reasons(instance, task, run))
-    outcome = Outcome(flow.best, flow.bound, {"statistics": flow.statistics})
+    if status == "infeasible" and flow.best.plan is None:
+        return None
+    outcome = Outcome(flow.best.plan, flow.best.bound, {"statistics": flow.statistics})
     return outcome if instance.blend or run.stopped else replace(outcome, stopped_by="heuristic")
 
 
 class _Flow:
-    def __init__(self, instance: Instance, run: Run) -> None:
-        self.instance, self.run, self.task = instance, run, task_of(instance)
+    def __init__(self, instance: Instance, task: Task, run: Run) -> None:
+        self.instance, self.run, self.task = instance, run, task
         self.arcs = list_arcs(self.task, run)
-        self.best: Plan | None = None
-        self.value, self.sign = math.inf, 1 if instance.blend else -1
-        self.bound: float | None = None
+        self.sign = 1 if instance.blend else -1
+        self.best = Incumbent[Plan](run, lambda value: self.sign * value)
         self.statistics = {"solves": 0, "excluded": 0, "nodes": 0}
         self._seen: Floats | None = None
 
@@ -77,16 +76,13 @@ class _Flow:
             self._seen = solution.values
             self._try(solution.values)
         if self.instance.blend and solution.bound is not None:
-            self.bound = max(solution.bound, self.bound or 0.0)
-        self.run.report(self.sign * self.value, self.bound)
+            self.best.raise_bound(max(solution.bound, 0.0))
 
     def offer(self, plan: Plan) -> bool:
         try:
-            value = self.sign * evaluate(self.instance, plan).objective
+            self.best.offer(plan, self.sign * evaluate(self.instance, plan).objective)
         except PlanError:
             return False
-        if value < self.value:
-            self.best, self.value = plan, value
         return True
 
     def _try(self, values: Floats) -> list[list[int]]:
@@ -112,7 +108,7 @@ class _Flow:
         cargoes, routes = tuple(arcs.head[tour[:-1]].tolist()), tuple(arcs.route[tour].tolist())
         period = arcs.tail[tour[0]] - len(self.task.reward)
         first, end = first_days(self.task)[period : period + 2].tolist()
-        latest = math.floor(instance.closes[cargoes[0]] - arcs.sailing[tour[0]] + ROUNDING)
+        latest = math.floor(instance.closes[cargoes[0]] - arcs.sailing[tour[0]] + SLACK)
         trips: list[Trip] = []
         for day in range(min(latest, end - 1), first - 1, -1):
             with contextlib.suppress(PlanError):

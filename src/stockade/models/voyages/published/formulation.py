@@ -15,8 +15,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stockade.models.voyages.instance import ROUNDING
-from stockade.models.voyages.search.task import Task
+from stockade.models.voyages.core.instance import SLACK
+from stockade.models.voyages.core.task import Task
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.errors import InputError
 from stockade.solving.memory import require_mip_memory
@@ -71,7 +71,7 @@ def _arcs_by_tail(task: Task, run: Run) -> Iterator[list[Floats | Ints]]:
     leaving = earliest_leaving(task)
     port = np.r_[orders.port, np.zeros(len(leaving) - size, np.int64)]
     quantity = np.r_[orders.quantity, np.zeros(len(leaving) - size)]
-    closes = np.r_[orders.closes + ROUNDING, np.inf]
+    closes = np.r_[orders.closes + SLACK, np.inf]
     for ship in task.ships:
         for tail in range(len(leaving)):
             run.check()
@@ -123,7 +123,7 @@ def _order_and_time(builder: Builder, task: Task, arcs: Arcs, laden: Ints) -> No
     orders, size, most = task.orders, len(task.reward), task.orders.max_stops
     # No arc enters a cargo whose window is past, and its time must not stand in the way.
     opens, closes = np.maximum(orders.opens, 0), np.maximum(orders.closes, 0)
-    time = builder.variables(size, lower=opens, upper=closes + ROUNDING)  # (15)
+    time = builder.variables(size, lower=opens, upper=closes + SLACK)  # (15)
     place = builder.variables(size, lower=1, upper=most)
     first, between = laden[arcs.tail[laden] >= size], laden[arcs.tail[laden] < size]
     arrival = earliest_leaving(task)[arcs.tail[first]] + arcs.sailing[first]
@@ -136,7 +136,7 @@ def _order_and_time(builder: Builder, task: Task, arcs: Arcs, laden: Ints) -> No
     builder.rows(
         rows, np.r_[place[tails], place[heads], between], values, count=len(pairs), upper=most - 1
     )  # (10)
-    big = np.maximum(closes[tails] + ROUNDING - opens[heads], -orders.port_days)
+    big = np.maximum(closes[tails] + SLACK - opens[heads], -orders.port_days)
     values = np.r_[ones, -ones, big[pair] + orders.port_days + arcs.sailing[between]]
     builder.rows(
         rows, np.r_[time[tails], time[heads], between], values, count=len(pairs), upper=big

@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from stockade.models.voyages.search.pool import Pool
-from stockade.models.voyages.search.task import Task
+from stockade.models.voyages.core.task import Task
+from stockade.models.voyages.search.columns import Columns
 from stockade.solving.run import Run
 
 
-def first_fit(task: Task, seeds: Pool, run: Run) -> Pool | None:
+def first_fit(task: Task, seeds: Columns, run: Run) -> Columns | None:
     """Give each cargo in turn its cheapest voyage that fits, or failing that, its briefest."""
     singles = seeds[(seeds.stops[:, 1:] < 0).all(axis=1)]
     for merit in (singles.cost, singles.free - singles.depart):
@@ -21,7 +21,7 @@ def first_fit(task: Task, seeds: Pool, run: Run) -> Pool | None:
     return None
 
 
-def _fit(task: Task, singles: Pool, run: Run) -> Pool | None:
+def _fit(task: Task, singles: Columns, run: Run) -> Columns | None:
     firsts = np.searchsorted(singles.stops[:, 0], np.arange(len(task.reward) + 1)).tolist()
     idle = np.repeat(task.counts[:, None], task.days, axis=1)
     facts, chosen = singles.rows[:, :3].tolist(), list[int]()

@@ -14,10 +14,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stockade.models.voyages.search.kernels import Prices
-from stockade.models.voyages.search.pool import Pool
-from stockade.models.voyages.search.pricing import Tariff
-from stockade.models.voyages.search.task import Task
+from stockade.models.voyages.core.task import Task
+from stockade.models.voyages.search.columns import Columns
+from stockade.models.voyages.search.pricing import Duals
+from stockade.models.voyages.search.walk import Prices
 from stockade.schema.arrays import Floats, Ints
 from stockade.solving.program import Program
 
@@ -39,7 +39,7 @@ class Master:
     It has rows just for the days on which the voyages of its `pool` can use up a class.
     """
 
-    def __init__(self, task: Task, pool: Pool) -> None:
+    def __init__(self, task: Task, pool: Columns) -> None:
         self.task, self._pool, cargoes = task, pool, len(task.reward)
         self._leaving, self._returning, sizes = _day_rows(task, pool)
         firsts = cargoes + np.cumsum(sizes) - sizes
@@ -119,7 +119,7 @@ class Master:
         entries, offset = self._entries(), -float(task.reward.sum())
         return Program(cost, lower, upper, integer, *entries, self._sides, self._sides, offset)
 
-    def read(self, duals: Floats) -> tuple[Tariff, float]:
+    def read(self, duals: Floats) -> tuple[Duals, float]:
         """Prices for the voyages, and the least value of a schedule less their reduced costs.
 
         That is a Lagrangian bound, so it holds for any duals, however roughly they were solved.
@@ -133,11 +133,11 @@ class Master:
         stock = np.zeros(task.days + 1)
         if task.plant is not None:
             stock = -duals[self._first_period + task.orders.period] / task.shipload
-        tariff = [
+        by_class = [
             Prices(rewards, -by_row[leaving], by_row[returning], stock)
             for leaving, returning in zip(self._leaving, self._returning, strict=True)
         ]
-        return tariff, float(self._sides @ duals + own - task.reward.sum())
+        return by_class, float(self._sides @ duals + own - task.reward.sum())
 
 
 def excluding(program: Program, variables: Ints) -> Program:
@@ -151,7 +151,7 @@ def excluding(program: Program, variables: Ints) -> Program:
     )
 
 
-def _day_rows(task: Task, pool: Pool) -> tuple[Ints, Ints, Ints]:
+def _day_rows(task: Task, pool: Columns) -> tuple[Ints, Ints, Ints]:
     """By class and day, the first row on or after it for leaving and for returning, or -1."""
     shape = len(task.ships), task.days + 1
     counted = np.zeros(shape, bool)

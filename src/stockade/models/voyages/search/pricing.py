@@ -8,11 +8,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from stockade.models.voyages.instance import ROUNDING
-from stockade.models.voyages.search import kernels
-from stockade.models.voyages.search.kernels import DAY, FOUND, Catch, Outlook, Path, Prices, Ship
-from stockade.models.voyages.search.pool import Pool
-from stockade.models.voyages.search.task import Task
+from stockade.models.voyages.core.instance import SLACK
+from stockade.models.voyages.core.task import Ship, Task
+from stockade.models.voyages.search import walk
+from stockade.models.voyages.search.columns import Columns
+from stockade.models.voyages.search.walk import DAY, FOUND, Completion, Finds, Path, Prices
 from stockade.schema.arrays import Floats, Ints
 from stockade.solving.run import OutOfTimeError, Run
 
@@ -22,10 +22,10 @@ _MOST_SEASONS = 12
 _BUFFER = 50_000
 _MOST_GROUPS = 2**32  # renumbered past this, lest they overflow
 
-Tariff = list[Prices]  # by vessel class
+Duals = list[Prices]  # by vessel class
 
 
-def flat_tariff(task: Task, reward: Floats | None = None) -> Tariff:
+def flat_duals(task: Task, reward: Floats | None = None) -> Duals:
     """Ships and stock are free."""
     free = np.zeros(task.days + 1)
     return [Prices(0 * task.reward if reward is None else reward, free, free, free)] * len(
@@ -34,51 +34,56 @@ def flat_tariff(task: Task, reward: Floats | None = None) -> Tariff:
 
 
 def best_voyages(
-    task: Task, tariff: Tariff, limit: float, run: Run, *, hasty: bool = False
-) -> tuple[Pool, Floats]:
+    task: Task, duals: Duals, limit: float, run: Run, *, heuristic: bool = False
+) -> tuple[Columns, Floats]:
     """Good voyages below `limit`, and the least reduced cost of any that starts at each cargo.
 
     Like `list_voyages`, it raises `OutOfTimeError` when the run stops.
     """
     size, width = len(task.reward), task.orders.max_stops
-    pools, least = [Pool.blank(0, width)], np.full(size, limit)
-    for walker in _walkers(task, tariff, run):
-        pool = Pool.blank(size, width)
-        catch = Catch(True, hasty, np.full(size, limit), pool.rows, pool.figures)
-        while not walker.advance(catch, 1):
+    pools, least = [Columns.blank(0, width)], np.full(size, limit)
+    for walker in _walkers(task, duals, run):
+        pool = Columns.blank(size, width)
+        finds = _finds(task, pool, limit, best_only=True, heuristic=heuristic)
+        while not walker.advance(finds, 1):
             pass
-        pools.append(pool[catch.limit < limit])
-        least = np.minimum(least, catch.limit)
-    return Pool.joined(pools), least
+        pools.append(pool[finds.limit < limit])
+        least = np.minimum(least, finds.limit)
+    return Columns.joined(pools), least
 
 
 def list_voyages(
-    task: Task, tariff: Tariff, limit: float, most: int, run: Run
-) -> tuple[Pool, float]:
+    task: Task, duals: Duals, limit: float, most: int, run: Run
+) -> tuple[Columns, float]:
     """The `most` best voyages below `limit`, and a reduced cost below which the list is whole.
 
     Dominated voyages are left out.
     """
     width, room = task.orders.max_stops, min(_BUFFER, 4 * most)
-    buffer = Pool.blank(room + max(len(ship.route) for ship in task.ships), width)
-    catch = Catch(False, False, np.full(len(task.reward), limit), buffer.rows, buffer.figures)
+    buffer = Columns.blank(room + max(len(ship.route) for ship in task.ships), width)
+    finds = _finds(task, buffer, limit, best_only=False, heuristic=False)
     pools, fresh = [buffer[:0]], 0
-    for walker in _walkers(task, tariff, run):
+    for walker in _walkers(task, duals, run):
         over = False
         while not over:
-            over = walker.advance(catch, room)
+            over = walker.advance(finds, room)
             found, walker.path.state[FOUND] = walker.path.state[FOUND], 0
-            pools.append(Pool.joined([buffer[:found]]))  # a copy
+            pools.append(Columns.joined([buffer[:found]]))  # a copy
             if (fresh := fresh + found) < max(room, most // 2):
                 continue
-            pool, cut = _shortened(task, Pool.joined(pools), most)
+            pool, cut = _shortened(task, Columns.joined(pools), most)
             pools, fresh, limit = [pool], 0, min(limit, cut)
-            catch.limit[:] = limit
-    pool, cut = _shortened(task, Pool.joined(pools), most) if fresh else (pools[0], limit)
+            finds.limit[:] = limit
+    pool, cut = _shortened(task, Columns.joined(pools), most) if fresh else (pools[0], limit)
     return pool, min(limit, cut)
 
 
-def _shortened(task: Task, pool: Pool, most: int) -> tuple[Pool, float]:
+def _finds(task: Task, pool: Columns, limit: float, **manner: bool) -> Finds:
+    limits = np.full(len(task.reward), limit)
+    return Finds(limit=limits, rows=pool.rows, figures=pool.figures, **manner)
+
+
+def _shortened(task: Task, pool: Columns, most: int) -> tuple[Columns, float]:
     pool = undominated(task, pool)
     if len(pool) <= most:
         return pool, math.inf
@@ -86,7 +91,7 @@ def _shortened(task: Task, pool: Pool, most: int) -> tuple[Pool, float]:
     return pool[order[:most]], float(pool.reduced[order[most]])
 
 
-def undominated(task: Task, pool: Pool) -> Pool:
+def undominated(task: Task, pool: Columns) -> Columns:
     """Drop a voyage if another of its class, cargoes and period needs no more of anything."""
     groups = _groups(task, pool)
     # Rounded, since sums in another order differ in their last digit.
@@ -95,11 +100,11 @@ def undominated(task: Task, pool: Pool) -> Pool:
     opens_group = np.diff(groups[order], prepend=-1) != 0
     days = pool.depart[order] * task.reuse, np.minimum(pool.free[order], task.days) * task.reuse
     load, kept = pool.load[order] * (task.plant is not None), np.empty(len(pool), np.int64)
-    size = kernels.mark_undominated(opens_group, *days, load, cost[order], kept)
+    size = walk.mark_undominated(opens_group, *days, load, cost[order], kept)
     return pool[order[kept[:size]]]
 
 
-def _groups(task: Task, pool: Pool) -> Ints:
+def _groups(task: Task, pool: Columns) -> Ints:
     """One number for each class, period and set of cargoes, which sorts faster than the parts."""
     period, stops = task.orders.period, np.sort(pool.stops).T[::-1] + 1
     groups = np.zeros(len(pool), np.int64)
@@ -110,12 +115,12 @@ def _groups(task: Task, pool: Pool) -> Ints:
     return groups
 
 
-def _walkers(task: Task, tariff: Tariff, run: Run) -> Iterator[_Walker]:
+def _walkers(task: Task, duals: Duals, run: Run) -> Iterator[_Walker]:
     """One for each class and season. Within a season the price of stock varies little."""
     changes = np.flatnonzero(np.diff(task.orders.period[: task.days])) + 1
     every = len(changes) // _MOST_SEASONS + 1
     seasons = list(pairwise([0, *changes[every - 1 :: every].tolist(), task.days]))
-    for ship, prices in zip(task.ships, tariff, strict=True):
+    for ship, prices in zip(task.ships, duals, strict=True):
         if task.counts[ship.number] or task.may_hire:
             for first_day, end_day in seasons:
                 yield _Walker(task, ship, prices, first_day, end_day, run)
@@ -128,28 +133,39 @@ class _Walker:
         orders, self._run, self._first_day = task.orders, run, first_day
         size, depths = len(orders.port), orders.max_stops + 1
         # Over t days, at most exp(-boil_off * t) of a load is kept.
-        least_days = np.maximum(orders.opens - (end_day - 1) - ROUNDING, 0)
+        least_days = np.maximum(orders.opens - (end_day - 1) - SLACK, 0)
         need = orders.quantity * np.exp(np.minimum(orders.boil_off * least_days, 50))
         value = max(prices.stock[first_day:end_day].min(), 0.0) * need - prices.reward
         need[np.isinf(value)] = math.inf  # a cargo that is taken
-        onward = np.empty((orders.max_stops - 1, size, kernels.ROOM_STEPS + 1))
-        outlook = Outlook(need, value, np.empty(size), onward)
-        kernels.bound_homeward(orders, ship, prices, outlook)
+        onward = np.empty((orders.max_stops - 1, size, walk.ROOM_STEPS + 1))
+        completion = Completion(need=need, value=value, home=np.empty(size), onward=onward)
+        walk.bound_homeward(orders, ship, prices, completion)
         step = _PAIRS_PER_CALL // size
         for layer in range(len(onward)):
             for first in range(0, size, step):
                 self._check()
-                kernels.bound_onward(orders, ship, outlook, layer, first, min(first + step, size))
-        self._facts = orders, ship, prices, outlook
+                walk.bound_onward(orders, ship, completion, layer, first, min(first + step, size))
+        self._facts = orders, ship, prices, completion
         self.path = Path(
-            np.zeros(3, np.int64), *np.zeros((4, depths), np.int64), *np.zeros((7, depths))
+            state=np.zeros(3, np.int64),
+            place=np.zeros(depths, np.int64),
+            turn=np.zeros(depths, np.int64),
+            cargo=np.zeros(depths, np.int64),
+            route=np.zeros(depths, np.int64),
+            time=np.zeros(depths),
+            kept=np.zeros(depths),
+            exposed=np.zeros(depths),
+            load=np.zeros(depths),
+            cost=np.zeros(depths),
+            reward=np.zeros(depths),
+            promise=np.zeros(depths),
         )
         self.path.state[DAY], self.path.place[0], self.path.kept[0] = end_day, size, 1
 
-    def advance(self, catch: Catch, most_found: int) -> bool:
+    def advance(self, finds: Finds, most_found: int) -> bool:
         self._check()
         limits = self._first_day, most_found, _STEPS_PER_CALL
-        return kernels.walk(*self._facts, self.path, catch, *limits)
+        return walk.walk(*self._facts, self.path, finds, *limits)
 
     def _check(self) -> None:
         if self._run.stopped:

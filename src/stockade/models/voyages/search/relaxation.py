@@ -1,4 +1,4 @@
-"""Column generation on the master's relaxation, and a dive from it to a schedule.
+"""Column generation on the master's relaxation, and a dive from it (Joncour and others 2010).
 
 Each LP is built afresh from the voyages that still look useful. Its bases are so dense that an
 interior-point solve from nothing beats a warm simplex on all but small ones.
@@ -13,48 +13,48 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stockade.models.voyages.core.task import Task
+from stockade.models.voyages.search.columns import Columns
 from stockade.models.voyages.search.master import Master
-from stockade.models.voyages.search.pool import Pool
-from stockade.models.voyages.search.pricing import Tariff, best_voyages, flat_tariff
-from stockade.models.voyages.search.task import Task
+from stockade.models.voyages.search.pricing import Duals, best_voyages, flat_duals
 from stockade.solving.lp import solve_lp
 from stockade.solving.run import OutOfTimeError, Run
+from stockade.solving.tolerances import INTEGRALITY
 
-_WHOLE = 1e-6
 _KEPT_PER_CARGO = 6  # voyages, when the pool is thinned
 _LEAST_KEPT = 400
 _MOST_ROWS_FOR_SIMPLEX = 250
 _DIVE_ROUNDS = 1  # of pricing after each step, while every required cargo is still served
 _DIVE_STRIDE = 6  # a step takes one in this many of the partly sailed voyages
 _MOST_RETREATS = 20
-_STALLED = 1e-4  # hasty pricing gives way to exact, once it gains less than this share
+_STALLED = 1e-4  # heuristic pricing gives way to exact, once it gains less than this share
 
 
 @dataclass(frozen=True)
 class Proof:
     """A schedule's value is at least `bound`, plus the reduced cost of any one of its voyages."""
 
-    tariff: Tariff
+    duals: Duals
     bound: float
 
 
 class Relaxation:
     """`shares` says how much of each voyage of the `pool` is sailed, beside the `settled` ones."""
 
-    def __init__(self, task: Task, pool: Pool, penalty: float, run: Run) -> None:
-        self.pool, self.used = pool, list[Pool]()  # the latter by the LPs of dives
+    def __init__(self, task: Task, pool: Columns, penalty: float, run: Run) -> None:
+        self.pool, self.used = pool, list[Columns]()  # the latter by the LPs of dives
         self._task, self._penalty, self._run = task, penalty, run
         self._tolerance = 2e-10 * penalty
         self._settled, self._banned = pool[:0], set[bytes]()
         self._thinned_at = math.inf
         self._solve()
-        self.proof = Proof(flat_tariff(task), task.floor())  # no voyage costs less than nothing
+        self.proof = Proof(flat_duals(task), task.floor())  # no voyage costs less than nothing
 
     def _solve(self) -> None:
         if self._run.stopped:
             raise OutOfTimeError
         task, held = self._task, len(self._settled)
-        pool = Pool.joined([self._settled, self.pool])
+        pool = Columns.joined([self._settled, self.pool])
         self._master = master = Master(task, pool)
         program = master.program(self._penalty, settled=held)
         small = len(program.row_lower) <= _MOST_ROWS_FOR_SIMPLEX
@@ -67,19 +67,25 @@ class Relaxation:
         if not self.short:
             self._duals, self.shares = solution.duals, solution.values[master.size + held :]
             self._reduced = solution.reduced[master.size + held :]
-            self.short = bool((solution.values[: len(task.reward)][task.required] > _WHOLE).any())
+            self.short = bool(
+                (solution.values[: len(task.reward)][task.required] > INTEGRALITY).any()
+            )
 
-    def _price(self, *, hasty: bool) -> bool:
+    def _price(self, *, heuristic: bool) -> bool:
         """Add voyages that would improve the LP, and solve it again. False if there are none."""
         if self._duals is None:
             return False
-        hasty = hasty and self._task.orders.max_stops > 2  # with fewer, exact pricing is as fast
-        tariff, base = self._master.read(self._duals)
-        tariff[0].reward[self._settled.served] = -math.inf  # the classes share this array
-        found, least = best_voyages(self._task, tariff, -self._tolerance, self._run, hasty=hasty)
+        heuristic = (
+            heuristic and self._task.orders.max_stops > 2
+        )  # with fewer, exact pricing is as fast
+        duals, base = self._master.read(self._duals)
+        duals[0].reward[self._settled.served] = -math.inf  # the classes share this array
+        found, least = best_voyages(
+            self._task, duals, -self._tolerance, self._run, heuristic=heuristic
+        )
         # No two voyages of a schedule start at the same cargo.
-        if not hasty and not len(self._settled) and base + least.sum() > self.proof.bound:
-            self.proof = Proof(tariff, float(base + least.sum()))
+        if not heuristic and not len(self._settled) and base + least.sum() > self.proof.bound:
+            self.proof = Proof(duals, float(base + least.sum()))
         known = self._banned.union(self.pool.labels())
         found = found[np.array([key not in known for key in found.labels()], bool)]
         if not len(found):
@@ -88,7 +94,9 @@ class Relaxation:
         if self.value < self._thinned_at - self._tolerance:  # else it might go round in circles
             self._thinned_at = self.value
             self._thin(most)
-        self.pool = Pool.joined([self.pool, found[np.argsort(found.reduced, kind="stable")[:most]]])
+        self.pool = Columns.joined(
+            [self.pool, found[np.argsort(found.reduced, kind="stable")[:most]]]
+        )
         self._solve()
         return True
 
@@ -102,10 +110,10 @@ class Relaxation:
         self.pool = self.pool[kept]
 
     def approach(self, patience: int = 1) -> None:
-        """Price hastily, until that has gained little in `patience` rounds."""
+        """Price heuristically, until that has gained little in `patience` rounds."""
         while patience:
             before = self.value
-            if not self._price(hasty=True):
+            if not self._price(heuristic=True):
                 return
             patience -= before - self.value <= _STALLED * abs(self.value)
 
@@ -113,11 +121,11 @@ class Relaxation:
         while True:
             if self._task.orders.max_stops > 2:
                 self.approach()
-            more = self._price(hasty=False)
+            more = self._price(heuristic=False)
             if enough(self) or not more:
                 return
 
-    def dive(self, *, bold: bool) -> Pool | None:
+    def dive(self, *, bold: bool) -> Columns | None:
         """Settle the voyages that are nearest to whole, price again, and so on to a schedule.
 
         A `bold` dive also settles those that are whole already, which is faster and rougher.
@@ -126,21 +134,21 @@ class Relaxation:
         diver._banned = set()
         return diver._descend(bold)
 
-    def _descend(self, bold: bool) -> Pool | None:
+    def _descend(self, bold: bool) -> Columns | None:
         retreats = 0
         while not self.short:
-            self.used.append(self.pool[self.shares > _WHOLE])
-            whole = self.shares >= 1 - _WHOLE
-            partial = np.flatnonzero((self.shares > _WHOLE) & ~whole)
+            self.used.append(self.pool[self.shares > INTEGRALITY])
+            whole = self.shares >= 1 - INTEGRALITY
+            partial = np.flatnonzero((self.shares > INTEGRALITY) & ~whole)
             if not len(partial):
-                return Pool.joined([self._settled, self.pool[whole]])
+                return Columns.joined([self._settled, self.pool[whole]])
             partial = partial[np.argsort(-self.shares[partial], kind="stable")]
             # Voyages that are more than half sailed share no cargo.
             steps = min(
                 len(partial) // _DIVE_STRIDE >> retreats, (self.shares[partial] > 0.51).sum()
             )
             chosen, before = self.pool[partial[: max(steps, 1)]], (self._settled, self.pool)
-            self._settled = Pool.joined(
+            self._settled = Columns.joined(
                 [self._settled, chosen, self.pool[whole & (bold and not retreats)]]
             )
             self.pool = self.pool[~np.isin(self.pool.stops, self._settled.served).any(axis=1)]
@@ -158,6 +166,6 @@ class Relaxation:
         self._solve()
         self._thinned_at = math.inf
         while self.short or (rounds < _DIVE_ROUNDS and self.value > before + self._tolerance):
-            if not self._price(hasty=True):
+            if not self._price(heuristic=True):
                 break
             rounds += 1

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from stockade.models.voyages.search.kernels import STOPS
-from stockade.models.voyages.search.pool import Pool
-from stockade.models.voyages.search.pricing import best_voyages, flat_tariff, list_voyages
-from stockade.models.voyages.search.task import Task
+from stockade.models.voyages.core.task import Task
+from stockade.models.voyages.search.columns import Columns
+from stockade.models.voyages.search.pricing import best_voyages, flat_duals, list_voyages
+from stockade.models.voyages.search.walk import STOPS
 from stockade.schema.arrays import Bools
 from stockade.solving.run import Run
 
@@ -19,34 +19,34 @@ _FEW_ORDERS = 4_000  # sequences of cargoes
 _SINGLES_PER_CARGO = 40
 
 
-def _single_voyages(task: Task, run: Run) -> Pool:
+def _single_voyages(task: Task, run: Run) -> Columns:
     """Voyages of one cargo: all of them, or those that cost least above that cargo's cheapest."""
     alone = replace(task, orders=task.orders._replace(max_stops=1))
-    cheapest = best_voyages(alone, flat_tariff(alone), math.inf, run)[1]
-    tariff = flat_tariff(alone, np.where(np.isfinite(cheapest), cheapest, 0))
-    pool = list_voyages(alone, tariff, math.inf, _SINGLES_PER_CARGO * len(cheapest), run)[0]
+    cheapest = best_voyages(alone, flat_duals(alone), math.inf, run)[1]
+    duals = flat_duals(alone, np.where(np.isfinite(cheapest), cheapest, 0))
+    pool = list_voyages(alone, duals, math.inf, _SINGLES_PER_CARGO * len(cheapest), run)[0]
     width = task.orders.max_stops
     rows = np.full((len(pool), STOPS + 2 * width + 1), -1)
     rows[:, [*range(STOPS + 1), STOPS + width, -1]] = pool.rows
-    return Pool(rows, pool.figures)
+    return Columns(rows, pool.figures)
 
 
-def first_voyages(task: Task, run: Run) -> Pool:
+def first_voyages(task: Task, run: Run) -> Columns:
     """In a small scenario every voyage that is not dominated, and else those of one cargo."""
     if len(task.reward) ** task.orders.max_stops <= _FEW_ORDERS:
-        pool, reach = list_voyages(task, flat_tariff(task), math.inf, SHORT_LIST, run)
+        pool, reach = list_voyages(task, flat_duals(task), math.inf, SHORT_LIST, run)
         if reach == math.inf:
             return pool
     return _single_voyages(task, run)
 
 
-def unservable(task: Task, known: Pool, wanted: Bools, run: Run) -> Bools:
+def unservable(task: Task, known: Columns, wanted: Bools, run: Run) -> Bools:
     """Which of the `wanted` cargoes lie on no lawful voyage at all, alone or with others."""
     missing = wanted.copy()
     missing[known.served] = False
     while missing.any():
         free = task.free_of_charge()
-        found = best_voyages(free, flat_tariff(free, missing.astype(float)), -0.5, run)[0]
+        found = best_voyages(free, flat_duals(free, missing.astype(float)), -0.5, run)[0]
         if not len(found):
             break
         missing[found.served] = False

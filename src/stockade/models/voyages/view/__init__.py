@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from stockade.models.voyages.core.instance import Instance
 from stockade.models.voyages.evaluate import Schedule
-from stockade.models.voyages.instance import Instance
 from stockade.models.voyages.view import charts, story, tables
 from stockade.models.voyages.view.choices import Choices
 from stockade.models.voyages.view.map import geometries, route_map

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from stockade.models.voyages.core.instance import NO_ROUTE, Instance
+from stockade.models.voyages.core.sailing import Trip
 from stockade.models.voyages.evaluate import Schedule
-from stockade.models.voyages.instance import NO_ROUTE, Instance
-from stockade.models.voyages.sailing import Trip
 from stockade.models.voyages.view.choices import RISK_UNIT, Choices
 from stockade.report.view import Chart, Gantt, Series, Span
 from stockade.schema.words import amount, headed

@@ -6,10 +6,10 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from stockade.models.voyages.core.instance import NO_ROUTE, Instance
+from stockade.models.voyages.core.passages import TITLES
+from stockade.models.voyages.core.routes import Route
 from stockade.models.voyages.evaluate import Schedule
-from stockade.models.voyages.instance import NO_ROUTE, Instance
-from stockade.models.voyages.passages import TITLES
-from stockade.models.voyages.routes import Route
 from stockade.schema.words import amount, count, series
 
 PER_MILLION = 1e6

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from stockade.models.voyages.core.instance import NO_ROUTE, Instance
 from stockade.models.voyages.evaluate import Schedule
-from stockade.models.voyages.instance import NO_ROUTE, Instance
 from stockade.models.voyages.view.choices import Choices
 from stockade.models.voyages.view.sketch import curve, layout
 from stockade.report.view import Areas, Layer, Lines, Map, Points, Role, Shading
@@ -17,7 +17,7 @@ from stockade.schema.arrays import Floats
 from stockade.schema.words import amount, count, percent
 
 if TYPE_CHECKING:
-    from stockade.models.voyages.sea.hazard import Hazard
+    from stockade.models.voyages.core.sea.hazard import Hazard
 
 _MOST_ZONES = 5_000
 _FAINTEST = 0.02  # fainter zones would only hide the coasts
@@ -116,7 +116,7 @@ def _course(instance: Instance, number: int) -> Floats:
     if route.path is None:
         nearer_way = end - (360 * np.round((end[0] - start[0]) / 360), 0)
         return np.clip(curve(instance, number, start, nearer_way), (-np.inf, -90), (np.inf, 90))
-    from stockade.models.voyages.sea.network import smoothed
+    from stockade.models.voyages.core.sea.network import smoothed
 
     points = smoothed(np.vstack([start, route.path, end]))
     points[:, 0] = np.unwrap(points[:, 0], period=360)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
-from stockade.models.voyages.instance import Instance
+from stockade.models.voyages.core.instance import Instance
 from stockade.schema.arrays import Floats
 
 _BOW = 0.1  # between neighbouring curves, as a share of their length

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 
+from stockade.models.voyages.core.instance import NO_ROUTE, Instance
+from stockade.models.voyages.core.passages import LANDMARKS, TITLES
 from stockade.models.voyages.evaluate import Schedule
-from stockade.models.voyages.instance import NO_ROUTE, Instance
-from stockade.models.voyages.passages import LANDMARKS, TITLES
 from stockade.models.voyages.view.choices import Choices
 from stockade.report.view import Figure
 from stockade.schema.words import amount, count, percent, series

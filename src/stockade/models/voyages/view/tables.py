@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from stockade.models.voyages.core.instance import Instance
+from stockade.models.voyages.core.obstacles import lone_trips, obstacles
 from stockade.models.voyages.evaluate import Schedule
-from stockade.models.voyages.instance import Instance
-from stockade.models.voyages.obstacles import lone_trips, obstacles
 from stockade.models.voyages.view.choices import RISK_UNIT, Choices, through
 from stockade.report.view import Listing
 from stockade.schema.words import amount, headed

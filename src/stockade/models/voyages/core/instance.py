@@ -11,16 +11,17 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from stockade.models.voyages.core.routes import Route, listed_routes, shut_passages
+from stockade.models.voyages.core.stock import Plant
 from stockade.models.voyages.problem import Problem, Storage
-from stockade.models.voyages.routes import Route, listed_routes, shut_passages
-from stockade.models.voyages.stock import Plant
 from stockade.schema.arrays import Floats
 from stockade.solving.run import Run
+from stockade.solving.tolerances import FEASIBILITY
 
 if TYPE_CHECKING:
-    from stockade.models.voyages.sea.alternatives import Sea
+    from stockade.models.voyages.core.sea.alternatives import Sea
 
-ROUNDING = 1e-9  # of a day, or of a ship's capacity
+SLACK = FEASIBILITY  # of a day, or of a ship's capacity
 NO_ROUTE = -1  # the leg between two cargoes for one terminal
 
 
@@ -72,7 +73,7 @@ class Instance:
     def date(self, day: float) -> str | None:
         if self.problem.start is None:
             return None
-        number = self.problem.start.toordinal() + math.floor(day + ROUNDING)
+        number = self.problem.start.toordinal() + math.floor(day + SLACK)
         return dt.date.fromordinal(min(max(number, 1), dt.date.max.toordinal())).isoformat()
 
     def when(self, day: float) -> str:
@@ -84,7 +85,7 @@ class Instance:
 def prepare(problem: Problem, run: Run) -> Instance:
     positions, sea = _positions(problem), None
     if problem.routes is None:
-        from stockade.models.voyages.sea.alternatives import chart_routes
+        from stockade.models.voyages.core.sea.alternatives import chart_routes
 
         sea = chart_routes(problem, positions, run)
     routes = listed_routes(problem) if sea is None else sea.routes

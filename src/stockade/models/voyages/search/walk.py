@@ -10,7 +10,8 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from stockade.models.voyages.instance import ROUNDING
+from stockade.models.voyages.core.instance import SLACK
+from stockade.models.voyages.core.task import Orders, Ship
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.solving.bisection import first_from
 from stockade.solving.kernels import kernel, subkernel
@@ -19,36 +20,6 @@ ROOM_STEPS = 64  # the bound on further stops knows a ship's spare room to this 
 VESSEL, DEPART, FREE, STOPS = range(4)  # a voyage's row; its routes follow its stops
 COST, LOAD, REDUCED = range(3)
 DAY, DEPTH, FOUND = range(3)
-
-
-class Orders(NamedTuple):
-    port: Ints  # the plant is port 0
-    quantity: Floats
-    opens: Floats
-    closes: Floats
-    price: Floats  # of a m³ that is lost
-    by_close: Ints  # the cargoes, in order of their windows' ends
-    sorted_closes: Floats
-    period: Ints  # of each day
-    ports: int
-    max_stops: int
-    boil_off: float
-    port_days: float
-
-
-class Ship(NamedTuple):
-    """The ways from port a to port b begin at `first_way[a * ports + b]`, shortest first."""
-
-    number: int
-    capacity: float
-    least: float
-    daily_cost: float
-    every_day: bool  # whether needless waiting can pay, by burning off a surplus
-    first_way: Ints
-    route: Ints
-    days: Floats
-    cost: Floats
-    risk: Floats
 
 
 class Prices(NamedTuple):
@@ -60,7 +31,7 @@ class Prices(NamedTuple):
     stock: Floats
 
 
-class Outlook(NamedTuple):
+class Completion(NamedTuple):
     """Lower bounds on the rest of a voyage's reduced cost, with days charged from day 0."""
 
     need: Floats  # the least that each cargo takes of the load at the plant
@@ -87,31 +58,31 @@ class Path(NamedTuple):
     promise: Floats  # the least bound of the next stops that were followed up
 
 
-class Catch(NamedTuple):
+class Finds(NamedTuple):
     """With `best_only`, row j is the best voyage that starts with cargo j.
 
-    A `hasty` walk follows up a stop only if it is the most promising so far, and may miss voyages.
+    A `heuristic` walk follows up only the most promising stop so far, and may miss voyages.
     """
 
     best_only: bool
-    hasty: bool
-    limit: Floats  # by first cargo: only reduced costs below it are caught
+    heuristic: bool
+    limit: Floats  # by first cargo: only reduced costs below it are recorded
     rows: Ints
     figures: Floats
 
 
 @subkernel
 def _first_open(sorted_closes: Floats, time: float) -> int:
-    return first_from(sorted_closes, time - ROUNDING)
+    return first_from(sorted_closes, time - SLACK)
 
 
 @subkernel
 def _free_day(back: float) -> int:
-    return math.ceil(back - ROUNDING)
+    return math.ceil(back - SLACK)
 
 
 @kernel
-def bound_homeward(orders: Orders, ship: Ship, prices: Prices, outlook: Outlook) -> None:
+def bound_homeward(orders: Orders, ship: Ship, prices: Prices, completion: Completion) -> None:
     """Valid since no ship leaves a stop before its window opens, and later returns cost more."""
     for cargo in range(len(orders.port)):
         pair, least = orders.port[cargo] * orders.ports, math.inf
@@ -119,45 +90,48 @@ def bound_homeward(orders: Orders, ship: Ship, prices: Prices, outlook: Outlook)
             back = max(orders.opens[cargo], 0.0) + orders.port_days + ship.days[way]
             fleet = prices.returning[min(_free_day(back), len(prices.returning) - 1)]
             least = min(least, ship.cost[way] + ship.daily_cost * back + fleet)
-        outlook.home[cargo] = least
+        completion.home[cargo] = least
 
 
 @kernel
 def bound_onward(
-    orders: Orders, ship: Ship, outlook: Outlook, layer: int, first: int, end: int
+    orders: Orders, ship: Ship, completion: Completion, layer: int, first: int, end: int
 ) -> None:
     """Fill a layer of `onward` for some cargoes, from the layer below.
 
     Valid since it only relaxes: each stop is left as early as its window allows, loads are
     rounded down, and a cargo may come twice.
     """
-    onward = outlook.onward
+    onward = completion.onward
     for last in range(first, end):
         leave = max(orders.opens[last], 0.0) + orders.port_days
         for room in range(ROOM_STEPS + 1):
             onward[layer, last, room] = math.inf
-        if outlook.need[last] > ship.capacity:
+        if completion.need[last] > ship.capacity:
             continue
         for place in range(_first_open(orders.sorted_closes, leave), len(orders.port)):
             cargo = orders.by_close[place]
-            if cargo == last or outlook.need[cargo] + outlook.need[last] > ship.capacity:
+            if cargo == last or completion.need[cargo] + completion.need[last] > ship.capacity:
                 continue
             pair = orders.port[last] * orders.ports + orders.port[cargo]
             quantity, opens = orders.quantity[cargo], max(orders.opens[cargo], 0.0)
             ending = passing = math.inf
             for way in range(ship.first_way[pair], ship.first_way[pair + 1]):
                 served = max(leave + ship.days[way], opens)
-                if served > orders.closes[cargo] + ROUNDING:
+                if served > orders.closes[cargo] + SLACK:
                     break
                 leg = ship.cost[way] + ship.risk[way] * quantity * orders.price[cargo]
                 passing = min(passing, leg)
                 kept = 1 - orders.boil_off * (served + orders.port_days - leave)
                 if quantity >= ship.least * kept:
                     ending = min(ending, leg + ship.daily_cost * (served - opens))
-            waiting = opens - max(orders.closes[last], 0.0) - ROUNDING
+            waiting = opens - max(orders.closes[last], 0.0) - SLACK
             aboard = quantity / max(1 - orders.boil_off * max(waiting, 0.0), 1e-9)
-            size, value = int(min(aboard / ship.capacity, 1.0) * ROOM_STEPS), outlook.value[cargo]
-            total = ending + value + outlook.home[cargo]
+            size, value = (
+                int(min(aboard / ship.capacity, 1.0) * ROOM_STEPS),
+                completion.value[cargo],
+            )
+            total = ending + value + completion.home[cargo]
             onward[layer, last, size] = min(onward[layer, last, size], total)
             for room in range(size, ROOM_STEPS + 1 if layer else 0):
                 total = passing + value + onward[layer - 1, cargo, room - size]
@@ -170,9 +144,9 @@ def bound_onward(
 
 @subkernel
 def _go_home(
-    orders: Orders, ship: Ship, prices: Prices, path: Path, catch: Catch, stops: int
+    orders: Orders, ship: Ship, prices: Prices, path: Path, finds: Finds, stops: int
 ) -> None:
-    """Catch the voyage in hand, by each way home that no shorter one matches in cost."""
+    """Record the voyage in hand, by each way home that no shorter one matches in cost."""
     day, first, cheapest = path.state[DAY], path.cargo[1], math.inf
     pair, load = orders.port[path.cargo[stops]] * orders.ports, path.load[stops]
     for way in range(ship.first_way[pair], ship.first_way[pair + 1]):
@@ -183,21 +157,21 @@ def _go_home(
         free = max(free, day + 1)
         fleet = prices.leaving[day] + prices.returning[min(free, len(prices.returning) - 1)]
         reduced = cost - path.reward[stops] + fleet + prices.stock[day] * load
-        if reduced >= catch.limit[first]:
+        if reduced >= finds.limit[first]:
             continue
         row = first
-        if catch.best_only:
-            catch.limit[first] = reduced
+        if finds.best_only:
+            finds.limit[first] = reduced
         else:
             row = path.state[FOUND]
             path.state[FOUND] += 1
-        rows, routes = catch.rows, STOPS + orders.max_stops
+        rows, routes = finds.rows, STOPS + orders.max_stops
         rows[row, VESSEL], rows[row, DEPART], rows[row, FREE] = ship.number, day, free
         for stop in range(orders.max_stops):
             rows[row, STOPS + stop] = path.cargo[stop + 1] if stop < stops else -1
             rows[row, routes + stop] = path.route[stop + 1] if stop < stops else -1
         rows[row, routes + orders.max_stops] = ship.route[way]
-        figures = catch.figures
+        figures = finds.figures
         figures[row, COST], figures[row, LOAD], figures[row, REDUCED] = cost, load, reduced
 
 
@@ -206,9 +180,9 @@ def walk(
     orders: Orders,
     ship: Ship,
     prices: Prices,
-    outlook: Outlook,
+    completion: Completion,
     path: Path,
-    catch: Catch,
+    finds: Finds,
     first_day: int,
     most_found: int,
     work: int,
@@ -230,10 +204,10 @@ def walk(
         pair = (orders.port[here] if depth else 0) * orders.ports + orders.port[cargo]
         way, quantity = ship.first_way[pair] + path.turn[depth], orders.quantity[cargo]
         usable = way < ship.first_way[pair + 1]
-        usable = usable and path.load[depth] + outlook.need[cargo] <= ship.capacity
+        usable = usable and path.load[depth] + completion.need[cargo] <= ship.capacity
         for stop in range(1, depth + 1):
             usable = usable and path.cargo[stop] != cargo
-        if not usable or path.time[depth] + ship.days[way] > orders.closes[cargo] + ROUNDING:
+        if not usable or path.time[depth] + ship.days[way] > orders.closes[cargo] + SLACK:
             path.place[depth], path.turn[depth] = path.place[depth] + 1, 0
             continue
         path.turn[depth] += 1
@@ -256,15 +230,15 @@ def walk(
         path.cost[stops] = path.cost[depth] + ship.cost[way] + share * exposed * orders.price[cargo]
         path.reward[stops] = path.reward[depth] + prices.reward[cargo]
         reduced = path.cost[stops] - path.reward[stops] + prices.stock[day] * path.load[stops]
-        slack = catch.limit[path.cargo[1]] - reduced - prices.leaving[day] + ship.daily_cost * day
-        if quantity >= ship.least * kept and outlook.home[cargo] < slack:
-            _go_home(orders, ship, prices, path, catch, stops)
+        slack = finds.limit[path.cargo[1]] - reduced - prices.leaving[day] + ship.daily_cost * day
+        if quantity >= ship.least * kept and completion.home[cargo] < slack:
+            _go_home(orders, ship, prices, path, finds, stops)
         if stops < orders.max_stops and not early:
             size = min(int(room * path.kept[stops] / ship.capacity * ROOM_STEPS + 1e-6), ROOM_STEPS)
-            rest = outlook.onward[orders.max_stops - stops - 1, cargo, size]
+            rest = completion.onward[orders.max_stops - stops - 1, cargo, size]
             rest += min(prices.stock[day], 0.0) * room
             if rest < slack and not (
-                catch.hasty and depth and reduced + rest >= path.promise[depth]
+                finds.heuristic and depth and reduced + rest >= path.promise[depth]
             ):
                 path.promise[depth], path.promise[stops], depth = reduced + rest, math.inf, stops
                 path.place[depth], path.turn[depth] = _first_open(orders.sorted_closes, leave), 0

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 
-from stockade.models.voyages.instance import ROUNDING, Instance, Voyage
-from stockade.models.voyages.passages import TITLES
-from stockade.models.voyages.sailing import Trip, sail
+from stockade.models.voyages.core.instance import SLACK, Instance, Voyage
+from stockade.models.voyages.core.passages import TITLES
+from stockade.models.voyages.core.sailing import Trip, sail
 from stockade.schema.errors import PlanError
 from stockade.schema.words import series
 
@@ -21,7 +21,7 @@ def lone_trips(instance: Instance, cargo: int) -> list[Trip]:
         ways = instance.ways(vessel, problem.plant, problem.cargoes["terminal"][cargo])
         for route in ways if problem.vessels["count"][vessel] else ():
             latest = instance.closes[cargo] - instance.sailing_days(vessel, route)
-            voyage = Voyage(vessel, math.floor(latest + ROUNDING), (cargo,), (route, ways[0]))
+            voyage = Voyage(vessel, math.floor(latest + SLACK), (cargo,), (route, ways[0]))
             try:
                 trips.append(sail(instance, voyage))
             except PlanError:
@@ -48,17 +48,17 @@ def _obstacle(instance: Instance, cargo: int, vessel: int) -> str:
     if not ways:
         return _no_route(instance, vessel, terminal)
     days, closes = instance.sailing_days(vessel, ways[0]), instance.closes[cargo]
-    if days > closes + ROUNDING:
+    if days > closes + SLACK:
         return (
             f"it is too early: the window closes on {instance.when(closes)}, and the shortest open "
             f"route takes {days:,.1f} days, so it must close {_up(days - closes):g} days later"
         )
-    latest = math.floor(closes - days + ROUNDING)
+    latest = math.floor(closes - days + SLACK)
     least_days = max(days, instance.opens[cargo] - latest) + problem.port_days
     capacity, kept = problem.vessels["capacity"][vessel], 1 - problem.boil_off * least_days
     if kept <= 0:
         return f"the whole load boils off in the {least_days:,.1f} days: lower boil_off"
-    if quantity / kept > capacity * (1 + ROUNDING):
+    if quantity / kept > capacity * (1 + SLACK):
         return (
             f"it is too large: with boil-off it needs {quantity / kept:,.0f} m³ of capacity and "
             f"has {capacity:,.0f}, so split it, or cut it to {math.floor(capacity * kept):,} m³"
@@ -73,7 +73,7 @@ def _obstacle(instance: Instance, cargo: int, vessel: int) -> str:
 
 
 def _up(days: float) -> float:
-    return math.ceil(days * 10 - ROUNDING) / 10
+    return math.ceil(days * 10 - SLACK) / 10
 
 
 def _no_route(instance: Instance, vessel: int, terminal: str) -> str:

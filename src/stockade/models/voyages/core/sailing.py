@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from stockade.models.voyages.instance import NO_ROUTE, ROUNDING, Instance, Voyage
+from stockade.models.voyages.core.instance import NO_ROUTE, SLACK, Instance, Voyage
 from stockade.schema.errors import PlanError
 from stockade.schema.words import percent, series
 
@@ -48,7 +48,7 @@ class Trip:
     @cached_property
     def free(self) -> int:
         """The first day on which the ship can leave again."""
-        return max(math.ceil(self.back - ROUNDING), self.voyage.depart + 1)
+        return max(math.ceil(self.back - SLACK), self.voyage.depart + 1)
 
     @property
     def load(self) -> float:
@@ -96,7 +96,7 @@ def _timed(instance: Instance, voyage: Voyage) -> list[Leg]:
         arrive = leave = now + instance.sailing_days(voyage.vessel, route)
         wait = 0.0
         if cargo is not None:
-            if arrive > instance.closes[cargo] + ROUNDING:
+            if arrive > instance.closes[cargo] + SLACK:
                 raise _broken(
                     voyage,
                     f"reaches {there} on {instance.when(arrive)}, and the window of cargo "
@@ -140,7 +140,7 @@ def _loaded(instance: Instance, voyage: Voyage, legs: list[Leg]) -> list[Leg]:
         load = (quantity + load) / kept
         worth = (quantity * float(instance.prices[cargo]) + worth) / kept
         legs[place] = replace(leg, load=load, worth=worth)
-        if not min_fill - ROUNDING <= load / capacity <= 1 + ROUNDING:
+        if not min_fill - SLACK <= load / capacity <= 1 + SLACK:
             limit = f"above the capacity of {capacity:,.0f} m³"
             if load < capacity:
                 limit = f"below the min_fill of {percent(min_fill)}, {min_fill * capacity:,.0f} m³,"

@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from stockade.models.voyages.instance import Instance
-from stockade.models.voyages.obstacles import lone_trips, obstacles
+from stockade.models.voyages.core.instance import Instance
+from stockade.models.voyages.core.obstacles import lone_trips, obstacles
+from stockade.models.voyages.core.task import Task
 from stockade.models.voyages.search.auto import FIRST_LIST, Search
+from stockade.models.voyages.search.columns import Columns
 from stockade.models.voyages.search.greedy import first_fit
-from stockade.models.voyages.search.pool import Pool
 from stockade.models.voyages.search.seeds import first_voyages, unservable
-from stockade.models.voyages.search.task import Task
 from stockade.schema.words import count, series
 from stockade.solving.run import OutOfTimeError, Run
 from stockade.solving.tolerances import OPTIMAL_GAP
@@ -22,7 +22,7 @@ _MOST_REASONS = 20
 _SECONDS_PER_QUESTION = 8.0
 
 
-def plain_reasons(instance: Instance, task: Task, seeds: Pool, run: Run) -> list[str]:
+def plain_reasons(instance: Instance, task: Task, seeds: Columns, run: Run) -> list[str]:
     """Proofs that need no search: a plant that cannot keep its stock, and cargoes on no voyage."""
     reasons, plant, cargoes = [], instance.plant, instance.problem.cargoes
     if plant is not None and (short := plant.supply([], []).short.sum()):
@@ -60,7 +60,7 @@ def _answer(task: Task, run: Run, share: float) -> Search | None:
         seeds = first_voyages(task, run)
     except OutOfTimeError:
         return None
-    search.offer(first_fit(task, seeds, run))
+    search.consider(first_fit(task, seeds, run))
     search.solve(seeds, longest_list=4 * FIRST_LIST)
     return search
 
@@ -69,10 +69,10 @@ def _left_out(instance: Instance, task: Task, search: Search | None) -> Iterator
     ids, required = instance.problem.cargoes["id"], int(task.required.sum())
     which = f"all {required:,} required cargoes" if required > 1 else "the required cargo"
     opening = f"No schedule serves {which}"
-    if search is None or search.best is None:
+    if search is None or search.plan is None:
         yield f"{opening}, though each has a lawful voyage."
         return
-    left = np.setdiff1d(np.flatnonzero(task.required), search.best.served).tolist()
+    left = np.setdiff1d(np.flatnonzero(task.required), search.plan.served).tolist()
     names = series(list(ids[left]), 30)
     if len(left) == required:
         yield f"{opening}: {names}."
@@ -85,9 +85,9 @@ def _left_out(instance: Instance, task: Task, search: Search | None) -> Iterator
 
 
 def _more_ships(instance: Instance, search: Search | None) -> Iterator[str]:
-    if search is None or search.best is None:
+    if search is None or search.plan is None:
         return
-    vessels, needed = instance.problem.vessels, search.task.ships_needed(search.best)
+    vessels, needed = instance.problem.vessels, search.plan.ships_needed(search.task)
     more = [
         f"{name} from {owned:,} to {count(int(need), 'ship')}"
         for name, owned, need in zip(vessels["id"], vessels["count"], needed, strict=True)
@@ -97,9 +97,9 @@ def _more_ships(instance: Instance, search: Search | None) -> Iterator[str]:
 
 
 def _more_output(instance: Instance, search: Search | None) -> Iterator[str]:
-    if search is None or search.best is None or (plant := instance.plant) is None:
+    if search is None or search.plan is None or (plant := instance.plant) is None:
         return
-    short = plant.supply(search.best.depart, search.best.load).short
+    short = plant.supply(search.plan.depart, search.plan.load).short
     more = [
         f"{np.ceil(short[period]):,.0f} m³ in the period from "
         f"{instance.when(plant.first_day[period])}"

@@ -8,16 +8,19 @@ from itertools import count
 import numpy as np
 
 from stockade.inputs import Column, Schema, Table, TableSource, read_table
-from stockade.models.voyages.instance import NO_ROUTE, Instance, Plan, Voyage
+from stockade.models.voyages.core.instance import NO_ROUTE, Instance, Plan, Voyage
 from stockade.schema.arrays import Ints
 from stockade.schema.errors import InputError, PlanError
 
 PLAN = Schema(
-    Column("voyage", "id", required=False),
-    Column("vessel", "id", blanks=True),
-    Column("cargo", "id", blanks=True),
-    Column("depart", "day", blanks=True),
-    *(Column(name, "id", required=False) for name in ("ship", "route", "from", "to")),
+    Column("voyage", "id", "The voyage that the leg belongs to.", required=False),
+    Column("vessel", "id", "The ship's class.", blanks=True),
+    Column("cargo", "id", "What the leg delivers; blank on the way home.", blanks=True),
+    Column("depart", "day", "The day or date of leaving, on a voyage's first leg.", blanks=True),
+    Column("ship", "id", "The ship. Name one for every voyage, or for none.", required=False),
+    Column("route", "id", "The route; the shortest open one if blank.", required=False),
+    Column("from", "id", "The port that the leg leaves.", required=False),
+    Column("to", "id", "The port that it reaches.", required=False),
     plan=True,
 )
 

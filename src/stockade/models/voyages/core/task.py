@@ -1,19 +1,47 @@
-"""What the search minimises. Other costs turn it to the question of why no schedule exists."""
+"""What a method minimises, as arrays. Other costs turn it to why no schedule exists."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from stockade.models.voyages.instance import NO_ROUTE, ROUNDING, Instance, Plan
-from stockade.models.voyages.sailing import sail
-from stockade.models.voyages.search.kernels import Orders, Ship
-from stockade.models.voyages.search.pool import Pool
-from stockade.models.voyages.stock import Plant
+from stockade.models.voyages.core.instance import NO_ROUTE, SLACK, Instance
+from stockade.models.voyages.core.stock import Plant
 from stockade.schema.arrays import Bools, Floats, Ints
+
+
+class Orders(NamedTuple):
+    port: Ints  # the plant is port 0
+    quantity: Floats
+    opens: Floats
+    closes: Floats
+    price: Floats  # of a m³ that is lost
+    by_close: Ints  # the cargoes, in order of their windows' ends
+    sorted_closes: Floats
+    period: Ints  # of each day
+    ports: int
+    max_stops: int
+    boil_off: float
+    port_days: float
+
+
+class Ship(NamedTuple):
+    """The ways from port a to port b begin at `first_way[a * ports + b]`, shortest first."""
+
+    number: int
+    capacity: float
+    least: float
+    daily_cost: float
+    every_day: bool  # whether needless waiting can pay, by burning off a surplus
+    first_way: Ints
+    route: Ints
+    days: Floats
+    cost: Floats
+    risk: Floats
 
 
 @dataclass(frozen=True)
@@ -50,27 +78,6 @@ class Task:
         orders = self.orders._replace(price=0 * self.reward)
         plant = self.plant and _unpriced(self.plant)
         return replace(self, orders=orders, ships=ships, plant=plant, reward=0 * self.reward)
-
-    def ships_needed(self, voyages: Pool) -> Ints:
-        if not self.reuse:
-            return np.bincount(voyages.vessel, minlength=len(self.ships))
-        changes = np.zeros((len(self.ships), self.days + 1), np.int64)
-        np.add.at(changes, (voyages.vessel, voyages.depart), 1)
-        np.add.at(changes, (voyages.vessel, np.minimum(voyages.free, self.days)), -1)
-        return np.asarray(changes.cumsum(axis=1).max(axis=1))
-
-    def value(self, voyages: Pool) -> float:
-        """Infinite if these voyages are no schedule."""
-        times = np.bincount(voyages.served, minlength=len(self.reward))
-        hired = int(np.maximum(self.ships_needed(voyages) - self.counts, 0).sum())
-        if (times > 1).any() or (times < self.required).any() or (hired and not self.may_hire):
-            return math.inf
-        value = float(voyages.cost.sum() - self.reward @ times) + hired
-        if self.plant is None:
-            return value
-        output = self.plant.supply(voyages.depart, voyages.load)
-        bought = float(output.short.sum()) / self.shipload
-        return math.inf if bought and not self.may_buy else value + output.cost + bought
 
     def usual_cost(self) -> float:
         """The order of what serving one cargo costs or earns."""
@@ -119,7 +126,7 @@ def task_of(instance: Instance) -> Task:
         plant = _unpriced(plant)
     ports = {port: number for number, port in enumerate(problem.port_ids)}
     by_close = np.argsort(instance.closes, kind="stable")
-    days = np.arange(max(math.floor(instance.closes.max() + ROUNDING), 0) + 2)
+    days = np.arange(max(math.floor(instance.closes.max() + SLACK), 0) + 2)
     orders = Orders(
         port=np.array([ports[terminal] for terminal in cargoes["terminal"]], np.int64),
         quantity=np.array(cargoes["quantity"]),
@@ -183,8 +190,8 @@ class _Ways:
         most_burnt = problem.boil_off * capacity**2 / float(problem.cargoes["quantity"].min())
         return Ship(
             number=number,
-            capacity=capacity * (1 + ROUNDING / 2),
-            least=capacity * max(min_fill - ROUNDING / 2, 0.0),
+            capacity=capacity * (1 + SLACK / 2),
+            least=capacity * max(min_fill - SLACK / 2, 0.0),
             daily_cost=0.0 if instance.blend else daily_cost,
             every_day=bool(burn * most_burnt > daily_cost),
             first_way=np.searchsorted(self.pair[usable], np.arange(self.ports**2 + 1)),
@@ -193,18 +200,3 @@ class _Ways:
             cost=blend * instance.class_weights[number] * instance.blend,
             risk=risk,
         )
-
-
-def pool_of(instance: Instance, plan: Plan, max_stops: int) -> Pool:
-    """A lawful plan, with the costs of `task_of`."""
-    pool = Pool.blank(len(plan), max_stops)
-    for place, voyage in enumerate(plan):
-        trip, padding = sail(instance, voyage), (-1,) * (max_stops - len(voyage.cargoes))
-        stops = (*voyage.cargoes, *padding, *voyage.routes[:-1], *padding, voyage.routes[-1])
-        pool.rows[place] = (voyage.vessel, voyage.depart, trip.free, *stops)
-        pool.figures[place] = (
-            trip.value if instance.blend else trip.cost + trip.risk,
-            trip.load,
-            0,
-        )
-    return pool

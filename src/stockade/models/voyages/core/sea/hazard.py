@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from stockade.inputs import Shapes
+from stockade.models.voyages.core.sea.network import Lanes
 from stockade.models.voyages.problem import Breach, Problem
-from stockade.models.voyages.sea.network import Lanes
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.errors import Fault, InputError
 from stockade.schema.words import count

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stockade.models.voyages.passages import passage, passages
+from stockade.models.voyages.core.passages import passage, passages
 from stockade.models.voyages.problem import Problem
 from stockade.schema.arrays import Floats
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stockade.models.voyages.passages import CAPES, LANDMARKS
+from stockade.models.voyages.core.passages import CAPES, LANDMARKS
+from stockade.models.voyages.core.routes import Route, shut_passages
+from stockade.models.voyages.core.sea.hazard import Hazard, survey
+from stockade.models.voyages.core.sea.network import NO_PASSAGE, PASSAGES, lanes
 from stockade.models.voyages.problem import Problem
-from stockade.models.voyages.routes import Route, shut_passages
-from stockade.models.voyages.sea.hazard import Hazard, survey
-from stockade.models.voyages.sea.network import NO_PASSAGE, PASSAGES, lanes
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.errors import InputError
 from stockade.solving.run import Run

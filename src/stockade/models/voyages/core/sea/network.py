@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from stockade.geo.distance import great_circle_km, on_unit_sphere
-from stockade.models.voyages.passages import TITLES
+from stockade.models.voyages.core.passages import TITLES
 from stockade.schema.arrays import Floats, Ints
 
 KM_PER_NM = 1.852

@@ -1,0 +1,1 @@
+"""The instance, the rules of a voyage, and what it costs."""

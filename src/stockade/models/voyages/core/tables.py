@@ -1,0 +1,79 @@
+"""The columns of a scenario's tables."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from stockade.schema.columns import Column, Schema
+
+MOST_DAYS = 36_500
+LARGEST = 1e15
+
+
+def _amount(name: str, meaning: str, unit: str, **options: Any) -> Column:
+    limits: dict[str, Any] = {"maximum": LARGEST} | ({} if "above" in options else {"minimum": 0})
+    return Column(name, "number", meaning, unit=unit, **limits | options)
+
+
+VESSELS = Schema(
+    Column("id", "id", "The name of the class.", unique=True),
+    Column("count", "integer", "How many ships it has.", minimum=0, maximum=1_000_000),
+    _amount("capacity", "The most that a ship can load.", "m³", above=0),
+    _amount("speed", "Its service speed.", "knots", minimum=0.1, maximum=1000),
+    _amount("daily_cost", "What a ship costs, from leaving to return.", "money per day"),
+    _amount(
+        "min_fill",
+        "The least load on a laden leg.",
+        "share of capacity",
+        required=False,
+        default=0.0,
+        maximum=1,
+    ),
+    Column("barred", "words", "Passages that this class may not use.", required=False),
+)
+CARGOES = Schema(
+    Column("id", "id", "The name of the cargo.", unique=True),
+    Column("terminal", "id", "The port that receives it."),
+    _amount("quantity", "How much must arrive.", "m³", above=0),
+    Column("day", "day", "The middle of its window: a number or a date.", aliases=("date",)),
+    _amount("window", "The length of its window.", "days", maximum=2 * MOST_DAYS),
+    Column("spot", "flag", "Whether it may be declined; for profit only.", required=False),
+    _amount("price", "Its own price, in place of the key.", "money per m³", required=False),
+)
+ROUTES = Schema(
+    Column("id", "id", "The name of the route.", unique=True),
+    Column("from", "id", "The port at one end."),
+    Column("to", "id", "The port at the other."),
+    _amount("distance", "Its length.", "nm", maximum=1e6),
+    _amount("risk", "The expected loss on it.", "share of the load", maximum=1),
+    Column("passages", "words", "The canals and straits on it, by any names.", required=False),
+)
+PORTS = Schema(
+    Column("id", "id", "The name of the port.", unique=True), position="required", unplaced="keep"
+)
+INCIDENTS = Schema(
+    Column("date", "date", "When it happened.", required=False),
+    position="required",
+    unplaced="skip",
+)
+ZONES = Schema(
+    _amount(
+        "weight",
+        "Added to the vulnerability inside: 1 is as bad as the worst zone of incidents.",
+        "",
+        maximum=100,
+    ),
+    Column("name", "text", "A label for the map.", required=False),
+)
+PRODUCTION = Schema(
+    Column("day", "day", "The period's first day or date.", aliases=("date",), unique=True),
+    _amount("capacity", "The most that can be made in the period.", "m³"),
+    _amount("cost", "The cost of making it.", "money per m³", required=False, default=0.0),
+    _amount(
+        "storage_cost",
+        "The cost of the stock at the period's end.",
+        "money per m³",
+        required=False,
+        default=0.0,
+    ),
+)
