@@ -1,0 +1,183 @@
+"""The kernel that measures what sensors see. Those at one point share the work on its walls."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from stockade.geo.sight.clipping import (
+    Horizon,
+    Leg,
+    add_face,
+    cast_shadows,
+    in_arc,
+    in_disc,
+    nearest,
+)
+from stockade.geo.sight.nearby import Grid, Nearby
+from stockade.geo.sight.sensors import ALL_ROUND, Sensors
+from stockade.geo.sight.walls import Walls
+from stockade.schema.arrays import Bools, Floats, Ints
+from stockade.solving.kernels import lean_kernel, lean_subkernel
+from stockade.solving.sparse import Sparse
+
+TOGETHER = 16  # the most sensors that share one pass
+_STEP_OFF = 4  # skins
+
+
+class Eyes(NamedTuple):
+    """Sensors as the kernel reads them."""
+
+    points: Floats
+    squares: Ints
+    radii: Floats
+    rates: Floats
+    arcs: Floats
+    sides: Floats  # the inward normals of the two edges of the arc; empty if none has any
+
+    @classmethod
+    def of(cls, sensors: Sensors, grid: Grid, faces: Nearby, walls: Walls | None) -> Eyes:
+        points, squares, sides = sensors.points, grid.squares(sensors.points), np.empty((0, 4))
+        if walls is not None:
+            points = points.copy()
+            _step_off(points, squares, faces, walls.skin)
+        if (sensors.arcs < ALL_ROUND).any():
+            first, last = (sensors.angles + way * np.radians(sensors.arcs) / 2 for way in (-1, 1))
+            sides = np.column_stack([-np.sin(first), np.cos(first), np.sin(last), -np.cos(last)])
+        return cls(points, squares, sensors.radii, sensors.rates, sensors.arcs, sides)
+
+
+class Legs(NamedTuple):
+    """The segments of some lines."""
+
+    nearby: Nearby
+    lines: Ints  # rising
+    lengths: Floats
+    approaches: Bools  # it extends backwards for a sensor that has its start in range
+
+
+class Scratch(NamedTuple):
+    horizon: Horizon
+    lines: Ints  # those seen from this point
+    metres: Floats  # by such a line, then by sensor
+
+    @classmethod
+    def of(cls, faces: int, legs: int) -> Scratch:
+        horizon = Horizon(
+            planes=np.empty((faces, 7)),
+            distances=np.empty(faces),
+            sectors=np.empty(faces, np.int64),
+            shadows=np.empty((faces, 2)),
+        )
+        return cls(horizon, lines=np.empty(legs, np.int64), metres=np.empty((legs, TOGETHER)))
+
+
+@lean_subkernel
+def _seen_from(segments: Floats, index: int, x: float, y: float) -> Leg:
+    x0, y0 = segments[index, 0], segments[index, 1]
+    return x0 - x, y0 - y, segments[index, 2] - x0, segments[index, 3] - y0
+
+
+@lean_kernel
+def _step_off(points: Floats, squares: Ints, faces: Nearby, skin: float) -> None:
+    """Move each point that is on a face a hair outwards, so that it sees out and not in."""
+    for point in range(len(points)):
+        x, y, out_x, out_y, aside = points[point, 0], points[point, 1], 0.0, 0.0, (0.0, 0.0)
+        for entry in range(faces.starts[squares[point]], faces.starts[squares[point] + 1]):
+            face = _seen_from(faces.segments, faces.members[entry], x, y)
+            if nearest(face) <= skin * skin:
+                length = math.sqrt(face[2] ** 2 + face[3] ** 2)
+                nx, ny = -face[3] / length, face[2] / length
+                out_x, out_y = out_x + nx, out_y + ny
+                aside = (
+                    nx + (2 * face[0] + face[2]) / length,
+                    ny + (2 * face[1] + face[3]) / length,
+                )
+        if abs(out_x) + abs(out_y) < 1e-6:  # on no face, or where two solids meet at a corner
+            out_x, out_y = aside
+        size = math.sqrt(out_x * out_x + out_y * out_y)
+        if size > 0:
+            points[point, 0] += _STEP_OFF * skin * out_x / size
+            points[point, 1] += _STEP_OFF * skin * out_y / size
+
+
+@lean_subkernel
+def _share(
+    eyes: Eyes, sensor: int, leg: Leg, span: tuple[float, float], shadows: Floats, hair: float
+) -> float:
+    """How much of a span is in a sensor's arc and in none of the shadows."""
+    share, reached, arc = 0.0, span[0], eyes.arcs[sensor]
+    for slot in range(len(shadows) + 1):
+        end = min(span[1], shadows[slot, 0]) if slot < len(shadows) else span[1]
+        if end > reached and arc >= ALL_ROUND:
+            share += end - reached
+        elif end > reached:
+            share += in_arc(leg, (reached, end), eyes.sides, sensor, arc > 180, hair)
+        if slot < len(shadows):
+            reached = max(reached, shadows[slot, 1])
+    return share
+
+
+@lean_subkernel
+def _look(eyes: Eyes, group: Ints, legs: Legs, faces: Nearby, scratch: Scratch) -> int:
+    """Measure the lines seen by a group of sensors at one point, and return their number."""
+    x, y, square = eyes.points[group[0], 0], eyes.points[group[0], 1], eyes.squares[group[0]]
+    horizon, lines, metres = scratch
+    reach, count, walls = 0.0, 0, -1
+    for sensor in group:
+        reach = max(reach, eyes.radii[sensor])
+    for entry in range(legs.nearby.starts[square], legs.nearby.starts[square + 1]):
+        index = legs.nearby.members[entry]
+        leg, approach = _seen_from(legs.nearby.segments, index, x, y), legs.approaches[index]
+        radius, span = reach, in_disc(leg, reach, approach)
+        if span[1] <= span[0]:
+            continue
+        hair = 1e-11 * (abs(leg[0]) + abs(leg[1]) + legs.lengths[index]) + 1e-14 * (abs(x) + abs(y))
+        if len(group) == 1 and not _share(eyes, group[0], leg, span, horizon.shadows[:0], hair):
+            continue
+        if walls < 0:
+            walls = 0
+            for near in range(faces.starts[square], faces.starts[square + 1]):
+                face = _seen_from(faces.segments, faces.members[near], x, y)
+                walls = add_face(horizon, walls, face, reach)
+        shadows = cast_shadows(horizon, walls, leg, span, hair) if walls else 0
+        if shadows < 0:
+            continue
+        if not count or lines[count - 1] != legs.lines[index]:
+            lines[count], count = legs.lines[index], count + 1
+            for place in range(len(group)):
+                metres[count - 1, place] = 0.0
+        for place in range(len(group)):
+            if eyes.radii[group[place]] != radius:
+                radius = eyes.radii[group[place]]
+                span = in_disc(leg, radius, approach)
+            share = _share(eyes, group[place], leg, span, horizon.shadows[:shadows], hair)
+            if share * legs.lengths[index] > 10 * hair:
+                metres[count - 1, place] += share * legs.lengths[index]
+    return count
+
+
+@lean_kernel
+def scan(
+    eyes: Eyes, chosen: Ints, legs: Legs, faces: Nearby, scratch: Scratch, found: Sparse
+) -> None:
+    """Fill `found` with a slice of doses for each chosen sensor. It must have room."""
+    first, filled, points = 0, 0, eyes.points
+    while first < len(chosen):
+        end, sensor = first + 1, chosen[first]
+        while end < min(len(chosen), first + TOGETHER) and (
+            points[chosen[end], 0] == points[sensor, 0]
+            and points[chosen[end], 1] == points[sensor, 1]
+        ):
+            end += 1
+        count = _look(eyes, chosen[first:end], legs, faces, scratch)
+        for place in range(first, end):
+            rate = eyes.rates[chosen[place]]
+            for slot in range(count):
+                dose = rate * scratch.metres[slot, place - first]
+                found.indices[filled], found.values[filled] = scratch.lines[slot], dose
+                filled += dose > 0
+            found.starts[place + 1] = filled
+        first = end
