@@ -1,6 +1,7 @@
 """`auto` is held to brute force, and its bounds to the right side of the optimum."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,7 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import stockade
-from stockade.models.fortify.search import auto, hunt
+from stockade.models.contract import Method, Outcome
+from stockade.models.fortify import methods
+from stockade.models.fortify.core.worst import LossSearch
+from stockade.models.fortify.search import auto, parallel
 from stockade.schema.errors import InputError
 from tests.fortify.brute import cases, plan_of, scattered
 
@@ -60,8 +64,8 @@ def test_more_facilities_than_bits_in_a_word(protect, losses):
 @pytest.fixture
 def tiny_rounds(monkeypatch):
     """Small instances then pause, share subtrees and misjudge plans, as large ones do."""
-    monkeypatch.setattr(hunt, "SLICE", 2_000)
-    monkeypatch.setattr(hunt, "_GLANCE", 0)
+    monkeypatch.setattr(parallel, "SLICE", 2_000)
+    monkeypatch.setattr(parallel, "_GLANCE", 0)
     monkeypatch.setattr(auto, "SLICE", 0)
     monkeypatch.setattr(auto, "ROUND", 20_000)
     monkeypatch.setattr(auto, "_ROUNDS_PER_PROBE", 2)
@@ -124,6 +128,22 @@ def test_an_unproved_worst_loss_is_never_understated():
     assert result.objective == worst["upper_bound"] > worst["cost"]
     assert "at most" in result.view["headline"]
     assert (result.status, result.baseline) == ("feasible", None)
+
+
+def test_a_search_that_misjudges_its_plan_does_not_mislead_evaluate(monkeypatch):
+    def credulous(instance, run, start):
+        outcome = methods.auto(instance, run, start)
+        for search in loss_searches:
+            search._stack.worst[:], search._stack.level[0] = -1, -1
+        return Outcome(outcome.plan)
+
+    loss_searches, begin = [], LossSearch.__init__
+    monkeypatch.setattr(
+        LossSearch, "__init__", lambda s, *a: loss_searches.append(s) or begin(s, *a)
+    )
+    monkeypatch.setitem(methods.METHODS, "auto", Method(partial(methods._solve, Method(credulous))))
+    case = scattered(0, 40, 11, protect=3, losses=3)
+    assert stockade.solve(case.problem()).objective == pytest.approx(case.optimum())
 
 
 def test_cutoffs_that_a_greedy_choice_cannot_prevent_are_still_prevented():

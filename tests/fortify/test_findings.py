@@ -4,7 +4,7 @@ import pytest
 
 import stockade
 from stockade import examples
-from stockade.models.fortify import analyses
+from stockade.models.fortify.search import analyses
 from tests.fortify.brute import plan_of, scattered
 
 pytestmark = pytest.mark.xdist_group("fortify")

@@ -3,15 +3,18 @@
 import numpy as np
 import pytest
 from hypothesis import given, settings
+from scipy.optimize import linprog
 
-from stockade.models.fortify import travel
-from stockade.models.fortify.instance import prepare
+from stockade.models.fortify.core import terms, travel
+from stockade.models.fortify.core.instance import prepare
+from stockade.models.fortify.core.worst import LossSearch
 from stockade.models.fortify.problem import Problem
-from stockade.models.fortify.search import terms
 from stockade.models.fortify.search.auto import search
-from stockade.models.fortify.search.explorer import Explorer
-from stockade.models.fortify.search.worst import LossSearch
+from stockade.models.fortify.search.pool import empty_pool, store
+from stockade.models.fortify.search.simplex import certify, new_lp, optimise
+from stockade.models.fortify.search.worker import Worker
 from stockade.schema.errors import InputError
+from stockade.solving.kernels import lean_kernel
 from stockade.solving.run import Run
 from tests.fortify.brute import cases, scattered
 
@@ -52,10 +55,10 @@ def test_a_paused_loss_search_brackets_the_worst_loss(seed):
 
 
 @pytest.mark.parametrize("losses", [4, {2: 0.5, 4: 0.5}])
-def test_every_threat_is_true_of_every_plan_that_misses_it(monkeypatch, losses):
+def test_every_cut_is_true_of_every_plan_that_misses_it(monkeypatch, losses):
     case = scattered(2, 50, 14, protect=4, losses=losses)
-    pools, begin = [], Explorer.begin
-    monkeypatch.setattr(Explorer, "begin", lambda e, *args: (pools.append(e.pool), begin(e, *args)))
+    pools, begin = [], Worker.begin
+    monkeypatch.setattr(Worker, "begin", lambda e, *args: (pools.append(e.pool), begin(e, *args)))
     task = task_of(case)
     search(task, Run())
     pool, risks = pools[-1], {plan: case.risk(plan) for plan in case.plans()}
@@ -67,6 +70,28 @@ def test_every_threat_is_true_of_every_plan_that_misses_it(monkeypatch, losses):
         part = dict(zip(members.tolist(), parts.tolist(), strict=True))
         least = min(risk for plan, risk in risks.items() if sum(part.get(j, 0) for j in plan) < 1)
         assert least >= (task.base + cost) * (1 - 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_simplex_method_agrees_with_highs_as_bounds_change(seed):
+    rng, size = np.random.default_rng(seed), 25
+    costs, pool = np.append(rng.uniform(0.5, 2, size - 1), 50), empty_pool(size, size, 0)
+    lp = new_lp(costs, rng)
+    rows = rng.choice([0, 0.3, 0.5, 1], (60, size), p=[0.7, 0.1, 0.1, 0.1])
+    rows[:, -1] = 1  # so that banning others leaves a solution
+    for row in rows:
+        store(pool, row, np.zeros(0, np.uint16), 1.0, lp.holder, 0)
+    for _ in range(5):
+        lp.lower[:], lp.upper[:-1] = rng.random(size) < 0.1, rng.random(size - 1) < 0.8
+        lp.lower[-1] = 0
+        np.maximum(lp.lower, lp.upper, out=lp.upper)
+        least = linprog(costs, -rows, -np.ones(60), bounds=np.c_[lp.lower, lp.upper]).fun
+        assert least * (1 - 1e-3) <= solve_lp(lp, pool) <= least * (1 + 1e-6)
+
+
+@lean_kernel
+def solve_lp(lp, pool):
+    return certify(lp, pool) if optimise(lp, pool, np.inf, 0) else np.nan
 
 
 @pytest.mark.parametrize("axes", [("x", "y"), ("lon", "lat")])
@@ -81,7 +106,9 @@ def test_the_spatial_index_finds_the_same_distances_as_all_pairs(monkeypatch, ax
     monkeypatch.setattr(travel, "_PAIRS_AT_ONCE", 100)
     indexed = prepare(problem, Run()).whole(Run())
     assert np.array_equal(indexed.nearest, plain.nearest)
-    assert np.allclose(indexed.distances, np.sort(plain.distance_matrix(Run()))[:, :4])
+    assert np.allclose(
+        indexed.distances, np.sort(plain.travel.full_matrix(plain.sites, Run()))[:, :4]
+    )
 
 
 def test_too_many_terms_are_refused_with_their_number(monkeypatch):

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import stockade
-from stockade.models.fortify.instance import prepare
+from stockade.models.fortify.core.instance import prepare
 from stockade.models.fortify.published import patterns
 from stockade.solving.run import Run
 
@@ -57,7 +57,7 @@ class Case:
         nearest = np.minimum(nearest, self.keys.get("unserved_distance", np.inf))
         return nearest[self.weight > 0] @ self.weight[self.weight > 0]
 
-    def optimum(self):
+    def optimum(self, most=4):
         at_risk = [site for site, rule in enumerate(self.rule) if rule != "protected"]
         losses = {
             count: [
@@ -72,20 +72,24 @@ class Case:
                 chance * max(cost for lost, cost in losses[count] if lost.isdisjoint(plan))
                 for count, chance in self.odds.items()
             )
-            for size in range(5)
+            for size in range(most + 1)
             for plan in itertools.combinations(free, size)
             if self.cost[list(plan)].sum() <= self.budget + 1e-9
         )
 
 
 def check(case, methods):
-    best, problem = case.optimum(), case.problem
+    best, bare, problem = case.optimum(), case.optimum(most=0), case.problem
     for method in methods:
         result = stockade.solve(problem, method=method, threads=1)
         if method not in HEURISTICS:
             assert (result.status, result.objective) == ("optimal", pytest.approx(best)), method
         elif result.objective is not None:
             assert result.objective >= best * (1 - 1e-9), method
+            # Each protects against the worst loss first, so it wins some of what can be won.
+            assert result.objective <= max(
+                best * (1 + 1e-9), bare - 0.25 * (bare - best) if bare < math.inf else bare
+            ), method
             assert (result.bound or 0) <= best * (1 + 1e-9), method
         else:  # only a cut-off that it failed to prevent leaves a heuristic without a plan
             assert np.isinf(case.distance).any()

@@ -8,7 +8,7 @@ import stockade
 from stockade.fortify import Problem
 from stockade.models.fortify import methods, problem
 from stockade.models.fortify.model import MODEL
-from stockade.models.fortify.siting import Siting
+from stockade.models.fortify.search.siting import Siting
 from stockade.schema.errors import InputError, PlanError
 
 pytestmark = pytest.mark.xdist_group("fortify")
@@ -213,7 +213,7 @@ def test_siting_refuses_an_unserved_distance_that_points_would_prefer():
     gapped = [*PAIRS[:-1], {**PAIRS[-1], "distance": math.inf}]
     with pytest.raises(InputError, match=r"unserved_distance.*at least 7"):
         stockade.solve(scenario(distances=gapped, open=2, unserved_distance=5))
-    assert stockade.solve(scenario(distances=gapped, open=2, unserved_distance=7)).gap == 0
+    assert stockade.solve(scenario(distances=gapped, open=2, unserved_distance=7)).objective == 9
 
 
 def test_a_sited_plan_is_named_by_what_it_protects_and_proved_for_its_sites():

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from stockade.models.fortify.siting import median, open_sites, remainder
+from stockade.models.fortify.search.siting import median, open_sites, remainder
 from stockade.solving.run import Run
 
 

@@ -10,20 +10,24 @@ import numpy as np
 
 from stockade.inputs import Column, Schema, TableSource, read_table
 from stockade.models.contract import Score
-from stockade.models.fortify.cutoffs import check_no_cutoff
-from stockade.models.fortify.instance import Instance, Plan, Study, ruled
-from stockade.models.fortify.search.auto import prove
-from stockade.models.fortify.search.task import LEEWAY, Trial
+from stockade.models.fortify.core.instance import Instance, Plan, Study, ruled
+from stockade.models.fortify.core.trial import Trial
 from stockade.schema.arrays import Bools, Ints
 from stockade.schema.errors import Fault, PlanError
 from stockade.schema.words import amount, count, percent, series
 from stockade.solving.run import Run
+from stockade.solving.tolerances import FEASIBILITY
 
-_ID = Column("id", "id", unique=True)
-PLAN = Schema(_ID, Column("protected", "flag", required=False), plan=True)
-SITED_PLAN = Schema(_ID, Column("protected", "flag", blanks=True), plan=True)
+_ID = Column("id", "id", "A facility to protect; with `open`, a site to open.", unique=True)
+_PROTECTED = "Whether the facility is protected. Blank means no."
+PLAN = Schema(_ID, Column("protected", "flag", _PROTECTED, required=False), plan=True)
+SITED_PLAN = Schema(_ID, Column("protected", "flag", _PROTECTED, blanks=True), plan=True)
 
 _BASELINE_SECONDS = 1.0  # or as long as the run has taken so far, if that is more
+
+
+class CutoffError(PlanError):
+    """The plan lets a loss leave demand unserved, which has no price."""
 
 
 @dataclass(frozen=True)
@@ -78,7 +82,9 @@ def evaluate(plan: Plan, run: Run) -> Assessment:
     instance, task = plan.instance, plan.instance.task
     if faults := list(_broken_rules(instance, plan.protected)):
         raise PlanError(*faults)
-    check_no_cutoff(instance, plan.protected, run)
+    for lifeline in task.missed_lifelines(plan.protected):
+        remedy = "Protect one of those, lower losses, or set unserved_distance."
+        raise CutoffError(Fault(exposure(instance, lifeline), remedy, key="losses"))
     worst = worst_losses(instance, plan.protected, run)
     _check_limit(instance, worst)
     nothing = np.zeros_like(plan.protected)
@@ -111,11 +117,12 @@ def evaluate(plan: Plan, run: Run) -> Assessment:
 
 
 def worst_losses(instance: Instance, protected: Bools, run: Run) -> list[WorstLoss]:
-    """For each number of losses. The search names the loss; plain distances give its cost."""
+    """For each number of losses. Each is sought afresh, and plain distances give its cost."""
     odds, most = instance.odds, instance.most_losses
-    prove(Trial(instance.task, protected), run)  # those that count in the objective come first
+    task = instance.task.varied(memory={})  # so that the second trial goes on from the first
+    Trial(task, protected).prove(run)  # those that count in the objective come first
     counts = tuple(sorted({min(losses, most) for losses in odds.probabilities}))
-    trial = prove(Trial(instance.task.varied(counts=counts), protected), run)
+    trial = Trial(task.varied(counts=counts), protected).prove(run)
     found = []
     for losses, weight in odds.weights.items():
         search = trial.searches[counts.index(min(losses, most))]
@@ -136,12 +143,22 @@ def at_most(worst: Sequence[WorstLoss]) -> float:
     return sum(loss.weight * loss.ceiling for loss in worst)
 
 
+def exposure(instance: Instance, lifeline: Ints) -> str:
+    lost = lifeline[lifeline >= 0]
+    point = np.argmax(np.where(instance.serve(lost)[0] < 0, instance.weights, 0))
+    names = series([f"'{name}'" for name in instance.ids[lost]], 6)
+    return (
+        f"The loss of {count(len(lost), 'facility', 'facilities')} ({names}) would cut off "
+        f"demand point '{instance.problem.demand['id'][point]}'."
+    )
+
+
 def _broken_rules(instance: Instance, protected: Bools) -> Iterator[Fault]:
     task, spend = instance.task, instance.task.spend(protected)
     for name in instance.ids[protected & ~task.protectable]:
         message = f"The plan protects '{name}', whose rule is 'unprotectable'."
         yield Fault(message, "Remove it from the plan, or clear its rule.")
-    if spend > task.budget * (1 + LEEWAY):
+    if spend > task.budget * (1 + FEASIBILITY):
         counted = instance.problem.protect is not None
         key, verb = ("protect", "protects") if counted else ("budget", "spends")
         message = f"The plan {verb} {spend:,.12g}, and the limit is {task.budget:,.12g}."
@@ -150,7 +167,7 @@ def _broken_rules(instance: Instance, protected: Bools) -> Iterator[Fault]:
 
 def _check_limit(instance: Instance, worst: Sequence[WorstLoss]) -> None:
     task, cost = instance.task, at_least(worst)
-    if task.limit is not None and cost > task.limit * (1 + 2 * LEEWAY):
+    if task.limit is not None and cost > task.limit * (1 + 2 * FEASIBILITY):
         above = f", {percent(cost / task.base - 1)} above no loss" if task.base else ""
         message = (
             f"The plan allows a cost of {amount(cost)}{above}; the limit is {amount(task.limit)}."

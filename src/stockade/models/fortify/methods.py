@@ -10,11 +10,11 @@ import numpy as np
 
 from stockade.models.contract import Method, Outcome
 from stockade.models.fortify import published
-from stockade.models.fortify.cutoffs import prevent_cutoffs
-from stockade.models.fortify.instance import Instance, Plan, Study, refuse_unreachable, ruled
-from stockade.models.fortify.search.auto import prove, search
-from stockade.models.fortify.search.task import Trial
-from stockade.models.fortify.siting import Siting, open_sites
+from stockade.models.fortify.core.instance import Instance, Plan, Study, refuse_unreachable, ruled
+from stockade.models.fortify.core.trial import Trial
+from stockade.models.fortify.search.auto import search
+from stockade.models.fortify.search.cutoffs import prevent_cutoffs
+from stockade.models.fortify.search.siting import Siting, open_sites
 from stockade.schema.arrays import Bools, Floats
 from stockade.schema.errors import Fault, InputError
 from stockade.schema.words import amount, count, percent
@@ -32,7 +32,7 @@ def auto(instance: Instance, run: Run, start: Bools | None) -> Outcome[Bools]:
     answer = search(task, run, starts)
     instance.by_count.update(answer.by_count)
     if answer.bound == math.inf:
-        least = prove(Trial(task, task.allowed), run).cost
+        least = Trial(task, task.allowed).prove(run).cost
         above = f", {percent(least / task.base - 1)} above" if task.base else ", against"
         reason = (
             f"Even with every protectable facility protected, the cost is at least {amount(least)}"
@@ -54,9 +54,11 @@ def _solve(
         else:
             run.warn("The starting plan was not used, since its sites are not the p-median.")
             start = None
-    prevent_cutoffs(instance, run)
+    fallback = prevent_cutoffs(instance, run)
     outcome = method.solve(instance, run, None if start is None else start.protected)
     plan = None if outcome.plan is None else Plan(instance, outcome.plan)
+    if plan is None and run.stopped and instance.task.limit is None:
+        plan = start or Plan(instance, fallback)
     placed = Outcome(plan, outcome.bound, outcome.details, outcome.infeasible, outcome.stopped_by)
     return placed if siting is None else _with_siting(placed, siting, study, run)
 

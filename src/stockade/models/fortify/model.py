@@ -7,11 +7,12 @@ from typing import Any
 
 from stockade.inputs import TableSource
 from stockade.models.contract import Model
-from stockade.models.fortify.analyses import analyse
-from stockade.models.fortify.evaluate import Assessment, evaluate, read_plan
-from stockade.models.fortify.instance import Plan, Study, prepare
+from stockade.models.fortify.core.instance import Plan, Study, prepare
+from stockade.models.fortify.evaluate import Assessment, CutoffError, evaluate, read_plan
 from stockade.models.fortify.methods import METHODS
 from stockade.models.fortify.problem import Problem
+from stockade.models.fortify.search.analyses import analyse
+from stockade.models.fortify.search.cutoffs import prevent_cutoffs
 from stockade.models.fortify.view import build_view
 from stockade.models.fortify.view.labels import site_names
 from stockade.report.view import View
@@ -34,7 +35,11 @@ class Fortify(Model[Problem, Study, Plan, Assessment]):
         return read_plan(instance, source)
 
     def evaluate(self, instance: Study, plan: Plan, run: Run) -> Assessment:
-        return evaluate(plan, run)
+        try:
+            return evaluate(plan, run)
+        except CutoffError:
+            prevent_cutoffs(plan.instance, run)  # the scenario may be at fault, and not the plan
+            raise
 
     def analyse(self, instance: Study, plan: Plan, score: Assessment, run: Run) -> Assessment:
         return analyse(plan, score, run)

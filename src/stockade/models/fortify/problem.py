@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import field_validator
 
 from stockade import inputs
 from stockade.geo.network import NETWORK, Network
-from stockade.inputs import Column, Schema, Table
-from stockade.models.fortify.losses import MOST_LOSSES, Losses, Odds, read_losses
+from stockade.inputs import Column, Given, Schema, Table, key
+from stockade.models.fortify.core.losses import MOST_LOSSES, Losses, Odds, read_losses
 from stockade.schema.errors import MOST_FAULTS_SHOWN, Fault, too_many
 
 MOST_FACILITIES = 5_000
@@ -19,24 +19,50 @@ MOST_NEAREST = 30_000_000  # demand points times (losses + 1)
 MOST_PAIRS = 100_000_000  # demand points times facilities, where every distance is held
 _LARGEST = 1e100  # so that sums of weight times distance stay finite
 
-_SITE = (
-    Column("id", "id", unique=True),
-    Column("name", "text", required=False),
-    Column("node", "id", required=False),
+_NAME = Column("name", "text", "A label for the report.", required=False)
+_NODE = Column(
+    "node", "id", "Its node of the `network`. Blank snaps to the nearest.", required=False
 )
 DEMAND = Schema(
-    *_SITE, Column("weight", "number", minimum=0, maximum=_LARGEST), position="optional"
+    Column("id", "id", "Tells the demand points apart.", unique=True),
+    _NAME,
+    _NODE,
+    Column(
+        "weight",
+        "number",
+        "How much it needs: people, calls or tonnes.",
+        minimum=0,
+        maximum=_LARGEST,
+    ),
+    position="optional",
 )
 FACILITIES = Schema(
-    *_SITE,
-    Column("cost", "number", required=False, minimum=0, maximum=_LARGEST),
-    Column("rule", "text", required=False, choices=("protected", "unprotectable")),
+    Column("id", "id", "Tells the facilities apart.", unique=True),
+    _NAME,
+    _NODE,
+    Column(
+        "cost", "number", "The price of protecting it.", required=False, minimum=0, maximum=_LARGEST
+    ),
+    Column(
+        "rule",
+        "text",
+        "`protected` is already safe, and uses no budget. `unprotectable` cannot be protected.",
+        required=False,
+        choices=("protected", "unprotectable"),
+    ),
     position="optional",
 )
 DISTANCES = Schema(
-    Column("demand", "id"),
-    Column("facility", "id"),
-    Column("distance", "number", minimum=0, infinite=True, blanks=True),
+    Column("demand", "id", "A demand point's id."),
+    Column("facility", "id", "A facility's id."),
+    Column(
+        "distance",
+        "number",
+        "The distance or travel time between them; `inf` if there is no route.",
+        minimum=0,
+        infinite=True,
+        blanks=True,
+    ),
     unique=("demand", "facility"),
     wide=("demand", "facility", "distance"),
 )
@@ -48,25 +74,79 @@ class Problem(inputs.Problem):
     """Protect some facilities, so that the costliest loss of the others costs least.
 
     Each demand point is served by its nearest surviving facility, and the cost is the sum of
-    weight times distance. docs/fortify.md describes every key.
+    weight times distance.
     """
 
     exclusive: ClassVar[tuple[tuple[str, ...], ...]] = (_GOALS, ("distances", "network"))
 
     model: Literal["fortify"] = "fortify"
-    demand: Annotated[Table, DEMAND]
-    facilities: Annotated[Table | None, FACILITIES] = None
-    distances: Annotated[Table | None, DISTANCES] = None
-    network: Annotated[Network | None, NETWORK] = None
-    protect: int | None = Field(None, ge=0)
-    budget: float | None = Field(None, ge=0)
-    max_increase: float | None = Field(None, ge=0)
-    losses: Losses
-    tail: float = Field(1.0, gt=0, le=1)
-    open: int | None = Field(None, ge=1)
-    unserved_distance: float | None = Field(None, ge=0, le=_LARGEST)
-    distance_unit: str | None = None
-    weight_unit: str | None = None
+    demand: Given[Table] = key(
+        "Who is served. Each row needs a position or a `node`, unless `distances` is given.",
+        reads=DEMAND,
+    )
+    facilities: Given[Table | None] = key(
+        "What serves them, and can be lost. Each is placed as the demand is.",
+        default=None,
+        reads=FACILITIES,
+    )
+    distances: Given[Table | None] = key(
+        "Your own distances or travel times: a row per pair, or a matrix with a row per "
+        "demand point.",
+        default=None,
+        reads=DISTANCES,
+    )
+    network: Given[Network | None] = key(
+        "Roads to travel on: GraphML as OSMnx saves it, or a table of two-way edges.",
+        default=None,
+        reads=NETWORK,
+    )
+    protect: int | None = key(
+        "Protect at most this many. With 0, the result is the worst loss as things stand.",
+        default=None,
+        unit="facilities",
+        ge=0,
+    )
+    budget: float | None = key(
+        "In place of `protect`: spend at most this total of the facilities' `cost`.",
+        default=None,
+        ge=0,
+    )
+    max_increase: float | None = key(
+        "In place of `protect`: spend the least that keeps the cost within this fraction above "
+        "the no-loss cost. Without a `cost` column, each facility costs 1.",
+        default=None,
+        ge=0,
+    )
+    losses: Given[Losses] = key(
+        "How many unprotected facilities may fail at once: a number, the probability of each "
+        "number, or `up_to` and a `shape`.",
+        unit="facilities",
+    )
+    tail: float = key(
+        "With uncertain losses: minimise the mean over this worst share of the probability "
+        "(CVaR). 1 is the expectation.",
+        default=1.0,
+        rare=True,
+        gt=0,
+        le=1,
+    )
+    open: int | None = key(
+        "First site this many facilities, so that the weighted distance is least (the p-median).",
+        default=None,
+        unit="facilities",
+        rare=True,
+        ge=1,
+    )
+    unserved_distance: float | None = key(
+        "The distance charged for a point that no surviving facility reaches.",
+        default=None,
+        ge=0,
+        le=_LARGEST,
+    )
+    distance_unit: str | None = key(
+        "A label for distances, such as m or minutes. It converts nothing.", default=None
+    )
+    weight_unit: str | None = key("A label for weights, such as people.", default=None)
 
     @field_validator("losses", mode="before")
     @classmethod
@@ -89,7 +169,7 @@ class Problem(inputs.Problem):
         yield from self._size_faults()
 
     def _goal_faults(self) -> Iterator[Fault]:
-        goals = [key for key in _GOALS if getattr(self, key) is not None]
+        goals = [goal for goal in _GOALS if getattr(self, goal) is not None]
         if len(goals) != 1:
             message = f"It cannot go with {goals[0]}." if goals else "This key is missing."
             remedy = "Give just one of protect, budget and max_increase."
@@ -137,7 +217,7 @@ class Problem(inputs.Problem):
         losses = min(Odds.of(self.losses).most, facilities)
         held = self.open is not None or self.distances is not None or self.network is not None
         pairs = points * len(self.sites) if held else 0
-        for key, size, limit, what in (
+        for name, size, limit, what in (
             ("open" if self.open else "facilities", facilities, MOST_FACILITIES, "facilities"),
             ("losses", losses, MOST_LOSSES, "losses"),
             ("demand", points * (losses + 1), MOST_NEAREST, "demand points times (losses + 1)"),
@@ -145,4 +225,4 @@ class Problem(inputs.Problem):
         ):
             if size > limit:
                 remedy = "Use fewer: merge nearby ones, or split the region."
-                yield too_many(size, limit, what, remedy, key)
+                yield too_many(size, limit, what, remedy, name)

@@ -7,8 +7,7 @@ from dataclasses import replace
 from functools import partial
 
 from stockade.models.contract import Method, Outcome
-from stockade.models.fortify.cutoffs import prevent_cutoffs
-from stockade.models.fortify.instance import Instance
+from stockade.models.fortify.core.instance import Instance
 from stockade.models.fortify.published import bilevel, covering, imf, stochastic
 from stockade.models.fortify.published.scope import check_scope
 from stockade.schema.arrays import Bools
@@ -25,11 +24,9 @@ def _solve(
         outcome = solver(instance, run, start)
     except OutOfTimeError:
         outcome = Outcome(None)
-    outcome = replace(outcome, details={"statistics": outcome.details})
-    if outcome.plan is not None or not run.stopped:
-        return outcome
-    run.warn(f"Method '{name}' was stopped before it had a plan of its own.")
-    return replace(outcome, plan=prevent_cutoffs(instance, run) if start is None else start)
+    if outcome.plan is None and run.stopped:
+        run.warn(f"Method '{name}' was stopped before it had a plan of its own.")
+    return replace(outcome, details={"statistics": outcome.details})
 
 
 _METHODS: dict[str, Method[Instance, Bools]] = {

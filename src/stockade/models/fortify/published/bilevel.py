@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from stockade.models.contract import Outcome
-from stockade.models.fortify.instance import Instance
+from stockade.models.fortify.core.instance import Instance
 from stockade.models.fortify.published.formulation import affordable, merge_customers
 from stockade.schema.arrays import Bools, Ints
 from stockade.solving.memory import require_mip_memory

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stockade.models.fortify.core.task import Task
 from stockade.models.fortify.published.formulation import affordable
 from stockade.models.fortify.published.patterns import Patterns, first_open
-from stockade.models.fortify.search.task import Task
 from stockade.schema.arrays import Bools
 from stockade.solving.memory import require_mip_memory
 from stockade.solving.mip import solve_mip

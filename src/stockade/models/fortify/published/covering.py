@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from stockade.models.contract import Outcome
-from stockade.models.fortify.instance import Instance
+from stockade.models.fortify.core.instance import Instance
+from stockade.models.fortify.core.task import Task
 from stockade.models.fortify.published.bracket import Bracket, greedy_plan, narrow
 from stockade.models.fortify.published.formulation import plan_of, protection
 from stockade.models.fortify.published.patterns import (
@@ -21,7 +22,6 @@ from stockade.models.fortify.published.patterns import (
     pattern_count,
     require_patterns_fit,
 )
-from stockade.models.fortify.search.task import Task
 from stockade.schema.arrays import Bools
 from stockade.solving.memory import require_mip_memory
 from stockade.solving.mip import Solution, solve_mip

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stockade.models.fortify.instance import Instance
-from stockade.models.fortify.search.task import LEEWAY, Task
+from stockade.models.fortify.core.instance import Instance
+from stockade.models.fortify.core.task import Task
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.schema.words import amount
 from stockade.solving.mip import Solution
 from stockade.solving.program import Builder
 from stockade.solving.run import Run
+from stockade.solving.tolerances import FEASIBILITY
 
 WIDEST_RANGE = 1e5
 
@@ -33,7 +34,7 @@ def protection(builder: Builder, task: Task, allowed: Bools | None = None) -> In
 
 
 def affordable(task: Task, plan: Bools) -> bool:
-    return task.spend(plan) <= task.budget * (1 + LEEWAY)
+    return task.spend(plan) <= task.budget * (1 + FEASIBILITY)
 
 
 def plan_of(solution: Solution, chosen: Ints, task: Task) -> Bools | None:

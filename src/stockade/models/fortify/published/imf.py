@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from stockade.models.contract import Outcome
-from stockade.models.fortify.instance import Instance
+from stockade.models.fortify.core.instance import Instance
 from stockade.models.fortify.published.formulation import (
     Customers,
     cost_unit,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stockade.models.fortify.instance import Instance
+from stockade.models.fortify.core.instance import Instance
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.solving.kernels import kernel
 from stockade.solving.memory import require_memory

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stockade.models.fortify.instance import Instance
-from stockade.models.fortify.search.task import LEEWAY
+from stockade.models.fortify.core.instance import Instance
 from stockade.schema.errors import InputError, unsupported
+from stockade.solving.tolerances import FEASIBILITY
 
 _UNCERTAIN = ("bilevel", "s-mcp", "rs-mcp", "heur1", "heur2")
 # These do not rest on Observation 1 of the 2005 paper: that a worst loss avoids the plan whole.
@@ -38,7 +38,10 @@ def _limits(method: str, instance: Instance) -> Iterator[tuple[str, str, str]]:
         limit = "needs every loss to add cost, and here being cut off is cheaper than being served"
         yield "unserved_distance", limit, "a larger value, or method auto"
     spends = np.cumsum(np.sort(task.costs[task.protectable]))
-    protected, at_risk = int((spends <= task.budget * (1 + LEEWAY)).sum()), (~instance.safe).sum()
+    protected, at_risk = (
+        int((spends <= task.budget * (1 + FEASIBILITY)).sum()),
+        (~instance.safe).sum(),
+    )
     if method not in _ANY_SIZES and protected + task.counts[-1] > at_risk:
         limit = (
             f"assumes that protect + losses fits in the facilities at risk, "

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from stockade.models.contract import Outcome
-from stockade.models.fortify.instance import Instance
+from stockade.models.fortify.core.instance import Instance
+from stockade.models.fortify.core.task import Task
 from stockade.models.fortify.published.covering import solve_reduced
 from stockade.models.fortify.published.formulation import (
     affordable,
@@ -28,7 +29,6 @@ from stockade.models.fortify.published.patterns import (
     pattern_count,
     require_patterns_fit,
 )
-from stockade.models.fortify.search.task import Task
 from stockade.schema.arrays import Bools, Floats
 from stockade.solving.memory import require_mip_memory
 from stockade.solving.mip import Solution, solve_mip

@@ -1,47 +1,35 @@
-"""The exact search: a hunt for a better plan, a proof of the best one, and a rising bound."""
+"""The exact search: a tree for a better plan, a proof of the best one, and a rising bound."""
 
 from __future__ import annotations
 
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
-from stockade.models.fortify.search.hunt import SLICE, Hunt, Standings
-from stockade.models.fortify.search.polish import Polish
+from stockade.models.fortify.core.task import Task
+from stockade.models.fortify.core.trial import ROUND, SLICE, Answer, Trial
+from stockade.models.fortify.search.incumbents import Incumbents
+from stockade.models.fortify.search.neighbourhoods import LargeNeighbourhoodSearch
+from stockade.models.fortify.search.parallel import TreeSearch
 from stockade.models.fortify.search.starts import hold_lifelines, most_critical
-from stockade.models.fortify.search.task import Task, Trial
 from stockade.schema.arrays import Bools, Floats
 from stockade.solving.run import Run
-from stockade.solving.tolerances import OPTIMAL_GAP
 
-ROUND = 10 * SLICE
 _ROUNDS_PER_PROBE, _MOST_PROBES_IN_A_ROW = 10, 5
-_FIRST_POLISH, _LAST_RESTART = 5, 10  # in rounds
+_FIRST_IMPROVEMENT, _LAST_RESTART = 5, 10  # in rounds
 _STARTS_ALWAYS_TRIED = 3  # the caller's, and the most critical facilities
-_LAST_CHANCE_SECONDS = 0.25  # past the time limit, to prove the leader's worst loss
-
-
-@dataclass(frozen=True)
-class Answer:
-    """An infinite bound proves that there is no plan."""
-
-    best: Trial | None
-    bound: float
-    nodes: int = 0
-    by_count: Mapping[int, Answer] = field(default_factory=dict)  # had the count been certain
-
-    @property
-    def proved(self) -> bool:
-        return self.best is not None and self.bound >= self.best.at_worst * (1 - OPTIMAL_GAP)
+# `evaluate` proves the plan's worst loss afresh. It has a little time of its own, past the limit.
+_SCORING_MARGIN, _SCORING_SECONDS = 1.25, 0.4
 
 
 def search(
     task: Task, run: Run, starts: Iterable[Bools] = (), known: Mapping[int, Answer] | None = None
 ) -> Answer:
     """Solve the task. `starts` are plans within the budget; `known` is an earlier `by_count`."""
+    task = task if task.memory is not None else task.varied(memory={})
     plans, by_count = list(starts), dict(known or {})
     if (held := hold_lifelines(task)) is not None:
         plans.append(most_critical(task, held))
@@ -67,99 +55,91 @@ def certain(task: Task, count: int) -> Task:
     return task.varied(counts=(count,), weights=(1.0,))
 
 
-def prove(trial: Trial, run: Run) -> Trial:
-    """Follow the trial's searches until they end or time does, and remember them."""
-    trial.advance(SLICE)
-    while not trial.proved and not run.stopped:
-        trial.advance(ROUND)
-    trial.remember()
-    return trial
-
-
 class _Search:
     def __init__(self, task: Task, floors: Floats, run: Run) -> None:
-        self._task, self._run, self._standings = task, run, Standings()
-        self._hunt = Hunt(task, floors, self._standings, run)
-        self._probe = Hunt(task, floors, self._standings, run)
-        self._polish = Polish(task, floors, self._standings, run)
-        self._bound = float(np.dot(task.weights, floors)) if task.limit is None else 0.0
+        self._task, self._run, self._incumbents = task, run, Incumbents(run)
+        self._tree = TreeSearch(task, floors, self._incumbents, run)
+        self._probe = TreeSearch(task, floors, self._incumbents, run)
+        self._neighbourhoods = LargeNeighbourhoodSearch(task, floors, self._incumbents, run)
+        self._incumbents.raise_bound(
+            float(np.dot(task.weights, floors)) if task.limit is None else 0.0
+        )
+        self._leader_seconds, self._leader_work = 0.0, 0
 
     def solve(self, plans: list[Bools]) -> Answer:
-        standings, run = self._standings, self._run
+        incumbents, run = self._incumbents, self._run
         for place, plan in enumerate({plan.tobytes(): plan for plan in plans}.values()):
             if run.stopped and place >= _STARTS_ALWAYS_TRIED:
                 break
             if not len(self._task.missed_lifelines(plan)):
                 trial = Trial(self._task, plan)
                 trial.advance(SLICE)
-                standings.enter(trial)
-        self._hunt.begin(math.inf)
+                incumbents.enter(trial)
+        self._tree.begin(math.inf)
         for step in self._steps():
-            if self._settled() or run.stopped:
+            if incumbents.finished or self._time_to_score():
                 break
-            if self._bound < standings.to_beat(run.gap):
+            if incumbents.bound < incumbents.to_beat:
                 step()
             self._check_leader()
-        if standings.leader and standings.surest is not standings.leader and run.stopped:
-            standings.enter(prove(standings.leader, run.overtime(_LAST_CHANCE_SECONDS)))
-        if standings.surest:
-            standings.surest.remember()
-        return Answer(standings.surest, self._bound, self._hunt.nodes + self._probe.nodes)
+        if incumbents.plan:
+            incumbents.plan.remember()
+        return Answer(self._incumbents.plan, incumbents.bound, self._tree.nodes + self._probe.nodes)
+
+    def _time_to_score(self) -> bool:
+        """Whether the time left is no more than `evaluate` needs to get as far as this search."""
+        if not self._leader_work or (best := self._incumbents.plan) is None:
+            return False
+        needed = _SCORING_MARGIN * best.work * self._leader_seconds / self._leader_work
+        return self._run.remaining + _SCORING_SECONDS < needed
 
     def _steps(self) -> Iterator[Callable[[], None]]:
         """The schedule. It counts rounds and not seconds, so that one thread repeats itself."""
-        standings, polish_at, begun_for = self._standings, _FIRST_POLISH, None
+        incumbents, improve_at, begun_for = self._incumbents, _FIRST_IMPROVEMENT, None
         for rounds in itertools.count(1):
-            yield lambda: self._advance(self._hunt)
+            yield lambda: self._advance(self._tree)
             if rounds % _ROUNDS_PER_PROBE == 0:
                 for _ in range(_MOST_PROBES_IN_A_ROW):
                     yield self._raise_bound
                     if not self._probe.over:
                         break
-            if rounds == polish_at:
-                polish_at, idle = 2 * rounds, 0
+            if rounds == improve_at:
+                improve_at, idle = 2 * rounds, 0
                 while idle < 1 + rounds // 12:
-                    leader = standings.leader
-                    yield lambda: self._polish.advance(ROUND)
-                    idle = idle + 1 if standings.leader is leader else 0
-                if rounds <= _LAST_RESTART and standings.leader is not begun_for:
+                    leader = incumbents.leader
+                    yield lambda: self._neighbourhoods.advance(ROUND)
+                    idle = idle + 1 if incumbents.leader is leader else 0
+                if rounds <= _LAST_RESTART and incumbents.leader is not begun_for:
                     # The first branches were chosen blindly, and against a far higher target.
-                    begun_for = standings.leader
-                    self._hunt.begin(standings.to_beat(self._run.gap))
+                    begun_for = incumbents.leader
+                    self._tree.begin(incumbents.to_beat)
 
-    def _settled(self) -> bool:
-        """Report progress, and say whether the gap is closed."""
-        surest = self._standings.surest
-        value = surest.at_worst if surest else math.inf
-        if value * (1 - 1e-10) <= self._bound:  # they differ by rounding alone
-            self._bound = value
-        self._run.report(value, self._bound)
-        return self._bound == value or self._run.closed(value, self._bound)
-
-    def _advance(self, hunt: Hunt) -> None:
-        hunt.advance(ROUND)
-        if hunt.over:
-            bound, grain = hunt.value, self._task.grain
+    def _advance(self, tree: TreeSearch) -> None:
+        tree.advance(ROUND)
+        if tree.over:
+            bound, grain = tree.value, self._task.grain
             if self._task.limit is not None and grain and bound < math.inf:
                 bound = max(bound, math.ceil(bound / grain * (1 - 1e-9)) * grain)
-            self._bound = max(self._bound, bound)
+            self._incumbents.raise_bound(bound)
 
     def _raise_bound(self) -> None:
-        """Hunt below a value between the bound and the leader, where a proof comes far sooner."""
-        to_beat = self._standings.to_beat(self._run.gap)
-        if not self._bound < to_beat < math.inf:
+        """Search below a value between the bound and the leader, where a proof comes far sooner."""
+        bound, to_beat = self._incumbents.bound, self._incumbents.to_beat
+        if not bound < to_beat < math.inf:
             return
         if self._probe.over or self._probe.value >= to_beat:
-            self._probe.begin(self._bound + (to_beat - self._bound) / 3, self._hunt.pool)
+            self._probe.begin(bound + (to_beat - bound) / 3, self._tree.pool)
         self._advance(self._probe)
 
     def _check_leader(self) -> None:
-        """Go on with the leader's worst loss. If a worse one turns up, the hunt aimed too low."""
-        if (leader := self._standings.leader) is None or leader.proved:
+        """Go on with the leader's worst loss. If a worse one turns up, the tree aimed too low."""
+        if (leader := self._incumbents.leader) is None or leader.proved:
             return
-        leader.advance(ROUND)
+        began = self._run.elapsed
+        self._leader_work += leader.advance(ROUND)
+        self._leader_seconds += self._run.elapsed - began
         leader.remember()
-        self._standings.enter(leader)
-        if (to_beat := self._standings.to_beat(self._run.gap)) > self._hunt.value:
-            self._hunt.begin(to_beat)
-            self._hunt.learn(leader)
+        self._incumbents.enter(leader)
+        if (to_beat := self._incumbents.to_beat) > self._tree.value:
+            self._tree.begin(to_beat)
+            self._tree.learn(leader)

@@ -1,4 +1,4 @@
-"""Strengthens a threat by finding stand-ins for its members.
+"""Strengthens a cut by finding stand-ins for its members.
 
 Suppose that protecting one member only makes another facility fail in its place, at no less than
 the target. A plan then needs two of those members and stand-ins, so each counts as half a touch.
@@ -7,16 +7,16 @@ This halves the tree on hard instances.
 
 from __future__ import annotations
 
-from stockade.models.fortify.search.climb import Loss, add, drop_in_turn
-from stockade.models.fortify.search.terms import Terms
+from stockade.models.fortify.core.terms import Terms
+from stockade.models.fortify.search.local_search import Loss, add, drop_in_turn
 from stockade.schema.arrays import Floats, Ints
-from stockade.solving.kernels import subkernel
+from stockade.solving.kernels import lean_subkernel
 
 MOST_STAND_INS = 3
 _MOST_MEMBERS = 62  # one bit for each
 
 
-@subkernel
+@lean_subkernel
 def lift(
     terms: Terms, loss: Loss, prices: Floats, goal: float, replaces: Ints, parts: Floats
 ) -> None:
@@ -41,7 +41,7 @@ def lift(
             parts[loss.members[place]] = 0.5
 
 
-@subkernel
+@lean_subkernel
 def _find_stand_ins(terms: Terms, loss: Loss, goal: float, replaces: Ints) -> None:
     """For each facility, the places of the members that it could replace, as bits."""
     for facility in range(len(replaces)):
@@ -55,7 +55,7 @@ def _find_stand_ins(terms: Terms, loss: Loss, goal: float, replaces: Ints) -> No
         add(terms, loss, member)
 
 
-@subkernel
+@lean_subkernel
 def _price(loss: Loss, prices: Floats, places: int) -> float:
     total = 0.0
     for place in range(loss.size[0]):

@@ -4,24 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from stockade.models.fortify.search.task import LEEWAY, Task
-from stockade.models.fortify.search.terms import single_losses
-from stockade.schema.arrays import Bools, Floats
-
-
-def harm_alone(task: Task) -> Floats:
-    """What each facility's loss on its own adds; infinite if it cuts a point off."""
-    harm = single_losses(task.terms)
-    sole = task.lifelines[(task.lifelines >= 0).sum(axis=1) == 1]
-    harm[sole[sole >= 0]] = np.inf
-    return harm
+from stockade.models.fortify.core.task import Task
+from stockade.schema.arrays import Bools
+from stockade.solving.tolerances import FEASIBILITY
 
 
 def most_critical(task: Task, held: Bools | None = None) -> Bools:
     """Add to `held` the facilities whose single loss costs most, skipping any that do not fit."""
     plan = np.zeros(len(task.costs), np.bool_) if held is None else held.copy()
-    left = task.budget * (1 + LEEWAY / 2) - task.spend(plan)
-    ranked = np.argsort(-harm_alone(task), kind="stable")
+    left = task.budget * (1 + FEASIBILITY / 2) - task.spend(plan)
+    ranked = np.argsort(-task.harm_alone(), kind="stable")
     for facility in ranked[(task.allowed & ~plan)[ranked]]:
         if task.costs[facility] <= left:
             plan[facility], left = True, left - task.costs[facility]
@@ -39,4 +31,4 @@ def hold_lifelines(task: Task) -> Bools | None:
         facility = np.argmax(held / np.maximum(task.costs, 1e-100))
         plan[facility] = True
         missed = missed[(missed != facility).all(axis=1)]
-    return plan if task.spend(plan) <= task.budget * (1 + LEEWAY / 2) else None
+    return plan if task.spend(plan) <= task.budget * (1 + FEASIBILITY / 2) else None

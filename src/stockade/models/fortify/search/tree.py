@@ -1,6 +1,6 @@
-"""Branch and cut for one question: can a plan within the budget touch every threat?
+"""Branch and cut for one question: can a plan within the budget touch every cut?
 
-A threat counts if it costs at least the target. Threats are devised as they are needed, against
+A cut counts if it costs at least the target. Cuts are separated as they are needed, against
 the fractional plan of each node.
 """
 
@@ -8,140 +8,148 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from stockade.models.fortify.core.terms import Terms
 from stockade.models.fortify.search.branching import (
     Trail,
     backtrack,
     branch,
     choose,
-    fix_by_slack,
-    note_rise,
+    fix_by_reduced_cost,
+    update_pseudocosts,
 )
-from stockade.models.fortify.search.cover import WORK, Cover, certify, hopeless, optimise, restart
-from stockade.models.fortify.search.pool import Pool, store
-from stockade.models.fortify.search.terms import Terms
-from stockade.models.fortify.search.threats import Draft, Levels, devise
+from stockade.models.fortify.search.pool import CutPool, store
+from stockade.models.fortify.search.separation import Draft, Levels, separate
+from stockade.models.fortify.search.simplex import (
+    CoveringLp,
+    certify,
+    infeasible,
+    optimise,
+    restart,
+)
 from stockade.schema.arrays import Floats, Ints
-from stockade.solving.kernels import kernel, subkernel
+from stockade.solving.kernels import lean_kernel, lean_subkernel
 
 PAUSED, EXHAUSTED, FOUND = 0, 1, 2
-NODES, SOLVES, ROUNDS, RANDOM = 0, 1, 2, 3
 
 _SOLVES_PER_RESTART = 500
 _TRIES, _TRIES_AT_A_PLAN = 8, 24
 _NEARLY_CLOSED = 0.3  # of a facility's mean cost: such a node is quicker to branch than to cut
-_ROOM = 0.98  # a threat that is touched less than this is worth adding
+_ROOM = 0.98  # a cut that is touched less than this is worth adding
 
 
 class Tree(NamedTuple):
     """All that one thread changes as it explores."""
 
-    pool: Pool
+    pool: CutPool
     draft: Draft
-    cover: Cover
+    lp: CoveringLp
     trail: Trail
     prices: Floats  # scratch, per facility
     tight: Ints  # scratch, per facility
-    counters: Ints  # by NODES, SOLVES, ROUNDS (of new threats at this node) and RANDOM
+    nodes: Ints  # one number, as are the rest
+    solves: Ints
+    rounds: Ints  # of new cuts at this node
+    random: Ints  # the generator's state
 
 
-@kernel
+@lean_kernel
 def explore(
     terms: Terms, levels: Levels, tree: Tree, target: float, budget: float, allowed: int
 ) -> int:
-    """Go on for about `allowed` work. On FOUND, `cover.share` is a plan with no known threat.
+    """Go on for about `allowed` work. On FOUND, `lp.share` is a plan with no known cut.
 
-    The caller then stores a threat to that plan, or lowers the budget, and calls again.
+    The caller then stores a cut to that plan, or lowers the budget, and calls again.
     """
-    cover, trail, counters = tree.cover, tree.trail, tree.counters
-    cover.sizes[WORK] = tree.draft.loss.work[0] = 0
-    while cover.sizes[WORK] + tree.draft.loss.work[0] < allowed:
-        bound, solved = _bound(cover, tree.pool, counters, budget)
-        note_rise(cover, trail, min(bound, budget + 0.3))
+    lp, trail = tree.lp, tree.trail
+    lp.work[0] = tree.draft.loss.work[0] = 0
+    while lp.work[0] + tree.draft.loss.work[0] < allowed:
+        bound, solved = _bound(lp, tree.pool, tree.solves, budget)
+        update_pseudocosts(lp, trail, min(bound, budget + 0.3))
         facility = -1
         if bound <= budget:
-            fix_by_slack(cover, trail, budget - bound)
-            facility = choose(cover, trail) if solved else -1
+            fix_by_reduced_cost(lp, trail, budget - bound)
+            facility = choose(lp, trail) if solved else -1
             whole = solved and facility < 0
-            if whole or (solved and counters[ROUNDS] == 0 and budget - bound > _NEARLY_CLOSED):
-                counters[ROUNDS] += 1
-                if _add_threats(terms, levels, tree, target, whole):
+            if whole or (solved and tree.rounds[0] == 0 and budget - bound > _NEARLY_CLOSED):
+                tree.rounds[0] += 1
+                if _add_cuts(terms, levels, tree, target, whole):
                     continue
             if facility < 0:
-                facility = _first_free(cover)
-                if (whole or facility < 0) and _affordable(cover, budget):
+                facility = _first_free(lp)
+                if (whole or facility < 0) and _affordable(lp, budget):
                     return FOUND
-        counters[ROUNDS] = 0
+        tree.rounds[0] = 0
         if facility >= 0:
-            counters[NODES] += 1
-            branch(cover, trail, facility, bound)
-        elif not backtrack(cover, trail):
+            tree.nodes[0] += 1
+            branch(lp, trail, facility, bound)
+        elif not backtrack(lp, trail):
             return EXHAUSTED
     return PAUSED
 
 
-@subkernel
-def _bound(cover: Cover, pool: Pool, counters: Ints, budget: float) -> tuple[float, bool]:
-    """The least spend at this node, and whether `cover.share` touches every threat."""
-    counters[SOLVES] += 1
-    if counters[SOLVES] % _SOLVES_PER_RESTART == 0:
-        restart(cover)
+@lean_subkernel
+def _bound(lp: CoveringLp, pool: CutPool, solves: Ints, budget: float) -> tuple[float, bool]:
+    """The least spend at this node, and whether `lp.share` touches every cut."""
+    solves[0] += 1
+    if solves[0] % _SOLVES_PER_RESTART == 0:
+        restart(lp)
     for _ in range(2):
-        if optimise(cover, pool, budget, counters[SOLVES]):
-            return certify(cover, pool), True
-        if hopeless(cover, pool):
+        if optimise(lp, pool, budget, solves[0]):
+            return certify(lp, pool), True
+        if infeasible(lp, pool):
             return budget + 1, False
-        restart(cover)
+        restart(lp)
     # The simplex method failed twice. Branching needs no more than the trivial bound.
-    for facility in range(len(cover.costs)):
-        cover.share[facility] = cover.lower[facility]
-    return certify(cover, pool), False
+    for facility in range(len(lp.costs)):
+        lp.share[facility] = lp.lower[facility]
+    return certify(lp, pool), False
 
 
-@subkernel
-def _first_free(cover: Cover) -> int:
-    for facility in range(len(cover.costs)):
-        if cover.lower[facility] < cover.upper[facility]:
+@lean_subkernel
+def _first_free(lp: CoveringLp) -> int:
+    for facility in range(len(lp.costs)):
+        if lp.lower[facility] < lp.upper[facility]:
             return facility
     return -1
 
 
-@subkernel
-def _affordable(cover: Cover, budget: float) -> bool:
+@lean_subkernel
+def _affordable(lp: CoveringLp, budget: float) -> bool:
     spend = 0.0
-    for facility in range(len(cover.costs)):
-        if cover.share[facility] > 0.5:
-            spend += cover.costs[facility]
+    for facility in range(len(lp.costs)):
+        if lp.share[facility] > 0.5:
+            spend += lp.costs[facility]
     return spend <= budget
 
 
-@subkernel
-def _add_threats(terms: Terms, levels: Levels, tree: Tree, target: float, whole: bool) -> bool:
-    """Breed threats that the node's plan misses from those that it only just touches."""
-    cover, pool, draft, tight, found = tree.cover, tree.pool, tree.draft, 0, False
-    for facility in range(len(cover.costs)):
-        # A banned member is free, and makes the threat stronger in the whole subtree.
-        tree.prices[facility] = max(0.0, cover.share[facility]) + 1e-3 * cover.upper[facility]
-        if cover.holder[facility] < 0:
-            tree.tight[tight] = ~cover.holder[facility]
+@lean_subkernel
+def _add_cuts(terms: Terms, levels: Levels, tree: Tree, target: float, whole: bool) -> bool:
+    """Breed cuts that the node's plan misses from those that it only just touches."""
+    lp, pool, draft, tight, found = tree.lp, tree.pool, tree.draft, 0, False
+    for facility in range(len(lp.costs)):
+        # A banned member is free, and makes the cut stronger in the whole subtree.
+        tree.prices[facility] = max(0.0, lp.share[facility]) + 1e-3 * lp.upper[facility]
+        if lp.holder[facility] < 0:
+            tree.tight[tight] = ~lp.holder[facility]
             tight += 1
     for _ in range(0 if tight == 0 else _TRIES_AT_A_PLAN if whole else _TRIES):
         first, second = (
-            tree.tight[_draw(tree.counters, tight)],
-            tree.tight[_draw(tree.counters, tight)],
+            tree.tight[_draw(tree.random, tight)],
+            tree.tight[_draw(tree.random, tight)],
         )
         for place in range(len(draft.losses)):
             draft.losses[place] = pool.losses[first, place]
-        cost = devise(terms, levels, draft, pool.losses[second], tree.prices, _ROOM, target)
+        cost = separate(terms, levels, draft, pool.losses[second], tree.prices, _ROOM, target)
         if cost >= target:
-            store(pool, draft.parts, draft.losses, cost, cover.holder, tree.counters[SOLVES])
+            store(pool, draft.parts, draft.losses, cost, lp.holder, tree.solves[0])
             found = True
             if whole:
                 break
     return found
 
 
-@subkernel
-def _draw(counters: Ints, below: int) -> int:
+@lean_subkernel
+def _draw(random: Ints, below: int) -> int:
     """A linear congruential generator whose state belongs to the tree, and so to its seed."""
-    counters[RANDOM] = counters[RANDOM] * 6364136223846793005 + 1442695040888963407
-    return int(((counters[RANDOM] >> 33) & 0x7FFFFFFF) % below)
+    random[0] = random[0] * 6364136223846793005 + 1442695040888963407
+    return int(((random[0] >> 33) & 0x7FFFFFFF) % below)

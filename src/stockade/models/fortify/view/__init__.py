@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+from stockade.models.fortify.core.instance import Plan
 from stockade.models.fortify.evaluate import Assessment
-from stockade.models.fortify.instance import Plan
 from stockade.models.fortify.view import story, tables
 from stockade.models.fortify.view.labels import Labels
 from stockade.models.fortify.view.map import draw_map

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stockade.inputs import Table
-from stockade.models.fortify.instance import Instance
+from stockade.models.fortify.core.instance import Instance
 from stockade.schema.arrays import Bools, Ints
 from stockade.schema.words import amount, count, percent, series
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from stockade.models.fortify.core.instance import Instance, Plan
 from stockade.models.fortify.evaluate import Assessment, WorstLoss
-from stockade.models.fortify.instance import Instance, Plan
 from stockade.models.fortify.view.labels import Labels, losses
 from stockade.report.view import Layer, Lines, Map, Points, Role
 from stockade.schema.arrays import Floats, Ints

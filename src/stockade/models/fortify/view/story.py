@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from stockade.models.fortify.core.instance import Plan
 from stockade.models.fortify.evaluate import Assessment, at_least
-from stockade.models.fortify.instance import Plan
 from stockade.models.fortify.view.labels import Labels, losses
 from stockade.report.view import Figure
 from stockade.schema.words import amount, count, percent

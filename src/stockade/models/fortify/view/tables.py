@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from stockade.models.fortify.core.instance import Plan
 from stockade.models.fortify.evaluate import Assessment, at_least
-from stockade.models.fortify.instance import Plan
-from stockade.models.fortify.search.starts import harm_alone
 from stockade.models.fortify.view.labels import Labels, losses
 from stockade.report.view import Chart, Listing, Series
 from stockade.schema.words import amount, headed, percent
@@ -33,7 +32,7 @@ def protected_facilities(plan: Plan, labels: Labels) -> Listing | None:
         columns["Cost to protect"] = instance.task.costs
     columns[headed("Weight served", labels.weight_unit)] = served
     if instance.most_losses:
-        harm = harm_alone(instance.task)
+        harm = instance.task.harm_alone()
         header = headed("Added cost if lost alone", labels.cost_unit)
         columns[header] = np.where(np.isfinite(harm), harm, np.nan)
     rows = zip(*(column[shown].tolist() for column in columns.values()), strict=True)

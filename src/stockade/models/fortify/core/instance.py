@@ -5,23 +5,21 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stockade.models.fortify.losses import Odds
+from stockade.models.fortify.core.losses import Odds
+from stockade.models.fortify.core.task import Task
+from stockade.models.fortify.core.terms import build_terms
+from stockade.models.fortify.core.travel import Travel, measure_travel
+from stockade.models.fortify.core.trial import Answer
 from stockade.models.fortify.problem import Problem
-from stockade.models.fortify.search.task import Task
-from stockade.models.fortify.search.terms import build_terms
-from stockade.models.fortify.travel import Travel, measure_travel
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.schema.errors import MOST_FAULTS_SHOWN, InputError
 from stockade.schema.words import amount
 from stockade.solving.run import Run
-
-if TYPE_CHECKING:
-    from stockade.models.fortify.search.auto import Answer
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,7 +42,7 @@ class Instance:
     # What is asked: `costs` (1 each under `protect`), `protectable`, `budget`, `limit` (under
     # `max_increase`), `base`, `counts`, `weights` and `lifelines`.
     task: Task
-    by_count: dict[int, Answer] = field(default_factory=dict)  # what `auto` proved on its way
+    by_count: dict[int, Answer] = field(default_factory=dict)  # from `auto`, for the analyses
 
     @property
     def ids(self) -> NDArray[Any]:
@@ -54,10 +52,6 @@ class Instance:
     def most_losses(self) -> int:
         """The most losses that can happen, which is never more than the facilities at risk."""
         return int(self.nearest.shape[1]) - 1
-
-    def distance_matrix(self, run: Run) -> Floats:
-        """A row per demand point and a column per facility; infinite where there is no way."""
-        return self.travel.full_matrix(self.sites, run)
 
     def serve(self, lost: Ints) -> tuple[Ints, Floats]:
         """Each point's facility (or -1) and distance, after at most `most_losses` are lost."""

@@ -7,9 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from pydantic import Field
-
 from stockade.inputs import Keys
+from stockade.inputs import key as described
 from stockade.schema.errors import Fault, InputError
 
 MOST_LOSSES = 100
@@ -22,8 +21,10 @@ _FORMS = (
 class Ramp(Keys):
     """From 1 to `up_to` losses, with probabilities that rise or fall in equal steps."""
 
-    up_to: int = Field(ge=1, le=MOST_LOSSES)
-    shape: Literal["increasing", "decreasing"]
+    up_to: int = described("The most that can be lost.", unit="facilities", ge=1, le=MOST_LOSSES)
+    shape: Literal["increasing", "decreasing"] = described(
+        "Whether more losses are likelier, or less likely."
+    )
 
 
 Losses = int | dict[int, float] | Ramp

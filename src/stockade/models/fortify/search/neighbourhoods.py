@@ -1,48 +1,50 @@
-"""Finds good plans early, by keeping most of the leader and choosing the rest afresh."""
+"""Large-neighbourhood search (Shaw, 1998): keep most of the leader, and solve for the rest."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from stockade.models.fortify.search.explorer import Explorer, Subtree
-from stockade.models.fortify.search.hunt import Hunt, Standings
-from stockade.models.fortify.search.task import Task, Trial
+from stockade.models.fortify.core.task import Task
+from stockade.models.fortify.core.trial import Trial
+from stockade.models.fortify.search.incumbents import Incumbents
+from stockade.models.fortify.search.parallel import TreeSearch
+from stockade.models.fortify.search.worker import Subtree, Worker
 from stockade.schema.arrays import Floats, Ints
 from stockade.solving.run import Run
 
 _MOST_NODES = 40  # in one neighbourhood
 
 
-class Polish(Hunt):
-    """A hunt through an endless supply of small subtrees. It proves nothing."""
+class LargeNeighbourhoodSearch(TreeSearch):
+    """A search through an endless supply of small subtrees. It proves nothing."""
 
-    def __init__(self, task: Task, floors: Floats, standings: Standings, run: Run) -> None:
-        super().__init__(task, floors, standings, run)
+    def __init__(self, task: Task, floors: Floats, incumbents: Incumbents, run: Run) -> None:
+        super().__init__(task, floors, incumbents, run)
         self._rng = np.random.default_rng(run.seed)
         self._released = 4.0  # how many of the leader's facilities; it adapts to the node limit
-        self._began_at: dict[Explorer, int] = {}
+        self._began_at: dict[Worker, int] = {}
 
     def advance(self, work: int) -> None:
         self.value = np.inf  # the leader may have turned out worse than it seemed
-        for explorer in self._explorers:
-            explorer.busy = False
+        for worker in self._workers:
+            worker.busy = False
         self._began_at.clear()
         super().advance(work)
 
-    def _next_subtree(self, explorer: Explorer) -> Subtree | None:
-        if (leader := self._standings.leader) is None:
+    def _next_subtree(self, worker: Worker) -> Subtree | None:
+        if (leader := self._incumbents.leader) is None:
             return None
-        if explorer in self._began_at:
-            self._released += 0.5 if explorer.nodes - self._began_at[explorer] < _MOST_NODES else -1
-        self._began_at[explorer] = explorer.nodes
+        if worker in self._began_at:
+            self._released += 0.5 if worker.nodes - self._began_at[worker] < _MOST_NODES else -1
+        self._began_at[worker] = worker.nodes
         held = np.flatnonzero(leader.plan)
         self._released = max(2.0, min(self._released, 0.7 * len(held)))
         lower = (leader.plan & self._task.allowed).astype(np.float64)
         lower[self._release(leader, held)] = 0.0
         return Subtree(lower, self._task.allowed.astype(np.float64), None)
 
-    def _after_slice(self, explorer: Explorer) -> None:
-        explorer.busy &= explorer.nodes - self._began_at[explorer] < _MOST_NODES
+    def _after_slice(self, worker: Worker) -> None:
+        worker.busy &= worker.nodes - self._began_at[worker] < _MOST_NODES
 
     def _release(self, leader: Trial, held: Ints) -> Ints:
         """Mostly those that share terms with the worst loss or with one facility drawn by lot."""

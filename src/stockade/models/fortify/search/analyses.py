@@ -9,12 +9,13 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
+from stockade.models.fortify.core.instance import Instance, Plan, weighted_counts
+from stockade.models.fortify.core.losses import Odds, Ramp
+from stockade.models.fortify.core.task import Task
+from stockade.models.fortify.core.trial import Answer, Trial
 from stockade.models.fortify.evaluate import Assessment
-from stockade.models.fortify.instance import Instance, Plan, weighted_counts
-from stockade.models.fortify.losses import Odds, Ramp
-from stockade.models.fortify.search.auto import Answer, certain, prove, search
+from stockade.models.fortify.search.auto import certain, search
 from stockade.models.fortify.search.starts import most_critical
-from stockade.models.fortify.search.task import Task, Trial
 from stockade.schema.arrays import Bools
 from stockade.solving.run import Run
 
@@ -22,7 +23,7 @@ _LEAST_SECONDS = 1.0  # the analyses take this long at most, or as long as the s
 
 
 def analyse(plan: Plan, score: Assessment, run: Run) -> Assessment:
-    instance, task = plan.instance, plan.instance.task
+    instance, task = plan.instance, plan.instance.task.varied(memory={})
     if not instance.most_losses:
         return score
     if task.limit is not None:
@@ -51,7 +52,7 @@ class _Rivals:
         described = {"plan": list(self.instance.ids[rival])}
         if len(self.task.missed_lifelines(rival)):
             return {**described, "cost": None, "excess": None, "proved": exact}
-        trial = prove(Trial(self.task, rival), self.run.step(self.run.remaining / 2))
+        trial = Trial(self.task, rival).prove(self.run.step(self.run.remaining / 2))
         proved = exact and trial.proved and self.score.proved
         excess = _difference(trial.cost, self.score.cost)
         return {**described, "cost": trial.cost, "excess": excess, "proved": proved}
@@ -74,7 +75,7 @@ class _Rivals:
         shape = "decreasing" if ramp.shape == "increasing" else "increasing"
         odds = Odds.of(Ramp(up_to=ramp.up_to, shape=shape), self.instance.odds.tail)
         task = self.task.varied(**weighted_counts(odds, self.instance.most_losses))
-        own = prove(Trial(task, self.plan), self.run.step(self.run.remaining / 2))
+        own = Trial(task, self.plan).prove(self.run.step(self.run.remaining / 2))
         answer = search(task, self.run, [self.plan], self.instance.by_count)
         assert answer.best is not None
         return {

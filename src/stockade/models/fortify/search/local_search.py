@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stockade.models.fortify.search.terms import Indices, Terms, single_losses
+from stockade.models.fortify.core.terms import Indices, Terms, single_losses
 from stockade.schema.arrays import Bools, Floats, Ints
-from stockade.solving.kernels import subkernel
+from stockade.solving.kernels import lean_subkernel
 
 _BETTER = 1 + 1e-9  # a swap must gain more than rounding could
 _MOVES_PER_MEMBER = 6
@@ -49,7 +49,7 @@ def empty_loss(terms: Terms, most: int) -> Loss:
     )
 
 
-@subkernel
+@lean_subkernel
 def add(terms: Terms, loss: Loss, facility: int) -> None:
     loss.members[loss.size[0]] = facility
     loss.size[0] += 1
@@ -69,7 +69,7 @@ def add(terms: Terms, loss: Loss, facility: int) -> None:
     loss.work[0] += 10 + 3 * int(terms.firsts[facility + 1] - terms.firsts[facility])
 
 
-@subkernel
+@lean_subkernel
 def drop(terms: Terms, loss: Loss, place: int) -> float:
     """Drop the member at this place; the last takes its place. Gives the cost saved, afresh."""
     facility, saved = loss.members[place], 0.0
@@ -92,7 +92,7 @@ def drop(terms: Terms, loss: Loss, place: int) -> float:
     return saved
 
 
-@subkernel
+@lean_subkernel
 def clear(terms: Terms, loss: Loss) -> float:
     """Empty the loss. Gives its cost summed afresh, free of the rounding of earlier moves."""
     cost = 0.0
@@ -104,7 +104,7 @@ def clear(terms: Terms, loss: Loss) -> float:
     return cost
 
 
-@subkernel
+@lean_subkernel
 def climb(terms: Terms, loss: Loss, count: int, prices: Floats, room: float, goal: float) -> None:
     """Raise the cost towards `goal`, with at most `count` members and a price of `room`."""
     room = _peel(terms, loss, count, prices, room)
@@ -128,7 +128,7 @@ def climb(terms: Terms, loss: Loss, count: int, prices: Floats, room: float, goa
             room -= prices[best]
 
 
-@subkernel
+@lean_subkernel
 def cheapen(terms: Terms, loss: Loss, prices: Floats, goal: float) -> None:
     """Drop members, or swap them for cheaper ones, while the cost stays at `goal` or above."""
     idle = 0
@@ -151,7 +151,7 @@ def cheapen(terms: Terms, loss: Loss, prices: Floats, goal: float) -> None:
         idle = idle + 1 if best == dropped else 0
 
 
-@subkernel
+@lean_subkernel
 def drop_in_turn(terms: Terms, loss: Loss) -> int:
     """Drop the member that has been in longest."""
     oldest = loss.members[0]
@@ -162,7 +162,7 @@ def drop_in_turn(terms: Terms, loss: Loss) -> int:
     return int(oldest)
 
 
-@subkernel
+@lean_subkernel
 def _peel(terms: Terms, loss: Loss, count: int, prices: Floats, room: float) -> float:
     """Drop the least useful members until the rest fit. Gives the room left."""
     for place in range(loss.size[0]):

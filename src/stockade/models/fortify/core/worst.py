@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stockade.models.fortify.search.terms import Terms, balanced_claims
+from stockade.models.fortify.core.terms import Terms, balanced_claims
 from stockade.schema.arrays import Bools, Floats, Ints
-from stockade.solving.kernels import kernel, subkernel
+from stockade.solving.kernels import lean_kernel, lean_subkernel
+from stockade.solving.tolerances import ROUNDING
 
 OPEN, LOST, SPARED = 0, 1, 2
-ROUNDING = 1e-12  # costs this close, as a fraction, differ only by the order of their sums
 _SCANS_BEFORE_BALANCING = 100
 
 
@@ -61,7 +61,7 @@ class LossSearch:
             worst_cost=np.full(1, base),
             level=np.zeros(1, np.int64),
         )
-        self._started = False
+        self._started, self.work = False, 0
         self._patience = _SCANS_BEFORE_BALANCING * float(len(terms.members))
 
     def suggest(self, lost: Ints, cost: float) -> None:
@@ -75,10 +75,10 @@ class LossSearch:
         """Search on for about this much work, and say how much was done."""
         if self.proved:
             return 0
-        if self._patience < 0:
+        if self.work > self._patience:
             self._start_again_balanced()
         done = _search(self._terms, self._stack, work, not self._started)
-        self._started, self._patience = True, self._patience - done
+        self._started, self.work = True, self.work + done
         if self.proved:
             self._stack = self._stack._replace(shares=np.empty((0, 0, 0)))
         return done
@@ -110,7 +110,7 @@ class LossSearch:
         return float(self._stack.ceiling[: self._stack.level[0] + 1].max(initial=self.cost))
 
 
-@kernel
+@lean_kernel
 def _search(terms: Terms, stack: _Stack, allowed: int, fresh: bool) -> int:
     """Lose the facility with the largest share; when that is exhausted, spare it."""
     count, level, work = len(stack.path), stack.level[0], 0
@@ -139,7 +139,7 @@ def _search(terms: Terms, stack: _Stack, allowed: int, fresh: bool) -> int:
     return work
 
 
-@subkernel
+@lean_subkernel
 def _most_promising(stack: _Stack, level: int) -> tuple[int, float]:
     """The open facility with the largest share, and the most that further losses can add."""
     left, totals, largest = len(stack.path) - level, stack.totals, stack.largest
@@ -167,7 +167,7 @@ def _most_promising(stack: _Stack, level: int) -> tuple[int, float]:
     return best, gain
 
 
-@subkernel
+@lean_subkernel
 def _lose(terms: Terms, stack: _Stack, level: int) -> int:
     """Make the next level, where `path[level]` is lost too."""
     facility, left = stack.path[level], len(stack.path) - level - 1
@@ -196,7 +196,7 @@ def _lose(terms: Terms, stack: _Stack, level: int) -> int:
     return _work(terms, facility, len(stack.path))
 
 
-@subkernel
+@lean_subkernel
 def _spare(terms: Terms, stack: _Stack, level: int) -> int:
     """Return to this level, and rule out the facility that was lost from it."""
     facility, left = stack.path[level], len(stack.path) - level
@@ -215,12 +215,12 @@ def _spare(terms: Terms, stack: _Stack, level: int) -> int:
     return _work(terms, facility, len(stack.path))
 
 
-@subkernel
+@lean_subkernel
 def _size(terms: Terms, term: int) -> int:
     return int(np.int64(terms.starts[term + 1] - terms.starts[term]))
 
 
-@subkernel
+@lean_subkernel
 def _needed(terms: Terms, stack: _Stack, term: int) -> tuple[int, float]:
     """How many more must fail for this term to fall due (-1 if it never can), and their claims."""
     needed, claims = 0, 0.0
@@ -233,7 +233,7 @@ def _needed(terms: Terms, stack: _Stack, term: int) -> tuple[int, float]:
     return needed, claims
 
 
-@subkernel
+@lean_subkernel
 def _share(terms: Terms, stack: _Stack, term: int, shares: Floats, fraction: float) -> None:
     # A term is negative where `unserved_distance` is short. Leaving it out keeps the bound valid.
     share = max(0.0, terms.extra[term]) * fraction
@@ -241,6 +241,6 @@ def _share(terms: Terms, stack: _Stack, term: int, shares: Floats, fraction: flo
         shares[terms.members[entry]] += share * stack.claim[terms.members[entry]]
 
 
-@subkernel
+@lean_subkernel
 def _work(terms: Terms, facility: int, count: int) -> int:
     return (4 + count) * int(np.int64(terms.firsts[facility + 1] - terms.firsts[facility]))

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stockade.models.fortify.siting import kernels
-from stockade.models.fortify.siting.kernels import CLOSED, FREE, OPEN, Ascent, Ranking
-from stockade.models.fortify.siting.remainder import Remainder
+from stockade.models.fortify.search.siting import kernels
+from stockade.models.fortify.search.siting.kernels import CLOSED, FREE, OPEN, Ascent, Ranking
+from stockade.models.fortify.search.siting.remainder import Remainder
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.solving.run import Run
 

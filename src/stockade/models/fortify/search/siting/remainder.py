@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from stockade.models.fortify.siting.kernels import CLOSED, OPEN, Ranking
+from stockade.models.fortify.search.siting.kernels import CLOSED, OPEN, Ranking
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.solving.mip import solve_mip
 from stockade.solving.program import Builder

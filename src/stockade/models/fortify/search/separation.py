@@ -1,6 +1,6 @@
-"""Threats: sets of facilities that a plan must touch, or else cost at least a known amount.
+"""Covering cuts: sets of facilities that a plan must touch, or else cost at least a known amount.
 
-A threat is made of one loss for each number of losses that can happen, so that fixed and
+A cut is made of one loss for each number of losses that can happen, so that fixed and
 uncertain losses need only one kind of constraint.
 """
 
@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stockade.models.fortify.search.climb import Loss, add, cheapen, clear, climb
+from stockade.models.fortify.core.terms import Terms
 from stockade.models.fortify.search.lifting import lift
+from stockade.models.fortify.search.local_search import Loss, add, cheapen, clear, climb
 from stockade.models.fortify.search.pool import Rows
-from stockade.models.fortify.search.terms import Terms
 from stockade.schema.arrays import Floats, Ints
-from stockade.solving.kernels import subkernel
+from stockade.solving.kernels import lean_subkernel
 
 
 class Levels(NamedTuple):
@@ -24,23 +24,23 @@ class Levels(NamedTuple):
     counts: Ints
     weights: Floats
     floors: Floats  # no plan under consideration has a worst loss that costs less
-    starts: Ints  # where each level's loss begins in a row of `Pool.losses`
+    starts: Ints  # where each level's loss begins in a row of `CutPool.losses`
 
 
 class Draft(NamedTuple):
-    """A threat in the making."""
+    """A cut in the making."""
 
     loss: Loss
-    losses: Rows  # as a row of `Pool.losses`
+    losses: Rows  # as a row of `CutPool.losses`
     costs: Floats  # per level
-    parts: Floats  # per facility, as in `Pool.parts`; 0 for those that are no members
+    parts: Floats  # per facility, as in `CutPool.parts`; 0 for those that are no members
     replaces: Ints  # scratch, per facility
     uses: Ints  # per facility, how many of the levels lose it
     prices: Floats  # per facility, nothing if another level has paid for it
 
 
-@subkernel
-def devise(
+@lean_subkernel
+def separate(
     terms: Terms,
     levels: Levels,
     draft: Draft,
@@ -49,9 +49,9 @@ def devise(
     room: float,
     target: float,
 ) -> float:
-    """Cross the draft's losses with `mate`, and seek a threat that reaches `target` within `room`.
+    """Cross the draft's losses with `mate`, and seek a cut that reaches `target` within `room`.
 
-    Gives the threat's cost. If that reaches the target, `draft.parts` marks its members.
+    Gives the cut's cost. If that reaches the target, `draft.parts` marks its members.
     """
     loss, nobody = draft.loss, len(prices)
     for facility in range(nobody):
@@ -86,7 +86,7 @@ def devise(
     return cost
 
 
-@subkernel
+@lean_subkernel
 def _cost(levels: Levels, draft: Draft) -> float:
     cost = 0.0
     for level in range(len(levels.counts)):
@@ -94,14 +94,14 @@ def _cost(levels: Levels, draft: Draft) -> float:
     return cost
 
 
-@subkernel
+@lean_subkernel
 def _goal(levels: Levels, draft: Draft, level: int, target: float) -> float:
-    """What this level's loss must cost for the threat to reach the target."""
+    """What this level's loss must cost for the cut to reach the target."""
     goal = draft.costs[level] + (target - _cost(levels, draft)) / levels.weights[level]
     return float(goal * (1 + 1e-13) if goal > levels.floors[level] else -np.inf)
 
 
-@subkernel
+@lean_subkernel
 def _reprice(draft: Draft, prices: Floats) -> float:
     """Make the facilities that other levels lose free. Gives what those have paid."""
     paid = 0.0
@@ -111,7 +111,7 @@ def _reprice(draft: Draft, prices: Floats) -> float:
     return paid
 
 
-@subkernel
+@lean_subkernel
 def _load(terms: Terms, levels: Levels, loss: Loss, level: int, losses: Rows) -> None:
     for place in range(levels.starts[level], levels.starts[level + 1]):
         facility = np.int64(losses[place])
@@ -119,7 +119,7 @@ def _load(terms: Terms, levels: Levels, loss: Loss, level: int, losses: Rows) ->
             add(terms, loss, int(facility))
 
 
-@subkernel
+@lean_subkernel
 def _store(terms: Terms, levels: Levels, draft: Draft, level: int) -> None:
     loss, start = draft.loss, levels.starts[level]
     for place in range(levels.counts[level]):

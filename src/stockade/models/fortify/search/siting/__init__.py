@@ -1,5 +1,5 @@
 """The exact p-median behind `open`."""
 
-from stockade.models.fortify.siting.median import Siting, open_sites
+from stockade.models.fortify.search.siting.median import Siting, open_sites
 
 __all__ = ["Siting", "open_sites"]

@@ -1,0 +1,1 @@
+"""The instance, the objective, and the worst loss that a given plan allows."""

@@ -1,0 +1,93 @@
+"""What a method is asked, as arrays."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from stockade.models.fortify.core.terms import Terms, single_losses
+from stockade.models.fortify.core.worst import LossSearch
+from stockade.schema.arrays import Bools, Floats, Ints
+from stockade.solving.tolerances import FEASIBILITY
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Task:
+    """Least cost within `budget`; or, if `limit` is given, least spend for a cost within that.
+
+    A plan marks the newly protected facilities. Its cost is the sum over `counts` of the weight
+    times the cost of the worst loss of that many.
+    """
+
+    terms: Terms
+    base: float  # the cost with no loss
+    lifelines: Ints  # rows padded with -1: a plan must hold a member of each
+    costs: Floats
+    protectable: Bools
+    counts: tuple[int, ...]  # rising
+    weights: tuple[float, ...]  # positive, and summing to 1
+    budget: float = math.inf
+    limit: float | None = None
+    # A search's own store of loss searches, by plan and count. An instance's task has none.
+    memory: dict[tuple[bytes, int], LossSearch] | None = None
+
+    @cached_property
+    def allowed(self) -> Bools:
+        """The facilities that a plan can afford, and that some loss would make dearer."""
+        matter = np.diff(self.terms.firsts) > 0
+        matter[self.lifelines[self.lifelines >= 0]] = True
+        return self.protectable & matter & (self.costs <= self.budget * (1 + FEASIBILITY))
+
+    @cached_property
+    def grain(self) -> float:
+        """The largest amount of which every spend is a multiple; 0 if there is none to speak of."""
+        for digits in range(7):
+            scaled = self.costs[self.allowed] * 10**digits
+            whole = np.round(scaled)
+            if whole.max(initial=0) < 2**50 and np.allclose(scaled, whole, rtol=1e-14, atol=0):
+                return float(np.gcd.reduce(whole.astype(np.int64)) / 10**digits)
+        return 0.0
+
+    def varied(self, **changes: Any) -> Task:
+        """The same facilities and terms, under other odds or another goal."""
+        return replace(self, **changes)
+
+    def spend(self, plan: Bools) -> float:
+        return math.fsum(self.costs[plan])
+
+    def missed_lifelines(self, plan: Bools) -> Ints:
+        return np.asarray(self.lifelines[~np.append(plan, False)[self.lifelines].any(axis=1)])
+
+    def harm_alone(self) -> Floats:
+        """What each facility's loss on its own adds; infinite if it cuts a point off."""
+        harm = single_losses(self.terms)
+        sole = self.lifelines[(self.lifelines >= 0).sum(axis=1) == 1]
+        harm[sole[sole >= 0]] = np.inf
+        return harm
+
+    def value(self, plan: Bools, cost: float) -> float:
+        """The objective of a plan with this cost; infinite if it is over the limit."""
+        if self.limit is None:
+            return cost
+        return self.spend(plan) if cost <= self.limit * (1 + FEASIBILITY) else math.inf
+
+    def question(self, value: float) -> tuple[float, float]:
+        """What a plan must keep to for an objective below `value`: a target, and a budget.
+
+        Its cost on top of `base` must be below the target, and its spend within the budget.
+        """
+        most = float(self.costs[self.allowed].sum())
+        if self.limit is None:
+            target, budget = value - self.base, min(most, self.budget) * (1 + FEASIBILITY / 2)
+        else:
+            target = math.nextafter(self.limit * (1 + FEASIBILITY), math.inf) - self.base
+            budget = min(most * (1 + FEASIBILITY), value * (1 - FEASIBILITY))
+        if self.grain:
+            budget = min(
+                budget, math.floor(budget / self.grain) * self.grain * (1 + FEASIBILITY / 2)
+            )
+        return target, budget

@@ -1,0 +1,93 @@
+"""A plan on trial: the worst losses that it allows, and what is proved of them so far."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from stockade.models.fortify.core.task import Task
+from stockade.models.fortify.core.worst import LossSearch
+from stockade.schema.arrays import Bools
+from stockade.solving.run import Run
+from stockade.solving.tolerances import OPTIMAL_GAP
+
+# Kernels count their work in units of about a nanosecond, so that one thread is deterministic.
+SLICE = 3_000_000
+ROUND = 10 * SLICE
+
+
+class Trial:
+    """A plan, and the searches for its worst losses. They may be unfinished."""
+
+    def __init__(self, task: Task, plan: Bools) -> None:
+        self.task, self.plan = task, plan
+        self._keys = [(plan.tobytes(), count) for count in task.counts]
+        self.searches = [
+            (task.memory or {}).get(key) or LossSearch(task.terms, task.base, plan, key[1])
+            for key in self._keys
+        ]
+
+    def advance(self, work: int) -> int:
+        """Search on, the fewest losses first. Even with no work allowed, each gets a ceiling."""
+        done, fewer = 0, None
+        for search in self.searches:
+            if fewer is not None:
+                search.suggest(fewer.lost, fewer.cost)
+            done += search.advance(max(0, work - done))
+            fewer = search
+        return done
+
+    def prove(self, run: Run) -> Trial:
+        """Follow the searches until they end or time does."""
+        self.advance(SLICE)
+        while not self.proved and not run.stopped:
+            self.advance(ROUND)
+        self.remember()
+        return self
+
+    def remember(self) -> None:
+        if self.task.memory is not None:
+            self.task.memory.update(zip(self._keys, self.searches, strict=True))
+
+    @property
+    def work(self) -> int:
+        """Done so far, which is what it would take to come this far again."""
+        return sum(search.work for search in self.searches)
+
+    @property
+    def proved(self) -> bool:
+        return all(search.proved for search in self.searches)
+
+    @property
+    def cost(self) -> float:
+        """By the worst losses found, so never above the true cost."""
+        return math.fsum(w * s.cost for w, s in zip(self.task.weights, self.searches, strict=True))
+
+    @property
+    def ceiling(self) -> float:
+        """Never below the true cost."""
+        pairs = zip(self.task.weights, self.searches, strict=True)
+        return math.fsum(weight * search.ceiling for weight, search in pairs)
+
+    @property
+    def at_best(self) -> float:
+        return self.task.value(self.plan, self.cost)
+
+    @property
+    def at_worst(self) -> float:
+        return self.task.value(self.plan, self.ceiling)
+
+
+@dataclass(frozen=True)
+class Answer:
+    """The best plan for a task, and a bound. An infinite bound proves that there is no plan."""
+
+    best: Trial | None
+    bound: float
+    nodes: int = 0
+    by_count: Mapping[int, Answer] = field(default_factory=dict)  # had the count been certain
+
+    @property
+    def proved(self) -> bool:
+        return self.best is not None and self.bound >= self.best.at_worst * (1 - OPTIMAL_GAP)
