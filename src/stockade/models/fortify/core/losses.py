@@ -12,6 +12,7 @@ from stockade.inputs import key as described
 from stockade.schema.errors import Fault, InputError
 
 MOST_LOSSES = 100
+Shape = Literal["increasing", "decreasing"]
 _FORMS = (
     "Write a whole number; or probabilities, as { 1 = 0.6, 2 = 0.4 }; "
     'or { up_to = 3, shape = "increasing" }.'
@@ -22,9 +23,7 @@ class Ramp(Keys):
     """From 1 to `up_to` losses, with probabilities that rise or fall in equal steps."""
 
     up_to: int = described("The most that can be lost.", unit="facilities", ge=1, le=MOST_LOSSES)
-    shape: Literal["increasing", "decreasing"] = described(
-        "Whether more losses are likelier, or less likely."
-    )
+    shape: Shape = described("Whether more losses are likelier, or less likely.")
 
 
 Losses = int | dict[int, float] | Ramp

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from stockade.models.fortify.core.instance import Instance, Plan, weighted_counts
-from stockade.models.fortify.core.losses import Odds, Ramp
+from stockade.models.fortify.core.losses import Odds, Ramp, Shape
 from stockade.models.fortify.core.task import Task
 from stockade.models.fortify.core.trial import Answer, Trial
 from stockade.models.fortify.evaluate import Assessment
@@ -72,7 +72,7 @@ class _Rivals:
 
     def regret(self, ramp: Ramp) -> dict[str, Any]:
         """What the plan loses against the best one, if the other shape is the true one."""
-        shape = "decreasing" if ramp.shape == "increasing" else "increasing"
+        shape: Shape = "decreasing" if ramp.shape == "increasing" else "increasing"
         odds = Odds.of(Ramp(up_to=ramp.up_to, shape=shape), self.instance.odds.tail)
         task = self.task.varied(**weighted_counts(odds, self.instance.most_losses))
         own = Trial(task, self.plan).prove(self.run.step(self.run.remaining / 2))
