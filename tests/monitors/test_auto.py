@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import stockade
+from stockade.models.monitors.core.instance import prepare
 from stockade.models.monitors.evaluate import evaluate
-from stockade.models.monitors.instance import prepare
 from stockade.models.monitors.search import auto, cells, frontier
 from stockade.models.monitors.search.barriers import barriers
 from stockade.models.monitors.search.corners import watch_boxes
@@ -83,13 +83,13 @@ def test_freer_placements_do_better_but_only_by_the_theorems_gaps(problem):
 def test_corner_values_cover_every_point_of_their_box(problem, seed):
     """Every bound off the grid rests on this."""
     instance, rng = prepare(problem, Run()), np.random.default_rng(seed)
-    sight, midpoints = cells.build_sight(instance), instance.ground.midpoints
+    sensing, midpoints = cells.build_sensing(instance), instance.ground.midpoints
     for size in rng.choice([0, 2, 20, 90], (8, 2)):
         low = midpoints[rng.integers(len(midpoints))] + rng.choice([0, 1, 30]) * rng.normal(size=2)
         box = np.array([[low[0], low[0] + size[0], low[1], low[1] + size[1]]])
         starts, seen = np.zeros(2, np.int64), np.zeros(len(midpoints), np.uint32)
         gains, corners = np.zeros((2, len(midpoints), 4))
-        watch_boxes(sight, box, starts, seen, gains)
+        watch_boxes(sensing, box, starts, seen, gains)
         corners[seen[: starts[1]]] = gains[: starts[1]]
         for across, up in [(0, 0), (1, 1), *rng.random((8, 2))]:
             true = instance.sensor.exposure(midpoints, np.array([low + size * (across, up)]))

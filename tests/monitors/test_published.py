@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 
 import stockade
-from stockade.models.monitors.instance import prepare
+from stockade.models.monitors.core.instance import prepare
 from stockade.models.monitors.methods import METHODS
 from stockade.models.monitors.published.mlim import improve
 from stockade.solving import memory

@@ -11,9 +11,10 @@ import numpy as np
 
 from stockade.inputs import Column, Schema, Table, TableSource, read_table
 from stockade.models.contract import Score
-from stockade.models.monitors.ground import midcolumns
-from stockade.models.monitors.instance import MOST_EXPOSURE, Instance, Plan, probability
-from stockade.models.monitors.theorems import worst_case_gaps
+from stockade.models.monitors.core.ground import midcolumns
+from stockade.models.monitors.core.instance import MOST_EXPOSURE, Instance, Plan
+from stockade.models.monitors.core.places import places_of
+from stockade.models.monitors.core.theorems import worst_case_gaps
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.errors import Fault, InputError, PlanError
 from stockade.schema.words import count
@@ -21,7 +22,10 @@ from stockade.solving.run import Run
 
 PLAN = Schema(position="required", plan=True)
 LONLAT_PLAN = Schema(
-    *(Column(axis, "number", required=False) for axis in "xy"), position="required", plan=True
+    Column("x", "number", "The longitude again.", unit="degrees", required=False),
+    Column("y", "number", "The latitude again.", unit="degrees", required=False),
+    position="required",
+    plan=True,
 )
 
 _ROUNDING = 1e-3  # of the reach, or of the area's size if that is less
@@ -40,7 +44,7 @@ class Assessment(Score):
 def read_plan(instance: Instance, source: TableSource) -> Plan:
     """A position that is within rounding of a lawful one is taken to mean it."""
     table = read_table(source, LONLAT_PLAN if instance.plane.lonlat else PLAN, key="plan")
-    plan, size = instance.plane.read(table), np.ptp(instance.ground.positions, axis=0).max()
+    plan, size = places_of(table, instance.plane), np.ptp(instance.ground.positions, axis=0).max()
     _check_count(instance, plan)
     rounding = _ROUNDING * min(instance.sensor.reach, size)
     if tuple(table.axes) == ("lon", "lat") and len(plan):
@@ -106,7 +110,7 @@ def evaluate(instance: Instance, plan: Plan, run: Run) -> Assessment:
     route_before, exposure_before = instance.best_route(plan[:0])
     if exposure > MOST_EXPOSURE:
         run.warn("The chance of crossing unseen is below 1e-304: see log_evasion in the details.")
-    objective = probability(exposure)
+    objective = math.exp(-exposure)
     details: dict[str, Any] = {
         "log_evasion": 0.0 - exposure,
         "route": _describe(instance, route),
@@ -119,7 +123,7 @@ def evaluate(instance: Instance, plan: Plan, run: Run) -> Assessment:
     columns, rows = _rows(instance, plan)
     return Assessment(
         objective=objective,
-        baseline=probability(exposure_before),
+        baseline=math.exp(-exposure_before),
         rows=rows,
         columns=columns,
         details=details,

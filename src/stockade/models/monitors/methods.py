@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from stockade.models.contract import Method
-from stockade.models.monitors.instance import Instance, Plan
+from stockade.models.monitors.core.instance import Instance, Plan
 from stockade.models.monitors.published.exact import exact
 from stockade.models.monitors.published.fdf import fdf
 from stockade.models.monitors.search.auto import auto

@@ -7,8 +7,8 @@ from typing import Any
 
 from stockade.inputs import TableSource
 from stockade.models.contract import Model
+from stockade.models.monitors.core.instance import Instance, Plan, prepare
 from stockade.models.monitors.evaluate import Assessment, evaluate, read_plan
-from stockade.models.monitors.instance import Instance, Plan, prepare
 from stockade.models.monitors.methods import METHODS
 from stockade.models.monitors.problem import Problem
 from stockade.models.monitors.view import build_view

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import field_validator
 
 from stockade import inputs
 from stockade.geo.network import Network, network_key
-from stockade.inputs import Column, Schema, Table
+from stockade.inputs import Column, Given, Schema, Table, key
 from stockade.schema.errors import MOST_FAULTS_SHOWN, Fault, suggest
 
 MOST_MONITORS = 100
@@ -20,21 +20,42 @@ MOST_SITES = 200_000
 MOST_INSTALLED = 10_000
 MOST_CURVE_POINTS = 1_000
 _SHORTEST, _LONGEST = 1e-9, 1e12
+_LENGTH = "m, or the unit of x and y"
 
-_EVASION = Column("evasion", "number", above=0, maximum=1)
-_NAME = Column("id", "id", required=False, aliases=("name",))
+_NAME = Column("id", "id", "Its name, for the report.", required=False, aliases=("name",))
+
+
+def _evasion(meaning: str, **more: Any) -> Column:
+    return Column("evasion", "number", meaning, above=0, maximum=1, **more)
+
+
 ARCS = Schema(
-    *(Column(name, "integer") for name in ("column", "from_row", "to_row")),
-    _EVASION,
+    Column("column", "integer", "The column that the arc leaves, counted from 0."),
+    Column("from_row", "integer", "The row that it leaves, counted from 0."),
+    Column("to_row", "integer", "The row that it reaches in the next column."),
+    _evasion("The chance of passing it unseen with no monitor."),
     unique=("column", "from_row", "to_row"),
     empty=True,
 )
-CURVE = Schema(Column("distance", "number", minimum=0, maximum=_LONGEST, unique=True), _EVASION)
+CURVE = Schema(
+    Column(
+        "distance",
+        "number",
+        "From the monitor.",
+        unit=_LENGTH,
+        minimum=0,
+        maximum=_LONGEST,
+        unique=True,
+    ),
+    _evasion("The chance of passing unseen at that distance. It never falls with distance."),
+)
 SITES = Schema(_NAME, position="required")
 INSTALLED = Schema(_NAME, position="required", plan=True)
 NETWORK = network_key(
-    Column("evasion", "number", required=False, default=1, above=0, maximum=1), parallel=True
+    _evasion("The chance of passing the edge unseen with no monitor.", required=False, default=1),
+    parallel=True,
 )
+
 
 _FIELD = ("width", "height", "columns", "rows")
 
@@ -43,7 +64,6 @@ class Problem(inputs.Problem):
     """Place monitors so that the route most likely to escape notice is least likely to.
 
     The intruder crosses a field of nodes column by column, or a network from an entry to an exit.
-    docs/monitors.md describes every key.
     """
 
     exclusive: ClassVar[tuple[tuple[str, ...], ...]] = (
@@ -52,26 +72,91 @@ class Problem(inputs.Problem):
     )
 
     model: Literal["monitors"] = "monitors"
-    width: float | None = Field(None, ge=_SHORTEST, le=_LONGEST)
-    height: float | None = Field(None, ge=_SHORTEST, le=_LONGEST)
-    columns: int | None = Field(None, ge=2)
-    rows: int | None = Field(None, ge=2)
-    arcs: Annotated[Table | None, ARCS] = None
-    network: Annotated[Network | None, NETWORK] = None
-    entries: tuple[str, ...] | None = None
-    exits: tuple[str, ...] | None = None
-    monitors: int = Field(ge=0, le=MOST_MONITORS)
-    radius: float | None = Field(None, ge=_SHORTEST, le=_LONGEST)
-    min_evasion: float | None = Field(None, gt=0, lt=1)
-    curve: Annotated[Table | None, CURVE] = None
-    norm: Literal["l1", "l2"] = "l1"
-    placement: Literal["anywhere", "midcolumn", "grid"] = "anywhere"
-    sites_per_column: int | None = Field(None, ge=2)
-    sites: Annotated[Table | None, SITES] = None
-    installed: Annotated[Table | None, INSTALLED] = None
-    arc_factor: Literal["once", "per_monitor"] = "once"
-    improve: bool = True
-    distance_unit: str | None = None
+    network: Given[Network | None] = key(
+        "The streets or paths, with node positions. One-way edges bind the intruder too.",
+        default=None,
+        reads=NETWORK,
+    )
+    entries: Given[tuple[str, ...] | None] = key(
+        "The nodes where an intruder may start.", default=None
+    )
+    exits: Given[tuple[str, ...] | None] = key(
+        "The nodes that he must not reach unseen.", default=None
+    )
+    monitors: int = key("How many to place.", unit="monitors", ge=0, le=MOST_MONITORS)
+    radius: float | None = key(
+        "A monitor's reach.", default=None, unit=_LENGTH, ge=_SHORTEST, le=_LONGEST
+    )
+    sites: Given[Table | None] = key(
+        "The only places that can take a new monitor.", default=None, reads=SITES
+    )
+    installed: Given[Table | None] = key(
+        "Monitors already there. They do not count in `monitors`.", default=None, reads=INSTALLED
+    )
+    min_evasion: float | None = key(
+        "The chance of passing an edge unseen when a monitor stands at its midpoint. "
+        "It rises in a straight line to 1 at `radius`.",
+        default=None,
+        gt=0,
+        lt=1,
+    )
+    curve: Given[Table | None] = key(
+        "Replaces `radius` and `min_evasion`. Its points are joined by straight lines. "
+        "It is flat before the first, and 1 past the last.",
+        default=None,
+        reads=CURVE,
+        rare=True,
+    )
+    norm: Literal["l1", "l2"] = key(
+        "For `min_evasion` or `curve`: `l1` is the distance along x plus that along y, "
+        "and `l2` the straight line.",
+        default="l1",
+        rare=True,
+    )
+    width: float | None = key(
+        "In place of a network: the extent of a field along x, the way it is crossed.",
+        default=None,
+        unit=_LENGTH,
+        rare=True,
+        ge=_SHORTEST,
+        le=_LONGEST,
+    )
+    height: float | None = key(
+        "The field's extent along y.",
+        default=None,
+        unit=_LENGTH,
+        rare=True,
+        ge=_SHORTEST,
+        le=_LONGEST,
+    )
+    columns: int | None = key("The field's nodes along x.", default=None, rare=True, ge=2)
+    rows: int | None = key("The field's nodes along y.", default=None, rare=True, ge=2)
+    arcs: Given[Table | None] = key(
+        "The field's arcs that are watched already. The others have an evasion of 1.",
+        default=None,
+        reads=ARCS,
+        rare=True,
+    )
+    placement: Literal["anywhere", "midcolumn", "grid"] = key(
+        "Where monitors may stand in a field. A midcolumn lies halfway between two columns.",
+        default="anywhere",
+        rare=True,
+    )
+    sites_per_column: int | None = key(
+        "For `grid`: the evenly spaced sites, from 0 to `height`, on each midcolumn.",
+        default=None,
+        rare=True,
+        ge=2,
+    )
+    arc_factor: Literal["once", "per_monitor"] = key(
+        "`per_monitor` raises each arc's own evasion to the power `monitors`.",
+        default="once",
+        rare=True,
+    )
+    improve: bool = key(
+        "Whether method `exact` uses the paper's improvement step, MLIM.", default=True, rare=True
+    )
+    distance_unit: str | None = key("A label for x/y distances.", default=None, rare=True)
 
     @field_validator("entries", "exits", mode="before")
     @classmethod
@@ -94,8 +179,8 @@ class Problem(inputs.Problem):
             yield from self._network_faults(self.network)
 
     def _absent(self, keys: tuple[str, ...], remedy: str) -> list[Fault]:
-        absent = [key for key in keys if getattr(self, key) is None]
-        return [Fault("This key is missing.", remedy, key=key) for key in absent]
+        absent = [name for name in keys if getattr(self, name) is None]
+        return [Fault("This key is missing.", remedy, key=name) for name in absent]
 
     def _curve_faults(self) -> Iterator[Fault]:
         if self.curve is None:
@@ -132,10 +217,10 @@ class Problem(inputs.Problem):
             yield from _too_many("installed", len(self.installed), MOST_INSTALLED, "monitors")
 
     def _field_faults(self) -> Iterator[Fault]:
-        for key in ("entries", "exits"):
-            if getattr(self, key) is not None:
+        for name in ("entries", "exits"):
+            if getattr(self, name) is not None:
                 remedy = "Add a network, or remove it: a field is crossed from left to right."
-                yield Fault("This key belongs to a network.", remedy, key=key)
+                yield Fault("This key belongs to a network.", remedy, key=name)
         yield from self._absent(_FIELD, "Add it, or give a network with entries and exits.")
         if self.columns is None or self.rows is None:
             return
@@ -153,10 +238,10 @@ class Problem(inputs.Problem):
                 yield self.arcs.fault(index, name, message, f"Count {name} from 0 to {last}.")
 
     def _network_faults(self, network: Network) -> Iterator[Fault]:
-        for key in (*_FIELD, "arcs"):
-            if getattr(self, key) is not None:
+        for name in (*_FIELD, "arcs"):
+            if getattr(self, name) is not None:
                 remedy = "Remove it. A network's edges take their own 'evasion' column."
-                yield Fault("This key belongs to a field, not to a network.", remedy, key=key)
+                yield Fault("This key belongs to a field, not to a network.", remedy, key=name)
         if network.positions is None:
             remedy = 'Give network = { file = "...", nodes = "nodes.csv" }, with their positions.'
             yield Fault("The network's nodes have no positions.", remedy, key="network")
@@ -165,20 +250,20 @@ class Problem(inputs.Problem):
             yield Fault(message, "Remove it.", key="distance_unit", value=self.distance_unit)
         yield from _too_many("network", len(network.tails), MOST_ARCS, "arcs")
         known = set(network.ids.tolist())
-        for key, nodes in (("entries", self.entries), ("exits", self.exits)):
+        for name, nodes in (("entries", self.entries), ("exits", self.exits)):
             if not nodes:
-                yield Fault("A network needs this list of nodes.", "Name one or more.", key=key)
+                yield Fault("A network needs this list of nodes.", "Name one or more.", key=name)
             for node in [one for one in nodes or () if one not in known][:MOST_FAULTS_SHOWN]:
                 remedy = suggest(node, network.ids) if len(known) < 20_000 else "Check its id."
-                yield Fault("The network has no such node.", remedy, key=key, value=node)
+                yield Fault("The network has no such node.", remedy, key=name, value=node)
         for node in sorted(set(self.entries or ()) & set(self.exits or ()))[:MOST_FAULTS_SHOWN]:
             message = "This node is an entry too, so no monitor could see its route."
             yield Fault(message, "Remove it from one of the lists.", key="exits", value=node)
 
 
 def _too_many(
-    key: str, size: int, limit: int, what: str, remedy: str = "Use fewer, or split the area."
+    name: str, size: int, limit: int, what: str, remedy: str = "Use fewer, or split the area."
 ) -> Iterator[Fault]:
     if size > limit:
         message = f"There are {size:,} {what}, and the limit is {limit:,}."
-        yield Fault(message, remedy, key=key)
+        yield Fault(message, remedy, key=name)

@@ -14,8 +14,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stockade.models.monitors.ground import midcolumns
-from stockade.models.monitors.instance import Instance, Plan
+from stockade.models.monitors.core.ground import midcolumns
+from stockade.models.monitors.core.instance import Instance, Plan
 from stockade.models.monitors.published.duality import add_dual
 from stockade.schema.arrays import Floats, Ints
 from stockade.solving.program import Builder, Program

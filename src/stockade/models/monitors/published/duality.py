@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from stockade.models.monitors.incumbent import Incumbent
-from stockade.models.monitors.instance import Instance, Plan
+from stockade.models.monitors.core.instance import Instance, Plan
 from stockade.schema.arrays import Floats, Ints
+from stockade.solving.incumbent import Incumbent
 from stockade.solving.mip import Solution, solve_mip
 from stockade.solving.program import Builder, Program
 from stockade.solving.run import Run
@@ -31,9 +31,10 @@ def add_dual(builder: Builder, instance: Instance, log_evasions: Ints) -> None:
 
 
 def solve_watched(
+    instance: Instance,
     program: Program,
     run: Run,
-    best: Incumbent,
+    best: Incumbent[Plan],
     plan_of: Callable[[Floats], Plan],
     options: Mapping[str, float | bool],
 ) -> Solution:
@@ -47,11 +48,10 @@ def solve_watched(
         nonlocal last
         if solution.values is not None and solution.values is not last:
             last = solution.values
-            best.offer(plan_of(last))
+            plan = plan_of(last)
+            best.offer(plan, instance.log_evasion(plan))
         if solution.bound is not None:
-            # The MIP holds its rows only to a tolerance, which may carry its bound past a plan.
-            ceiling = -solution.bound
-            best.limit(best.exposure if 0 < best.exposure - ceiling < 1e-5 else ceiling)
+            best.raise_bound(solution.bound)
         return best.closed
 
     solution = solve_mip(program, run, watch=watch, options={"mip_rel_gap": 0.0, **options})

@@ -11,9 +11,9 @@ import math
 import numpy as np
 
 from stockade.models.contract import Outcome
+from stockade.models.monitors.core.instance import Instance, Plan
+from stockade.models.monitors.core.outcome import new_incumbent, outcome_of
 from stockade.models.monitors.evaluate import nearest_lawful
-from stockade.models.monitors.incumbent import Incumbent
-from stockade.models.monitors.instance import Instance, Plan
 from stockade.models.monitors.published.chords import Chords, LowerBound
 from stockade.models.monitors.published.duality import solve_watched
 from stockade.models.monitors.published.mlim import improve
@@ -38,12 +38,12 @@ _OPTIONS = {
 
 def exact(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
     _check_scope(instance)
-    ground, best = instance.ground, Incumbent(instance, run, start)
+    ground, best = instance.ground, new_incumbent(instance, run, start)
     pairs = instance.problem.monitors * len(ground.midpoints)
     reach = instance.sensor.reach
     chords: Chords | None = Chords.first(pairs, reach, max(_span(instance), reach))
     counts = {"iterations": 0, "nodes": 0, "breakpoints": 0, "improvements": 0}
-    while chords is not None and not (best.closed or run.stopped):
+    while chords is not None and not best.finished:
         try:
             model = LowerBound(instance, chords, run)
         except OutOfTimeError:
@@ -52,7 +52,7 @@ def exact(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
         def plan_of(values: Floats, model: LowerBound = model) -> Plan:
             return nearest_lawful(instance, model.plan_of(values))
 
-        solution = solve_watched(model.program, run.step(), best, plan_of, _OPTIONS)
+        solution = solve_watched(instance, model.program, run.step(), best, plan_of, _OPTIONS)
         counts["iterations"] += 1
         counts["nodes"] += solution.nodes
         counts |= {"breakpoints": len(chords.pairs) - 2 * pairs, **model.program.size}
@@ -62,10 +62,11 @@ def exact(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
         route, exposure = instance.best_route(plan)
         if instance.problem.improve:
             moved = improve(instance, plan, route, run)
-            counts["improvements"] += instance.best_route(moved)[1] > exposure + _LEAST_ERROR
-            best.offer(moved)
+            value = instance.log_evasion(moved)
+            counts["improvements"] += -value > exposure + _LEAST_ERROR
+            best.offer(moved, value)
         chords = _refined(instance, chords, plan, route, run.gap)
-    return best.outcome({"statistics": counts})
+    return outcome_of(best, {"statistics": counts})
 
 
 def _refined(

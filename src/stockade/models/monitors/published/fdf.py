@@ -12,8 +12,8 @@ from __future__ import annotations
 import numpy as np
 
 from stockade.models.contract import Outcome
-from stockade.models.monitors.incumbent import Incumbent
-from stockade.models.monitors.instance import Instance, Plan
+from stockade.models.monitors.core.instance import Instance, Plan
+from stockade.models.monitors.core.outcome import new_incumbent, outcome_of
 from stockade.models.monitors.published.duality import add_dual, solve_watched
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.errors import Fault, InputError
@@ -28,15 +28,17 @@ def fdf(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
         remedy = 'Set placement = "grid" or give sites; or use method auto.'
         raise InputError(Fault("Method 'fdf' needs fixed sites.", remedy, key="method"))
     _check_size(instance, sites)
-    best = Incumbent(instance, run, start)
+    best = new_incumbent(instance, run, start)
     try:
         program, chosen = _formulate(instance, sites, run)
     except OutOfTimeError:
-        return best.outcome({"statistics": {"iterations": 0, "nodes": 0}})
+        return outcome_of(best, {"statistics": {"iterations": 0, "nodes": 0}})
     solution = solve_watched(
-        program, run, best, lambda values: sites[values[chosen].argmax(axis=1)], {}
+        instance, program, run, best, lambda values: sites[values[chosen].argmax(axis=1)], {}
     )
-    return best.outcome({"statistics": {"iterations": 1, "nodes": solution.nodes, **program.size}})
+    return outcome_of(
+        best, {"statistics": {"iterations": 1, "nodes": solution.nodes, **program.size}}
+    )
 
 
 def _check_size(instance: Instance, sites: Floats) -> None:

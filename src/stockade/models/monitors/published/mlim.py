@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stockade.models.monitors.instance import Instance, Plan
+from stockade.models.monitors.core.instance import Instance, Plan
 from stockade.schema.arrays import Floats, Ints
 from stockade.solving.run import Run
 

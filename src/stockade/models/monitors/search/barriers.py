@@ -1,6 +1,6 @@
 """Plans that line monitors up across the intruder's way.
 
-While one route is unwatched, no single move gains anything, so polishing cannot find these.
+While one route is unwatched, no single move gains anything, so local search cannot find these.
 """
 
 from __future__ import annotations
@@ -11,9 +11,9 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, dijkstra, maximum_flow
 
+from stockade.models.monitors.core.ground import Ground
+from stockade.models.monitors.core.instance import Instance, Plan
 from stockade.models.monitors.evaluate import nearest_lawful
-from stockade.models.monitors.ground import Ground
-from stockade.models.monitors.instance import Instance, Plan
 from stockade.schema.arrays import Bools, Floats
 
 _LEVELS = 24
@@ -65,7 +65,7 @@ def _fewest_arcs(ground: Ground) -> Bools:
 
 
 def _cover(instance: Instance, points: Floats) -> Floats:
-    """Start farthest first; then move each monitor to the middle of the points nearest to it."""
+    """Start farthest first (Gonzalez, 1985); then centre each monitor on its nearest points."""
     apart = instance.sensor.apart
     centres, nearest = np.empty((instance.problem.monitors, 2)), apart(points, points[0])
     for index in range(len(centres)):

@@ -10,21 +10,20 @@ the bound is worked out afresh from it, and holds whatever rounding the simplex 
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stockade.models.monitors.search.cells import Cells
-from stockade.models.monitors.search.corners import BOTTOM, LEFT, RIGHT, TOP, Sight
-from stockade.models.monitors.search.pool import Pool, add_post, remember, tabulate
-from stockade.models.monitors.search.routes import Graph, Walk, best_route
+from stockade.models.monitors.search.corners import BOTTOM, LEFT, RIGHT, TOP, Sensing
+from stockade.models.monitors.search.pool import RoutePool, add_post, remember, tabulate
+from stockade.models.monitors.search.routes import Graph, PathSearch, best_route
 from stockade.models.monitors.search.simplex import Simplex, add_route, begin, restore
 from stockade.schema.arrays import Floats, Ints
 from stockade.solving.bisection import first_from
 from stockade.solving.kernels import lean_subkernel
 
 COUNT, OWN = 4, 5
-NODES, WORK, STAMP, LEAD = range(4)  # places in `Scratch.tally`
 
 _MOST_WORK = 40_000_000  # on one node, in rough nanoseconds
 _MOST_ROUNDS = 2_000
@@ -39,40 +38,42 @@ class Scratch(NamedTuple):
     best_worth: Floats  # by group
     counts: Floats  # by group
     sums: Floats  # by route
-    tally: Ints
+    tally: Any  # a record: nodes, work, stamp, and the lead route of the last mixture
     errors: Floats  # by group: how far the simplex overstates it
 
 
 @lean_subkernel
-def gather(node: Floats, sight: Sight, cells: Cells, pool: Pool, lp: Simplex, pad: Scratch) -> int:
+def gather(
+    node: Floats, sensing: Sensing, cells: Cells, pool: RoutePool, lp: Simplex, scratch: Scratch
+) -> int:
     """List each group's cells and posts. Returns the number of groups."""
     groups, options, members = 0, 0, 0
     while groups < len(node) and node[groups, COUNT]:
         box = node[groups]
-        pad.counts[groups] = box[COUNT]
+        scratch.counts[groups] = box[COUNT]
         if box[OWN]:
-            tabulate(pool, sight, groups, box, pad.sums)
+            tabulate(pool, sensing, groups, box, scratch.sums)
             for corner in range(4):
                 repeat_x = corner & 1 and box[LEFT] == box[RIGHT]
                 if not (repeat_x or (corner & 2 and box[BOTTOM] == box[TOP])):
                     lp.posts[options] = len(cells.places) + 4 * groups + corner
                     options += 1
         else:
-            pad.tally[STAMP] += 1
+            scratch.tally.stamp += 1
             for cell in range(first_from(cells.xs, box[LEFT]), len(cells.xs)):
                 if cells.xs[cell] > box[RIGHT]:
                     break
                 if box[BOTTOM] <= cells.ys[cell] <= box[TOP]:
-                    pad.members[members] = cell
+                    scratch.members[members] = cell
                     members += 1
                     for corner in range(4):
                         post = cells.posts[cell, corner]
-                        if pad.stamps[post] != pad.tally[STAMP]:
-                            pad.stamps[post] = pad.tally[STAMP]
+                        if scratch.stamps[post] != scratch.tally.stamp:
+                            scratch.stamps[post] = scratch.tally.stamp
                             lp.posts[options] = post
                             options += 1
         groups += 1
-        lp.firsts[groups], pad.member_firsts[groups] = options, members
+        lp.firsts[groups], scratch.member_firsts[groups] = options, members
     return groups
 
 
@@ -80,10 +81,10 @@ def gather(node: Floats, sight: Sight, cells: Cells, pool: Pool, lp: Simplex, pa
 def relax(
     graph: Graph,
     cells: Cells,
-    walk: Walk,
-    pool: Pool,
+    paths: PathSearch,
+    pool: RoutePool,
     lp: Simplex,
-    pad: Scratch,
+    scratch: Scratch,
     groups: int,
     cutoff: float,
     threshold: float,
@@ -92,34 +93,34 @@ def relax(
 
     Returns the number of rows in the simplex, and the bound.
     """
-    slot, tally = pad.tally[LEAD], pad.tally
-    width = begin(lp, pad.counts, groups, slot, pool.detours[slot], pool.gains[slot])
-    rows, leave_at = groups + 1, tally[WORK] + _MOST_WORK
+    slot, tally = scratch.tally.lead, scratch.tally
+    width = begin(lp, scratch.counts, groups, slot, pool.detours[slot], pool.gains[slot])
+    rows, leave_at = groups + 1, tally.work + _MOST_WORK
     for _ in range(_MOST_ROUNDS):
         value = lp.rhs[0]
-        if value <= cutoff or rows == len(lp.rhs) or tally[WORK] > leave_at:
+        if value <= cutoff or rows == len(lp.rhs) or tally.work > leave_at:
             break
-        slot = _most_violated(pool, lp, pad.sums, rows, value)
-        tally[WORK] += rows * (len(pad.sums) + width)
+        slot = _most_violated(pool, lp, scratch.sums, rows, value)
+        tally.work += rows * (len(scratch.sums) + width)
         if slot < 0:
             for row in range(1, rows):
                 if lp.rhs[row] > 0:
-                    add_post(pool, cells, lp.posts[lp.basic[row]], lp.rhs[row], walk.added)
+                    add_post(pool, cells, lp.posts[lp.basic[row]], lp.rhs[row], paths.added)
             enough = threshold if value > threshold else cutoff
-            length, detour, _ = best_route(graph, walk, min(value - _VIOLATED, enough))
-            tally[WORK] += route_work(graph, cells)
+            length, detour, _ = best_route(graph, paths, min(value - _VIOLATED, enough))
+            tally.work += route_work(graph, cells)
             if not length:
                 break
             _keep_binding(pool, lp, width)
-            slot = remember(pool, cells, walk.path, length, detour)
+            slot = remember(pool, cells, paths.path, length, detour)
         pool.used_at[slot] = pool.used_at[-1]
         add_route(lp, rows, width, slot, pool.detours[slot], pool.gains[slot])
         most = min(5 * rows, 1 + _MOST_WORK // (rows * width))
         rows, pivots = restore(lp, rows + 1, width, cutoff, most)
-        tally[WORK] += pivots * (rows + 6) * (width + 30) // 4
+        tally.work += pivots * (rows + 6) * (width + 30) // 4
         if not pivots:
             break
-    return rows, _mixture_bound(pool, lp, pad, groups, width)
+    return rows, _mixture_bound(pool, lp, scratch, groups, width)
 
 
 @lean_subkernel
@@ -129,7 +130,7 @@ def route_work(graph: Graph, cells: Cells) -> int:
 
 
 @lean_subkernel
-def _most_violated(pool: Pool, lp: Simplex, sums: Floats, rows: int, value: float) -> int:
+def _most_violated(pool: RoutePool, lp: Simplex, sums: Floats, rows: int, value: float) -> int:
     for slot in range(len(sums)):
         sums[slot] = pool.detours[slot]
     for row in range(1, rows):
@@ -144,7 +145,7 @@ def _most_violated(pool: Pool, lp: Simplex, sums: Floats, rows: int, value: floa
 
 
 @lean_subkernel
-def _keep_binding(pool: Pool, lp: Simplex, width: int) -> None:
+def _keep_binding(pool: RoutePool, lp: Simplex, width: int) -> None:
     """Mark the routes of the mixture as just used, so that no new route takes their slots."""
     pool.used_at[-1] += 1
     for column in range(width):
@@ -153,7 +154,9 @@ def _keep_binding(pool: Pool, lp: Simplex, width: int) -> None:
 
 
 @lean_subkernel
-def _mixture_bound(pool: Pool, lp: Simplex, pad: Scratch, groups: int, width: int) -> float:
+def _mixture_bound(
+    pool: RoutePool, lp: Simplex, scratch: Scratch, groups: int, width: int
+) -> float:
     options, total, bound, heaviest = lp.firsts[groups], 0.0, 0.0, 0.0
     for column in range(width):
         if lp.nonbasic[column] < 0 and lp.table[0, column] < 0:
@@ -170,12 +173,12 @@ def _mixture_bound(pool: Pool, lp: Simplex, pad: Scratch, groups: int, width: in
             for option in range(options):
                 sums[option] += weight * pool.gains[slot, lp.posts[option]]
             if weight > heaviest:
-                pad.tally[LEAD], heaviest = slot, weight
+                scratch.tally.lead, heaviest = slot, weight
     for group in range(groups):
         best = 0.0
         for option in range(lp.firsts[group], lp.firsts[group + 1]):
-            pad.worth[lp.posts[option]] = sums[option]
+            scratch.worth[lp.posts[option]] = sums[option]
             best = max(best, sums[option])
-        pad.best_worth[group] = best
-        bound += pad.counts[group] * best
+        scratch.best_worth[group] = best
+        bound += scratch.counts[group] * best
     return bound

@@ -6,50 +6,60 @@ never overlap, and no plan is met twice with its monitors in another order.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from stockade.models.monitors.search.bound import COUNT, OWN, Scratch
 from stockade.models.monitors.search.cells import Cells
 from stockade.models.monitors.search.corners import BOTTOM, LEFT, RIGHT, TOP
 from stockade.models.monitors.search.simplex import Simplex
-from stockade.schema.arrays import Floats
+from stockade.schema.arrays import Floats, Ints
 from stockade.solving.kernels import lean_subkernel
 
 _MARGIN = 0.3  # each side of a cut has at least this share of the box
 
 
+class Support(NamedTuple):
+    """The relaxation's solution, by row of the simplex from 1: a weight of monitors at a place."""
+
+    places: Floats
+    weights: Floats
+    groups: Ints
+    unclaimed: Floats  # the weight that rounding has yet to give a monitor
+
+
 @lean_subkernel
-def narrow(
-    node: Floats, groups: int, cells: Cells, pad: Scratch, bound: float, cutoff: float
+def fix_by_reduced_cost(
+    node: Floats, groups: int, cells: Cells, scratch: Scratch, bound: float, cutoff: float
 ) -> float:
     """Shrink each box to the cells in which a monitor could beat `cutoff`.
 
-    Returns the highest bound of what was given up.
+    Returns the highest bound of what was pruned.
     """
-    given_up = -np.inf
+    pruned = -np.inf
     for group in range(groups):
         box = node[group]
         if box[OWN]:
             continue
         box[LEFT], box[RIGHT], box[BOTTOM], box[TOP] = np.inf, -np.inf, np.inf, -np.inf
-        for member in range(pad.member_firsts[group], pad.member_firsts[group + 1]):
-            cell, worth = pad.members[member], 0.0
+        for member in range(scratch.member_firsts[group], scratch.member_firsts[group + 1]):
+            cell, worth = scratch.members[member], 0.0
             for corner in range(4):
-                worth = max(worth, pad.worth[cells.posts[cell, corner]])
-            there = bound - (pad.best_worth[group] - worth)
+                worth = max(worth, scratch.worth[cells.posts[cell, corner]])
+            there = bound - (scratch.best_worth[group] - worth)
             if there <= cutoff:
-                given_up = max(given_up, there)
-                pad.members[member] = -1
+                pruned = max(pruned, there)
+                scratch.members[member] = -1
             else:
                 x, y = cells.xs[cell], cells.ys[cell]
                 box[LEFT], box[RIGHT] = min(box[LEFT], x), max(box[RIGHT], x)
                 box[BOTTOM], box[TOP] = min(box[BOTTOM], y), max(box[TOP], y)
-    return given_up
+    return pruned
 
 
 @lean_subkernel
-def locate(node: Floats, rows: int, cells: Cells, lp: Simplex, shares: Floats) -> None:
-    """For each row of the simplex from 1, write its post's x and y, its monitors and its group."""
+def locate(node: Floats, rows: int, cells: Cells, lp: Simplex, support: Support) -> None:
     for row in range(1, rows):
         option, group = lp.basic[row], 0
         while lp.firsts[group + 1] <= option:
@@ -60,27 +70,33 @@ def locate(node: Floats, rows: int, cells: Cells, lp: Simplex, shares: Floats) -
             x, y = node[group, corner & 1], node[group, 2 + (corner >> 1)]
         else:
             x, y = cells.places[post, 0], cells.places[post, 1]
-        shares[row, 0], shares[row, 1] = x, y
-        shares[row, 2], shares[row, 3] = max(lp.rhs[row], 1e-12), group
+        support.places[row, 0], support.places[row, 1] = x, y
+        support.weights[row], support.groups[row] = max(lp.rhs[row], 1e-12), group
 
 
 @lean_subkernel
-def centre(shares: Floats, rows: int, group: int, axis: int) -> tuple[float, float]:
+def centre(support: Support, rows: int, group: int, axis: int) -> tuple[float, float]:
     """The mean position of a group's monitors along an axis, and their total distance from it."""
     total, moment, spread = 0.0, 0.0, 0.0
     for row in range(1, rows):
-        if shares[row, 3] == group:
-            total += shares[row, 2]
-            moment += shares[row, 2] * shares[row, axis]
+        if support.groups[row] == group:
+            total += support.weights[row]
+            moment += support.weights[row] * support.places[row, axis]
     for row in range(1, rows):
-        if shares[row, 3] == group:
-            spread += shares[row, 2] * abs(shares[row, axis] - moment / total)
+        if support.groups[row] == group:
+            spread += support.weights[row] * abs(support.places[row, axis] - moment / total)
     return moment / total, spread
 
 
 @lean_subkernel
 def choose(
-    node: Floats, groups: int, rows: int, cells: Cells, pad: Scratch, shares: Floats, finest: float
+    node: Floats,
+    groups: int,
+    rows: int,
+    cells: Cells,
+    scratch: Scratch,
+    support: Support,
+    finest: float,
 ) -> tuple[int, int, float, float]:
     """Cut a group that the simplex overstates and spreads widely, near the middle of its spread.
 
@@ -90,12 +106,12 @@ def choose(
     for group in range(groups):
         box = node[group]
         if not box[OWN] and box[LEFT] == box[RIGHT] and box[BOTTOM] == box[TOP]:
-            _enter_cell(box, cells, pad, group)
+            _enter_cell(box, cells, scratch, group)
         for axis in range(2):
             low, high = box[2 * axis], box[2 * axis + 1]
             if high - low > (finest if box[OWN] else 0.0):
-                mean, spread = centre(shares, rows, group, axis)
-                score = (spread + (high - low) / 2) * (pad.errors[group] + 1e-6)
+                mean, spread = centre(support, rows, group, axis)
+                score = (spread + (high - low) / 2) * (scratch.errors[group] + 1e-6)
                 if score > most:
                     margin = _MARGIN * (high - low)
                     chosen, chosen_axis, most = group, axis, score
@@ -104,8 +120,8 @@ def choose(
         return chosen, chosen_axis, cut, cut
     below, above = node[chosen, 2 * chosen_axis], node[chosen, 2 * chosen_axis + 1]
     last = above
-    for member in range(pad.member_firsts[chosen], pad.member_firsts[chosen + 1]):
-        cell = pad.members[member]
+    for member in range(scratch.member_firsts[chosen], scratch.member_firsts[chosen + 1]):
+        cell = scratch.members[member]
         if cell >= 0:
             at = cells.ys[cell] if chosen_axis else cells.xs[cell]
             if at <= cut and at < last:
@@ -116,10 +132,10 @@ def choose(
 
 
 @lean_subkernel
-def _enter_cell(box: Floats, cells: Cells, pad: Scratch, group: int) -> None:
+def _enter_cell(box: Floats, cells: Cells, scratch: Scratch, group: int) -> None:
     """A group with one cell left takes that cell's box as its own, unless it is a fixed site."""
-    for member in range(pad.member_firsts[group], pad.member_firsts[group + 1]):
-        cell = pad.members[member]
+    for member in range(scratch.member_firsts[group], scratch.member_firsts[group + 1]):
+        cell = scratch.members[member]
         if cell >= 0:
             own = cells.boxes[cell]
             if own[LEFT] < own[RIGHT] or own[BOTTOM] < own[TOP]:

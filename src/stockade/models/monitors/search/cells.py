@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from stockade.models.monitors.ground import lattice
-from stockade.models.monitors.instance import Instance
-from stockade.models.monitors.search.corners import Sight, watch_boxes
+from stockade.models.monitors.core.ground import lattice
+from stockade.models.monitors.core.instance import Instance
+from stockade.models.monitors.search.corners import Sensing, watch_boxes
 from stockade.models.monitors.search.routes import Indices
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.errors import Fault, InputError
@@ -44,44 +44,49 @@ class Cells(NamedTuple):
     exact: bool  # a post's gains are those of a monitor that stands there
 
 
-def build_sight(instance: Instance) -> Sight:
+def build_sensing(instance: Instance) -> Sensing:
     sensor, midpoints = instance.sensor, instance.ground.midpoints
-    parts = (midpoints[:, 0], midpoints[:, 1], sensor.distances, sensor.evasions, sensor.bends)
-    xs, ys, distances, evasions, bends = (np.array(part, np.float64) for part in parts)
-    return Sight(xs, ys, distances, evasions, bends, sensor.euclidean)
+    return Sensing(
+        xs=midpoints[:, 0].copy(),
+        ys=midpoints[:, 1].copy(),
+        distances=sensor.distances.copy(),
+        evasions=sensor.evasions.copy(),
+        bends=sensor.bends,
+        euclidean=sensor.euclidean,
+    )
 
 
-def build_cells(instance: Instance, sight: Sight, run: Run) -> Cells:
+def build_cells(instance: Instance, sensing: Sensing, run: Run) -> Cells:
     if instance.sites is not None:
         places = np.unique(instance.sites, axis=0)
         boxes, exact = places[:, [0, 0, 1, 1]], True
         posts: Ints = np.repeat(np.arange(len(places)), 4).reshape(-1, 4)
         _check_pairs(instance, places)
     else:
-        boxes, exact = _cut(instance, sight)
+        boxes, exact = _cut(instance, sensing)
         corners = (boxes[:, [0, 1, 0, 1]] + 1j * boxes[:, [2, 2, 3, 3]]).ravel()
         posts = np.arange(len(corners))
         if exact:
             corners, posts = np.unique(corners, return_inverse=True)
         places, posts = np.column_stack([corners.real, corners.imag]), posts.reshape(-1, 4)
     by_post = gain_matrix(
-        sight, places[:, [0, 0, 1, 1]] if exact else boxes, 1 if exact else 4, run
+        sensing, places[:, [0, 0, 1, 1]] if exact else boxes, 1 if exact else 4, run
     )
     by_midpoint = by_post.tocsc()
     return Cells(
-        (boxes[:, 0] + boxes[:, 1]) / 2,
-        (boxes[:, 2] + boxes[:, 3]) / 2,
-        np.ascontiguousarray(boxes),
-        posts,
-        np.ascontiguousarray(places),
-        *_parts(by_post),
-        *_parts(by_midpoint),
-        exact,
+        xs=(boxes[:, 0] + boxes[:, 1]) / 2,
+        ys=(boxes[:, 2] + boxes[:, 3]) / 2,
+        boxes=np.ascontiguousarray(boxes),
+        posts=posts,
+        places=np.ascontiguousarray(places),
+        post_starts=by_post.indptr.astype(np.uint32),
+        post_midpoints=by_post.indices.astype(np.uint32),
+        post_gains=by_post.data,
+        midpoint_starts=by_midpoint.indptr.astype(np.uint32),
+        midpoint_posts=by_midpoint.indices.astype(np.uint32),
+        midpoint_gains=by_midpoint.data,
+        exact=exact,
     )
-
-
-def _parts(matrix: Any) -> tuple[Indices, Indices, Floats]:
-    return matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data
 
 
 def _check_pairs(instance: Instance, sites: Floats) -> None:
@@ -96,13 +101,13 @@ def _check_pairs(instance: Instance, sites: Floats) -> None:
         raise InputError(Fault(message, "Use fewer sites, or place monitors anywhere.", key=key))
 
 
-def _cut(instance: Instance, sight: Sight) -> tuple[Floats, bool]:
+def _cut(instance: Instance, sensing: Sensing) -> tuple[Floats, bool]:
     """Boxes over the midpoints' extent: a monitor outside it gains by moving to its edge."""
     on_lines = instance.problem.placement == "midcolumn"
     most = min(_MOST_POSTS, _USUAL_PAIRS / max(1, instance.in_reach(instance.ground.midpoints)))
-    xs, ys = np.unique(sight.xs), np.unique(sight.ys)
+    xs, ys = np.unique(sensing.xs), np.unique(sensing.ys)
     # Between the lines through the midpoints, every l1 distance is linear.
-    exact = not (sight.euclidean or len(sight.bends)) and instance.ground.layered
+    exact = not (sensing.euclidean or len(sensing.bends)) and instance.ground.layered
     exact = exact and len(xs) * len(ys) <= most
     if not exact and not (instance.ground.layered and 4 * len(xs) * len(ys) <= most):
         cells, width, height = max(4, most / 4), float(np.ptp(xs)), float(np.ptp(ys))
@@ -118,11 +123,11 @@ def _cut(instance: Instance, sight: Sight) -> tuple[Floats, bool]:
     return np.hstack([lattice(left, bottom), lattice(right, top)])[:, [0, 2, 1, 3]], exact
 
 
-def gain_matrix(sight: Sight, boxes: Floats, corners: int, run: Run) -> Any:
+def gain_matrix(sensing: Sensing, boxes: Floats, corners: int, run: Run) -> Any:
     """A sparse row by midpoint for each of the first `corners` corners of each box."""
     blocks = []
-    for starts, seen, gains in _batches(sight, np.ascontiguousarray(boxes), run):
-        count, shape = len(starts) - 1, (len(starts) - 1, len(sight.xs))
+    for starts, seen, gains in _batches(sensing, np.ascontiguousarray(boxes), run):
+        count, shape = len(starts) - 1, (len(starts) - 1, len(sensing.xs))
         indices = seen.astype(np.int32), starts.astype(np.int32)
         block = vstack([csr_array((gains[:, c], *indices), shape) for c in range(corners)], "csr")
         blocks.append(block[np.arange(corners * count).reshape(corners, count).T.ravel()])
@@ -131,13 +136,13 @@ def gain_matrix(sight: Sight, boxes: Floats, corners: int, run: Run) -> Any:
     return matrix
 
 
-def _batches(sight: Sight, boxes: Floats, run: Run) -> Iterator[tuple[Ints, Indices, Floats]]:
-    room = _BATCH + len(sight.xs)
+def _batches(sensing: Sensing, boxes: Floats, run: Run) -> Iterator[tuple[Ints, Indices, Floats]]:
+    room = _BATCH + len(sensing.xs)
     seen, gains = np.empty(room, np.uint32), np.empty((room, 4))
-    most = max(1, 20 * _BATCH // len(sight.xs))
+    most = max(1, 20 * _BATCH // len(sensing.xs))
     while len(boxes):
         run.check()
         starts = np.zeros(min(most, len(boxes)) + 1, np.int64)
-        done = watch_boxes(sight, boxes[:most], starts, seen, gains)
+        done = watch_boxes(sensing, boxes[:most], starts, seen, gains)
         yield starts[: done + 1], seen[: starts[done]], gains[: starts[done]]
         boxes = boxes[done:]

@@ -20,7 +20,7 @@ from stockade.solving.kernels import kernel, lean_subkernel
 LEFT, RIGHT, BOTTOM, TOP = range(4)
 
 
-class Sight(NamedTuple):
+class Sensing(NamedTuple):
     """The sensor's curve, and the midpoints that it watches, sorted by x."""
 
     xs: Floats
@@ -44,22 +44,28 @@ def exposure_at(distances: Floats, evasions: Floats, distance: float) -> float:
 
 @lean_subkernel
 def watch(
-    sight: Sight, left: float, right: float, bottom: float, top: float, seen: Indices, gains: Floats
+    sensing: Sensing,
+    left: float,
+    right: float,
+    bottom: float,
+    top: float,
+    seen: Indices,
+    gains: Floats,
 ) -> int:
     """List the midpoints in reach of a box in `seen`, and their corner values in `gains`."""
-    reach, found = sight.distances[-1], 0
-    for midpoint in range(first_from(sight.xs, left - 1.001 * reach), len(sight.xs)):
-        x, y = sight.xs[midpoint], sight.ys[midpoint]
+    reach, found = sensing.distances[-1], 0
+    for midpoint in range(first_from(sensing.xs, left - 1.001 * reach), len(sensing.xs)):
+        x, y = sensing.xs[midpoint], sensing.ys[midpoint]
         if x > right + 1.001 * reach:
             break
         across, up = max(left - x, x - right, 0.0), max(bottom - y, y - top, 0.0)
         if across > reach or up > reach:
             continue
-        nearest = math.sqrt(across * across + up * up) if sight.euclidean else across + up
+        nearest = math.sqrt(across * across + up * up) if sensing.euclidean else across + up
         if nearest <= reach:
-            flat = exposure_at(sight.distances, sight.evasions, nearest)
+            flat = exposure_at(sensing.distances, sensing.evasions, nearest)
             sides = left - x, right - x, bottom - y, top - y
-            if (left == right and bottom == top) or not _tilt(sight, sides, flat, gains, found):
+            if (left == right and bottom == top) or not _tilt(sensing, sides, flat, gains, found):
                 for corner in range(4):
                     gains[found, corner] = flat
             seen[found] = midpoint
@@ -69,7 +75,7 @@ def watch(
 
 @lean_subkernel
 def _tilt(
-    sight: Sight, sides: tuple[float, float, float, float], flat: float, gains: Floats, row: int
+    sensing: Sensing, sides: tuple[float, float, float, float], flat: float, gains: Floats, row: int
 ) -> bool:
     """Write corner values from a plane under the distance; `sides` are seen from the midpoint.
 
@@ -78,33 +84,33 @@ def _tilt(
     left, right, bottom, top = sides
     x, y, width, height = left + right, bottom + top, right - left, top - bottom
     # Any slopes of dual norm 1 or less will do. They flatten as the midpoint enters the box.
-    if sight.euclidean:
+    if sensing.euclidean:
         length = math.sqrt(max(x * x + y * y, width * width + height * height, 1e-300))
         slope_x, slope_y = x / length, y / length
     else:
         slope_x, slope_y = x / max(abs(x), width, 1e-300), y / max(abs(y), height, 1e-300)
     least = min(slope_x * left, slope_x * right) + min(slope_y * bottom, slope_y * top)
     most = max(slope_x * left, slope_x * right) + max(slope_y * bottom, slope_y * top)
-    for bend in sight.bends:
+    for bend in sensing.bends:
         if least <= bend <= most:
             return False
     lowest, highest = flat, flat
     for corner in range(4):
         distance = slope_x * sides[corner & 1] + slope_y * sides[2 + (corner >> 1)]
-        gains[row, corner] = exposure_at(sight.distances, sight.evasions, distance)
+        gains[row, corner] = exposure_at(sensing.distances, sensing.evasions, distance)
         lowest, highest = min(lowest, gains[row, corner]), max(highest, gains[row, corner])
     return highest - flat <= flat - lowest
 
 
 @kernel
-def watch_boxes(sight: Sight, boxes: Floats, starts: Ints, seen: Indices, gains: Floats) -> int:
+def watch_boxes(sensing: Sensing, boxes: Floats, starts: Ints, seen: Indices, gains: Floats) -> int:
     """`watch` each box in turn while there is room for another. Returns how many were done."""
     for index in range(len(boxes)):
         start, box = starts[index], boxes[index]
-        if start + len(sight.xs) > len(seen):
+        if start + len(sensing.xs) > len(seen):
             return index
         found = watch(
-            sight, box[LEFT], box[RIGHT], box[BOTTOM], box[TOP], seen[start:], gains[start:]
+            sensing, box[LEFT], box[RIGHT], box[BOTTOM], box[TOP], seen[start:], gains[start:]
         )
         starts[index + 1] = start + found
     return len(boxes)

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from stockade.models.monitors.search.explorer import Findings, Nodes, joined
+from stockade.models.monitors.search.worker import Explored, Nodes, joined
 
 MOST_BYTES = 150_000_000
 _LEFT_WAITING = 0.3  # the share of the nodes that a round leaves for later
@@ -27,13 +27,13 @@ class Frontier:
         self._due: list[Nodes] = []  # a stack of batches
         self._due_bounds: list[float] = []
         self._waiting, self._waiting_count = [root], 1
-        self._waiting_bound, self._given_up = math.inf, -math.inf
+        self._waiting_bound, self._pruned = math.inf, -math.inf
         self._work, self._round_ends_at = 0, 0.0
         self._depth = math.inf  # the most by which a threshold lies below the highest bound
 
     @property
     def bound(self) -> float:
-        return max(self._waiting_bound, self._given_up, *self._due_bounds)
+        return max(self._waiting_bound, self._pruned, *self._due_bounds)
 
     def take(self, threads: int, most: int, cutoff: float) -> list[Nodes]:
         """A batch for each thread that there is work for; none when the search is over."""
@@ -59,8 +59,8 @@ class Frontier:
         parts = np.array_split(np.arange(len(nodes.bounds)), min(threads, len(nodes.bounds)))
         return [nodes.where(part) for part in parts]
 
-    def give_back(self, found: Findings) -> None:
-        self._given_up = max(self._given_up, found.given_up)
+    def give_back(self, found: Explored) -> None:
+        self._pruned = max(self._pruned, found.pruned)
         self._work += found.work
         self._push(found.open)
         self._defer(found.deferred)
@@ -82,7 +82,7 @@ class Frontier:
         nodes = joined(self._waiting)
         self._waiting, self._waiting_count, self._waiting_bound = [], 0, -math.inf
         alive = nodes.bounds > cutoff
-        self._given_up = max(self._given_up, float(nodes.bounds[~alive].max(initial=-math.inf)))
+        self._pruned = max(self._pruned, float(nodes.bounds[~alive].max(initial=-math.inf)))
         if not alive.any():
             return
         level = float(np.quantile(nodes.bounds[alive], _LEFT_WAITING, method="lower"))

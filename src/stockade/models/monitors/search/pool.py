@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from stockade.models.monitors.search.cells import Cells
-from stockade.models.monitors.search.corners import BOTTOM, LEFT, RIGHT, TOP, Sight, watch
+from stockade.models.monitors.search.corners import BOTTOM, LEFT, RIGHT, TOP, Sensing, watch
 from stockade.models.monitors.search.routes import Indices
 from stockade.schema.arrays import Floats, Ints
 from stockade.solving.kernels import lean_subkernel
 
 
-class Pool(NamedTuple):
+class RoutePool(NamedTuple):
     detours: Floats  # by route; infinite for an empty slot
     gains: Floats  # by route and post
     passes: Floats  # by midpoint and route
@@ -30,23 +30,23 @@ class Pool(NamedTuple):
     seen_gains: Floats
 
 
-def new_pool(routes: int, posts: int, groups: int, midpoints: int, longest: int) -> Pool:
-    return Pool(
-        np.full(routes, np.inf),
-        np.zeros((routes, posts + 4 * groups)),
-        np.zeros((midpoints, routes)),
-        np.zeros(routes + 1, np.int64),
-        np.zeros((routes, longest), np.uint32),
-        np.zeros(routes, np.int64),
-        np.full((groups, 4), np.nan),
-        np.zeros(groups, np.int64),
-        np.empty((groups + 1, midpoints), np.uint32),  # the last is scratch space
-        np.empty((groups + 1, midpoints, 4)),
+def new_pool(routes: int, posts: int, groups: int, midpoints: int, longest: int) -> RoutePool:
+    return RoutePool(
+        detours=np.full(routes, np.inf),
+        gains=np.zeros((routes, posts + 4 * groups)),
+        passes=np.zeros((midpoints, routes)),
+        used_at=np.zeros(routes + 1, np.int64),
+        paths=np.zeros((routes, longest), np.uint32),
+        lengths=np.zeros(routes, np.int64),
+        boxes=np.full((groups, 4), np.nan),
+        seen_count=np.zeros(groups, np.int64),
+        seen=np.empty((groups + 1, midpoints), np.uint32),  # the last is scratch space
+        seen_gains=np.empty((groups + 1, midpoints, 4)),
     )
 
 
 @lean_subkernel
-def remember(pool: Pool, cells: Cells, path: Indices, length: int, detour: float) -> int:
+def remember(pool: RoutePool, cells: Cells, path: Indices, length: int, detour: float) -> int:
     """Put a route in the slot that has gone unused longest."""
     slot = 0
     for other in range(len(pool.detours)):
@@ -77,7 +77,7 @@ def remember(pool: Pool, cells: Cells, path: Indices, length: int, detour: float
 
 
 @lean_subkernel
-def tabulate(pool: Pool, sight: Sight, group: int, box: Floats, sums: Floats) -> None:
+def tabulate(pool: RoutePool, sensing: Sensing, group: int, box: Floats, sums: Floats) -> None:
     """Make a group's own four posts the corners of this box. `sums` is scratch space."""
     same = True
     for side in range(4):
@@ -86,7 +86,7 @@ def tabulate(pool: Pool, sight: Sight, group: int, box: Floats, sums: Floats) ->
     if same:
         return
     seen, gains = pool.seen[group], pool.seen_gains[group]
-    found = watch(sight, box[LEFT], box[RIGHT], box[BOTTOM], box[TOP], seen, gains)
+    found = watch(sensing, box[LEFT], box[RIGHT], box[BOTTOM], box[TOP], seen, gains)
     pool.seen_count[group] = found
     first = pool.gains.shape[1] - 4 * (len(pool.boxes) - group)
     for corner in range(4):
@@ -101,7 +101,7 @@ def tabulate(pool: Pool, sight: Sight, group: int, box: Floats, sums: Floats) ->
 
 
 @lean_subkernel
-def add_post(pool: Pool, cells: Cells, post: int, weight: float, added: Floats) -> None:
+def add_post(pool: RoutePool, cells: Cells, post: int, weight: float, added: Floats) -> None:
     """Add `weight` monitors at a post to the exposure by midpoint."""
     own = post - len(cells.places)
     if own < 0:

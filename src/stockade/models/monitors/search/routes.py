@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import dijkstra
 
-from stockade.models.monitors.ground import TIE_BREAK
-from stockade.models.monitors.instance import Instance
+from stockade.models.monitors.core.ground import TIE_BREAK
+from stockade.models.monitors.core.instance import Instance
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.solving.kernels import lean_subkernel
 from stockade.solving.run import Run
@@ -31,7 +31,7 @@ class Graph(NamedTuple):
     layered: bool
 
 
-class Walk(NamedTuple):
+class PathSearch(NamedTuple):
     """Scratch space. `added` is the new monitors' exposure by midpoint; `path` lists midpoints."""
 
     added: Floats
@@ -60,58 +60,61 @@ def build_graph(instance: Instance, run: Run) -> tuple[Graph, float]:
     run.check()
     base, openings = float(onwards[ground.entries].min()), np.full(nodes, np.inf)
     openings[ground.entries] = onwards[ground.entries] - base
-    starts = np.searchsorted(tails, np.arange(nodes + 1))
-    indices = (starts, tails, heads[order], ground.midpoint_of[arcs[order]])
-    starts32, tails32, heads32, midpoints32 = (part.astype(np.uint32) for part in indices)
-    is_exit = np.isin(np.arange(nodes), ground.exits)
     return Graph(
-        starts32, tails32, heads32, midpoints32, detours[order], openings, is_exit, ground.layered
+        starts=np.searchsorted(tails, np.arange(nodes + 1)).astype(np.uint32),
+        tails=tails.astype(np.uint32),
+        heads=heads[order].astype(np.uint32),
+        midpoints=ground.midpoint_of[arcs[order]].astype(np.uint32),
+        detours=detours[order],
+        openings=openings,
+        is_exit=np.isin(np.arange(nodes), ground.exits),
+        layered=ground.layered,
     ), base
 
 
-def new_walk(graph: Graph, midpoints: int) -> Walk:
+def new_path_search(graph: Graph, midpoints: int) -> PathSearch:
     nodes = len(graph.openings)
     heap = 1 if graph.layered else nodes + len(graph.heads) + 1
-    return Walk(
-        np.zeros(midpoints),
-        np.empty(nodes),
-        np.empty(nodes, np.int64),
-        np.empty(nodes, np.uint32),
-        np.empty(heap),
-        np.empty(heap, np.int64),
+    return PathSearch(
+        added=np.zeros(midpoints),
+        labels=np.empty(nodes),
+        via=np.empty(nodes, np.int64),
+        path=np.empty(nodes, np.uint32),
+        heap_keys=np.empty(heap),
+        heap_nodes=np.empty(heap, np.int64),
     )
 
 
 @lean_subkernel
-def best_route(graph: Graph, walk: Walk, limit: float) -> tuple[int, float, float]:
-    """Fill `walk.path`, and clear `walk.added`. Returns its length, its detour and its exposure.
+def best_route(graph: Graph, paths: PathSearch, limit: float) -> tuple[int, float, float]:
+    """Fill `paths.path`, and clear `paths.added`. Returns its length, its detour and its exposure.
 
     If no route has less exposure than `limit`, the length is 0 and the exposure is `limit`.
     """
-    for node in range(len(walk.labels)):
-        walk.labels[node] = min(graph.openings[node], limit)
-        walk.via[node] = -1
-    node = _sweep(graph, walk, limit) if graph.layered else _dijkstra(graph, walk, limit)
+    for node in range(len(paths.labels)):
+        paths.labels[node] = min(graph.openings[node], limit)
+        paths.via[node] = -1
+    node = _sweep(graph, paths, limit) if graph.layered else _dijkstra(graph, paths, limit)
     length, detour, added = 0, limit, 0.0
     if node >= 0:
         detour = 0.0
-        while walk.via[node] >= 0:
-            arc = walk.via[node]
-            walk.path[length] = graph.midpoints[arc]
+        while paths.via[node] >= 0:
+            arc = paths.via[node]
+            paths.path[length] = graph.midpoints[arc]
             length += 1
             detour += graph.detours[arc]
-            added += walk.added[graph.midpoints[arc]]
+            added += paths.added[graph.midpoints[arc]]
             node = int(graph.tails[arc])
         detour += graph.openings[node]
-    for midpoint in range(len(walk.added)):
-        walk.added[midpoint] = 0.0
+    for midpoint in range(len(paths.added)):
+        paths.added[midpoint] = 0.0
     return length, detour, detour + added
 
 
 @lean_subkernel
-def _sweep(graph: Graph, walk: Walk, limit: float) -> int:
+def _sweep(graph: Graph, paths: PathSearch, limit: float) -> int:
     """A field's nodes come in the order of travel, so one pass settles them."""
-    labels, end, least = walk.labels, -1, limit
+    labels, end, least = paths.labels, -1, limit
     for node in range(len(labels)):
         label = labels[node]
         if graph.is_exit[node] and label < least:
@@ -120,17 +123,17 @@ def _sweep(graph: Graph, walk: Walk, limit: float) -> int:
             reached = label + graph.detours[arc]
             if reached >= limit:
                 break
-            reached += walk.added[graph.midpoints[arc]]
+            reached += paths.added[graph.midpoints[arc]]
             head = graph.heads[arc]
             if reached < labels[head]:
                 labels[head] = reached
-                walk.via[head] = arc
+                paths.via[head] = arc
     return end
 
 
 @lean_subkernel
-def _dijkstra(graph: Graph, walk: Walk, limit: float) -> int:
-    labels, keys, nodes, size = walk.labels, walk.heap_keys, walk.heap_nodes, 0
+def _dijkstra(graph: Graph, paths: PathSearch, limit: float) -> int:
+    labels, keys, nodes, size = paths.labels, paths.heap_keys, paths.heap_nodes, 0
     for node in range(len(labels)):
         if labels[node] < limit:
             _push(keys, nodes, size, labels[node], node)
@@ -144,11 +147,11 @@ def _dijkstra(graph: Graph, walk: Walk, limit: float) -> int:
         if graph.is_exit[node]:
             return node
         for arc in range(graph.starts[node], graph.starts[node + 1]):
-            reached = label + graph.detours[arc] + walk.added[graph.midpoints[arc]] + TIE_BREAK
+            reached = label + graph.detours[arc] + paths.added[graph.midpoints[arc]] + TIE_BREAK
             head = graph.heads[arc]
             if reached < labels[head]:
                 labels[head] = reached
-                walk.via[head] = arc
+                paths.via[head] = arc
                 _push(keys, nodes, size, reached, head)
                 size += 1
     return -1

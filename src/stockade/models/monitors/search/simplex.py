@@ -1,9 +1,9 @@
 """A node's linear program: spread each group's monitors over its posts, against the known routes.
 
-It is a dense dual simplex that takes routes one at a time. Its value only falls, and is a bound at
-every step, so it can stop the moment that the node is settled. In the table, each row gives a basic
-variable, and row 0 the value, as `rhs` plus a sum over the others. A variable is an option (a post
-of one group), numbered from 0, or the slack of the route in slot s, numbered -1 - s.
+It is a dense dual simplex (Lemke, 1954) that takes routes one at a time. Its value only falls, and
+is a bound at every step, so it can stop the moment that the node is settled. In the table, each row
+gives a basic variable, and row 0 the value, as `rhs` plus a sum over the others. A variable is an
+option (a post of one group), numbered from 0, or the slack of the route in slot s, -1 - s.
 """
 
 from __future__ import annotations
@@ -30,12 +30,12 @@ class Simplex(NamedTuple):
 def new_simplex(options: int, groups: int, routes: int) -> Simplex:
     rows = groups + routes + 2
     return Simplex(
-        np.zeros(options, np.int64),
-        np.zeros(groups + 1, np.int64),
-        np.zeros((rows, options + 1)),
-        np.zeros(rows),
-        np.zeros(rows, np.int64),
-        np.zeros(options + 1, np.int64),
+        posts=np.zeros(options, np.int64),
+        firsts=np.zeros(groups + 1, np.int64),
+        table=np.zeros((rows, options + 1)),
+        rhs=np.zeros(rows),
+        basic=np.zeros(rows, np.int64),
+        nonbasic=np.zeros(options + 1, np.int64),
     )
 
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from stockade.models.monitors.core.instance import Instance, Plan
 from stockade.models.monitors.evaluate import Assessment
-from stockade.models.monitors.instance import Instance, Plan
 from stockade.models.monitors.view import story, tables
 from stockade.models.monitors.view.map import draw_map
 from stockade.report.view import Block, View, geojson_points

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from stockade.models.monitors.core.instance import Instance, Plan
 from stockade.models.monitors.evaluate import Assessment
-from stockade.models.monitors.instance import Instance, Plan
 from stockade.models.monitors.view.story import chance, node_name, unit_of
 from stockade.report.view import Areas, Layer, Lines, Map, Points, Ranges, Role, Shading
 from stockade.schema.arrays import Floats, Ints

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from stockade.models.monitors.core.instance import Instance, Plan
 from stockade.models.monitors.evaluate import Assessment
-from stockade.models.monitors.instance import Instance, Plan
 from stockade.report.view import Figure
 from stockade.schema.words import amount, count, percent
 

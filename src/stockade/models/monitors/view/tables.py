@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from stockade.models.monitors.core.instance import MOST_EXPOSURE, Instance, Plan
 from stockade.models.monitors.evaluate import Assessment
-from stockade.models.monitors.instance import MOST_EXPOSURE, Instance, Plan
 from stockade.models.monitors.view.story import RARE, node_name, unit_of
 from stockade.report.view import Chart, Listing, Role, Series
 from stockade.schema.arrays import Floats, Ints

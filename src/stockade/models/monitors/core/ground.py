@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from stockade.geo.network import Network
-from stockade.models.monitors.plane import Plane
+from stockade.geo.projection import Plane
 from stockade.models.monitors.problem import Problem
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.errors import Fault, InputError

@@ -1,4 +1,4 @@
-"""Finds good plans by small searches around a plan: a few monitors go free, and the rest stay put.
+"""Large-neighbourhood search (Shaw, 1998): a few monitors go free, and the rest stay put.
 
 When none of them helps, it moves some monitors of the best plan at random, and climbs again.
 """
@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stockade.models.monitors.search.explorer import Explorer, Findings, Limits, Nodes, Task
+from stockade.models.monitors.search.worker import Explored, Limits, Nodes, Task, Worker
 from stockade.schema.arrays import Floats
 
 _NUDGES = (0.25, 0.05, 0.01)  # shares of the reach by which all monitors may move at once
@@ -18,27 +18,27 @@ _DETAIL = 1 / 16  # boxes stop at this share of the reach, or of a nudge
 _SETUP_WORK = 100_000
 
 
-class Polisher:
-    def __init__(self, task: Task, explorer: Explorer, allowance: float, seed: int) -> None:
-        self._task, self._explorer, self._allowance = task, explorer, allowance
+class NeighbourhoodSearch:
+    def __init__(self, task: Task, worker: Worker, tolerance: float, seed: int) -> None:
+        self._task, self._worker, self._tolerance = task, worker, tolerance
         self._rng = np.random.default_rng(seed)
         self._plan, self._exposure = np.empty((0, 2)), -math.inf
         self._adopted = self._climbed = -math.inf
         self._around: Iterator[tuple[Nodes, float]] = iter(())
         self.work = 0
 
-    def step(self, best: Floats, exposure: float, budget: int) -> Findings:
+    def step(self, best: Floats, exposure: float, budget: int) -> Explored:
         """One small search. What it finds may be worse than the `best` plan."""
-        if exposure > max(self._adopted + self._allowance / 10, self._exposure):
+        if exposure > max(self._adopted + self._tolerance / 10, self._exposure):
             self._adopted = exposure
             self._climb_from(best, exposure, thorough=True)
         root, finest = next(self._around, None) or self._shake(best)
-        limits = Limits(self._exposure, self._allowance / 10, -math.inf, finest)
-        found = self._explorer.explore(root, limits, budget)
+        limits = Limits(self._exposure, self._tolerance / 10, -math.inf, finest)
+        found = self._worker.explore(root, limits, budget)
         self.work += found.work + _SETUP_WORK
         if found.plan is not None:
             self._plan, self._exposure = found.plan, found.exposure
-            if found.exposure > self._climbed + max(self._allowance / 4, 1e-3 * found.exposure):
+            if found.exposure > self._climbed + max(self._tolerance / 4, 1e-3 * found.exposure):
                 self._climb_from(found.plan, found.exposure, thorough=found.exposure > exposure)
         return found
 

@@ -12,16 +12,17 @@ from functools import cached_property
 
 import numpy as np
 
-from stockade.models.monitors.ground import (
+from stockade.geo.projection import Plane
+from stockade.models.monitors.core.ground import (
     Ground,
     field_ground,
     lattice,
     midcolumns,
     network_ground,
 )
-from stockade.models.monitors.plane import Plane
+from stockade.models.monitors.core.places import places_of
+from stockade.models.monitors.core.sensor import Sensor
 from stockade.models.monitors.problem import Problem
-from stockade.models.monitors.sensor import Sensor
 from stockade.schema.arrays import Floats, Ints
 from stockade.solving.run import Run
 
@@ -50,6 +51,9 @@ class Instance:
         """The intruder's answer to a plan: its arcs, and their exposure."""
         return self._answer(self.costs_with(plan)) if len(plan) else self._unwatched
 
+    def log_evasion(self, plan: Plan) -> float:
+        return -self.best_route(plan)[1]
+
     @cached_property
     def _unwatched(self) -> tuple[Ints, float]:
         return self._answer(self.costs)
@@ -77,7 +81,7 @@ def prepare(problem: Problem, run: Run) -> Instance:
         run.warn("The network is over 1,000 km across, so distances at its rim are stretched.")
     if problem.sites_per_column is not None and problem.placement != "grid":
         run.warn('Key sites_per_column has no effect without placement = "grid".')
-    sensor, installed = Sensor.of(problem), plane.read(problem.installed)
+    sensor, installed = Sensor.of(problem), places_of(problem.installed, plane)
     power = problem.monitors if problem.arc_factor == "per_monitor" else 1
     watched = np.zeros(len(ground.midpoints))
     step = min(1_000, 1 + _CHUNK_PAIRS // len(ground.tails))
@@ -93,13 +97,4 @@ def _sites(problem: Problem, plane: Plane) -> Floats | None:
         assert problem.height and problem.sites_per_column  # noqa: PT018
         heights = np.linspace(0, problem.height, problem.sites_per_column)
         return lattice(midcolumns(problem), heights)
-    return None if problem.sites is None else plane.read(problem.sites)
-
-
-def probability(exposure: float) -> float:
-    return math.exp(-exposure)
-
-
-def allowance(gap: float) -> float:
-    """The difference in exposure that stays just inside a relative gap in probability."""
-    return -math.log1p(-min(gap, 1 - 1e-12)) * 0.999
+    return None if problem.sites is None else places_of(problem.sites, plane)

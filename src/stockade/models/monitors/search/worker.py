@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from stockade.models.monitors.instance import Instance
+from stockade.models.monitors.core.instance import Instance
 from stockade.models.monitors.search import tree
-from stockade.models.monitors.search.bound import NODES, WORK, Scratch
-from stockade.models.monitors.search.cells import Cells, build_cells, build_sight
-from stockade.models.monitors.search.corners import Sight
+from stockade.models.monitors.search.bound import Scratch
+from stockade.models.monitors.search.branching import Support
+from stockade.models.monitors.search.cells import Cells, build_cells, build_sensing
+from stockade.models.monitors.search.corners import Sensing
 from stockade.models.monitors.search.pool import new_pool
-from stockade.models.monitors.search.routes import Graph, build_graph, new_walk
+from stockade.models.monitors.search.routes import Graph, build_graph, new_path_search
 from stockade.models.monitors.search.simplex import new_simplex
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.solving.run import Run
@@ -37,18 +38,18 @@ def joined(parts: list[Nodes]) -> Nodes:
 
 
 class Limits(NamedTuple):
-    """Nodes within `allowance` of the `best` plan are given up, and those at `threshold` wait."""
+    """Nodes within `tolerance` of the `best` plan are pruned, and those at `threshold` wait."""
 
     best: float
-    allowance: float
+    tolerance: float
     threshold: float
     finest: float  # a box this small is not cut
 
 
-class Findings(NamedTuple):
+class Explored(NamedTuple):
     open: Nodes
     deferred: Nodes
-    given_up: float  # the highest bound of what was discarded
+    pruned: float  # the highest bound of what was discarded
     plan: Floats | None  # if it beats the best that was known
     exposure: float
     work: int
@@ -59,7 +60,7 @@ class Task:
     """What all threads share. Exposure in the search is counted from `base`."""
 
     monitors: int
-    sight: Sight
+    sensing: Sensing
     graph: Graph
     cells: Cells
     base: float
@@ -67,14 +68,14 @@ class Task:
 
     @classmethod
     def of(cls, instance: Instance, run: Run) -> Task:
-        sight, (graph, base) = build_sight(instance), build_graph(instance, run)
-        cells = build_cells(instance, sight, run)
+        sensing, (graph, base) = build_sensing(instance), build_graph(instance, run)
+        cells = build_cells(instance, sensing, run)
         longest = instance.problem.columns or len(graph.openings)
-        return cls(instance.problem.monitors, sight, graph, cells, base, longest)
+        return cls(instance.problem.monitors, sensing, graph, cells, base, longest)
 
     @property
     def reach(self) -> float:
-        return float(self.sight.distances[-1])
+        return float(self.sensing.distances[-1])
 
     @property
     def finest(self) -> float:
@@ -95,12 +96,12 @@ class Task:
 
     @property
     def thread_bytes(self) -> int:
-        corners = 36 * (self.monitors + 1) * len(self.sight.xs)
+        corners = 36 * (self.monitors + 1) * len(self.sensing.xs)
         return self.routes * self._route_bytes + corners + 16 * len(self.graph.heads)
 
     @property
     def _route_bytes(self) -> int:
-        return 8 * (2 * len(self.cells.places) + len(self.sight.xs)) + 4 * self.longest
+        return 8 * (2 * len(self.cells.places) + len(self.sensing.xs)) + 4 * self.longest
 
     def root(self, groups: list[list[float]]) -> Nodes:
         boxes = np.zeros((1, self.monitors, 6))
@@ -108,57 +109,69 @@ class Task:
         return Nodes(boxes, np.array([np.inf]))
 
 
-class Explorer:
+def _record(kind: type, *names: str) -> Any:
+    """Named numbers that a kernel can change."""
+    return np.zeros(1, [(name, kind) for name in names]).view(np.recarray)[0]
+
+
+class Worker:
     def __init__(self, task: Task) -> None:
-        monitors, cells, midpoints = task.monitors, task.cells, len(task.sight.xs)
+        monitors, cells, midpoints = task.monitors, task.cells, len(task.sensing.xs)
         posts, routes = len(cells.places), task.routes
         shared = len(np.unique(cells.posts[0])) * len(cells.xs)  # a post may serve several groups
         self._task = task
-        self._walk = new_walk(task.graph, midpoints)
+        self._paths = new_path_search(task.graph, midpoints)
         self._pool = new_pool(routes, posts, monitors, midpoints, task.longest)
         self._lp = new_simplex(max(posts, shared) + 4 * monitors, monitors, routes - 4)
-        self._pad = Scratch(
-            np.zeros(len(cells.xs), np.int64),
-            np.zeros(monitors + 1, np.int64),
-            np.zeros(posts, np.int64),
-            np.zeros(posts + 4 * monitors),
-            np.zeros(monitors),
-            np.zeros(monitors),
-            np.zeros(routes),
-            np.zeros(4, np.int64),
-            np.zeros(monitors),
+        self._scratch = Scratch(
+            members=np.zeros(len(cells.xs), np.int64),
+            member_firsts=np.zeros(monitors + 1, np.int64),
+            stamps=np.zeros(posts, np.int64),
+            worth=np.zeros(posts + 4 * monitors),
+            best_worth=np.zeros(monitors),
+            counts=np.zeros(monitors),
+            sums=np.zeros(routes),
+            tally=_record(np.int64, "nodes", "work", "stamp", "lead"),
+            errors=np.zeros(monitors),
         )
+        rows = len(self._lp.rhs)
         self.capacity = capacity = max(20 * monitors, _STACK_BYTES // (48 * monitors))
         self._tree = tree.Tree(
-            np.empty((capacity, monitors, 6)),
-            np.empty(capacity),
-            np.zeros(2, np.int64),
-            np.zeros(5),
-            np.zeros((monitors, 2)),
-            np.zeros((monitors, 2)),
-            np.zeros((monitors, 6)),
-            np.zeros((len(self._lp.rhs), 5)),
+            nodes=np.empty((capacity, monitors, 6)),
+            bounds=np.empty(capacity),
+            sizes=_record(np.int64, "open", "deferred"),
+            levels=_record(np.float64, *Limits._fields, "pruned"),
+            plan=np.zeros((monitors, 2)),
+            trial=np.zeros((monitors, 2)),
+            node=np.zeros((monitors, 6)),
+            support=Support(
+                places=np.zeros((rows, 2)),
+                weights=np.zeros(rows),
+                groups=np.zeros(rows, np.int64),
+                unclaimed=np.zeros(rows),
+            ),
         )
 
     @property
     def nodes(self) -> int:
-        return int(self._pad.tally[NODES])
+        return int(self._scratch.tally.nodes)
 
-    def explore(self, nodes: Nodes, limits: Limits, budget: int) -> Findings:
+    def explore(self, nodes: Nodes, limits: Limits, budget: int) -> Explored:
         """Search these nodes, the last first, for about `budget` nanoseconds' worth of work."""
         task, state, size = self._task, self._tree, len(nodes.bounds)
         state.nodes[:size], state.bounds[:size] = nodes
-        state.sizes[:] = size, 0
-        state.levels[:] = *limits, -np.inf
-        began = self._pad.tally[WORK]
-        scratch = self._walk, self._pool, self._lp, self._pad
-        tree.explore(task.sight, task.graph, task.cells, *scratch, state, int(budget))
-        stack, exposure = Nodes(state.nodes, state.bounds), float(state.levels[tree.BEST])
-        return Findings(
-            stack.where(np.arange(state.sizes[tree.OPEN])),
-            stack.where(-1 - np.arange(state.sizes[tree.DEFERRED])),
-            float(state.levels[tree.GIVEN_UP]),
+        state.sizes.open, state.sizes.deferred, state.levels.pruned = size, 0, -np.inf
+        for name, level in limits._asdict().items():
+            state.levels[name] = level
+        began = self._scratch.tally.work
+        scratch = self._paths, self._pool, self._lp, self._scratch
+        tree.explore(task.sensing, task.graph, task.cells, *scratch, state, int(budget))
+        stack, exposure = Nodes(state.nodes, state.bounds), float(state.levels.best)
+        return Explored(
+            stack.where(np.arange(state.sizes.open)),
+            stack.where(-1 - np.arange(state.sizes.deferred)),
+            float(state.levels.pruned),
             state.plan.copy() if exposure > limits.best else None,
             exposure,
-            int(self._pad.tally[WORK] - began),
+            int(self._scratch.tally.work - began),
         )

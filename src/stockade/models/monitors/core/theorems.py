@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from stockade.models.monitors.instance import Instance
+from stockade.models.monitors.core.instance import Instance
 
 
 def worst_case_gaps(instance: Instance) -> dict[str, float]:

@@ -1,0 +1,1 @@
+"""The ground, the sensors, and the intruder's best reply to a plan."""
