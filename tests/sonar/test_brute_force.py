@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import stockade
-from stockade.models.sonar.instance import prepare
-from stockade.models.sonar.search.bound import Relaxation
+from stockade.models.sonar.core.instance import prepare
+from stockade.models.sonar.core.placing.incumbent import BestRoutes
+from stockade.models.sonar.core.placing.task import build_task
 from stockade.models.sonar.search.branching import Branching
-from stockade.models.sonar.search.exact import Finisher
-from stockade.models.sonar.search.incumbent import Incumbent
-from stockade.models.sonar.search.task import build_task
+from stockade.models.sonar.search.lagrangian import Relaxation
+from stockade.models.sonar.search.outer import OuterApproximation
 from stockade.solving.run import Run
 from tests.sonar.brute import Harbour, random_keys, random_robust
 
@@ -54,7 +54,9 @@ def test_every_method_against_every_plan(goal, attacked, robust, periods, seed):
         assert sign * result.objective == close_to(least)
         assert result.baseline == close_to(scores[0][0])
     for method in [] if attacked else ["greedy1", "greedy2", "greedy3"][: 3 - robust]:
-        assert sign * stockade.solve(problem, method=method).objective >= least - 1e-9
+        # On harbours so small, a greedy plan gains at least half of what the best one does.
+        idle, found = sign * scores[0][0], sign * stockade.solve(problem, method=method).objective
+        assert least - 1e-9 <= found <= (idle + least) / 2 + 1e-9
 
     check_bound_and_mip_alone(problem, least)
 
@@ -77,14 +79,14 @@ def check_bound_and_mip_alone(problem, least):
     for mixes in (None, task.instance.fleet.full_mixes(task.instance.most_units, 1000)):
         relaxation = Relaxation(task, mixes, run)
         for temperature in (0.2, 0.01):
-            relaxation.climb(temperature, 20, run)
+            relaxation.ascend(temperature, 20, run)
         assert relaxation.bound <= least + 1e-9
-    unplanned = Incumbent(task, run)
+    unplanned = BestRoutes(task, run)
     Branching(relaxation).grow(unplanned, 3, 0.1)
     assert unplanned.bound <= least + 1e-9
-    best = Incumbent(task, run)
-    relaxation.drop_beyond(least + 1e-7, np.empty((0, task.periods), np.int64))
-    finisher = Finisher(relaxation, best, run)
-    while not best.closed and finisher.solve():
+    best = BestRoutes(task, run)
+    relaxation.fix_by_reduced_cost(least + 1e-7, np.empty((0, task.periods), np.int64))
+    outer = OuterApproximation(relaxation, best)
+    while not best.closed and outer.solve():
         pass
-    assert best.loss == close_to(least)
+    assert best.value == close_to(least)

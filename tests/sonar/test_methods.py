@@ -8,14 +8,13 @@ import pytest
 
 import stockade
 from stockade.models.sonar import methods
-from stockade.models.sonar.fleet import Fleet
-from stockade.models.sonar.instance import prepare
-from stockade.models.sonar.published import greedy
+from stockade.models.sonar.core.fleet import Fleet
+from stockade.models.sonar.core.instance import prepare
+from stockade.models.sonar.core.placing.task import build_task
 from stockade.models.sonar.published.mixes import fullest_mixes
 from stockade.models.sonar.search import auto
 from stockade.models.sonar.search.cuts import cuts_for
 from stockade.models.sonar.search.intruder import Intruder
-from stockade.models.sonar.search.task import build_task
 from stockade.solving import memory
 from stockade.solving.run import Run
 from tests.sonar.brute import TYPES, Harbour, grid_cells, problem, random_robust
@@ -78,7 +77,7 @@ def test_the_gap_on_the_risk_removed_is_the_stricter_one():
 def test_threads_and_unlisted_mixes_reach_the_same_optimum(monkeypatch):
     scenario = problem(cells=grid_cells(3, 3, 2), budget=42, min_mobile_share=0.3)
     alone = stockade.solve(scenario, gap=0, threads=1)
-    monkeypatch.setattr(greedy, "MOST_MIXES", 1)
+    monkeypatch.setattr("stockade.models.sonar.core.placing.task.MOST_MIXES", 1)
     monkeypatch.setattr("stockade.models.sonar.search.auto._ENTRIES_PER_STALL", 100)
     together = stockade.solve(scenario, gap=0, threads=3)
     assert (together.status, together.objective) == ("optimal", pytest.approx(alone.objective))
@@ -153,11 +152,11 @@ def test_a_plan_that_is_empty_for_lack_of_time_says_so(method, monkeypatch):
 def test_leaving_out_needless_groups_keeps_the_intruders_bound():
     scenario = problem(cells=grid_cells(7, 7), attacks=2, budget=40)
     intruder = Intruder(build_task(prepare(scenario, Run()), Run()))
-    fees = np.random.default_rng(1).random((intruder.fee_rows, *intruder.worth.stake.shape))
-    groups, harm = intruder.groups, intruder.harm(fees, 0.0, None)
-    assert (intruder.worth.stake.max() * groups.miss_with_fewer <= intruder.floor[0]).any()
+    duals = np.random.default_rng(1).random((intruder.dual_rows, *intruder.objective.stake.shape))
+    groups, harm = intruder.groups, intruder.harm(duals, 0.0, None)
+    assert (intruder.objective.stake.max() * groups.miss_with_fewer <= intruder.floor[0]).any()
     intruder.groups = groups._replace(miss_with_fewer=np.full(len(groups.miss), np.inf))
-    assert intruder.harm(fees, 0.0, None) == pytest.approx(harm, rel=1e-12)
+    assert intruder.harm(duals, 0.0, None) == pytest.approx(harm, rel=1e-12)
 
 
 @pytest.mark.parametrize("method", ["auto", "ccg"])

@@ -3,9 +3,9 @@
 import pytest
 
 import stockade
-from stockade.models.sonar import instance
-from stockade.models.sonar.search import task
-from stockade.models.sonar.water import cells, lattice
+from stockade.models.sonar.core import instance
+from stockade.models.sonar.core.placing import task
+from stockade.models.sonar.core.water import cells, lattice
 from tests.sonar.brute import TYPES, grid_cells, problem
 
 pytestmark = pytest.mark.xdist_group("sonar")

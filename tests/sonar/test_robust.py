@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import stockade
-from stockade.models.sonar.robust import gamma_for
+from stockade.models.sonar.core.robust import gamma_for
 from tests.sonar.brute import grid_cells, problem
 
 pytestmark = pytest.mark.xdist_group("sonar")

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from stockade.models.contract import Score
-from stockade.models.sonar.instance import Instance
-from stockade.models.sonar.plan import Plan, Postings
-from stockade.models.sonar.rules import broken_rules
-from stockade.models.sonar.water.cells import spans
+from stockade.models.sonar.core.instance import Instance
+from stockade.models.sonar.core.plan import Plan, Postings
+from stockade.models.sonar.core.rules import broken_rules
+from stockade.models.sonar.core.water.cells import spans
 from stockade.result.frozen import FrozenList
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.errors import PlanError
+from stockade.solving.tolerances import ROUNDING
 
 
 @dataclass(frozen=True)
@@ -28,10 +29,13 @@ class Watch:
     values: Floats  # the scenario's own objective, by period
     targets: list[list[tuple[int, float]]]  # the intruder's cells by period, with their harm
     coverings: int
+    credit: float  # under the log objective, before the intruder's harm
 
     @property
     def objective(self) -> float:
-        return float(self.values.sum())
+        """Credit and harm may cancel, and what rounding leaves of that has no relative gap."""
+        total = float(self.values.sum())
+        return total if abs(total) > ROUNDING * self.credit else 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,7 +66,7 @@ def frozen_rows(grid: Floats) -> FrozenList:
 
 def removed_gap(baseline: float, risk: float, bound: float) -> float | None:
     """The gap as a share of the risk removed. It has no meaning if none is removed."""
-    if risk <= bound:
+    if risk - bound <= ROUNDING * risk:
         return 0.0
     return (risk - bound) / (baseline - risk) if baseline > risk else None
 
@@ -87,14 +91,14 @@ def listen(instance: Instance, plan: Plan | None) -> Watch:
     miss, heard = np.exp(-per_cell(strength)), per_cell(None).astype(np.int64)
     risks, exposed = criticality * miss, instance.damage * (heard == 0)
     risk, log = risks.sum(axis=1), (criticality * per_cell(strength * counted)).sum(axis=1)
-    targets = []
+    targets, credit = [], float(log.sum()) * (problem.objective == "log")
     if instance.attacks:
         risky, damaging = (_largest(stakes, instance.attacks) for stakes in (risks, exposed))
         risk = np.array([sum(harm for _, harm in cells) for cells in risky], float)
         log -= [sum(harm for _, harm in cells) for cells in damaging]
         targets = risky if problem.objective == "risk" else damaging
     values = risk if problem.objective == "risk" else log
-    return Watch(miss, heard, risk, log, values, targets, int(counted.sum()))
+    return Watch(miss, heard, risk, log, values, targets, int(counted.sum()), credit)
 
 
 def _hearings(instance: Instance, posted: Postings) -> tuple[Ints, Floats]:

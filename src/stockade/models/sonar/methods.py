@@ -9,20 +9,20 @@ from functools import partial
 from typing import Any
 
 from stockade.models.contract import Method, Outcome, StoppedBy
+from stockade.models.sonar.core.instance import Instance, budget_shortfall
+from stockade.models.sonar.core.placing.incumbent import BestRoutes
+from stockade.models.sonar.core.placing.task import Task, build_task
+from stockade.models.sonar.core.plan import Plan
 from stockade.models.sonar.evaluate import listen, removed_gap
-from stockade.models.sonar.instance import Instance, budget_shortfall
-from stockade.models.sonar.plan import Plan
 from stockade.models.sonar.published import programs
-from stockade.models.sonar.published.greedy import Greedy
+from stockade.models.sonar.published.greedy import Greedy, greedy_plans
 from stockade.models.sonar.search.auto import FIRST_PLAN_SECONDS, search
-from stockade.models.sonar.search.incumbent import Incumbent
-from stockade.models.sonar.search.task import Task, build_task
 from stockade.schema.arrays import Ints
 from stockade.schema.errors import InputError, unsupported
 from stockade.solving.run import Run
 from stockade.solving.tolerances import OPTIMAL_GAP
 
-_Stage = Callable[[Task, Run, Iterable[Ints]], tuple[Incumbent, dict[str, Any]]]
+_Stage = Callable[[Task, Run, Iterable[Ints]], tuple[BestRoutes, dict[str, Any]]]
 
 _FIRST_STAGE_SHARE = 0.6  # of the time, where a second stage follows
 _ROBUST_SHARE = 0.9  # of the time; the rest prices the robustness
@@ -53,8 +53,8 @@ def _refuse_unsupported(method: str, instance: Instance) -> None:
             raise InputError(unsupported(method, f"cannot take {what}", key, instead))
 
 
-def _auto(task: Task, run: Run, starts: Iterable[Ints]) -> tuple[Incumbent, dict[str, Any]]:
-    return search(task, run, starts), {}
+def _auto(task: Task, run: Run, starts: Iterable[Ints]) -> tuple[BestRoutes, dict[str, Any]]:
+    return search(task, run, starts, greedy_plans), {}
 
 
 def _exact(
@@ -67,16 +67,14 @@ def _exact(
     first_run = run if alpha is None else _for_share(run, _FIRST_STAGE_SHARE)
     first, statistics = stage(task, first_run, [] if start is None else [task.routes(start)])
     details: dict[str, Any] = {"statistics": statistics} if statistics else {}
-    plan, stopped_by = task.plan(first.routes), _why_stopped(first)
+    plan, stopped_by = task.plan(first.plan), _why_stopped(first)
     objective = listen(instance, plan).objective
-    bound = instance.sign * first.proved if math.isfinite(first.proved) else None
-    if bound is not None and abs(bound - objective) <= 1e-13 * first.scale:
-        bound = objective  # they differ by the order of summing
+    bound = instance.sign * first.bound if math.isfinite(first.bound) else None
     if alpha is not None:
-        starts = [first.routes, *([] if start is None else [task.routes(start)])]
-        second, _ = stage(task.traded(alpha, first.loss), run.step(), starts)
-        details["tradeoff"] = _tradeoff(instance, plan, task.plan(second.routes), second)
-        plan = task.plan(second.routes)
+        starts = [first.plan, *([] if start is None else [task.routes(start)])]
+        second, _ = stage(task.traded(alpha, first.value), run.step(), starts)
+        details["tradeoff"] = _tradeoff(instance, plan, task.plan(second.plan), second)
+        plan = task.plan(second.plan)
         objective = listen(instance, plan).objective
         stopped_by = _why_stopped(second) if stopped_by == "gap" else stopped_by
     _warn_if_unstarted(instance, plan, run, cut_short=stopped_by == "time")
@@ -89,32 +87,30 @@ def _for_share(run: Run, share: float) -> Run:
     return replace(run, time_limit=run.elapsed + share * run.remaining)
 
 
-def _why_stopped(best: Incumbent) -> StoppedBy:
+def _why_stopped(best: BestRoutes) -> StoppedBy:
     if best.closed:
         return "gap"
     return "time" if best.run.stopped else "heuristic"
 
 
-def _tradeoff(instance: Instance, first: Plan, final: Plan, second: Incumbent) -> dict[str, Any]:
+def _tradeoff(instance: Instance, first: Plan, final: Plan, second: BestRoutes) -> dict[str, Any]:
     before, after = listen(instance, first), listen(instance, final)
     return {
         "first_objective": before.objective,
         "first_coverings": before.coverings,
         "given_up": instance.sign * (after.objective - before.objective),
         "coverings": after.coverings,
-        "second_objective": -second.loss,
-        "second_bound": -second.proved,
+        "second_objective": -second.value,
+        "second_bound": -second.bound,
     }
 
 
 def _greedy(method: str, instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
     _refuse_unsupported(method, instance)
     task = build_task(instance, run)
-    best = Incumbent(task, run.step())
-    if start is not None:
-        best.offer(task.routes(start))
-    best.offer(getattr(Greedy(task, run.overtime(FIRST_PLAN_SECONDS)), method)())
-    plan = task.plan(best.routes)
+    best = BestRoutes(task, run.step(), [] if start is None else [task.routes(start)])
+    best.consider(getattr(Greedy(task, run.overtime(FIRST_PLAN_SECONDS)), method)())
+    plan = task.plan(best.plan)
     _warn_if_unstarted(instance, plan, run, cut_short=run.stopped)
     return Outcome(plan)
 
@@ -133,11 +129,11 @@ def price_of_robustness(
         return dict.fromkeys(("nominal_best", "nominal_bound", "price"))
     task = build_task(instance.nominal(), run)
     limits = run.step(max(_PRICING_SECONDS, run.elapsed), max(run.gap, OPTIMAL_GAP))
-    best = search(task, limits, [task.routes(plan)])
+    best = search(task, limits, [task.routes(plan)], greedy_plans)
     return {
-        "nominal_best": instance.sign * best.loss,
-        "nominal_bound": instance.sign * best.proved,
-        "price": max(0.0, instance.sign * objective - best.loss),
+        "nominal_best": instance.sign * best.value,
+        "nominal_bound": instance.sign * best.bound,
+        "price": max(0.0, instance.sign * objective - best.value),
     }
 
 

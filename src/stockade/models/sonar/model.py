@@ -6,10 +6,10 @@ from dataclasses import replace
 
 from stockade.inputs import TableSource, read_table
 from stockade.models.contract import Model, Sense
+from stockade.models.sonar.core.instance import Instance, prepare
+from stockade.models.sonar.core.plan import Plan, plan_from
 from stockade.models.sonar.evaluate import Assessment, evaluate
-from stockade.models.sonar.instance import Instance, prepare
 from stockade.models.sonar.methods import METHODS, price_of_robustness
-from stockade.models.sonar.plan import Plan, plan_from
 from stockade.models.sonar.problem import PLAN, Problem
 from stockade.models.sonar.view import build_view
 from stockade.report.view import View

@@ -9,55 +9,112 @@ import numpy as np
 from pydantic import Field
 
 from stockade import inputs
-from stockade.inputs import Column, Schema, Shapes, Table, shapes_key
-from stockade.models.sonar.limits import MOST_RINGS, MOST_SECTORS
-from stockade.models.sonar.robust import Robust
+from stockade.inputs import Column, Given, Schema, Shapes, Table, key, shapes_key
+from stockade.models.sonar.core.limits import MOST_RINGS, MOST_SECTORS
+from stockade.models.sonar.core.robust import Robust
 from stockade.schema.errors import MOST_FAULTS_SHOWN, Fault
 
 _LARGEST = 1e15
 _FARTHEST = 1_000_000  # row or column
 
-_CRITICALITY = Column("criticality", "number", minimum=0, maximum=_LARGEST)
-_PERIOD = Column("period", "id", required=False)
+_ROW, _COL = "The cell's row, from 0 in the north.", "The cell's column, from 0 in the west."
+_CRITICALITY = Column(
+    "criticality",
+    "number",
+    "The harm that an unheard intruder would do here.",
+    minimum=0,
+    maximum=_LARGEST,
+)
 _PLACE = (
-    Column("row", "integer", required=False),
-    Column("col", "integer", required=False),
-    Column("cell", "id", required=False),
+    Column("row", "integer", _ROW, required=False),
+    Column("col", "integer", _COL, required=False),
+    Column("cell", "id", "In an area: the H3 cell, in place of lon and lat.", required=False),
 )
 _UNIT = (
-    Column("type", "id"),
+    Column("type", "id", "The id of the sonar's type."),
     *_PLACE,
-    _PERIOD,
-    Column("heading", "number", required=False, default=0.0),
+    Column("period", "id", "When it is there. Blank means always.", required=False),
+    Column(
+        "heading",
+        "number",
+        "The first bearing of its sector, clockwise from north.",
+        unit="degrees",
+        required=False,
+        default=0.0,
+    ),
 )
 
 CELLS = Schema(
-    Column("row", "integer", minimum=0, maximum=_FARTHEST),
-    Column("col", "integer", minimum=0, maximum=_FARTHEST),
+    Column("row", "integer", _ROW, minimum=0, maximum=_FARTHEST),
+    Column("col", "integer", _COL, minimum=0, maximum=_FARTHEST),
     _CRITICALITY,
-    Column("period", "id", required=False, blanks=False),
+    Column("period", "id", "Every period lists the same cells.", required=False, blanks=False),
     unique=("row", "col", "period"),
 )
 TRAFFIC = Schema(
-    Column("vessel", "id", aliases=("mmsi",)),
-    Column("time", "date", required=False, aliases=("basedatetime", "timestamp", "datetime")),
-    Column("vessel_type", "text", required=False, aliases=("vesseltype", "ship_type", "shiptype")),
+    Column("vessel", "id", "What tells vessels apart, such as the MMSI.", aliases=("mmsi",)),
+    Column(
+        "time",
+        "date",
+        "When the vessel was there, for `periods`.",
+        required=False,
+        aliases=("basedatetime", "timestamp", "datetime"),
+    ),
+    Column(
+        "vessel_type",
+        "text",
+        "An AIS code or a name, for `vessel_weights`.",
+        required=False,
+        aliases=("vesseltype", "ship_type", "shiptype"),
+    ),
     position="required",
     unplaced="skip",
 )
-ASSETS = Schema(_CRITICALITY, Column("name", "text", required=False), position="required")
+ASSETS = Schema(
+    _CRITICALITY,
+    Column("name", "text", "What the asset is called.", required=False),
+    position="required",
+)
 TYPES = Schema(
-    Column("id", "id", unique=True),
-    Column("cost", "number", above=0, maximum=_LARGEST),
-    Column("arc", "number", minimum=360 / MOST_SECTORS, maximum=360),
-    Column("detection", "numbers", minimum=0, maximum=1),
-    Column("hops", "integer", required=False, default=0, minimum=0),
+    Column("id", "id", "The type's name.", unique=True),
+    Column("cost", "number", "The price of one unit.", unit="cost_unit", above=0, maximum=_LARGEST),
+    Column(
+        "arc",
+        "number",
+        "The width of the sector that it hears. It must divide 360.",
+        unit="degrees",
+        minimum=360 / MOST_SECTORS,
+        maximum=360,
+    ),
+    Column(
+        "detection",
+        "numbers",
+        "The chance of detection by ring, its own cell first, each below 1. In a file: `0.99 "
+        "0.78`.",
+        minimum=0,
+        maximum=1,
+    ),
+    Column(
+        "hops",
+        "integer",
+        "How far it may move through water between periods. Above 0, it is mobile.",
+        unit="cells",
+        required=False,
+        default=0,
+        minimum=0,
+    ),
 )
 INSTALLED = Schema(*_UNIT, position="optional", plan=True)
 FORBIDDEN = Schema(*_PLACE, position="optional", empty=True)
-PLAN = Schema(Column("unit", "id", required=False), *_UNIT, position="optional", plan=True)
+PLAN = Schema(
+    Column("unit", "id", "A name that follows one sonar through the periods.", required=False),
+    *_UNIT,
+    position="optional",
+    plan=True,
+)
 
 _Chance = Annotated[float, Field(ge=0, lt=1)]
+_Weight = Annotated[float, Field(ge=0, le=_LARGEST)]
 _AREA_KEYS = ("resolution", "traffic", "assets", "vessel_weights", "periods")
 
 
@@ -65,32 +122,101 @@ class Problem(inputs.Problem):
     """Buy sonars within a budget and place them on a harbour's cells, period by period.
 
     A cell's risk is its criticality times the chance that every sonar misses an intruder there.
-    docs/sonar.md describes every key.
     """
 
     exclusive: ClassVar[tuple[tuple[str, ...], ...]] = (("cells", "area"),)
 
     model: Literal["sonar"] = "sonar"
-    cells: Annotated[Table | None, CELLS] = None
-    grid: Literal["hex", "square"] | None = None
-    area: Annotated[Shapes | None, shapes_key()] = None
-    resolution: int | None = Field(None, ge=0, le=15)
-    traffic: Annotated[Table | None, TRAFFIC] = None
-    assets: Annotated[Table | None, ASSETS] = None
-    vessel_weights: dict[str, Annotated[float, Field(ge=0, le=_LARGEST)]] | None = None
-    periods: Literal["month"] | None = None
-    types: Annotated[Table, TYPES]
-    budget: float = Field(ge=0, le=1e18)
-    cost_unit: str | None = None
-    min_mobile_share: float = Field(0.0, ge=0, le=1)
-    objective: Literal["risk", "log"] = "risk"
-    max_cover: int | None = Field(None, ge=1)
-    coverage_tradeoff: float | None = Field(None, ge=0, le=_LARGEST)
-    attacks: int = Field(0, ge=0)
-    attack_success: _Chance | tuple[_Chance, ...] | None = None
-    robust: Robust | None = None
-    installed: Annotated[Table | None, INSTALLED] = None
-    forbidden: Annotated[Table | None, FORBIDDEN] = None
+    cells: Given[Table | None] = key(
+        "The water as a grid, in place of `area`. A cell that is not listed is land, which bars "
+        "placing and moving, but not sound.",
+        default=None,
+        reads=CELLS,
+    )
+    grid: Literal["hex", "square"] | None = key("The shape of the `cells`.", default=None)
+    area: Given[Shapes | None] = key(
+        "The water as polygons, which are cut into H3 hexagons. Land blocks sound and moves.",
+        default=None,
+        reads=shapes_key(),
+    )
+    resolution: int | None = key(
+        "H3's, for an `area`. Cells are about 900 m apart at 8, 350 m at 9 and 130 m at 10.",
+        default=None,
+        ge=0,
+        le=15,
+    )
+    traffic: Given[Table | None] = key(
+        "Vessel positions, as AIS files have them. A cell's criticality is its distinct vessels.",
+        default=None,
+        reads=TRAFFIC,
+    )
+    assets: Given[Table | None] = key(
+        "Points in or beside the `area`, whose criticality is added in every period.",
+        default=None,
+        reads=ASSETS,
+    )
+    vessel_weights: Given[dict[str, _Weight] | None] = key(
+        "What a vessel counts for, by its type, a range of AIS codes, or `other` (1 if left out): "
+        '`{ "80-89" = 5, "60" = 2, other = 0.5 }`.',
+        default=None,
+    )
+    periods: Literal["month"] | None = key(
+        "Makes a period of each month that has traffic. Without it, there is one period.",
+        default=None,
+    )
+    types: Given[Table] = key("The sonars that can be bought.", reads=TYPES)
+    budget: float = key(
+        "The most to spend. Each unit is paid for once.", unit="cost_unit", ge=0, le=1e18
+    )
+    cost_unit: str | None = key("A label for money.", default=None)
+    min_mobile_share: float = key(
+        "The least share of the units bought that are mobile.", default=0.0, ge=0, le=1
+    )
+    objective: Literal["risk", "log"] = key(
+        "Least risk, or the dissertation's greatest detection score.", default="risk"
+    )
+    max_cover: int | None = key(
+        "With `log`: only so many of the strongest count for a cell. Without it, all do.",
+        default=None,
+        unit="sonars",
+        rare=True,
+        ge=1,
+    )
+    coverage_tradeoff: float | None = key(
+        "Adds a second stage, which maximises the coverings less this times what the objective "
+        "gives up.",
+        default=None,
+        rare=True,
+        ge=0,
+        le=_LARGEST,
+    )
+    attacks: int = key(
+        "An intruder who knows the plan picks so many in each period.",
+        default=0,
+        unit="cells",
+        ge=0,
+    )
+    attack_success: Given[_Chance | tuple[_Chance, ...] | None] = key(
+        "With `log`: the chance that an attack succeeds, 0.99 if left out. A list by ring makes "
+        "it harm the cells around it too, heard or not.",
+        default=None,
+        rare=True,
+    )
+    robust: Given[Robust | None] = key(
+        "Guards against prices and detection that turn out worse than quoted.",
+        default=None,
+        rare=True,
+    )
+    installed: Given[Table | None] = key(
+        "Sonars already there. They cost nothing, stay as listed, and count in the baseline.",
+        default=None,
+        reads=INSTALLED,
+    )
+    forbidden: Given[Table | None] = key(
+        "Places that cannot take a sonar. A mobile unit may pass through.",
+        default=None,
+        reads=FORBIDDEN,
+    )
 
     @property
     def success_by_ring(self) -> tuple[float, ...]:
@@ -114,9 +240,9 @@ class Problem(inputs.Problem):
     def _grid_faults(self) -> Iterator[Fault]:
         if self.grid is None:
             yield Fault("This key is missing.", 'Add grid = "hex" or "square".', key="grid")
-        for key in _AREA_KEYS:
-            if getattr(self, key) is not None:
-                yield Fault("It goes with area, not with cells.", "Remove it.", key=key)
+        for name in _AREA_KEYS:
+            if getattr(self, name) is not None:
+                yield Fault("It goes with area, not with cells.", "Remove it.", key=name)
         if self.cells is not None and self.cells.has("period"):
             yield from _missing_cells(self.cells)
 
@@ -129,17 +255,17 @@ class Problem(inputs.Problem):
         if self.traffic is None and self.assets is None:
             remedy = "Add traffic, assets or both."
             yield Fault("No cell of the area has any criticality.", remedy, key="traffic")
-        for key, placed in (("area", area), ("traffic", self.traffic), ("assets", self.assets)):
+        for name, placed in (("area", area), ("traffic", self.traffic), ("assets", self.assets)):
             if placed is not None and not placed.lonlat:
                 remedy = 'Give lon and lat, or add crs = "EPSG:..." to its mapping.'
-                yield Fault("H3 cells need positions on the globe.", remedy, key=key)
+                yield Fault("H3 cells need positions on the globe.", remedy, key=name)
 
     def _traffic_faults(self) -> Iterator[Fault]:
         traffic = self.traffic
-        for key, column in (("vessel_weights", "vessel_type"), ("periods", "time")):
-            if getattr(self, key) is not None and (traffic is None or not traffic.has(column)):
+        for name, column in (("vessel_weights", "vessel_type"), ("periods", "time")):
+            if getattr(self, name) is not None and (traffic is None or not traffic.has(column)):
                 message = f"It needs traffic with a '{column}' column."
-                yield Fault(message, "Add or map that column, or remove this key.", key=key)
+                yield Fault(message, "Add or map that column, or remove this key.", key=name)
         if self.periods and traffic is not None and traffic.has("time"):
             for index in np.flatnonzero(traffic.blank("time"))[:MOST_FAULTS_SHOWN]:
                 remedy = "Fill it in, or remove the row."
@@ -165,10 +291,10 @@ class Problem(inputs.Problem):
             yield Fault("No sonar type is mobile.", remedy, key="min_mobile_share")
 
     def _objective_faults(self) -> Iterator[Fault]:
-        for key in ("max_cover", "attack_success"):
-            if self.objective == "risk" and getattr(self, key) is not None:
+        for name in ("max_cover", "attack_success"):
+            if self.objective == "risk" and getattr(self, name) is not None:
                 remedy = 'Set objective = "log", or remove this key.'
-                yield Fault("It applies to the log objective only.", remedy, key=key)
+                yield Fault("It applies to the log objective only.", remedy, key=name)
         if not 1 <= len(self.success_by_ring) <= MOST_RINGS:
             message = f"The list must have from 1 to {MOST_RINGS} rings."
             yield Fault(message, "Start with the attacked cell's own.", key="attack_success")

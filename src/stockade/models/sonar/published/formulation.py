@@ -9,14 +9,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from stockade.models.sonar.search.placement import (
+from stockade.models.sonar.core.placing.program import (
     Placement,
     cap_by_strength,
     cap_by_sum,
     placement_size,
 )
-from stockade.models.sonar.search.routes import all_options
-from stockade.models.sonar.search.task import Task
+from stockade.models.sonar.core.placing.routes import all_options
+from stockade.models.sonar.core.placing.task import Task
 from stockade.schema.arrays import Floats, Ints
 from stockade.solving.memory import require_mip_memory
 from stockade.solving.program import Builder
@@ -30,8 +30,10 @@ class Formulation:
         self.task, self.builder = task, Builder(run)
         options = all_options(task)
         hearings, moves = placement_size(task, options)
-        spots = task.worth.weight.size * len(task.worth.strength)
-        copies = 5 if task.is_robust else 2 if task.worth.attacks or task.worth.reward else 1
+        spots = task.objective.weight.size * len(task.objective.strength)
+        copies = (
+            5 if task.is_robust else 2 if task.objective.attacks or task.objective.reward else 1
+        )
         require_mip_memory(
             method,
             variables=len(options.pose) + moves + spots + hearings * task.is_robust,
@@ -65,32 +67,36 @@ class Formulation:
 
     def _credit(self) -> None:
         """(4.4) to (4.6), (4.12) and (4.13), with the second stage's reward for each W."""
-        worth, heard = self.task.worth, self.placement.heard
-        levels, most = len(worth.strength), self.task.instance.most_hearing
+        objective, heard = self.task.objective, self.placement.heard
+        levels, most = len(objective.strength), self.task.instance.most_hearing
         keys, key_of = np.unique(heard.spot * levels + heard.level, return_inverse=True)
         spot, level = np.divmod(keys, levels)
-        value = worth.weight.ravel()[spot] * worth.strength[level] + worth.reward
+        value = objective.weight.ravel()[spot] * objective.strength[level] + objective.reward
         # W is whole at any optimum, so HiGHS is spared from branching on it.
-        covers = self.builder.variables(len(keys), cost=-value, upper=min(worth.cover, most))
+        covers = self.builder.variables(len(keys), cost=-value, upper=min(objective.cover, most))
         cap_by_sum(self.builder, covers, key_of, heard.variable, 1.0)
-        if worth.cover < most:
-            self.builder.rows(spot, covers, count=worth.weight.size, upper=worth.cover)
+        if objective.cover < most:
+            self.builder.rows(spot, covers, count=objective.weight.size, upper=objective.cover)
 
     def _robust_credit(self) -> None:
         """(7.4) and (7.5), with the protection term on the harmful side."""
-        worth, heard, most = self.task.worth, self.placement.heard, self.task.instance.most_hearing
-        weight, counted = worth.weight.ravel(), min(worth.cover, most)
-        credit = self.builder.variables(
-            weight.size, cost=-weight, upper=worth.strength[0] * counted
+        objective, heard, most = (
+            self.task.objective,
+            self.placement.heard,
+            self.task.instance.most_hearing,
         )
-        cap_by_strength(self.builder, worth, credit, heard, most)
-        if worth.reward:
-            covers = self.builder.variables(weight.size, cost=-worth.reward, upper=counted)
+        weight, counted = objective.weight.ravel(), min(objective.cover, most)
+        credit = self.builder.variables(
+            weight.size, cost=-weight, upper=objective.strength[0] * counted
+        )
+        cap_by_strength(self.builder, objective, credit, heard, most)
+        if objective.reward:
+            covers = self.builder.variables(weight.size, cost=-objective.reward, upper=counted)
             cap_by_sum(self.builder, covers, heard.spot, heard.variable, 1.0)
 
     def add_attack(self, damage: Ints, spots: Ints, harm: Floats) -> None:
         """(5.30): the variable `damage` is at least the harm in those spots that no sonar hears."""
-        chosen = np.zeros(self.task.worth.weight.size, bool)
+        chosen = np.zeros(self.task.objective.weight.size, bool)
         chosen[spots] = True
         heard, guarded = self.placement.heard.at(chosen), self.builder.variables(len(spots))
         cap_by_sum(self.builder, guarded, heard.spot, heard.variable, 1.0)

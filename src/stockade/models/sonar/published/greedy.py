@@ -1,23 +1,43 @@
-"""The three greedy methods of chapter 6, and the robust forms of section 7.4."""
+"""The three greedy methods of Biobaku's chapter 6, and the robust forms of section 7.4."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from copy import deepcopy
 from dataclasses import replace
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from stockade.models.sonar.core.placing.budget import budget_of, may_buy
+from stockade.models.sonar.core.placing.coverage import Coverage, coverage_of, loss_on, post
+from stockade.models.sonar.core.placing.routes import (
+    all_options,
+    best_route,
+    pose_score,
+    scratch_for,
+)
+from stockade.models.sonar.core.placing.task import MOST_MIXES, Network, Task
 from stockade.models.sonar.published.mixes import fullest_mixes, overrunning_mixes
-from stockade.models.sonar.search.board import Board, copy_of, loss_on, new_board, post
-from stockade.models.sonar.search.purse import may_buy, purse_of
-from stockade.models.sonar.search.routes import all_options, best_route, pose_score, scratch_for
-from stockade.models.sonar.search.task import Net, Task
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.solving.kernels import lean_kernel
 from stockade.solving.run import Run
 
-MOST_MIXES = 100_000
+
+class Ranking(NamedTuple):
+    """The best placement of each type in each cell."""
+
+    gain: Floats  # in one period; -1 in a closed cell
+    pose: Ints
+    period: Ints
+
+
+def greedy_plans(task: Task, run: Run) -> Iterator[Ints]:
+    """The plan of each method, the most useful first."""
+    greedy = Greedy(task, run)
+    for method in (greedy.greedy2, greedy.greedy3, greedy.greedy1):
+        if not run.stopped:
+            yield method()
 
 
 class Greedy:
@@ -26,25 +46,22 @@ class Greedy:
     def __init__(self, task: Task, run: Run) -> None:
         self.task, self.run = task, run
         instance = task.instance
-        self.purse = purse_of(instance.fleet)
-        self.board = new_board(task, task.no_routes)
+        self.budget = budget_of(instance.fleet)
+        self.coverage = coverage_of(task, task.no_routes)
         self.near_starts = np.searchsorted(
             instance.pairs.origin, np.arange(len(instance.water) + 1)
         )
-        self.ranking = np.zeros((3, len(task.net.roams), len(instance.water)))
-        self.rank(self.board, np.arange(len(instance.water)), self.ranking)
+        pose, period = np.zeros((2, len(task.net.roams), len(instance.water)), np.int64)
+        self.ranking = Ranking(gain=np.zeros(pose.shape), pose=pose, period=period)
+        self.rank(self.coverage, np.arange(len(instance.water)), self.ranking)
 
-    def rank(self, board: Board, cells: Ints, ranking: Floats) -> None:
-        _rank(self.task.net, board, self.task.instance.forbidden, cells, ranking)
-
-    @cached_property
-    def mixes(self) -> Ints | None:
-        return self.task.instance.fleet.full_mixes(self.task.instance.most_units, MOST_MIXES)
+    def rank(self, coverage: Coverage, cells: Ints, ranking: Ranking) -> None:
+        _rank(self.task.net, coverage, self.task.instance.forbidden, cells, ranking)
 
     def greedy1(self) -> Ints:
         """Fix the mix that leaves the least budget, then place it. Of tied mixes, the best wins."""
         fleet, most = self.task.instance.fleet, self.task.instance.most_units
-        quotas = fullest_mixes(fleet, most, self.mixes, self.run)
+        quotas = fullest_mixes(fleet, most, self.task.mixes, self.run)
         tries = [(quota, False) for quota in quotas]
         if fleet.deviation and fleet.gamma:
             nominal = replace(fleet, deviation=0.0).full_mixes(most, MOST_MIXES)
@@ -57,7 +74,7 @@ class Greedy:
             layout.fill(lambda counts, quota=quota: counts < quota)  # type: ignore[misc]
             if top_up:
                 layout.fill(lambda counts: counts >= 0)
-            if (loss := loss_on(self.task, layout.board)) < least:
+            if (loss := loss_on(self.task, layout.coverage)) < least:
                 best, least = layout, loss
         assert best is not None
         return best.relocated()
@@ -82,7 +99,7 @@ class _Layout:
 
     def __init__(self, greedy: Greedy) -> None:
         self.greedy, self.task = greedy, greedy.task
-        self.board, self.ranking = copy_of(greedy.board), greedy.ranking.copy()
+        self.coverage, self.ranking = deepcopy((greedy.coverage, greedy.ranking))
         self.counts = np.zeros(len(self.task.net.roams), np.int64)
         self.routes: list[Ints] = []
         self.anchors: list[int] = []  # the period for which each unit's place was chosen
@@ -94,14 +111,15 @@ class _Layout:
     def place_one(self, allowed: Bools) -> int | None:
         """Take the best lawful placement of an allowed type, and return that type."""
         greedy, fleet = self.greedy, self.task.instance.fleet
-        gains = self.ranking[0].max(axis=1)
+        gains = self.ranking.gain.max(axis=1)
         useful = (gains > 0) | ((gains == 0) & fleet.mobile & ~fleet.mobile_enough(self.counts))
         ranked = np.argsort(-gains / fleet.costs, kind="stable")
         kinds = ranked[(allowed & useful)[ranked]].tolist()
-        kind = next((one for one in kinds if may_buy(greedy.purse, self.counts, one)), None)
+        kind = next((one for one in kinds if may_buy(greedy.budget, self.counts, one)), None)
         if kind is None or greedy.run.stopped:
             return None
-        _, pose, period = self.ranking[:, kind, self.ranking[0, kind].argmax()].astype(np.int64)
+        place = kind, self.ranking.gain[kind].argmax()
+        pose, period = self.ranking.pose[place], self.ranking.period[place]
         self.routes.append(np.full(self.task.periods, pose))
         self.anchors.append(int(period))
         self.counts[kind] += 1
@@ -109,11 +127,11 @@ class _Layout:
         net, starts = self.task.net, greedy.near_starts
         heard = net.heard_cell[net.heard_starts[pose] : net.heard_starts[pose + 1]].tolist()
         near = [self.task.instance.pairs.cell[starts[cell] : starts[cell + 1]] for cell in heard]
-        greedy.rank(self.board, np.unique(np.concatenate(near)), self.ranking)
+        greedy.rank(self.coverage, np.unique(np.concatenate(near)), self.ranking)
         return int(kind)
 
     def _post(self, route: Ints, sign: int) -> None:
-        post(self.task.net, self.task.worth, self.board, route, 0, len(route), sign)
+        post(self.task.net, self.task.objective, self.coverage, route, 0, len(route), sign)
 
     def relocated(self) -> Ints:
         """Step 4: each mobile unit keeps its chosen period's cell, and takes its best route."""
@@ -128,11 +146,11 @@ class _Layout:
         for unit in roaming:
             if self.greedy.run.stopped:
                 break
-            route, anchor, board = routes[unit], self.anchors[unit], self.board
+            route, anchor, coverage = routes[unit], self.anchors[unit], self.coverage
             self._post(route, -1)
             for window in ((0, anchor), (anchor + 1, task.periods)):
                 if window[0] < window[1]:
-                    prices = board.gain, board.toll
+                    prices = coverage.gain, coverage.occupancy
                     best_route(task.net, options, scratch, *prices, kinds[unit], window, 0.0, route)
             self._post(route, 1)
         fleet = task.instance.fleet
@@ -143,27 +161,26 @@ class _Layout:
 
 
 @lean_kernel
-def _rank(net: Net, board: Board, forbidden: Bools, cells: Ints, ranking: Floats) -> None:
-    """For each type in these cells: the best gain in a period, with its pose and that period.
-
-    A static unit cannot pick its period, so it is ranked by its mean. A closed cell gains -1.
-    """
-    periods, variants = len(board.toll), len(net.kind_of)
+def _rank(
+    net: Network, coverage: Coverage, forbidden: Bools, cells: Ints, ranking: Ranking
+) -> None:
+    """Rank these cells anew. A static unit cannot pick its period, so its mean gain counts."""
+    periods, variants = len(coverage.occupancy), len(net.kind_of)
     for cell in cells:
         closed = forbidden[cell]
         for period in range(periods):
-            closed |= board.toll[period, cell] > 0
+            closed |= coverage.occupancy[period, cell] > 0
         for kind in range(len(net.roams)):
-            ranking[0, kind, cell] = -1.0
+            ranking.gain[kind, cell] = -1.0
         for variant in range(0 if closed else variants):
             kind, pose = net.kind_of[variant], cell * variants + variant
             mean, most, when = 0.0, 0.0, 0
             for period in range(periods):
-                gain = max(pose_score(net, board.gain, period, pose), 0.0)
+                gain = max(pose_score(net, coverage.gain, period, pose), 0.0)
                 mean += gain / periods
                 if gain > most:
                     most, when = gain, period
             gain = most if net.roams[kind] else mean
-            if gain > ranking[0, kind, cell]:
-                ranking[0, kind, cell], ranking[1, kind, cell] = gain, pose
-                ranking[2, kind, cell] = when
+            if gain > ranking.gain[kind, cell]:
+                ranking.gain[kind, cell], ranking.pose[kind, cell] = gain, pose
+                ranking.period[kind, cell] = when

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from stockade.models.sonar.fleet import LEEWAY, Fleet
-from stockade.models.sonar.search.placement import count_variables, limit_spend
+from stockade.models.sonar.core.fleet import Fleet
+from stockade.models.sonar.core.placing.program import count_variables, limit_spend
 from stockade.schema.arrays import Ints
 from stockade.solving.mip import solve_mip
 from stockade.solving.program import Builder
 from stockade.solving.run import Run
-from stockade.solving.tolerances import OPTIMAL_GAP
+from stockade.solving.tolerances import FEASIBILITY, OPTIMAL_GAP
 
 MOST_TRIED = 12  # round prices tie by the thousand
 
@@ -19,7 +19,7 @@ def fullest_mixes(fleet: Fleet, most_units: int, mixes: Ints | None, run: Run) -
     """The lawful mixes that spend most. Where there are too many to list, a small MIP finds one."""
     if mixes is not None:
         spends = mixes @ fleet.costs
-        return _some_of(mixes[spends >= spends.max() * (1 - LEEWAY)])
+        return _some_of(mixes[spends >= spends.max() * (1 - FEASIBILITY)])
     builder = Builder()
     counts = count_variables(builder, fleet, most_units, cost=fleet.costs)
     limit_spend(builder, fleet, counts)

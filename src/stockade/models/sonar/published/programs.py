@@ -8,33 +8,33 @@ from typing import Any
 
 import numpy as np
 
+from stockade.models.sonar.core.placing.coverage import coverage_of
+from stockade.models.sonar.core.placing.incumbent import BestRoutes
+from stockade.models.sonar.core.placing.task import Task
 from stockade.models.sonar.published.formulation import Formulation
-from stockade.models.sonar.search.board import new_board
-from stockade.models.sonar.search.incumbent import Incumbent
-from stockade.models.sonar.search.task import Task
 from stockade.schema.arrays import Floats, Ints
 from stockade.solving.mip import Solution, export, solve_mip
 from stockade.solving.run import OutOfTimeError, Run
 
 
-def mip(task: Task, run: Run, starts: Iterable[Ints]) -> tuple[Incumbent, dict[str, Any]]:
-    best, statistics = _starting(task, run, starts), dict[str, Any]()
+def mip(task: Task, run: Run, starts: Iterable[Ints]) -> tuple[BestRoutes, dict[str, Any]]:
+    best, statistics = BestRoutes(task, run, starts), dict[str, Any]()
     with contextlib.suppress(OutOfTimeError):
         model = Formulation("mip", task, run.step() if run.export is None else Run())
         statistics, _ = _solve(model, best, run)
     return best, statistics
 
 
-def ccg(task: Task, run: Run, starts: Iterable[Ints]) -> tuple[Incumbent, dict[str, Any]]:
+def ccg(task: Task, run: Run, starts: Iterable[Ints]) -> tuple[BestRoutes, dict[str, Any]]:
     """Section 5.4: the master plans against the attacks seen so far, and the intruder replies."""
-    best, statistics, seen = _starting(task, run, starts), dict[str, Any](), set[bytes]()
-    stake = task.worth.stake.ravel()
-    scale = task.worth.largest_stake
+    best, statistics, seen = BestRoutes(task, run, starts), dict[str, Any](), set[bytes]()
+    stake = task.objective.stake.ravel()
+    scale = task.objective.largest_stake
     with contextlib.suppress(OutOfTimeError):
         model = Formulation("ccg", task, run)
         damage = model.builder.variables(1, cost=scale, upper=np.inf)
         master = run.step()
-        while not best.closed and not run.stopped:
+        while not run.stopped and not run.closed(best.value, best.bound):
             statistics, routes = _solve(model, best, master)
             statistics["iterations"] = len(seen) + 1
             if routes is None:
@@ -50,29 +50,22 @@ def ccg(task: Task, run: Run, starts: Iterable[Ints]) -> tuple[Incumbent, dict[s
     return best, statistics
 
 
-def _starting(task: Task, run: Run, starts: Iterable[Ints]) -> Incumbent:
-    best = Incumbent(task, run)
-    for routes in starts:
-        best.offer(routes)
-    return best
-
-
-def _solve(model: Formulation, best: Incumbent, run: Run) -> tuple[dict[str, Any], Ints | None]:
+def _solve(model: Formulation, best: BestRoutes, run: Run) -> tuple[dict[str, Any], Ints | None]:
     """The program's size, and its plan if it was solved."""
     seen: list[Floats | None] = [None]
 
     def watch(found: Solution) -> bool:
         if found.values is not None and found.values is not seen[0]:
             seen[0] = found.values
-            best.offer(model.placement.routes(found.values))
+            best.consider(model.placement.routes(found.values))
         if found.bound is not None:
-            best.raise_bound(found.bound)
-        return best.closed
+            best.raise_bound(best.from_mip(found.bound))
+        return best.run.closed(best.value, best.bound)
 
     program = model.builder.build(offset=model.task.offset)
     if run.export is not None:  # the file is to read as the log objective, which is maximised
         export(program._replace(cost=-program.cost, maximise=True), run.export)
-    start = model.placement.start(program, best.routes, run) if len(best.routes) else None
+    start = model.placement.start(program, best.plan, run) if len(best.plan) else None
     found = solve_mip(program, run.step(), start=start, watch=watch)
     watch(found)
     statistics = {**program.size, "nodes": found.nodes}
@@ -83,6 +76,6 @@ def _solve(model: Formulation, best: Incumbent, run: Run) -> tuple[dict[str, Any
 
 def _reply(task: Task, routes: Ints) -> Ints:
     """The dual subproblem of section 5.3.3 comes down to the q most harmful unheard cells."""
-    exposed = new_board(task, routes, gains=False).exposed
-    cells = np.argsort(-exposed, axis=1, kind="stable")[:, : task.worth.attacks]
+    exposed = coverage_of(task, routes, gains=False).exposed
+    cells = np.argsort(-exposed, axis=1, kind="stable")[:, : task.objective.attacks]
     return np.sort((cells + exposed.shape[1] * np.arange(task.periods)[:, None]).ravel())

@@ -4,21 +4,20 @@ from __future__ import annotations
 
 import contextlib
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
 import numpy as np
 
-from stockade.models.sonar.published.greedy import Greedy
-from stockade.models.sonar.search.anneal import anneal, lay_out
-from stockade.models.sonar.search.board import loss_of
-from stockade.models.sonar.search.bound import Relaxation, crude_bound
+from stockade.models.sonar.core.placing.coverage import loss_of
+from stockade.models.sonar.core.placing.incumbent import BestRoutes
+from stockade.models.sonar.core.placing.program import placement_size
+from stockade.models.sonar.core.placing.routes import narrowed, taken_by
+from stockade.models.sonar.core.placing.task import Task
 from stockade.models.sonar.search.branching import Branching
-from stockade.models.sonar.search.exact import Finisher
-from stockade.models.sonar.search.incumbent import Incumbent
-from stockade.models.sonar.search.placement import placement_size
-from stockade.models.sonar.search.routes import narrowed, taken_by
-from stockade.models.sonar.search.task import Task
+from stockade.models.sonar.search.lagrangian import Relaxation, crude_bound
+from stockade.models.sonar.search.lns import anneal, lay_out
+from stockade.models.sonar.search.outer import OuterApproximation
 from stockade.schema.arrays import Ints
 from stockade.solving.run import OutOfTimeError, Run
 from stockade.solving.threads import in_threads
@@ -34,51 +33,44 @@ _LARGEST_MIP = 1_500_000  # hearings and moves
 _ENTRIES_PER_STALL = 15_000
 
 
-def search(task: Task, run: Run, starts: Iterable[Ints] = ()) -> Incumbent:
-    best = Incumbent(task, run)
-    for routes in starts:
-        best.offer(routes)
+def search(
+    task: Task, run: Run, starts: Iterable[Ints], construct: Callable[[Task, Run], Iterator[Ints]]
+) -> BestRoutes:
+    """`construct` gives quick plans. The first is needed most, then a bound, then the others."""
+    best, limit = BestRoutes(task, run, starts), run.overtime(FIRST_PLAN_SECONDS)
     with contextlib.suppress(OutOfTimeError):
-        _Search(best, _open(best, run.overtime(FIRST_PLAN_SECONDS))).close_gap()
+        if not limit.stopped:
+            plans = construct(task, limit)
+            best.consider(next(plans, best.plan))
+        if not limit.stopped:
+            relaxation = Relaxation(task, task.mixes, limit)
+            best.raise_bound(relaxation.bound)
+            for routes in plans:
+                best.consider(routes)
+            _Search(best, relaxation).close_gap()
     best.raise_bound(crude_bound(task))
     return best
 
 
-def _open(best: Incumbent, limit: Run) -> Relaxation:
-    """The greedy plans and a first bound, the most needed first."""
-    if limit.stopped:
-        raise OutOfTimeError
-    greedy = Greedy(best.task, limit)
-    best.offer(greedy.greedy2())
-    if limit.stopped:
-        raise OutOfTimeError
-    relaxation = Relaxation(best.task, greedy.mixes, limit)
-    best.raise_bound(relaxation.bound)
-    for method in (greedy.greedy3, greedy.greedy1):
-        if not limit.stopped:
-            best.offer(method())
-    return relaxation
-
-
 class _Search:
-    def __init__(self, best: Incumbent, relaxation: Relaxation) -> None:
+    def __init__(self, best: BestRoutes, relaxation: Relaxation) -> None:
         self.best, self.relaxation, self.task, self.run = best, relaxation, best.task, best.run
         # Risk with an intruder makes every cell matter at once, to the plan and to the bound.
-        self.effort = 3 if self.task.worth.is_risk and self.task.worth.attacks else 1
+        self.effort = 3 if self.task.objective.is_risk and self.task.objective.attacks else 1
         self.branching: Branching | None = None
         self.turn, self.seeds = 0, np.random.default_rng(self.run.seed)
 
     def close_gap(self) -> None:
         best, stalls = self.best, 0
-        self._climb()
-        while not best.closed and not self.run.stopped:
-            before = best.loss - best.bound
+        self._ascend()
+        while not best.finished:
+            before = best.value - best.bound
             self.turn += 1
             walks = [self._walk() for _ in range(min(max(1, self.run.threads - 1), _MOST_WALKERS))]
-            in_threads(lambda work: work(), [self._climb, *walks], self.run.threads)
+            in_threads(lambda work: work(), [self._ascend, *walks], self.run.threads)
             if self.run.stopped:
                 return
-            stalls += before - (best.loss - best.bound) < 0.2 * (best.cutoff - best.bound)
+            stalls += before - (best.value - best.bound) < 0.2 * (best.cutoff - best.bound)
             size = sum(placement_size(self.task, self.relaxation.options))
             # The larger the MIP, the longer the cheap steps are worth their time.
             if size <= _LARGEST_MIP and stalls > size // _ENTRIES_PER_STALL:
@@ -88,19 +80,19 @@ class _Search:
     @property
     def _unit_gain(self) -> float:
         """What one unit gains in one period: the scale of every temperature and margin."""
-        gain = (self.best.idle_loss - self.best.loss) / max(1, self.best.routes.size)
+        gain = (self.best.idle_loss - self.best.value) / max(1, self.best.plan.size)
         return gain if gain > 0 else self.relaxation.unit_value or 1.0
 
-    def _climb(self) -> None:
+    def _ascend(self) -> None:
         best, relaxation = self.best, self.relaxation
         best.raise_bound(relaxation.bound)
-        if not best.closed and not self.run.stopped:
-            relaxation.drop_beyond(best.cutoff, best.routes)
+        if not best.finished:
+            relaxation.fix_by_reduced_cost(best.cutoff, best.plan)
             temperature = self._unit_gain * _TEMPERATURE / 2 ** min(self.turn, _COOLEST_TURN)
             with contextlib.suppress(OutOfTimeError):
-                relaxation.climb(temperature, _STEPS * self.effort, self.run)
+                relaxation.ascend(temperature, _STEPS * self.effort, self.run)
             best.raise_bound(relaxation.bound)
-        few = len(best.routes) <= _FEW_UNITS and relaxation.whole_mixes
+        few = len(best.plan) <= _FEW_UNITS and relaxation.whole_mixes
         if few and self.turn >= _BRANCHING_TURN and self.task.net.roams.any():
             self.branching = self.branching or Branching(relaxation)
             self.branching.grow(best, 2 * self.turn, self._unit_gain * _TEMPERATURE / 2)
@@ -108,7 +100,7 @@ class _Search:
     def _walk(self, done: Callable[[], bool] = lambda: False) -> Callable[[], None]:
         """A search among the options that the bound finds promising now, to run on any thread."""
         task, best, relaxation, turn = self.task, self.best, self.relaxation, self.turn
-        gain, routes, rng = self._unit_gain, best.routes, self.seeds.spawn(1)[0]
+        gain, routes, rng = self._unit_gain, best.plan, self.seeds.spawn(1)[0]
         margin = gain * (0.15, 0.3, 0.15, 0.6)[(turn - 1) % 4]
         keep = relaxation.promising(margin) | taken_by(task, relaxation.options, routes)
         options = narrowed(relaxation.options, keep)
@@ -118,13 +110,13 @@ class _Search:
         fresh = [mix for mix in mixes if turn % 2 and (mix != task.counts(routes)).any()]
 
         def stopped() -> bool:
-            return self.run.stopped or best.closed or done()
+            return best.finished or done()
 
         def walk() -> None:
             if not stopped():
                 starts = [lay_out(task, options, mix, routes, stopped) for mix in fresh]
                 start = min(starts, key=partial(loss_of, task), default=routes)
-                best.offer(anneal(task, options, start, gain, moves, rng, stopped))
+                best.consider(anneal(task, options, start, gain, moves, rng, stopped))
 
         return walk
 
@@ -134,18 +126,18 @@ class _Search:
 
         def prove() -> None:
             try:
-                finisher = Finisher(self.relaxation, best, self.run)
+                outer = OuterApproximation(self.relaxation, best)
                 with contextlib.suppress(OutOfTimeError):
-                    while not best.closed and not self.run.stopped:
+                    while not best.finished:
                         with lock:
-                            self.relaxation.drop_beyond(best.cutoff, best.routes)
-                        if not finisher.solve():
+                            self.relaxation.fix_by_reduced_cost(best.cutoff, best.plan)
+                        if not outer.solve():
                             return
             finally:
                 finished.set()
 
         def keep_walking() -> None:
-            while not (finished.is_set() or best.closed or self.run.stopped):
+            while not (finished.is_set() or best.finished):
                 self.turn += 1
                 with lock:
                     walk = self._walk(finished.is_set)

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import math
 
-from stockade.models.sonar.search.bound import Relaxation
-from stockade.models.sonar.search.incumbent import Incumbent
+from stockade.models.sonar.core.placing.incumbent import BestRoutes
+from stockade.models.sonar.search.lagrangian import Relaxation
 
 _MOST_BYTES = 300e6
 _STEPS = 20
@@ -23,10 +23,10 @@ class Branching:
         self._closed = math.inf
         self._most_open = _MOST_BYTES / root.bytes
 
-    def grow(self, best: Incumbent, splits: int, temperature: float) -> None:
+    def grow(self, best: BestRoutes, splits: int, temperature: float) -> None:
         """Split the branch with the weakest bound, so many times."""
         for _ in range(splits):
-            if best.closed or best.run.stopped or not 0 < len(self._open) < self._most_open:
+            if best.finished or not 0 < len(self._open) < self._most_open:
                 return
             weakest = min(self._open, key=lambda branch: branch.bound)
             self._open.remove(weakest)
@@ -37,11 +37,11 @@ class Branching:
             if len(branches) == 1:  # only mobile units are left to place
                 return
 
-    def _settle(self, branch: Relaxation, best: Incumbent, temperature: float) -> None:
+    def _settle(self, branch: Relaxation, best: BestRoutes, temperature: float) -> None:
         for cooling in (1, 3, 9):
             if branch.bound < best.cutoff:
-                branch.drop_beyond(best.cutoff, best.task.no_routes)
-                branch.climb(temperature / cooling, _STEPS, best.run)
+                branch.fix_by_reduced_cost(best.cutoff, best.task.no_routes)
+                branch.ascend(temperature / cooling, _STEPS, best.run)
         if branch.bound < best.cutoff:
             self._open.append(branch)
         else:

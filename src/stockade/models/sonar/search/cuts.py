@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stockade.models.sonar.search.task import Task, Worth
+from stockade.models.sonar.core.placing.task import Objective, Task
 from stockade.schema.arrays import Floats, Ints
 
 _MOST_GROUPS = 1000
@@ -32,21 +32,21 @@ class Cuts(NamedTuple):
 
 
 def cuts_for(task: Task) -> Cuts:
-    worth, most = task.worth, max(1, task.instance.most_hearing)
-    if worth.is_risk:
-        return Cuts(_risk_slopes(worth, np.linspace(0, 1, 65), most), 1.0, 1.0)
+    objective, most = task.objective, max(1, task.instance.most_hearing)
+    if objective.is_risk:
+        return Cuts(_risk_slopes(objective, np.linspace(0, 1, 65), most), 1.0, 1.0)
     # The strongest m sonars add up to at most m * x, plus what each has above x.
     strength = counted_strength(task)
     thresholds = np.linspace(0, strength[0], 257)[:, None]
     slopes = np.maximum(strength - thresholds, 0)
-    return Cuts(slopes, float(strength[0]) or 1.0, float(min(worth.cover, most)))
+    return Cuts(slopes, float(strength[0]) or 1.0, float(min(objective.cover, most)))
 
 
 def counted_strength(task: Task) -> Floats:
     """With m sonars counted at most, the gamma largest drops are at least gamma / m of them all."""
-    worth = task.worth
-    counted = max(1, min(worth.cover, task.instance.most_hearing))
-    return worth.strength - min(1, worth.gamma / counted) * worth.drop
+    objective = task.objective
+    counted = max(1, min(objective.cover, task.instance.most_hearing))
+    return objective.strength - min(1, objective.gamma / counted) * objective.drop
 
 
 def tangent(strength: Floats, at: Floats) -> tuple[Floats, Floats]:
@@ -69,30 +69,30 @@ def small_groups(levels: int, most: int, limit: int) -> list[Ints]:
     return [np.array(list(combinations_with_replacement(range(levels), size))) for size in sizes]
 
 
-def group_strength(worth: Worth, groups: Ints) -> Floats:
+def group_strength(objective: Objective, groups: Ints) -> Floats:
     """Each group is a row of levels, strongest first."""
-    degraded = np.clip(worth.gamma - np.arange(groups.shape[1]), 0, 1)
-    return np.asarray((worth.strength[groups] - degraded * worth.drop[groups]).sum(axis=1))
+    degraded = np.clip(objective.gamma - np.arange(groups.shape[1]), 0, 1)
+    return np.asarray((objective.strength[groups] - degraded * objective.drop[groups]).sum(axis=1))
 
 
-def _risk_slopes(worth: Worth, intercepts: Floats, most: int) -> Floats:
+def _risk_slopes(objective: Objective, intercepts: Floats, most: int) -> Floats:
     """Tangents, lowered as far as every small group of sonars allows.
 
     A larger group is its strongest few, plus weaker sonars. Each of those keeps a slope that is
     either the tangent's, or the most it can add after so many as strong as itself.
     """
-    levels = len(worth.strength)
+    levels = len(objective.strength)
     sized = small_groups(levels, most, _MOST_GROUPS)
     largest = len(sized)
     grid = np.linspace(0, 30, 6001)
     at = np.interp(intercepts, 1 - np.exp(-grid) * (1 + grid), grid)[:, None]
-    touching, slopes = tangent(worth.strength, at)
+    touching, slopes = tangent(objective.strength, at)
     alike = np.repeat(np.arange(levels)[:, None], largest, axis=1)
-    after_others = -np.expm1(-worth.strength) * np.exp(-group_strength(worth, alike))
-    floor = np.minimum(np.exp(-at) * worth.strength, after_others) * (largest < most)
+    after_others = -np.expm1(-objective.strength) * np.exp(-group_strength(objective, alike))
+    floor = np.minimum(np.exp(-at) * objective.strength, after_others) * (largest < most)
     members, needs = [], []
     for size, groups in enumerate(sized, 1):
-        strength = group_strength(worth, groups)
+        strength = group_strength(objective, groups)
         need = np.tile(-np.expm1(-strength), (len(at), 1))
         if size == largest < most:
             need = np.where(strength < at, touching + np.exp(-at) * strength, need)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from stockade.models.sonar.core.instance import Instance
+from stockade.models.sonar.core.plan import Plan
 from stockade.models.sonar.evaluate import Assessment
-from stockade.models.sonar.instance import Instance
-from stockade.models.sonar.plan import Plan
 from stockade.models.sonar.view import story, tables
 from stockade.models.sonar.view.map import draw_maps
 from stockade.report.view import View, geojson_points

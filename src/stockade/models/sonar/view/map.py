@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from stockade.models.sonar.core.instance import Instance
+from stockade.models.sonar.core.plan import Plan, Postings
 from stockade.models.sonar.evaluate import Assessment, frozen_rows
-from stockade.models.sonar.instance import Instance
-from stockade.models.sonar.plan import Plan, Postings
 from stockade.models.sonar.view.tables import facing
 from stockade.report.view import Areas, Layer, Lines, Map, Points, Ranges, Role, Shading
 from stockade.result.frozen import FrozenList, freeze

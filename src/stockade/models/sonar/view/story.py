@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from stockade.models.sonar.core.instance import Instance, budget_shortfall
+from stockade.models.sonar.core.plan import Plan
+from stockade.models.sonar.core.rules import steps_moved
 from stockade.models.sonar.evaluate import Assessment, removed_gap
-from stockade.models.sonar.instance import Instance, budget_shortfall
-from stockade.models.sonar.plan import Plan
-from stockade.models.sonar.rules import steps_moved
 from stockade.report.view import Figure
 from stockade.schema.words import amount, count, percent, series
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from stockade.models.sonar.core.instance import Instance
+from stockade.models.sonar.core.plan import Plan
+from stockade.models.sonar.core.rules import steps_moved
 from stockade.models.sonar.evaluate import Assessment
-from stockade.models.sonar.instance import Instance
-from stockade.models.sonar.plan import Plan
-from stockade.models.sonar.rules import steps_moved
 from stockade.models.sonar.view.story import measure
 from stockade.report.view import Chart, Listing, Series
 from stockade.schema.words import count, headed, percent

@@ -4,32 +4,23 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stockade.geo.distance import great_circle_km, on_unit_sphere
 from stockade.inputs import Table
-from stockade.models.sonar.limits import MOST_ENTRIES, require_at_most
+from stockade.models.sonar.core.limits import MOST_ENTRIES, require_at_most
+from stockade.models.sonar.core.water.cells import Survey
+from stockade.models.sonar.core.water.harbour import Harbour
 from stockade.models.sonar.problem import Problem
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.errors import Fault, InputError
 from stockade.schema.words import series
 from stockade.solving.run import Run
 
-if TYPE_CHECKING:
-    from stockade.models.sonar.water.harbour import Harbour
-
 SHORE_RINGS = 2  # an asset ashore counts for the nearest cell, if that is within so many rings
-
-
-@dataclass(frozen=True)
-class Survey:
-    periods: list[str]
-    criticality: Floats
-    counts: dict[str, Any]  # of the rows used and left out, for the result's details
 
 
 def survey(problem: Problem, water: Harbour, run: Run) -> Survey:

@@ -8,8 +8,8 @@ import re
 import numpy as np
 
 from stockade.inputs import Table
-from stockade.models.sonar.limits import MOST_CELLS, MOST_PAIRS, require_at_most
-from stockade.models.sonar.water.cells import Pairs, Water, find, rings_of
+from stockade.models.sonar.core.limits import MOST_CELLS, MOST_PAIRS, require_at_most
+from stockade.models.sonar.core.water.cells import Pairs, Water, find, rings_of
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.errors import InputError
 from stockade.solving.run import Run

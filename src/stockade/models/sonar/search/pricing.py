@@ -7,20 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stockade.models.sonar.search.routes import Options, Scratch, score_layer, soft_max, sweep
-from stockade.models.sonar.search.task import Net, Worth
+from stockade.models.sonar.core.placing.routes import Options, Scratch, score_layer, soft_max, sweep
+from stockade.models.sonar.core.placing.task import Network, Objective
 from stockade.schema.arrays import Floats
 from stockade.solving.kernels import lean_kernel, subkernel
 
 # The multipliers of each period and cell, all in the units of the loss.
 CUT = 0  # the cell's weight times the position of its cut
-TOLL = 1  # for standing in the cell, which holds one sonar
-SPARE = 2  # the part of a covering's reward that is paid whether or not the cell is heard
-FEES = 3  # this row and those after it: what a hearing is worth against the intruder
+OCCUPANCY = 1  # for standing in the cell, which holds one sonar
+COVER = 2  # the part of a covering's reward that is paid whether or not the cell is heard
+HEARING = 3  # this row and those after it: what a hearing is worth against the intruder
 _FAINT = 1e-7  # of a unit
 
 
-class Market(NamedTuple):
+class Pricing(NamedTuple):
     slopes: Floats  # the cuts, with one more extrapolated at each end
     top: float
     rise: float
@@ -30,49 +30,57 @@ class Market(NamedTuple):
     load: Floats  # likewise: the sonars that hear it, in the soft plan
 
 
+class SoftPlan(NamedTuple):
+    """By type: the units bought, which spread over the routes that come near the best value."""
+
+    units: Floats
+    value: Floats
+    temperature: Floats
+
+
 @subkernel
-def _blend(market: Market, weight: float, cut: float) -> tuple[float, int, float]:
+def _blend(pricing: Pricing, weight: float, cut: float) -> tuple[float, int, float]:
     """The position of a cell's cut, the nearest stored cut, and how far past that it lies."""
-    position = min(max(cut / weight, 0.0), market.top) if weight > 0 else 0.0
-    knot = position / market.top * (len(market.slopes) - 3)
+    position = min(max(cut / weight, 0.0), pricing.top) if weight > 0 else 0.0
+    knot = position / pricing.top * (len(pricing.slopes) - 3)
     return position, int(knot + 0.5) + 1, knot - int(knot + 0.5)
 
 
 @subkernel
-def _slope(market: Market, knot: int, past: float, level: int) -> tuple[float, float]:
+def _slope(pricing: Pricing, knot: int, past: float, level: int) -> tuple[float, float]:
     """A quadratic B-spline and its derivative. It averages three cuts, so it is a cut too."""
-    before, here = market.slopes[knot - 1, level], market.slopes[knot, level]
-    after = market.slopes[knot + 1, level]
+    before, here = pricing.slopes[knot - 1, level], pricing.slopes[knot, level]
+    after = pricing.slopes[knot + 1, level]
     tilt, bend = (after - before) / 2, after - 2 * here + before
     return here + past * tilt + (past * past + 0.25) / 2 * bend, tilt + past * bend
 
 
 @lean_kernel
-def set_prices(worth: Worth, market: Market, duals: Floats) -> float:
-    """Fill `market.price`. Returns the loss that is left if no new sonar earns anything."""
+def set_prices(objective: Objective, pricing: Pricing, duals: Floats) -> float:
+    """Fill `pricing.price`. Returns the loss that is left if no new sonar earns anything."""
     loss, last = 0.0, len(duals) - 1
     for period in range(duals.shape[1]):
         for cell in range(duals.shape[2]):
-            weight, spare = market.weight[period, cell], duals[SPARE, period, cell]
-            position, knot, past = _blend(market, weight, duals[CUT, period, cell])
-            loss += weight * (worth.is_risk - market.rise * position)
-            loss -= duals[TOLL, period, cell] + market.rise * spare
-            for level in range(market.slopes.shape[1]):
-                price = weight * _slope(market, knot, past, level)[0] + worth.reward - spare
-                if worth.attacks:
-                    price += duals[min(FEES + level, last), period, cell]
-                market.price[period, cell, level] = price
-                loss -= price * market.installed[period, cell, level]
+            weight, spare = pricing.weight[period, cell], duals[COVER, period, cell]
+            position, knot, past = _blend(pricing, weight, duals[CUT, period, cell])
+            loss += weight * (objective.is_risk - pricing.rise * position)
+            loss -= duals[OCCUPANCY, period, cell] + pricing.rise * spare
+            for level in range(pricing.slopes.shape[1]):
+                price = weight * _slope(pricing, knot, past, level)[0] + objective.reward - spare
+                if objective.attacks:
+                    price += duals[min(HEARING + level, last), period, cell]
+                pricing.price[period, cell, level] = price
+                loss -= price * pricing.installed[period, cell, level]
     return loss
 
 
 @lean_kernel
 def value_routes(
-    net: Net,
+    net: Network,
     options: Options,
     scratch: Scratch,
     price: Floats,
-    toll: Floats,
+    occupancy: Floats,
     kind: int,
     temperature: float,
     through: Floats,
@@ -80,7 +88,7 @@ def value_routes(
     """The type's best route. Unless `through` is empty, it gets the best through each option."""
     layers = len(price) if net.roams[kind] else 1
     for layer in range(layers):
-        score_layer(net, options, kind, layer, price, toll, scratch.score)
+        score_layer(net, options, kind, layer, price, occupancy, scratch.score)
     best = -np.inf
     for direction in range(2 if len(through) else 1):
         order = (layers - 1, -1, -1) if direction else (0, layers, 1)
@@ -97,14 +105,11 @@ def value_routes(
 
 @lean_kernel
 def spread_units(
-    net: Net, options: Options, through: Floats, softness: Floats, load: Floats, standing: Floats
+    net: Network, options: Options, through: Floats, plan: SoftPlan, load: Floats, standing: Floats
 ) -> None:
-    """Add the soft plan's sonars to `load` and `standing`.
-
-    `softness` has a row per type: its units, the value of its best route, and its temperature.
-    """
-    for kind in range(len(softness)):
-        units, best, temperature = softness[kind, 0], softness[kind, 1], softness[kind, 2]
+    """Add the soft plan's sonars to `load` and `standing`."""
+    for kind in range(len(plan.units)):
+        units, best, temperature = plan.units[kind], plan.value[kind], plan.temperature[kind]
         if units < _FAINT:
             continue
         least = best + temperature * math.log(_FAINT / units)
@@ -121,21 +126,21 @@ def spread_units(
 
 
 @lean_kernel
-def set_ascent(worth: Worth, market: Market, duals: Floats, ascent: Floats) -> None:
-    """Complete the gradient, which so far has the sonars standing and the intruder's hires."""
-    spacing, last = market.top / (len(market.slopes) - 3), len(duals) - 1
+def set_gradient(objective: Objective, pricing: Pricing, duals: Floats, gradient: Floats) -> None:
+    """Complete the gradient, which so far has the sonars standing and the intruder's part."""
+    spacing, last = pricing.top / (len(pricing.slopes) - 3), len(duals) - 1
     for period in range(duals.shape[1]):
         for cell in range(duals.shape[2]):
-            _, knot, past = _blend(market, market.weight[period, cell], duals[CUT, period, cell])
-            sonars, change = 0.0, market.rise
-            for level in range(market.slopes.shape[1]):
-                load = market.load[period, cell, level] + market.installed[period, cell, level]
+            _, knot, past = _blend(pricing, pricing.weight[period, cell], duals[CUT, period, cell])
+            sonars, change = 0.0, pricing.rise
+            for level in range(pricing.slopes.shape[1]):
+                load = pricing.load[period, cell, level] + pricing.installed[period, cell, level]
                 if load:
-                    market.load[period, cell, level] = 0.0
+                    pricing.load[period, cell, level] = 0.0
                     sonars += load
-                    change += load * _slope(market, knot, past, level)[1] / spacing
-                    if worth.attacks:
-                        ascent[min(FEES + level, last), period, cell] -= load
-            ascent[CUT, period, cell] = -change
-            ascent[TOLL, period, cell] -= 1
-            ascent[SPARE, period, cell] = sonars - market.rise
+                    change += load * _slope(pricing, knot, past, level)[1] / spacing
+                    if objective.attacks:
+                        gradient[min(HEARING + level, last), period, cell] -= load
+            gradient[CUT, period, cell] = -change
+            gradient[OCCUPANCY, period, cell] -= 1
+            gradient[COVER, period, cell] = sonars - pricing.rise

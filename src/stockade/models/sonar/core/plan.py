@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stockade.inputs import Table
-from stockade.models.sonar.water.cells import Water, spans
+from stockade.models.sonar.core.water.cells import Water, spans
 from stockade.schema.arrays import Bools, Ints
 from stockade.schema.errors import MOST_FAULTS_SHOWN, Fault, InputError, PlanError, StockadeError
 

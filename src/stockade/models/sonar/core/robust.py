@@ -5,20 +5,35 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from pydantic import Field
 
-from stockade.inputs import Keys
+from stockade.inputs import Keys, key
 from stockade.schema.errors import Fault
 
 
 class Robust(Keys):
     """Prices and detection may turn out worse than quoted, but only for so many units at once."""
 
-    cost_deviation: float = Field(0.0, ge=0, le=100)
-    gamma_cost: float | None = Field(None, ge=0)
-    detection_deviation: float = Field(0.0, ge=0, le=1)
-    gamma_detection: float | None = Field(None, ge=0)
-    violation: float | None = Field(None, gt=0, lt=1)
+    cost_deviation: float = key(
+        "The share by which a unit's price may overrun.", default=0.0, ge=0, le=100
+    )
+    gamma_cost: float | None = key(
+        "The budget must hold when any so many units overrun.", default=None, unit="sonars", ge=0
+    )
+    detection_deviation: float = key(
+        "The share by which a chance of detection may fall short.", default=0.0, ge=0, le=1
+    )
+    gamma_detection: float | None = key(
+        "In each cell and period, so many of the strongest sonars fall short.",
+        default=None,
+        unit="sonars",
+        ge=0,
+    )
+    violation: float | None = key(
+        "In place of the gammas: the accepted chance that a guarantee fails.",
+        default=None,
+        gt=0,
+        lt=1,
+    )
 
     def faults(self) -> Iterator[Fault]:
         given = self.model_fields_set
@@ -30,18 +45,18 @@ class Robust(Keys):
             ("cost_deviation", "gamma_cost"),
             ("detection_deviation", "gamma_detection"),
         ):
-            gamma, key = getattr(self, name), f"robust.{name}"
+            gamma, place = getattr(self, name), f"robust.{name}"
             if gamma is not None and self.violation is not None:
                 message = "It cannot go with violation, which derives both gammas."
-                yield Fault(message, "Give one of the two.", key=key)
+                yield Fault(message, "Give one of the two.", key=place)
             elif gamma is None and self.violation is None and getattr(self, deviation):
-                yield Fault("This key is missing.", "Add it, or violation.", key=key)
+                yield Fault("This key is missing.", "Add it, or violation.", key=place)
             elif gamma and deviation not in given:
-                yield Fault(f"It has no effect without {deviation}.", "Add that key.", key=key)
+                yield Fault(f"It has no effect without {deviation}.", "Add that key.", key=place)
 
 
 def gamma_for(uncertain: int, violation: float) -> float:
-    """The least gamma at which Bertsimas and Sim's bound on a violation is at most `violation`.
+    """The least gamma at which the bound of Bertsimas and Sim (2004) is at most `violation`.
 
     The bound is P(X >= (gamma + n) / 2) for X binomial(n, 1/2), joined by straight lines between
     whole numbers. Where no gamma meets it, all n values are taken at their worst.

@@ -1,4 +1,7 @@
-"""Improves a plan: lift a few neighbouring units, and put the best ones back."""
+"""Large-neighbourhood search (Shaw, 1998), which accepts moves as simulated annealing does.
+
+A move removes a few neighbouring units, and puts the best ones back.
+"""
 
 from __future__ import annotations
 
@@ -8,51 +11,63 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from stockade.models.sonar.search.board import Board, attacked, new_board, post, running_loss
-from stockade.models.sonar.search.purse import Purse, may_buy, mobile_shortfall, purse_of
-from stockade.models.sonar.search.routes import Options, Scratch, best_route, scratch_for
-from stockade.models.sonar.search.task import Net, Task, Worth
+from stockade.models.sonar.core.placing.budget import Budget, budget_of, may_buy, mobile_shortfall
+from stockade.models.sonar.core.placing.coverage import (
+    Coverage,
+    attacked,
+    coverage_of,
+    post,
+    running_loss,
+)
+from stockade.models.sonar.core.placing.routes import Options, Scratch, best_route, scratch_for
+from stockade.models.sonar.core.placing.task import Network, Objective, Task
 from stockade.schema.arrays import Floats, Ints
 from stockade.solving.kernels import lean_kernel, subkernel
+from stockade.solving.tolerances import ROUNDING
 
-MOST_LIFTED = 4
+MOST_REMOVED = 4
 _MOST_BOUGHT = 16  # in one move
 _WORK_PER_CALL = 400_000  # options times periods, summed over moves
 _THRESHOLDS = 12  # times in one walk that the intruder's threshold is set anew
-_HEAT = 0.02  # at the start, as a share of what one unit gains in one period
+_TEMPERATURE = 0.02  # at the start, as a share of what one unit gains in one period
 # Numba compiles a function anew for each literal integer that it is given, but not for these.
 _ON, _OFF = cast("list[int]", list(np.array([1, -1])))
 
 
 class Walk(NamedTuple):
-    net: Net
-    worth: Worth
-    purse: Purse
+    net: Network
+    objective: Objective
+    budget: Budget
     options: Options
-    board: Board
+    coverage: Coverage
     scratch: Scratch
     routes: Ints  # the first counts.sum() rows are in use
     counts: Ints
-    lifted: Ints  # the routes as they were before a move
+    removed: Ints  # the routes as they were before a move
     trial: Ints  # one route
     largest: Floats
+    best: Ints  # the best routes met
+    best_units: Ints  # one number, as is the next
+    best_loss: Floats
 
 
 def lay_out(
     task: Task, options: Options, mix: Ints, like: Ints, stopped: Callable[[], bool]
 ) -> Ints:
     """A plan with this mix, static units first, at the threshold of the plan `like`."""
-    threshold = 0.9 * attacked(task, new_board(task, like))[:, 0] if task.worth.attacks else None
-    board, scratch = new_board(task, task.no_routes, threshold), scratch_for(task, options)
+    threshold = (
+        0.9 * attacked(task, coverage_of(task, like))[:, 0] if task.objective.attacks else None
+    )
+    coverage, scratch = coverage_of(task, task.no_routes, threshold), scratch_for(task, options)
     routes, always = np.zeros((mix.sum(), task.periods), np.int64), (0, task.periods)
     order = np.lexsort((-task.instance.fleet.costs, task.net.roams))
     for route, kind in zip(routes, np.repeat(order, mix[order]).tolist(), strict=True):
         gain = best_route(
-            task.net, options, scratch, board.gain, board.toll, kind, always, 0.0, route
+            task.net, options, scratch, coverage.gain, coverage.occupancy, kind, always, 0.0, route
         )
         if gain == -np.inf or stopped():
             return like
-        post(task.net, task.worth, board, route, *always, 1)
+        post(task.net, task.objective, coverage, route, *always, 1)
     return routes if task.instance.fleet.lawful(mix) else like
 
 
@@ -69,56 +84,57 @@ def anneal(
     room = np.zeros((task.instance.most_units + 1, task.periods), np.int64)
     room[: len(routes)] = routes
     walk = Walk(
-        task.net,
-        task.worth,
-        purse_of(task.instance.fleet),
-        options,
-        new_board(task, routes),
-        scratch_for(task, options),
-        room,
-        task.counts(routes),
-        np.zeros((MOST_LIFTED, task.periods), np.int64),
-        np.zeros(task.periods, np.int64),
-        np.zeros(task.worth.attacks),
+        net=task.net,
+        objective=task.objective,
+        budget=budget_of(task.instance.fleet),
+        options=options,
+        coverage=coverage_of(task, routes),
+        scratch=scratch_for(task, options),
+        routes=room,
+        counts=task.counts(routes),
+        removed=np.zeros((MOST_REMOVED, task.periods), np.int64),
+        trial=np.zeros(task.periods, np.int64),
+        largest=np.zeros(task.objective.attacks),
+        best=room.copy(),
+        best_units=np.array([len(routes)]),
+        best_loss=np.array([np.inf]),
     )
-    best, record = room.copy(), np.array([np.inf, len(routes)])
     batch = int(
         np.clip(_WORK_PER_CALL // (len(options.pose) + 200), 1, max(1, moves // _THRESHOLDS))
     )
     for batches, done in enumerate(range(0, moves, batch)):
         if stopped():
             break
-        if task.worth.attacks and batches % max(1, moves // batch // _THRESHOLDS) == 0:
+        if task.objective.attacks and batches % max(1, moves // batch // _THRESHOLDS) == 0:
             # Aiming a little below today's threshold makes room for a plan that lowers it.
-            threshold = attacked(task, walk.board)[:, 0] * (1 - 0.5 * rng.random() ** 2)
-            walk = walk._replace(board=new_board(task, room[: walk.counts.sum()], threshold))
-        heat = _HEAT * unit_gain * (1 - done / moves) ** 2
-        _walk(walk, batch, heat, int(rng.integers(2**31)), best, record)
-    return best[: int(record[1])]
+            threshold = attacked(task, walk.coverage)[:, 0] * (1 - 0.5 * rng.random() ** 2)
+            walk = walk._replace(coverage=coverage_of(task, room[: walk.counts.sum()], threshold))
+        temperature = _TEMPERATURE * unit_gain * (1 - done / moves) ** 2
+        _walk(walk, batch, temperature, int(rng.integers(2**31)))
+    return walk.best[: walk.best_units[0]]
 
 
 @lean_kernel
-def _walk(walk: Walk, moves: int, heat: float, seed: int, best: Ints, record: Floats) -> None:
-    """`record` holds the loss and the number of units of `best`."""
+def _walk(walk: Walk, moves: int, temperature: float, seed: int) -> None:
     np.random.seed(seed)
-    loss = running_loss(walk.worth, walk.board, walk.largest)
-    record[0] = min(record[0], loss)
+    loss = running_loss(walk.objective, walk.coverage, walk.largest)
+    walk.best_loss[0] = min(walk.best_loss[0], loss)
     for _ in range(moves):
-        window, lifted = _lift(walk)
+        window, removed = _destroy(walk)
         kept = _units(walk)
         noise = 0.5 * np.random.random() ** 2
-        placed = _refill(walk, window, lifted, noise)
+        placed = _repair(walk, window, removed, noise)
         if placed and _units(walk) > kept + 1:
             _settle(walk, window, kept)
-        after = running_loss(walk.worth, walk.board, walk.largest)
-        if placed and after <= loss - heat * math.log(1 - np.random.random()):
+        after = running_loss(walk.objective, walk.coverage, walk.largest)
+        if placed and after <= loss - temperature * math.log(1 - np.random.random()):
             loss = after
         else:
-            _undo(walk, window, kept, lifted)
-        if loss < record[0] - 1e-12 * abs(loss):
-            record[0], record[1] = loss, _units(walk)
+            _undo(walk, window, kept, removed)
+        if loss < walk.best_loss[0] - ROUNDING * abs(loss):
+            walk.best_loss[0], walk.best_units[0] = loss, _units(walk)
             for unit in range(_units(walk)):
-                _copy(walk.routes[unit], best[unit])
+                _copy(walk.routes[unit], walk.best[unit])
 
 
 @subkernel
@@ -136,26 +152,28 @@ def _copy(source: Ints, target: Ints) -> None:
 
 
 @subkernel
-def _kind(net: Net, route: Ints) -> int:
+def _kind(net: Network, route: Ints) -> int:
     kind: int = net.kind_of[route[0] % len(net.kind_of)]
     return kind
 
 
 @subkernel
 def _change(walk: Walk, route: Ints, window: tuple[int, int], sign: int) -> None:
-    post(walk.net, walk.worth, walk.board, route, window[0], window[1], sign)
+    post(walk.net, walk.objective, walk.coverage, route, window[0], window[1], sign)
     walk.counts[_kind(walk.net, route)] += sign
 
 
 @subkernel
 def _route(walk: Walk, kind: int, window: tuple[int, int], noise: float, route: Ints) -> float:
-    gain, toll = walk.board.gain, walk.board.toll
-    return best_route(walk.net, walk.options, walk.scratch, gain, toll, kind, window, noise, route)
+    gain, occupancy = walk.coverage.gain, walk.coverage.occupancy
+    return best_route(
+        walk.net, walk.options, walk.scratch, gain, occupancy, kind, window, noise, route
+    )
 
 
 @subkernel
-def _lift(walk: Walk) -> tuple[tuple[int, int], int]:
-    """Lift some units off the board, in all periods or, if they roam, in a few."""
+def _destroy(walk: Walk) -> tuple[tuple[int, int], int]:
+    """Remove some units, in all periods or, if they roam, in a few."""
     net, periods, units = walk.net, len(walk.trial), _units(walk)
     window, centre = (0, periods), -1
     roaming = 0
@@ -167,19 +185,19 @@ def _lift(walk: Walk) -> tuple[tuple[int, int], int]:
         first = int(np.random.random() * (periods - length + 1))
         window = (first, first + length)
     period = window[0] + int(np.random.random() * (window[1] - window[0]))
-    wanted, lifted = 1 + int(np.random.random() * MOST_LIFTED), 0
-    while lifted < wanted:
+    wanted, removed = 1 + int(np.random.random() * MOST_REMOVED), 0
+    while removed < wanted:
         unit = _pick(walk, period, centre, window[1] - window[0] < periods)
         if unit < 0:
             break
-        _copy(walk.routes[unit], walk.lifted[lifted])
-        _change(walk, walk.lifted[lifted], window, _OFF)
+        _copy(walk.routes[unit], walk.removed[removed])
+        _change(walk, walk.removed[removed], window, _OFF)
         _copy(walk.routes[_units(walk)], walk.routes[unit])
         centre = (
-            walk.lifted[lifted, period] // len(net.kind_of) if np.random.random() < 0.75 else -1
+            walk.removed[removed, period] // len(net.kind_of) if np.random.random() < 0.75 else -1
         )
-        lifted += 1
-    return window, lifted
+        removed += 1
+    return window, removed
 
 
 @subkernel
@@ -200,30 +218,30 @@ def _pick(walk: Walk, period: int, centre: int, roaming: bool) -> int:
 
 
 @subkernel
-def _refill(walk: Walk, window: tuple[int, int], lifted: int, noise: float) -> bool:
-    """Put the lifted units back, or buy anew with their money. Returns whether that is lawful."""
+def _repair(walk: Walk, window: tuple[int, int], removed: int, noise: float) -> bool:
+    """Put the removed units back, or buy anew with their money. Returns whether that is lawful."""
     same = window[1] - window[0] < len(walk.trial) or np.random.random() < 0.4
-    for turn in range(lifted if same else _MOST_BOUGHT):
+    for turn in range(removed if same else _MOST_BOUGHT):
         route = walk.routes[_units(walk)]
         if same:
-            _copy(walk.lifted[turn], route)
+            _copy(walk.removed[turn], route)
             if _route(walk, _kind(walk.net, route), window, noise, route) == -np.inf:
                 return False
         elif _units(walk) == len(walk.routes) - 1 or not _choose(walk, window, noise, route):
             break
         _change(walk, route, window, _ON)
-    return mobile_shortfall(walk.purse, walk.counts) == 0
+    return mobile_shortfall(walk.budget, walk.counts) == 0
 
 
 @subkernel
 def _choose(walk: Walk, window: tuple[int, int], noise: float, route: Ints) -> bool:
     """Write the route that gains most for its price, give or take a random factor by type."""
-    owing, most = mobile_shortfall(walk.purse, walk.counts) > 0, -1.0
+    owing, most = mobile_shortfall(walk.budget, walk.counts) > 0, -1.0
     for kind in range(len(walk.counts)):
-        if may_buy(walk.purse, walk.counts, kind):
+        if may_buy(walk.budget, walk.counts, kind):
             gain = _route(walk, kind, window, noise, walk.trial)
-            ratio = gain / walk.purse.costs[kind] * (0.5 + np.random.random())
-            if ratio > most and (gain > 0 or (owing and walk.purse.mobile[kind])):
+            ratio = gain / walk.budget.costs[kind] * (0.5 + np.random.random())
+            if ratio > most and (gain > 0 or (owing and walk.budget.mobile[kind])):
                 most = ratio
                 _copy(walk.trial, route)
     return most > -1
@@ -240,9 +258,9 @@ def _settle(walk: Walk, window: tuple[int, int], kept: int) -> None:
 
 
 @subkernel
-def _undo(walk: Walk, window: tuple[int, int], kept: int, lifted: int) -> None:
+def _undo(walk: Walk, window: tuple[int, int], kept: int, removed: int) -> None:
     for unit in range(kept, _units(walk)):
         _change(walk, walk.routes[unit], window, _OFF)
-    for turn in range(lifted):
-        _copy(walk.lifted[turn], walk.routes[kept + turn])
+    for turn in range(removed):
+        _copy(walk.removed[turn], walk.routes[kept + turn])
         _change(walk, walk.routes[kept + turn], window, _ON)

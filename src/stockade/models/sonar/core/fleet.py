@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stockade.schema.arrays import Bools, Floats, Ints
-
-LEEWAY = 1e-9  # so that costs of 0.1 and 0.2 fit a budget of 0.3
+from stockade.solving.tolerances import FEASIBILITY
 
 
 @dataclass(frozen=True)
@@ -25,7 +24,7 @@ class Fleet:
 
     @property
     def ceiling(self) -> float:
-        return self.budget * (1 + LEEWAY)
+        return self.budget * (1 + FEASIBILITY)
 
     @property
     def most_units(self) -> int:
@@ -39,7 +38,7 @@ class Fleet:
         return np.asarray(counts @ self.costs + self.deviation * extra)
 
     def mobile_enough(self, counts: Ints) -> Bools:
-        return np.asarray(counts @ self.mobile >= self.share * counts.sum(axis=-1) - LEEWAY)
+        return np.asarray(counts @ self.mobile >= self.share * counts.sum(axis=-1) - FEASIBILITY)
 
     def lawful(self, counts: Ints) -> Bools:
         return np.asarray((self.worst_spend(counts) <= self.ceiling) & self.mobile_enough(counts))
@@ -47,8 +46,8 @@ class Fleet:
     def knapsacks(self) -> list[tuple[Floats, float]]:
         """Plain (costs, budget) pairs. A mix is affordable exactly if it fits one of them.
 
-        This is Bertsimas and Sim's dual of the overrun, whose one free variable is best at 0 or at
-        some type's extra cost.
+        This is Bertsimas and Sim's (2004) dual of the overrun, whose one free variable is best at 0
+        or at some type's extra cost.
         """
         extra = self.deviation * self.costs * (self.gamma > 0)
         return [

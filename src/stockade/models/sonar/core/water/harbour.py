@@ -11,9 +11,10 @@ import numpy as np
 import shapely
 
 from stockade.geo.distance import EARTH_RADIUS_KM, great_circle_km
+from stockade.geo.projection import Plane
 from stockade.inputs import Shapes, Table
-from stockade.models.sonar.limits import MOST_CELLS, MOST_PAIRS, require_at_most
-from stockade.models.sonar.water.cells import Pairs, Water, find, rings_of
+from stockade.models.sonar.core.limits import MOST_CELLS, MOST_PAIRS, require_at_most
+from stockade.models.sonar.core.water.cells import Pairs, Water, find, rings_of
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.schema.errors import Fault, InputError
 from stockade.schema.words import amount
@@ -142,10 +143,9 @@ class Harbour(Water):
         return [ring.round(self._digits) for ring in rings_of(smooth)]
 
     def towards(self, cell: int, bearings: Floats, rings: float) -> Floats:
-        narrowing = math.cos(math.radians(self.centres[cell, 1]))
-        east, north = np.sin(np.radians(bearings)) / narrowing, np.cos(np.radians(bearings))
-        ways = np.column_stack([east, north]) * rings * self.ring_km / _KM_PER_DEGREE
-        return np.asarray(self.centres[cell] + ways).round(self._digits)
+        ways = np.column_stack([np.sin(np.radians(bearings)), np.cos(np.radians(bearings))])
+        lon, lat = self.centres[cell]
+        return Plane((lon, lat)).restore(1000 * self.ring_km * rings * ways).round(self._digits)
 
     @property
     def _digits(self) -> int:

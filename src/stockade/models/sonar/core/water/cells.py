@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stockade.inputs import Table
-from stockade.models.sonar.limits import MOST_PAIRS, require_at_most
+from stockade.models.sonar.core.limits import MOST_PAIRS, require_at_most
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.solving.run import Run
 
@@ -30,6 +30,12 @@ class Moves(NamedTuple):
     starts: Ints
     cell: Ints
     steps: Ints
+
+
+class Survey(NamedTuple):
+    periods: list[str]
+    criticality: Floats  # by period and cell
+    counts: dict[str, Any]  # of the rows used and left out, for the result's details
 
 
 class Water(ABC):

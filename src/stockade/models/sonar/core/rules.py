@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stockade.models.sonar.instance import Instance
-from stockade.models.sonar.plan import Plan, first_of_each
-from stockade.models.sonar.water.cells import spans
+from stockade.models.sonar.core.instance import Instance
+from stockade.models.sonar.core.plan import Plan, first_of_each
+from stockade.models.sonar.core.water.cells import spans
 from stockade.schema.arrays import Ints
 from stockade.schema.errors import Fault
 from stockade.schema.words import count, percent

@@ -8,22 +8,24 @@ probabilities are called levels, and are numbered from the strongest.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stockade.models.sonar.instance import Instance
-from stockade.models.sonar.limits import MOST_HEARINGS, require_at_most
-from stockade.models.sonar.plan import Plan, Postings
-from stockade.models.sonar.water.cells import spans
+from stockade.models.sonar.core.instance import Instance
+from stockade.models.sonar.core.limits import MOST_HEARINGS, require_at_most
+from stockade.models.sonar.core.plan import Plan, Postings
+from stockade.models.sonar.core.water.cells import spans
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.solving.run import Run
 
 UNLIMITED = 2**30
+MOST_MIXES = 100_000
 
 
-class Net(NamedTuple):
+class Network(NamedTuple):
     """What each pose hears, and where each type can move."""
 
     heard_starts: Ints
@@ -37,7 +39,7 @@ class Net(NamedTuple):
     centres: Floats
 
 
-class Worth(NamedTuple):
+class Objective(NamedTuple):
     """What a cell loses. Grids are by period and cell."""
 
     weight: Floats  # on miss, or on -ln(miss)
@@ -60,8 +62,8 @@ class Worth(NamedTuple):
 @dataclass(frozen=True)
 class Task:
     instance: Instance
-    net: Net
-    worth: Worth
+    net: Network
+    objective: Objective
     first_variant: Ints  # by type, and one past the last
     offset: float = 0.0
 
@@ -71,15 +73,20 @@ class Task:
 
     @property
     def periods(self) -> int:
-        return len(self.worth.weight)
+        return len(self.objective.weight)
 
     @property
     def is_robust(self) -> bool:
-        return self.worth.gamma > 0
+        return self.objective.gamma > 0
 
     @property
     def no_routes(self) -> Ints:
         return np.empty((0, self.periods), np.int64)
+
+    @cached_property
+    def mixes(self) -> Ints | None:
+        """Every full mix of types, unless there are too many to list."""
+        return self.instance.fleet.full_mixes(self.instance.most_units, MOST_MIXES)
 
     def kinds(self, poses: Ints) -> Ints:
         return self.net.kind_of[poses % self.variants]
@@ -106,9 +113,9 @@ class Task:
 
     def traded(self, alpha: float, least_loss: float) -> Task:
         """The second stage: its loss is minus (coverings - alpha * the first loss given up)."""
-        weight, stake = alpha * self.worth.weight, alpha * self.worth.stake
-        worth = self.worth._replace(weight=weight, stake=stake, reward=1.0)
-        return replace(self, worth=worth, offset=-alpha * least_loss)
+        weight, stake = alpha * self.objective.weight, alpha * self.objective.stake
+        objective = self.objective._replace(weight=weight, stake=stake, reward=1.0)
+        return replace(self, objective=objective, offset=-alpha * least_loss)
 
 
 def build_task(instance: Instance, run: Run) -> Task:
@@ -117,7 +124,7 @@ def build_task(instance: Instance, run: Run) -> Task:
     strength = -np.log1p(-chances)
     drop = strength + np.log1p(-chances * (1 - instance.detection_deviation))
     stake = instance.criticality if problem.objective == "risk" else instance.damage
-    worth = Worth(
+    objective = Objective(
         weight=np.array(instance.criticality),
         stake=np.array(stake),
         by_stake=np.argsort(-stake if instance.attacks else stake[:, :1], axis=1, kind="stable"),
@@ -131,8 +138,11 @@ def build_task(instance: Instance, run: Run) -> Task:
     )
     first_variant = np.concatenate([[0], np.cumsum(sectors)])
     moves, hops = instance.moves, problem.types["hops"]
-    net = Net(
-        *_footprints(instance, chances, first_variant, run),
+    starts, cells, levels = _footprints(instance, chances, first_variant, run)
+    net = Network(
+        heard_starts=starts,
+        heard_cell=cells,
+        heard_level=levels,
         move_starts=moves.starts,
         move_ends=np.array(
             [moves.starts[:-1] + np.add.reduceat(moves.steps <= n, moves.starts[:-1]) for n in hops]
@@ -142,7 +152,7 @@ def build_task(instance: Instance, run: Run) -> Task:
         roams=(hops > 0) & (len(instance.periods) > 1),
         centres=np.ascontiguousarray(instance.water.centres),
     )
-    return Task(instance, net, worth, first_variant)
+    return Task(instance, net, objective, first_variant)
 
 
 def _footprints(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stockade.models.sonar.search.task import Net, Task
+from stockade.models.sonar.core.placing.task import Network, Task
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.solving.kernels import lean_kernel, subkernel
 
@@ -45,7 +45,7 @@ def all_options(task: Task) -> Options:
     ends = np.cumsum([0, *map(len, poses)])
     places = np.arange(len(task.net.roams))[:, None] * task.periods + np.arange(task.periods + 1)
     pose = np.concatenate(poses)
-    return Options(pose, pose // task.variants, ends[places])
+    return Options(pose=pose, cell=pose // task.variants, starts=ends[places])
 
 
 def narrowed(options: Options, keep: Bools) -> Options:
@@ -75,11 +75,11 @@ def taken_by(task: Task, options: Options, routes: Ints) -> Bools:
 
 def scratch_for(task: Task, options: Options) -> Scratch:
     score, ahead = np.empty((2, len(options.pose)))
-    return Scratch(score, ahead, np.full((2, len(task.net.centres)), -np.inf))
+    return Scratch(score=score, ahead=ahead, reach=np.full((2, len(task.net.centres)), -np.inf))
 
 
 @subkernel
-def pose_score(net: Net, price: Floats, period: int, pose: int) -> float:
+def pose_score(net: Network, price: Floats, period: int, pose: int) -> float:
     score = 0.0
     for heard in range(net.heard_starts[pose], net.heard_starts[pose + 1]):
         score += price[period, net.heard_cell[heard], net.heard_level[heard]]
@@ -88,13 +88,19 @@ def pose_score(net: Net, price: Floats, period: int, pose: int) -> float:
 
 @subkernel
 def score_layer(
-    net: Net, options: Options, kind: int, layer: int, price: Floats, toll: Floats, score: Floats
+    net: Network,
+    options: Options,
+    kind: int,
+    layer: int,
+    price: Floats,
+    occupancy: Floats,
+    score: Floats,
 ) -> None:
     for option in range(options.starts[kind, layer], options.starts[kind, layer + 1]):
         total = 0.0
         for period in range(layer, layer + 1 if net.roams[kind] else len(price)):
             total += pose_score(net, price, period, options.pose[option])
-            total -= toll[period, options.cell[option]]
+            total -= occupancy[period, options.cell[option]]
         score[option] = total
 
 
@@ -108,7 +114,7 @@ def soft_max(one: float, other: float, temperature: float) -> float:
 
 
 @subkernel
-def _arrival(net: Net, kind: int, cell: int, behind: Floats, temperature: float) -> float:
+def _arrival(net: Network, kind: int, cell: int, behind: Floats, temperature: float) -> float:
     """The soft maximum over the cells that a unit can come from."""
     first, stop, best = net.move_starts[cell], net.move_ends[kind, cell], -np.inf
     for move in range(first, stop):
@@ -125,7 +131,7 @@ def _arrival(net: Net, kind: int, cell: int, behind: Floats, temperature: float)
 
 @subkernel
 def sweep(
-    net: Net,
+    net: Network,
     options: Options,
     kind: int,
     layers: tuple[int, int, int],
@@ -162,7 +168,7 @@ def _layer(options: Options, kind: int, layer: int) -> tuple[int, int]:
 
 @subkernel
 def _best_before(
-    net: Net, options: Options, kind: int, layer: int, goal: int, scratch: Scratch
+    net: Network, options: Options, kind: int, layer: int, goal: int, scratch: Scratch
 ) -> int:
     """The layer's best option from which the unit can reach `goal`, or -1."""
     near = scratch.reach[0]
@@ -180,11 +186,11 @@ def _best_before(
 
 @lean_kernel
 def best_route(
-    net: Net,
+    net: Network,
     options: Options,
     scratch: Scratch,
     price: Floats,
-    toll: Floats,
+    occupancy: Floats,
     kind: int,
     window: tuple[int, int],
     noise: float,
@@ -197,7 +203,7 @@ def best_route(
     periods, variants = len(route), len(net.kind_of)
     first, stop = window if net.roams[kind] else (0, 1)
     for layer in range(first, stop):
-        score_layer(net, options, kind, layer, price, toll, scratch.score)
+        score_layer(net, options, kind, layer, price, occupancy, scratch.score)
     if noise:
         for option in range(options.starts[kind, first], options.starts[kind, stop]):
             scratch.score[option] *= 1 + noise * (np.random.random() - 0.5)

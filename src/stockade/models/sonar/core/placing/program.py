@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stockade.models.sonar.fleet import Fleet
-from stockade.models.sonar.search.routes import Options, kinds_and_layers, taken_by
-from stockade.models.sonar.search.task import Task, Worth
-from stockade.models.sonar.water.cells import find, spans
+from stockade.models.sonar.core.fleet import Fleet
+from stockade.models.sonar.core.placing.routes import Options, kinds_and_layers, taken_by
+from stockade.models.sonar.core.placing.task import Objective, Task
+from stockade.models.sonar.core.water.cells import find, spans
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.solving.mip import solve_mip
 from stockade.solving.program import Builder, Program
@@ -172,36 +172,38 @@ def cap_by_sum(
     builder.rows(rows, np.concatenate([capped, variable]), values, count=len(capped), upper=extra)
 
 
-def cap_by_strength(builder: Builder, worth: Worth, capped: Ints, heard: Heard, most: int) -> None:
+def cap_by_strength(
+    builder: Builder, objective: Objective, capped: Ints, heard: Heard, most: int
+) -> None:
     """Each spot's variable is at most its -ln(miss), with `max_cover` and degraded detection.
 
-    The degraded sonars enter by Bertsimas and Sim's dual. A site holds one sonar, so all the
-    possible sonars of a site share one excess variable.
+    The degraded sonars enter by Bertsimas and Sim's (2004) dual. A site holds one sonar, so all
+    the possible sonars of a site share one excess variable.
     """
     spots, counted = len(capped), heard.variable
-    if worth.cover < most:
-        counted = builder.variables(len(counted), integer=worth.gamma > 0)
+    if objective.cover < most:
+        counted = builder.variables(len(counted), integer=objective.gamma > 0)
         builder.sums([(1, counted), (-1, heard.variable)], upper=0)
-        builder.rows(heard.spot, counted, count=spots, upper=worth.cover)
-    if not worth.gamma:
-        cap_by_sum(builder, capped, heard.spot, counted, worth.strength[heard.level])
+        builder.rows(heard.spot, counted, count=spots, upper=objective.cover)
+    if not objective.gamma:
+        cap_by_sum(builder, capped, heard.spot, counted, objective.strength[heard.level])
         return
-    cells = worth.weight.shape[1]
+    cells = objective.weight.shape[1]
     sites, site_of = np.unique(heard.spot * cells + heard.site, return_inverse=True)
     spot_of = sites // cells
-    shared, excess = (builder.variables(n, upper=worth.drop[0]) for n in (spots, len(sites)))
+    shared, excess = (builder.variables(n, upper=objective.drop[0]) for n in (spots, len(sites)))
     builder.rows(
         np.concatenate([site_of, np.arange(len(sites)), np.arange(len(sites))]),
         np.concatenate([counted, shared[spot_of], excess]),
-        np.concatenate([worth.drop[heard.level], np.full(2 * len(sites), -1)]),
+        np.concatenate([objective.drop[heard.level], np.full(2 * len(sites), -1)]),
         count=len(sites),
         upper=0,
     )
-    charges = np.repeat([-min(worth.gamma, most), -1], [spots, len(sites)])
+    charges = np.repeat([-min(objective.gamma, most), -1], [spots, len(sites)])
     cap_by_sum(
         builder,
         capped,
         np.concatenate([heard.spot, np.arange(spots), spot_of]),
         np.concatenate([counted, shared, excess]),
-        np.concatenate([worth.strength[heard.level], charges]),
+        np.concatenate([objective.strength[heard.level], charges]),
     )

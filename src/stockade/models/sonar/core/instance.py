@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from stockade.models.sonar.fleet import Fleet
-from stockade.models.sonar.limits import MOST_ENTRIES, require_at_most
-from stockade.models.sonar.plan import Postings, read_postings, sector_counts
+from stockade.models.sonar.core.fleet import Fleet
+from stockade.models.sonar.core.limits import MOST_ENTRIES, require_at_most
+from stockade.models.sonar.core.plan import Postings, read_postings, sector_counts
+from stockade.models.sonar.core.robust import gamma_for
+from stockade.models.sonar.core.water.cells import Moves, Pairs, Survey, Water, moves_within
+from stockade.models.sonar.core.water.lattice import Lattice, listed_criticality
 from stockade.models.sonar.problem import Problem
-from stockade.models.sonar.robust import gamma_for
-from stockade.models.sonar.water.cells import Moves, Pairs, Water, moves_within
-from stockade.models.sonar.water.lattice import Lattice, listed_criticality
-from stockade.models.sonar.water.traffic import Survey, survey
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.schema.errors import MOST_FAULTS_SHOWN, InputError
 from stockade.schema.words import amount
@@ -121,7 +120,8 @@ def _water(problem: Problem, run: Run) -> tuple[Water, Survey]:
     if problem.cells is not None:
         lattice = Lattice(problem.cells, hexagonal=problem.grid == "hex")
         return lattice, Survey(*listed_criticality(problem.cells, lattice), {})
-    from stockade.models.sonar.water.harbour import Harbour
+    from stockade.models.sonar.core.water.harbour import Harbour  # H3 and Shapely load slowly
+    from stockade.models.sonar.core.water.traffic import survey
 
     assert problem.area is not None
     assert problem.resolution is not None
@@ -132,7 +132,7 @@ def _water(problem: Problem, run: Run) -> tuple[Water, Survey]:
         f"resolution {problem.resolution}. Check that each type's detection list is for that range."
     )
     found = survey(problem, harbour, run)
-    return harbour, replace(found, counts={**found.counts, "ring_metres": metres})
+    return harbour, found._replace(counts={**found.counts, "ring_metres": metres})
 
 
 def _damage(problem: Problem, criticality: Floats, pairs: Pairs) -> Floats:

@@ -1,0 +1,1 @@
+"""What a scenario means: its water, fleet, plans and rules."""
