@@ -54,9 +54,10 @@ def test_every_method_against_every_plan(goal, attacked, robust, periods, seed):
         assert sign * result.objective == close_to(least)
         assert result.baseline == close_to(scores[0][0])
     for method in [] if attacked else ["greedy1", "greedy2", "greedy3"][: 3 - robust]:
-        # On harbours so small, a greedy plan gains at least half of what the best one does.
+        # Here the second gains half of what can be gained. The others commit to a type too soon.
         idle, found = sign * scores[0][0], sign * stockade.solve(problem, method=method).objective
-        assert least - 1e-9 <= found <= (idle + least) / 2 + 1e-9
+        share = 0.5 if method == "greedy2" else 0.2
+        assert least - 1e-9 <= found <= idle - share * (idle - least) + 1e-9
 
     check_bound_and_mip_alone(problem, least)
 

@@ -86,9 +86,8 @@ class Formulation:
             self.task.instance.most_hearing,
         )
         weight, counted = objective.weight.ravel(), min(objective.cover, most)
-        credit = self.builder.variables(
-            weight.size, cost=-weight, upper=objective.strength[0] * counted
-        )
+        top = objective.strength[0] * counted - objective.drop[0] * min(objective.gamma, counted)
+        credit = self.builder.variables(weight.size, cost=-weight, upper=max(top, 0.0))
         cap_by_strength(self.builder, objective, credit, heard, most)
         if objective.reward:
             covers = self.builder.variables(weight.size, cost=-objective.reward, upper=counted)

@@ -219,8 +219,8 @@ class Relaxation:
         loss, values = self._values(options, duals, temperatures, through)
         if gradient is not None:
             gradient.fill(0)
-        gradient = None if gradient is None else gradient[HEARING:]
-        loss += self.intruder.harm(duals[HEARING:], temperature, gradient)
+        hearing = None if gradient is None else gradient[HEARING:]
+        loss += self.intruder.harm(duals[HEARING:], temperature, hearing)
         earned = temperatures * np.logaddexp(0, values / temperatures)
         heat = temperature * self.task.periods * max(1, self._mixes[0].sum() / 4)
         earnings = self._earnings(earned)
