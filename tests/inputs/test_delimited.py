@@ -53,8 +53,8 @@ def test_every_saved_form_gives_the_same_table(read, form):
         ("id,weight,lat\nA,1,2\n", ["no column 'lon'"]),
         ("id,weight\n", ["no rows"]),
         ("", ["no rows"]),
-        ("id,weight\nA,1\nB,2\nTotal,3\n", ["row 4", "last_row = 3"]),
-        ("id,weight\n,persons\nA,1\nB,2\n", ["row 2", "first_row = 3"]),
+        ("id,weight\nA,1\nB,2\nSource: census\n", ["row 4", "last_row = 3"]),
+        ("id,weight\nC,unknown\nA,1\nB,2\n", ["row 2", "first_row = 3"]),
         ("id,weight,lon,lat\nA,1,37,-122\n", ["'lat'", "swapped"]),
         ("id,weight,lon,lat\nA,1,200,10\n", ["subtract 360"]),
         ("id,weight,lon,lat\nA,1,550000,4180000\n", ["crs ="]),
@@ -154,7 +154,7 @@ def test_missing_and_oversized_files_are_refused(read, tmp_path, monkeypatch):
     read(PLAIN)
     assert "Did you mean 'towns.csv'" in refusal(load, "town.csv")
     assert "folder" in refusal(load, ".")
-    assert "Unpack" in refusal(read, "PK", name="towns.zip")
+    assert "Unpack" in refusal(read, "PK", name="towns.7z")
     assert len(load(f"..\\{tmp_path.name}\\towns.csv")) == 3
     monkeypatch.setattr(grid, "MOST_ROWS", 2)
     assert "limit is 2" in refusal(load, "towns.csv")
@@ -214,7 +214,16 @@ def test_western_names_need_no_encoding(read):
     assert read(content.encode("cp1252"))["id"].tolist() == names
 
 
-@pytest.mark.parametrize("twin", ["Zürich\xa0Nord", "Zu\u0308rich Nord"])
-def test_an_id_that_only_looks_like_another_is_explained(read, twin):
+@pytest.mark.parametrize(
+    ("twin", "known"),
+    [("Zürich\xa0Nord", "Zürich Nord"), ("Zu\u0308rich", "Zürich"), ("0.0", "0"), ("12", "12.0")],
+)
+def test_an_id_that_only_looks_like_another_is_matched(read, twin, known):
     table = read(f"id,weight\n{twin},1\n")
-    assert "only looks like" in refusal(table.index_of, "id", ["Zürich Nord"], "town")
+    assert table.index_of("id", ["other", known], "town").tolist() == [1]
+    assert table.index_of("id", [known, twin], "town").tolist() == [1]
+
+
+def test_an_id_with_two_loose_matches_is_refused(read):
+    table = read("id,weight\n1,1\n")
+    assert "only looks like" in refusal(table.index_of, "id", ["1.0", "1.00"], "town")

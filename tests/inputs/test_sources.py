@@ -121,7 +121,7 @@ def test_a_matrix_frame_is_labelled_by_its_index(index):
 
 def test_a_slip_in_inline_rows_is_not_ignored():
     assert "Did you mean 'hops'" in refusal(towns, [{"id": "A", "cost": 1, "hop": 2}], TYPES)
-    assert "no column names" in refusal(towns, ["A"])
+    assert "no column names" in refusal(towns, [7])
     assert "not a table" in refusal(towns, 5)
 
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from stockade.geo.distance import distance, on_unit_sphere
 from stockade.inputs import Column, FromFile, Loaded, Table
-from stockade.inputs.gis import parse_geometries, to_lonlat
+from stockade.inputs.gis import locate, parse_geometries
 from stockade.inputs.graphs import read_graph
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.errors import InputError
@@ -121,7 +121,7 @@ class Network(Loaded):
         curves = parse_geometries(self.curves[chosen])
         points, owners = shapely.get_coordinates(curves, return_index=True)
         if self.crs and len(points):
-            points = to_lonlat(points, self.crs)[0]
+            points = locate(points, self.crs).points
         pieces = np.split(points, np.searchsorted(owners, np.arange(1, len(chosen))))
         lines = []
         for arc, piece in zip(chosen, pieces, strict=False):

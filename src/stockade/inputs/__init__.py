@@ -11,13 +11,21 @@ A model declares its keys on a `Problem`::
 """
 
 from stockade.inputs.changes import parse_value
+from stockade.inputs.files import find_files
 from stockade.inputs.loaded import Loaded, find_file
-from stockade.inputs.problem import Problem, fingerprint, input_files, read_seconds, settings_of
-from stockade.inputs.reading import read_table
+from stockade.inputs.problem import (
+    Problem,
+    fingerprint,
+    input_files,
+    read_seconds,
+    settings_of,
+    warnings_of,
+)
+from stockade.inputs.reading import read_parts, read_table
 from stockade.inputs.scenario import load_problem, read_scenario
 from stockade.inputs.shapes import Shapes, read_shapes, shapes_key
 from stockade.inputs.source import TableSource
-from stockade.inputs.table import Table
+from stockade.inputs.table import Table, Unused
 from stockade.inputs.text import escape_cell, read_text
 from stockade.schema.columns import Column, FromFile, Schema
 from stockade.schema.keys import Given, Keys, key
@@ -33,13 +41,16 @@ __all__ = [
     "Shapes",
     "Table",
     "TableSource",
+    "Unused",
     "escape_cell",
     "find_file",
+    "find_files",
     "fingerprint",
     "input_files",
     "key",
     "load_problem",
     "parse_value",
+    "read_parts",
     "read_scenario",
     "read_seconds",
     "read_shapes",
@@ -47,4 +58,5 @@ __all__ = [
     "read_text",
     "settings_of",
     "shapes_key",
+    "warnings_of",
 ]

@@ -6,6 +6,7 @@ import datetime as dt
 import math
 import re
 from collections.abc import Iterable
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -136,7 +137,8 @@ def _texts(cells: Any, column: Column, style: Style) -> Converted:
         texts = [choices.get(text.casefold(), text) for text in texts]
         unknown = [i for i, text in enumerate(texts) if text and text not in column.choices]
         message = f"This is not a known '{column.name}'."
-        flaws += [(i, message, suggest(texts[i], column.choices)) for i in unknown[:MOST_FLAWS]]
+        remedy = cache(partial(suggest, choices=column.choices))
+        flaws += [(i, message, remedy(texts[i])) for i in unknown[:MOST_FLAWS]]
     return objects(texts), flaws
 
 

@@ -7,6 +7,7 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from stockade.inputs.files import names_files
 from stockade.inputs.loaded import Loaded
 from stockade.inputs.source import OPTIONS
 from stockade.inputs.table import Table
@@ -49,11 +50,12 @@ def apply_changes(
                 message = f"There is no '{head}' to change."
                 raise InputError(Fault(message, f"Give '{head}' first.", key=dotted))
             cell = len(rest) > 1 and rest[0] not in OPTIONS and isinstance(schema, Schema)
-            if cell or isinstance(source, Loaded | list):
+            rows = isinstance(source, list) and not names_files(source)
+            if cell or isinstance(source, Loaded) or (rows and rest[0] not in OPTIONS):
                 edits[dotted] = value
                 continue
             if not isinstance(source, Mapping):
-                keys[head] = {} if source is None else {"file": source}
+                keys[head] = {} if source is None else {"data" if rows else "file": source}
             column = isinstance(schema, Schema) and rest[0] in schema.readable
             if column and not isinstance(value, str | Mapping | None):
                 value = {"value": value}

@@ -32,6 +32,9 @@ _TIME = re.compile(
 )
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* +")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d:\d\d)?", re.ASCII)
+# Seconds since 1970, or their thousandths and so on, from 1998 to 2033.
+_UNIX = re.compile(r"(?:1\d{9}(?:\d{3}){0,3}|9\d{8}(?:\d{3})?)(?:\.\d*)?", re.ASCII)
+_COMPACT = re.compile(r"((?:19|20)\d{6})[_t -]?(\d\d)(\d\d)(\d\d)?(?:\.\d+)?z?")
 _EXCEL_DAY_ZERO = dt.datetime(1899, 12, 30)
 
 Readings = dict[str, dt.datetime]  # by the order of the parts; "" where no order is needed
@@ -43,6 +46,9 @@ def read_dates(cells: Any, order: str | None) -> tuple[NDArray[Any], list[Flaw]]
         return cells.astype("datetime64[s]"), []
     texts = ["" if cell is None else str(cell).strip() for cell in cells]
     distinct = dict.fromkeys(texts)
+    if any(distinct) and all(_UNIX.fullmatch(text) for text in distinct if text):
+        seconds = {text: _unix_seconds(text) if text else None for text in distinct}
+        return np.array([seconds[text] for text in texts], "datetime64[s]"), []
     if all(_ISO.fullmatch(text) for text in distinct if text):
         try:
             return np.array(texts, "datetime64[s]"), []
@@ -58,13 +64,17 @@ def read_dates(cells: Any, order: str | None) -> tuple[NDArray[Any], list[Flaw]]
         elif found:
             trouble[text] = (
                 f"This could be {' or '.join(f'{one:%d %B %Y}' for one in found)}.",
-                'In the table\'s mapping, set date_order = "dmy" (day first) or "mdy".',
+                'In the mapping, set date_order = "dmy" (day first) or date_order = "mdy".',
             )
         else:
             how = f" in the column's order, {orders[0]}" if ways else ""
             trouble[text] = f"This is not a date{how}.", "Write it as 2026-03-31."
     flaws = [(index, *trouble[text]) for index, text in enumerate(texts) if text in trouble]
     return np.array([dates.get(text) for text in texts], "datetime64[s]"), flaws[:MOST_FLAWS]
+
+
+def _unix_seconds(text: str) -> int:
+    return int(text[:9] if text[0] == "9" else text[:10])
 
 
 def _possible_orders(readings: Sequence[Readings]) -> list[str]:
@@ -81,6 +91,10 @@ def _readings(text: str) -> Readings:
         text = " ".join(text.split())[:60].encode("ascii", "replace").decode()
     if re.fullmatch(r"[2-7]\d{4}(\.\d+)?", text):  # a spreadsheet's day count, 1954 to 2119
         return {"": _EXCEL_DAY_ZERO + dt.timedelta(seconds=round(float(text) * 86400))}
+    if _UNIX.fullmatch(text):
+        return {"": dt.datetime(1970, 1, 1) + dt.timedelta(seconds=_unix_seconds(text))}
+    if stamp := _COMPACT.fullmatch(text):
+        text = f"{stamp[1]} {stamp[2]}:{stamp[3]}:{stamp[4] or '00'}"
     clock = [0, 0, 0]
     if time := _TIME.search(text):
         text, clock = text[: time.start()], [int(part or 0) for part in time.groups()[:3]]

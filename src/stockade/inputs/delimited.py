@@ -15,14 +15,16 @@ import numpy as np
 
 from stockade.inputs.grid import HEAD_ROWS, Grid, check_size
 from stockade.inputs.headers import Wanted
-from stockade.inputs.numbers import MOST_FLAWS
 from stockade.inputs.text import decode_file
 from stockade.schema.arrays import Ints
 from stockade.schema.errors import Fault, InputError
 
 _CHUNK = 500  # rows at a time: few enough to stay in the cache and out of the collector's way
+_MOST_CHARACTERS = 50_000_000  # in a cell, which may be the WKT of a coast
+_MOST_FAULTS = 200
 _MOST_SHARED = 100_000
 _THOUSANDS = re.compile(r"(?:^|\0)[-$\u20ac\xa3]?[1-9]\d{0,2}\0\d{3}(?:\.\d+)? *(?:\0|$)")
+_NUMBER = re.compile(r" *[-+]?[\d.,]+ *")
 _QUOTE = 'Close the quote, or write a quote that is part of the text twice: "".'
 
 
@@ -30,6 +32,7 @@ def open_delimited(path: Path, wanted: Wanted) -> Grid:
     """Find the delimiter and the header."""
     text, guess = decode_file(path, wanted.options.encoding)
     check_size(text.count("\n"))
+    csv.field_size_limit(max(csv.field_size_limit(), _MOST_CHARACTERS))
     delimiter: str = wanted.options.delimiter or ""
     if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):  # Excel's own hint
         delimiter = delimiter or (declared[1] if declared[1] in ",;\t|:" else "")
@@ -53,6 +56,8 @@ def open_delimited(path: Path, wanted: Wanted) -> Grid:
         delimiter=delimiter,
         guessed_encoding=guess,
         escaped=True,
+        form=f"text parted by {delimiter!r}, "
+        + (f"header in row {start}" if start else "no header"),
     )
 
 
@@ -112,9 +117,19 @@ def _refuse_swallowed_rows(chunk: list[list[str]], number: int, delimiter: str) 
     """Two stray quotes, such as ditto marks, would make one cell of the rows between them."""
     for offset, row in enumerate(chunk):
         for lines in (cell.split("\n")[1:] for cell in row if "\n" in cell and len(row) > 2):
-            if all(line.count(delimiter) == len(row) - 1 for line in lines):
+            if all(_resembles(line.split(delimiter), row) for line in lines):
                 message = "A quote in this row runs on over the next rows."
                 raise InputError(Fault(message, _QUOTE, row=number + offset))
+
+
+def _resembles(cells: list[str], row: list[str]) -> bool:
+    """Whether a line of a cell is shaped like its row, and not like prose, which has spaces."""
+    if len(cells) != len(row):
+        return False
+    numbers = [cell for cell, own in zip(cells, row, strict=True) if _NUMBER.fullmatch(own)]
+    if any(map(str.strip, numbers)):
+        return 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in numbers) >= len(numbers)
+    return not all(cell.startswith(" ") for cell in cells[1:])
 
 
 def _overlong(chunk: list[list[str]], width: int, named: int) -> list[int]:
@@ -152,7 +167,7 @@ def _take(
     numbers, faults = [np.empty(0, np.int64)], list[Fault]()
     for first, chunk in _chunks(text, delimiter, start):
         if set(map(len, chunk)) != {width}:
-            for offset in _overlong(chunk, width, named)[: MOST_FLAWS - len(faults)]:
+            for offset in _overlong(chunk, width, named)[: _MOST_FAULTS - len(faults)]:
                 message = f"This row has {len(chunk[offset])} cells, and the header has {width}."
                 remedy = f"Put quotes around any number or name with '{delimiter}' in it."
                 faults.append(Fault(message, remedy, row=first + offset))
@@ -161,7 +176,7 @@ def _take(
         if delimiter == "," and used < width and not faults:
             message = "This row has a cell under a blank header, and a comma may have cut a number."
             remedy = "Put quotes around any number with ',' in it, or give that column a header."
-            spilled = _spilled(chunk, used)[:MOST_FLAWS]
+            spilled = _spilled(chunk, used)[:_MOST_FAULTS]
             faults += [Fault(message, remedy, row=first + offset) for offset in spilled]
         filled = list(map(bool, map(str.strip, map("".join, chunk))))
         numbers.append(first + np.flatnonzero(filled))

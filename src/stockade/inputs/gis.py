@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stockade.inputs.grid import Grid, check_size, from_columns
-from stockade.inputs.text import decode_unmarked
+from stockade.inputs.text import decode_file, decode_unmarked
 from stockade.schema.arrays import Floats
-from stockade.schema.errors import Fault, InputError, suggest
+from stockade.schema.errors import Fault, Fix, InputError, suggest
 from stockade.schema.mapping import Options
-
-if TYPE_CHECKING:
-    from stockade.inputs.table import Table
 
 GIS_FILES = {".gpkg": b"SQLite", ".shp": b"\0\0\x27\x0a", ".fgb": b"fgb"}  # and how each starts
 _EXPORT = "Export it again as GeoPackage or GeoJSON; a shapefile needs its .shx and .dbf."
+_WKT = re.compile(
+    r"(?i)\s*(?:srid=\d+;)?(?:multi|point|linestring|polygon|geometrycollection)[a-z ]*\("
+)
+_SRID = re.compile(r"(?i)\s*srid=(\d+);")
+HAIR = 1e-5  # degrees by which rounding may carry a point off the globe
 _SIDECARS = (".shx", ".dbf", ".prj", ".cpg", ".gpkg-wal", ".gpkg-shm")
 
 
@@ -37,7 +40,8 @@ def open_gis(path: Path, options: Options, key: str) -> Grid:
         raise InputError(Fault(message, "Rename the file or its folder."))
     try:
         with warnings.catch_warnings(action="ignore"):
-            layer = _choose_layer([str(name) for name, _ in list_layers(path)], options, key)
+            layers = [str(name) for name, _ in list_layers(path)]
+            layer = _choose_layer(layers, options, key)
             info = read_info(path, layer=layer)
             check_size(info["features"])
             meta, ids, shapes, columns = raw.read(
@@ -69,6 +73,8 @@ def open_gis(path: Path, options: Options, key: str) -> Grid:
         geometries=geometries,
         crs=meta["crs"],
         guessed_encoding=guess,
+        form=f"layer '{layer}'",
+        sheets=layers,
     )
 
 
@@ -99,49 +105,114 @@ def _choose_layer(names: list[str], options: Options, key: str) -> str | None:
         raise InputError(Fault(f"There is no layer '{asked}'.", suggest(asked, names)))
     if len(names) > 1:
         message = f"The file has several layers: {', '.join(names)}."
-        raise InputError(Fault(message, f'Choose in the mapping, as in layer = "{names[0]}".'))
+        remedy = f'Choose in the mapping, as in layer = "{names[0]}".'
+        fixes = tuple(Fix(f"Read the layer {name}", {".layer": name}) for name in names)
+        raise InputError(Fault(message, remedy, fixes=fixes))
     return names[0] if names else None
 
 
+def open_wkt(path: Path, encoding: str | None) -> Grid | None:
+    """A file of bare WKT, with each geometry starting a line. None if it is a table instead."""
+    text = decode_file(path, encoding)[0].strip()
+    if not _WKT.match(text):
+        return None
+    texts = [""]
+    depth = 0
+    for line in text.split("\n"):
+        if not depth and ")" in texts[-1] and line.strip():
+            texts.append("")
+        texts[-1] += f"{line} "
+        depth += line.count("(") - line.count(")")
+    geometries = parse_geometries(texts)
+    for row in (row for row, shape in enumerate(geometries, 1) if shape is None):
+        raise InputError(Fault("This is not valid WKT.", "Export it again.", row=row))
+    where: dict[str, Any] = {"name": path.name, "files": (path,), "crs": stated_crs(texts)}
+    return from_columns([], [], len(texts), geometries=geometries, **where)
+
+
 def parse_geometries(cells: Any) -> NDArray[Any]:
-    """Shapely geometry from cells that hold it, or its WKT; None where they hold neither."""
+    """Shapely geometry from cells that hold it, its WKT or its WKB in hex; else None."""
     import shapely
 
     texts = np.array([cell if isinstance(cell, str) else None for cell in cells], object)
     with warnings.catch_warnings(action="ignore"):
         geometries = np.asarray(shapely.from_wkt(texts, on_invalid="ignore"))
-    for index, cell in enumerate(cells):
-        if isinstance(cell, shapely.Geometry):
-            geometries[index] = cell
+        for index in np.flatnonzero(shapely.is_missing(geometries)):
+            if isinstance(cell := cells[index], shapely.Geometry):
+                geometries[index] = cell
+            elif isinstance(cell, str) and (srid := _SRID.match(cell)):  # as PostGIS writes it
+                geometries[index] = shapely.from_wkt(cell[srid.end() :], on_invalid="ignore")
+            elif isinstance(cell, str) and re.fullmatch("0[01][0-9A-Fa-f]{40,}", cell):
+                geometries[index] = shapely.from_wkb(cell, on_invalid="ignore")
     return geometries
 
 
-def to_lonlat(points: Floats, crs: Any, table: Table | None = None) -> tuple[Floats, bool]:
-    """Points in lon/lat and True; or as they are and False, if they are on no map of the Earth."""
-    if crs is None:
-        sizes = np.abs(points)
-        swapped = (sizes[:, 1] > 90).all() and (sizes <= (90, 180)).all()  # the caller refuses it
-        return points, bool(swapped or not (sizes > (180, 90)).any())
-    if str(crs).lower() == "planar":
-        return points, False
-    if str(crs).upper() in ("EPSG:4326", "OGC:CRS84"):
-        return points, True
-    from pyproj import CRS, Transformer
+def stated_crs(cells: Any) -> str | None:
+    """The coordinate system that a column of PostGIS's WKT or WKB names."""
+    import shapely
+
+    first = next((cell for cell in cells if isinstance(cell, str) and cell), "")
+    srid = _SRID.match(first)
+    code = int(srid[1]) if srid else shapely.get_srid(parse_geometries([first])[0])
+    return f"EPSG:{code}" if code > 0 else None
+
+
+class Located(NamedTuple):
+    """Points in lon/lat, or on a plane. `unit` is the metres in one of the file's own units."""
+
+    points: Floats
+    lonlat: bool
+    name: str = ""  # of the coordinate system, if one is stated
+    unit: float = 1.0
+
+
+def is_degrees(crs: Any) -> bool:
+    return _is_wgs84(crs) or (str(crs).lower() != "planar" and _system(crs).is_geographic)
+
+
+def _is_wgs84(crs: Any) -> bool:
+    return str(crs).upper().endswith(("EPSG:4326", "EPSG::4326", ":CRS84"))
+
+
+def _system(crs: Any) -> Any:
+    from pyproj import CRS
     from pyproj.exceptions import ProjError
 
     try:
         with warnings.catch_warnings(action="ignore"):
-            system = CRS.from_user_input(crs)
-            if system.is_engineering:
-                return points, False
-            if system.name.startswith("Undefined"):  # how GeoPackage says it has none
-                return to_lonlat(points, None)
-            transformer = Transformer.from_crs(system, "EPSG:4326", always_xy=True)
-            return np.column_stack(transformer.transform(points[:, 0], points[:, 1])), True
+            return CRS.from_user_input(crs)
     except (ProjError, ValueError):
-        message = f"The coordinate system '{str(crs)[:60]}' is not known."
-        remedy = 'Name it by its code, as in crs = "EPSG:32610".'
-        fault = (
-            Fault(message, remedy) if table is None else table.fault(None, None, message, remedy)
-        )
-        raise InputError(fault) from None
+        raise _unknown(crs) from None
+
+
+def _unknown(crs: Any) -> InputError:
+    message = f"The coordinate system '{str(crs)[:60]}' is not known."
+    return InputError(Fault(message, 'Name it by its code, as in crs = "EPSG:32610".'))
+
+
+def locate(points: Floats, crs: Any) -> Located:
+    """Points in lon/lat; or, if they are on no map of the Earth, on a plane and in metres."""
+    if crs is None:
+        sizes = np.abs(points)
+        swapped = (sizes[:, 1] > 90 + HAIR).all() and (sizes <= (90, 180)).all()  # it is refused
+        return Located(points, bool(swapped or not (sizes - HAIR > (180, 90)).any()))
+    if str(crs).lower() == "planar":
+        return Located(points, False, "planar")
+    if _is_wgs84(crs):
+        return Located(points, True, "WGS 84")
+    from pyproj import Transformer
+    from pyproj.exceptions import ProjError
+
+    system = _system(crs)
+    if system.is_engineering:
+        unit = float(system.axis_info[0].unit_conversion_factor) if system.axis_info else 1.0
+        return Located(points * unit, False, system.name, unit)
+    if system.name.startswith("Undefined"):  # how GeoPackage says it has none
+        return locate(points, None)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            transformer = Transformer.from_crs(system, "EPSG:4326", always_xy=True)
+            moved = np.column_stack(transformer.transform(points[:, 0], points[:, 1]))
+    except (ProjError, ValueError):
+        raise _unknown(crs) from None
+    return Located(np.where(np.isnan(points), np.nan, moved), True, system.name)

@@ -12,13 +12,29 @@ from typing import Any
 from stockade.inputs.cells import as_text
 from stockade.inputs.source import Picks
 from stockade.schema.columns import Column, Schema
-from stockade.schema.errors import Fault, InputError, suggest
+from stockade.schema.errors import Fault, Fix, InputError, suggest
 from stockade.schema.mapping import Options, Pick
+
+# Words that often stand in the header of one of our columns, the likeliest first.
+_CLUES = {
+    "id": ("name", "id", "code", "objectid", "fid", "geoid", "label", "index"),
+    "weight": ("weight", "population", "pop", "demand", "people", "persons", "residents"),
+    "cost": ("cost", "price"),
+    "length": ("length", "len", "distance", "minutes", "time"),
+    "from": ("from", "start", "init", "origin"),
+    "to": ("to", "end", "term", "destination"),
+}
 
 
 def tidy(header: str) -> str:
     """A header without letter case, padding, or the difference between space, dash and _."""
-    return re.sub(r"[\s_\-\u200b\ufeff]+", "", unicodedata.normalize("NFKC", header).casefold())
+    plain = re.sub(r"^# +", "", unicodedata.normalize("NFKC", header).casefold())  # as a comment
+    return re.sub(r"[\s_\-\u200b\ufeff]+", "", plain)
+
+
+def words_of(header: str) -> list[str]:
+    """`TotalPop_2020` is total, pop and 2020."""
+    return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", header[:200])]
 
 
 @dataclass(frozen=True)
@@ -32,7 +48,8 @@ class Wanted:
     def score(self, row: Sequence[Any]) -> int:
         """How many of them this row names."""
         cells = {tidy(cell) for cell in map(as_text, row[:1000])}
-        return sum(
+        mapped = filter(None, (self.options.position, self.options.geometry))
+        return sum(tidy(name) in cells for name in mapped) + sum(
             any(tidy(name) in cells for name in self._names(column))
             for column in self.schema.readable.values()
         )
@@ -123,15 +140,28 @@ def _twice(header: str, hits: Sequence[int], name: str) -> Fault:
     return Fault(message, remedy, column=header)
 
 
-def missing_column(name: str, headers: Sequence[str], key: str, file: str) -> Fault:
+def likely_headers(column: Column, headers: Sequence[str]) -> list[str]:
+    """The headers that may well mean this column, best first. The user decides."""
+    by_lower = {header.lower(): header for header in headers if header}
+    near = [by_lower[one] for one in get_close_matches(column.name, by_lower, cutoff=0.75)]
+    clues = _CLUES.get(column.name, column.names)
+    clued = [header for clue in clues for header in headers if clue in words_of(header)]
+    return list(dict.fromkeys(near + clued))
+
+
+def missing_column(
+    column: Column, headers: Sequence[str], unused: Sequence[str], key: str, file: str
+) -> Fault:
     """The fault of a column that the table must have."""
+    name, likely = column.name, likely_headers(column, unused)[:3]
     named = [header[:40] for header in headers if header]
-    near = re.fullmatch(r"Did you mean '(.*)'\?", suggest(name, named))
-    theirs = near[1] if near else "their column"
-    has = (
-        f"It has: {', '.join(named[:25])}{' and more' if len(named) > 25 else ''}. "
-        if named
-        else ""
-    )
+    more = " and more" if len(named) > 25 else ""
+    has = f"It has: {', '.join(named[:25])}{more}. " if named else ""
+    theirs = likely[0] if likely else "their column"
     mapping = f', or map it: {key} = {{ file = "{file}", {name} = "{theirs}" }}' if file else ""
-    return Fault(f"The table has no column '{name}'.", f"{has}Add the column{mapping}.")
+    remedy = f"{has}Add the column{mapping}."
+    fixes = [Fix(f"Read {header} as {name}", {f".{name}": header}) for header in likely]
+    if name == "weight":
+        remedy += " If all rows count alike, map weight = { value = 1 }."
+        fixes.append(Fix("Count all rows alike", {".weight": {"value": 1}}))
+    return Fault(f"The table has no column '{name}'.", remedy, fixes=tuple(fixes))

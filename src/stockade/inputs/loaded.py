@@ -7,7 +7,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, is_dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic_core import core_schema
@@ -18,16 +18,27 @@ from stockade.schema.errors import Fault, InputError, suggest
 MOST_BYTES = 2_000_000_000
 
 
+class Origin(NamedTuple):
+    """What a value was read from, and for which model, key and other keys."""
+
+    source: Any
+    folder: Path
+    purpose: bytes
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Loaded:
     """The base of a file-backed value. Subclass it as `@dataclass(frozen=True, eq=False)`.
 
     Its arrays become read-only. Its fields, but for those with `compare=False`, make the
     fingerprint. `source` names it in messages; `files` are the absolute paths that were read.
+    `warnings` say what was in doubt, and reach the result.
     """
 
     source: str = field(default="", compare=False)
     files: tuple[Path, ...] = field(default=(), compare=False)
+    warnings: tuple[Fault, ...] = field(default=(), compare=False, repr=False)
+    origin: Origin | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -47,6 +58,11 @@ class Loaded:
     def summary(self) -> dict[str, Any]:
         """What a saved result says of this value: JSON, with no path of this machine."""
         return {"file": self.files[0].name} if self.files else {}
+
+    def describe(self) -> dict[str, str]:
+        """How it was read, as labelled lines for `stockade check`."""
+        facts = {name.capitalize(): str(fact) for name, fact in self.summary().items()}
+        return facts | {"File": self.source if self.files else "None: given in place"}
 
 
 def find_file(name: object, *, key: str | None = None, folder: Path | None = None) -> Path:

@@ -13,7 +13,7 @@ import numpy as np
 from stockade.schema.arrays import Floats
 
 Flaw = tuple[int, str, str]  # a cell's index, what is wrong, and the remedy
-MOST_FLAWS = 200
+MOST_FLAWS = 20_000  # for a column: enough to tell which rows of a register are sound
 MISSING = frozenset(("", "na", "n/a", "nan", "nat", "null", "none", "-", "--", "\u2013", "\u2014"))
 
 SHEET_ERRORS = frozenset(

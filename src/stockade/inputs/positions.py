@@ -2,34 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stockade.inputs.gis import to_lonlat
-from stockade.inputs.table import MOST_FAULTS, Table
+from stockade.inputs.gis import HAIR, Located, is_degrees, locate
+from stockade.inputs.globe import middles
+from stockade.inputs.table import MOST_FAULTS, Note, Table
 from stockade.schema.arrays import Floats
-from stockade.schema.errors import Fault, InputError
+from stockade.schema.errors import Fix, InputError
 
-PAIRS = (("lon", "lat"), ("x", "y"))
-
-
-def choose_axes(found: Collection[str], mapped: Collection[str], shapes: bool) -> tuple[str, ...]:
-    """The position's columns: a mapped pair, else none beside a geometry, else lon/lat, else x/y.
-
-    A lone lon or lat is still chosen, so that its other half is missed. A lone x may be anything.
-    """
-    for pair in PAIRS:
-        if any(axis in mapped for axis in pair):
-            return pair
-    if shapes:
-        return ()
-    whole = [pair for pair in PAIRS if all(axis in found for axis in pair)]
-    half = [pair for pair in PAIRS[:1] if any(axis in found for axis in pair)]
-    return next(iter(whole + half), ())
+_EARTH_KM = 6371.0
+_OPEN_SEA_KM = 500  # no land is this near to 0, 0
 
 
 def place(
@@ -41,26 +28,38 @@ def place(
 ) -> Table:
     """The table with its positions, which are NaN where a row has none."""
     if axes:
-        points, lonlat = np.column_stack(list(axes.values())).astype(np.float64), "lon" in axes
-        if crs is not None:
-            points, lonlat = _project(points, crs, table)
+        points = np.column_stack(list(axes.values())).astype(np.float64)
+        found = Located(points, "lon" in axes)
+        if crs is not None and _degrees_after_all(found, crs):
+            message = f'These are degrees, and were read so: crs = "{crs}" cannot describe them.'
+            remedy = "Remove crs, or map x and y to the columns that it describes."
+            fix = Fix("Remove crs", {".crs": None})
+            table = replace(table, warnings=(table.fault(None, "lon", message, remedy, (fix,)),))
+        elif crs is not None:
+            found = locate(points, crs)
     elif geometries is not None:
-        points, lonlat = _project(_points(geometries, table), crs, table)
+        found = locate(_points(geometries, table, crs), crs)
     else:
-        return table
-    if west_positive:
-        points[:, 0] *= -1
+        empty = not len(table) and table.schema.position == "required"
+        return replace(table, positions=np.empty((0, 2))) if empty else table
+    points = found.points * (-1 if west_positive else 1, 1)
+    if found.lonlat:
+        if table.schema.unplaced != "refuse":  # how AIS says "not available"
+            points[(np.abs(points) == (181, 91)).any(axis=1)] = np.nan
+        inside = np.clip(points, (-180, -90), (180, 90))
+        points = np.where(np.abs(points - inside) <= HAIR, inside, points)
     if np.isnan(points).all() and table.schema.position == "optional" and len(table):
         return table
-    return replace(table, positions=points, lonlat=lonlat)
+    return replace(table, positions=points, lonlat=found.lonlat, crs=found.name, unit=found.unit)
 
 
-def _project(points: Floats, crs: Any, table: Table) -> tuple[Floats, bool]:
-    moved, lonlat = to_lonlat(points, crs, table)
-    return np.where(np.isnan(points), np.nan, moved), lonlat
+def _degrees_after_all(found: Located, crs: Any) -> bool:
+    """Whether lon and lat are what they say, beside a `crs` that is meant for other columns."""
+    fit = found.lonlat and len(found.points) and not (np.abs(found.points) > (180, 90)).any()
+    return bool(fit) and not is_degrees(crs) and locate(found.points[:0], crs).lonlat
 
 
-def _points(geometries: NDArray[Any], table: Table) -> Floats:
+def _points(geometries: NDArray[Any], table: Table, crs: Any) -> Floats:
     """A point's own place, and the middle of an area."""
     import shapely
 
@@ -70,32 +69,37 @@ def _points(geometries: NDArray[Any], table: Table) -> Floats:
         message, remedy = "This shape has no one position.", "Give a point or a polygon."
         raise InputError(*(table.fault(i, None, message, remedy) for i in others[:MOST_FAULTS]))
     points = np.full((len(geometries), 2), np.nan)
-    middles, rows = shapely.get_coordinates(shapely.centroid(geometries), return_index=True)
-    points[rows] = middles
+    degrees = (kinds >= 3).any() and crs is not None and is_degrees(crs)
+    centres = middles(geometries) if degrees else shapely.centroid(geometries)
+    found, rows = shapely.get_coordinates(centres, return_index=True)
+    points[rows] = found
     return points
 
 
-def position_faults(table: Table) -> list[Fault]:
-    """Positions that are missing, or off the Earth."""
-    if (points := table.positions) is None:
+def separation(points: Floats, others: Floats, lonlat: bool) -> Floats:
+    """How far apart positions are, to judge them by: in km for lon/lat, else in their own unit."""
+    with np.errstate(invalid="ignore"):
+        east, north = (points - others).T
+        if not lonlat:
+            return np.asarray(np.hypot(east, north))
+        across = np.cos(np.radians(points[..., 1])) * np.cos(np.radians(others[..., 1]))
+        share = np.sin(np.radians(north) / 2) ** 2 + across * np.sin(np.radians(east) / 2) ** 2
+        return np.asarray(2 * _EARTH_KM * np.arcsin(np.sqrt(np.clip(share, 0, 1))))
+
+
+def null_island_notes(table: Table) -> list[Note]:
+    """A geocoder that fails writes 0, 0, which is a place like any other only among its like."""
+    if (points := table.positions) is None or not (zero := ~points.any(axis=1)).any():
         return []
-    faults = []
-    if table.schema.unplaced != "keep":
-        remedy = "Fill it in, or add skip_unplaced = true to the table's mapping."
-        for index in np.flatnonzero(np.isnan(points).any(axis=1))[:MOST_FAULTS]:
-            axis = table.axes[int(not np.isnan(points[index, 0]))]
-            faults.append(table.fault(index, axis, "This row has no position.", remedy))
-    if not table.lonlat:
-        return faults
-    beyond = np.abs(points) > (180, 90)
-    if beyond[:, 1].any() and not (np.abs(points) > (90, 360)).any():
-        message = "A lat must be from -90 to 90: lon and lat look swapped."
-        remedy = "Exchange the two headers, or map each to the other's column."
-        return [*faults, table.fault(beyond[:, 1].argmax(), "lat", message, remedy)]
-    remedy = 'Correct it; or, for projected coordinates, add crs = "EPSG:..." or name them x and y.'
-    for index, side in np.argwhere(beyond)[:MOST_FAULTS]:
-        message = ("A lon must be from -180 to 180.", "A lat must be from -90 to 90.")[side]
-        wraps = side == 0 and 180 < points[index, 0] <= 360
-        advice = "If it counts east from 0 to 360, subtract 360." if wraps else remedy
-        faults.append(table.fault(index, table.axes[side], message, advice))
-    return faults
+    others = points[~zero & np.isfinite(points).all(axis=1)]
+    if not len(others):
+        return []
+    nearest = separation(others, np.zeros(2), table.lonlat).min()
+    if table.lonlat:
+        alone = nearest > _OPEN_SEA_KM or table.schema.unplaced == "skip"
+    else:
+        alone = len(others) > 1 and nearest > max(10_000, 5 * np.ptp(others, axis=0).max())
+    message = "This row is at 0, 0, as a failed geocode would be."
+    remedy = "Correct its position, or remove the row."
+    rows = np.flatnonzero(zero)[: 10 * MOST_FAULTS].tolist() if alone else []
+    return [Note(i, table.axes[0], table.fault(i, table.label, message, remedy)) for i in rows]

@@ -6,17 +6,16 @@ import datetime as dt
 import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
 from pydantic import PrivateAttr, field_validator
 
-from stockade.inputs.changes import apply_changes, edit_cells
+from stockade.inputs.changes import apply_changes
 from stockade.inputs.loaded import Loaded, digest
-from stockade.inputs.reading import read_table
-from stockade.inputs.table import Table
-from stockade.schema.columns import FromFile
+from stockade.inputs.loading import align_ids, load_files, mixed_units, with_crs_fix
+from stockade.inputs.sifting import with_margin_hint
+from stockade.inputs.table import Table, Unused
 from stockade.schema.describe import readers_of
 from stockade.schema.errors import Fault, InputError
 from stockade.schema.keys import Keys, check_keys, key_names
@@ -29,10 +28,12 @@ class Problem(Keys):
 
     A subclass declares `model: Literal["name"] = "name"`, its keys with `key`, and
     checks that span keys in `faults`. Changing one key of a group
-    in `exclusive` drops the others of that group.
+    in `exclusive` drops the others of that group. `references` gives, for each key or
+    `TABLE.COLUMN` that holds ids, where those are defined, so that 7.0 is taken to mean 7.
     """
 
     exclusive: ClassVar[tuple[tuple[str, ...], ...]] = ()
+    references: ClassVar[Mapping[str, tuple[str, ...]]] = {}
 
     model: str = described("Which question is asked.")
     name: str | None = described("The title of the report.", default=None)
@@ -56,6 +57,14 @@ class Problem(Keys):
     def faults(self) -> Iterable[Fault]:
         """Faults that span keys. It runs once each key is valid, and may raise `InputError` too."""
         return ()
+
+    def doubts(self) -> Iterable[Fault]:
+        """Warnings that span keys. It runs on a problem that has no faults."""
+        return ()
+
+    def unused(self) -> Mapping[str, Unused]:
+        """What this scenario never looks at, by the key of a lenient table, which may be faulty."""
+        return {}
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **keys: Any) -> Self:
         """A checked copy with some keys changed. Files already read are not read again.
@@ -91,39 +100,70 @@ def fill(
     keys: Mapping[str, Any],
     scenario: Path | None = None,
     edits: Mapping[str, Any] | None = None,
+    loaded: dict[str, Loaded] | None = None,
 ) -> None:
-    """Read and check the keys of a new problem. `edits` set cells of its tables."""
+    """Read and check the keys of a new problem.
+
+    `edits` set cells of its tables. `loaded` is given each file that could be read, come what may.
+    """
     started = time.perf_counter()
-    keys, faults, failed = dict(keys), list[Fault](), set[str]()
-    for key, how in readers_of(type(problem)).items():
-        if (value := keys.get(key)) is None:
-            keys.pop(key, None)
-            continue
-        read: Callable[..., Loaded]
-        read = how.reader if isinstance(how, FromFile) else partial(read_table, schema=how)
-        try:
-            if isinstance(value, Table) or not isinstance(value, Loaded):
-                value = read(value, key=key, folder=scenario and scenario.parent)
-            keys[key] = edit_cells(value, key, edits or {})
-        except InputError as error:
-            faults += [
-                one if one.file or one.key else replace(one, key=key) for one in error.faults
-            ]
-            failed.add(key)
-    faults = check_keys(problem, keys, failed) + faults
-    if not faults:
+    kind, loaded = type(problem), {} if loaded is None else loaded
+    keys, faults = load_files(kind, keys, scenario.parent if scenario else None, edits or {})
+    keys = align_ids(keys, kind.references)
+    loaded |= {key: one for key, one in keys.items() if isinstance(one, Loaded)}
+    failed = readers_of(kind).keys() & keys.keys() - loaded.keys()
+    if faults := check_keys(problem, keys, failed) + faults:
+        # What is unused cannot be told yet, so only a table's needed columns are judged.
+        faults += _row_faults(loaded, {key: _optional(one) for key, one in loaded.items()})
+    elif not (faults := _row_faults(loaded, problem.unused())):
         try:
             for fault in problem.faults():
-                faults.append(fault)
+                faults.append(with_crs_fix(fault, loaded))
         except InputError as error:
             faults += error.faults
     if faults:
         name = scenario.name if scenario else None
         raise InputError(*dict.fromkeys(replace(one, file=one.file or name) for one in faults))
-    read_files = [path for one in keys.values() if isinstance(one, Loaded) for path in one.files]
+    read_files = [path for one in loaded.values() for path in one.files]
     problem._scenario = scenario
     problem._files = tuple(dict.fromkeys([scenario, *read_files] if scenario else read_files))
     problem._seconds = time.perf_counter() - started
+
+
+def _optional(value: Loaded) -> Unused:
+    columns = value.schema.columns if isinstance(value, Table) else ()
+    return Unused(columns=tuple(column.name for column in columns if not column.required))
+
+
+def _row_faults(loaded: Mapping[str, Loaded], unused: Mapping[str, Unused]) -> list[Fault]:
+    faults: list[Fault] = []
+    for key, table in loaded.items():
+        if isinstance(table, Table) and table.schema.lenient:
+            found = table.faults(unused.get(key, Unused()))
+            faults += with_margin_hint(found, table) if found else []
+    return faults
+
+
+def loaded_values(problem: Problem) -> dict[str, Loaded]:
+    values = {key: getattr(problem, key) for key in readers_of(type(problem))}
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def warnings_in(loaded: Mapping[str, Loaded], unused: Mapping[str, Unused]) -> list[Fault]:
+    """What was in doubt when these files were read."""
+    return [
+        warning.within(key)
+        for key, one in loaded.items()
+        for warning in (
+            one.doubts(unused.get(key, Unused())) if isinstance(one, Table) else one.warnings
+        )
+    ] + mixed_units(loaded)
+
+
+def warnings_of(problem: Problem) -> tuple[Fault, ...]:
+    """What is in doubt about the input, each with its place and remedy."""
+    found = [*warnings_in(loaded_values(problem), problem.unused()), *problem.doubts()]
+    return tuple(dict.fromkeys(found))
 
 
 def _given(value: Any) -> Any:

@@ -2,31 +2,37 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stockade.inputs.cells import as_text, convert, defaults, objects
-from stockade.inputs.gis import parse_geometries
-from stockade.inputs.grid import Grid
-from stockade.inputs.headers import Wanted, missing_column, misspelt_columns, tidy
-from stockade.inputs.numbers import Style, decimal_mark
-from stockade.inputs.opening import Cells, is_matrix, open_grid, take_matrix, take_rows
-from stockade.inputs.positions import choose_axes, place, position_faults
+from stockade.inputs.converting import build_table
+from stockade.inputs.files import names_files
+from stockade.inputs.gathering import GEOMETRY, gather
+from stockade.inputs.gis import parse_geometries, stated_crs
+from stockade.inputs.grid import Grid, check_size
+from stockade.inputs.headers import Wanted, tidy
+from stockade.inputs.joining import join
+from stockade.inputs.opening import open_grids
+from stockade.inputs.positions import place
+from stockade.inputs.sifting import drop_repeats, leave_out, with_margin_hint
 from stockade.inputs.source import TableSource, split_source
-from stockade.inputs.table import Table, first_alike, repeat_faults, unique_groups
-from stockade.inputs.text import unescape_cell
-from stockade.schema.arrays import Bools, Ints
+from stockade.inputs.table import Table
 from stockade.schema.columns import Schema
-from stockade.schema.errors import Fault, InputError
-from stockade.schema.mapping import Options, Pick
+from stockade.schema.errors import InputError
+from stockade.schema.mapping import Options
 
-_Flaw = tuple[int, str, str, str]  # row index, column, message, remedy
-_GEOMETRY = "geometry"
-_TOTALS = ("total", "totals", "total:", "grandtotal", "sum", "summe", "gesamt", "all")
+
+class Part(NamedTuple):
+    """One file's table, with the geometry of its rows, if any, in the coordinates of `crs`."""
+
+    table: Table
+    geometries: NDArray[Any] | None
+    crs: Any
 
 
 def read_table(
@@ -38,195 +44,80 @@ def read_table(
     """
     if isinstance(source, Table) and source.schema == schema and source.key == key:
         return source
-    return read_rows(source, schema, key, folder, False)[0]
+    tables: list[Table] = []
+    for part in read_rows(source, schema, key, folder):
+        tables.append(part.table)
+        check_size(sum(map(len, tables)))
+    table = finish(join(tables), split_source(source, schema, key)[1])[0]
+    return _carried_over(source, table) if isinstance(source, Table) else table
+
+
+def read_parts(
+    source: TableSource, schema: Schema, *, key: str, folder: Path | None = None
+) -> Iterator[Table]:
+    """A table for each file in turn, which may be empty. Nothing is kept of the earlier ones."""
+    options = split_source(source, schema, key)[1]
+    for part in read_rows(source, schema, key, folder):
+        yield finish(part.table, options, may_be_empty=True)[0]
+        del part
 
 
 def read_rows(
-    source: Any, schema: Schema, key: str, folder: Path | None, shapes: bool
-) -> tuple[Table, NDArray[Any] | None, Any]:
-    """The table, and for `shapes` its geometry and CRS."""
+    source: Any, schema: Schema, key: str, folder: Path | None, shapes: bool = False
+) -> Iterator[Part]:
+    """Each file's rows, with the faults of their cells noted and not yet raised."""
     data, options, picks = split_source(source, schema, key)
     wanted, file = Wanted(schema, picks, options), None
+    inline = isinstance(source, list | tuple) and not names_files(source)
     try:
-        grid = open_grid(data, wanted, key, folder)
-        file = grid.name if grid.files else None
-        cells, axes = _gather(grid, wanted, key, shapes, isinstance(source, list | tuple))
-        geometries = None if grid.geometries is None else grid.geometries[cells.rows - 1]
-        if geometries is None and _GEOMETRY in cells.columns and not axes:
-            geometries = parse_geometries(cells.columns[_GEOMETRY])
-        crs = options.crs or (None if axes else grid.crs)
-        table = _build(grid, wanted, key, cells, axes, geometries, crs)
-        if geometries is not None:
-            geometries = geometries[np.isin(cells.rows, table.rows)]
-        return table, geometries, crs
+        for grid in open_grids(data, wanted, key, folder):
+            file = grid.name if grid.files else None
+            part = _read_grid(grid, wanted, key, shapes, inline)
+            del grid  # before the next is opened
+            yield part
+            del part
     except InputError as error:
         where: dict[str, Any] = {"file": file} if file else {"key": key}
         faults = (one if one.file or one.key else replace(one, **where) for one in error.faults)
-        raise InputError(*faults) from None
+        raise InputError(*(fault.within(key) for fault in faults)) from None
 
 
-def _gather(
-    grid: Grid, wanted: Wanted, key: str, shapes: bool, inline: bool
-) -> tuple[Cells, tuple[str, ...]]:
-    """The cells of our columns, and the names of those that hold the position."""
-    schema, picks = wanted.schema, wanted.picks
-    found, faults = wanted.match(grid.headers)
-    if not any(grid.headers) and not len(grid.take([])[1]):
-        return Cells({}, {}, np.empty(0, np.int64)), ()
-    if schema.wide and not faults and is_matrix(found, wanted, grid):
-        return take_matrix(grid, found.get(schema.wide[0], 0), wanted, schema.wide), ()
-    if inline and not schema.plan:
-        faults += misspelt_columns(grid.headers, found, schema)
-    axes: tuple[str, ...] = ()
-    if schema.position != "none":
-        axes = choose_axes(found, picks, grid.geometries is not None)
-    own = {column.name for column in schema.columns}
-    found = {name: index for name, index in found.items() if name in own or name in axes}
-    drawn = [i for i, header in enumerate(grid.headers) if tidy(header) in (_GEOMETRY, "wkt")]
-    if drawn and grid.geometries is None and (shapes or (schema.position != "none" and not axes)):
-        found[_GEOMETRY] = drawn[0]
-    needed = [column.name for column in schema.columns if column.required] + list(axes)
-    file = grid.files[0].name if grid.files else ""
-    for name in needed:
-        if name not in found and name not in picks:
-            faults.append(missing_column(name, grid.headers, key, file))
-    if schema.position == "required" and not axes and not drawn and grid.geometries is None:
-        remedy = missing_column("lon", grid.headers, key, file).remedy
-        faults.append(Fault("The table has no position: lon and lat, or x and y.", remedy))
-    if faults:
-        raise InputError(*faults)
-    taken, rows = take_rows(grid, list(found.values()), wanted.options)
-    columns = dict(zip(found, taken, strict=True))
-    for name, pick in picks.items():
-        if isinstance(pick, Pick) and pick.value is not None:
-            columns[name] = [pick.value] * len(rows)
-    headers = {name: grid.headers[index] or name for name, index in found.items()}
-    return Cells(columns, headers, rows), axes
+def _read_grid(grid: Grid, wanted: Wanted, key: str, shapes: bool, inline: bool) -> Part:
+    options, cells = wanted.options, gather(grid, wanted, key, shapes, inline)
+    geometries = None if grid.geometries is None else grid.geometries[cells.rows - 1]
+    crs = options.crs or (None if cells.axes else grid.crs)
+    drawn = cells.columns.get(GEOMETRY) if shapes or wanted.schema.position != "none" else None
+    if drawn is not None and not cells.axes and (geometries is None or options.geometry):
+        geometries, crs = parse_geometries(drawn), crs or stated_crs(drawn)
+    table, axes = build_table(grid, wanted, key, cells)
+    if wanted.schema.position != "none":
+        table = place(table, axes, geometries, crs, options.west_positive)
+    table = leave_out(table, cells, options)
+    if geometries is not None:
+        geometries = geometries[np.isin(cells.rows, table.rows)]
+    return Part(table, geometries, crs)
 
 
-def _build(
-    grid: Grid,
-    wanted: Wanted,
-    key: str,
-    cells: Cells,
-    axes: tuple[str, ...],
-    geometries: NDArray[Any] | None,
-    crs: Any,
-) -> Table:
-    schema, options = wanted.schema, wanted.options
-    values, flaws = _convert(grid, wanted, cells)
-    table = Table(
-        source=grid.name or key,
-        files=grid.files,
-        columns={
-            one.name: values[one.name] if one.name in values else defaults(one, len(cells.rows))
-            for one in schema.columns
-        },
-        given=frozenset(column.name for column in schema.columns if column.name in values),
-        schema=schema,
-        key=key,
-        rows=cells.rows,
-        headers=cells.headers,
-        from_matrix=cells.from_matrix,
-    )
-    if schema.position != "none":
-        table = place(table, {a: values[a] for a in axes}, geometries, crs, options.west_positive)
-        if table.positions is None and not len(table) and schema.position == "required":
-            table = replace(table, positions=np.empty((0, 2)))
-    return _sift(table, cells, flaws, axes, options)
+def finish(table: Table, options: Options, may_be_empty: bool = False) -> tuple[Table, Any]:
+    """The table without its repeats, if so asked, and which rows stay. Its faults are raised."""
+    table, kept = drop_repeats(table) if options.skip_repeats else (table, slice(None))
+    if not table.schema.lenient and (faults := table.faults()):
+        raise InputError(*with_margin_hint(faults, table))
+    if not len(table) and not table.schema.empty and not may_be_empty:
+        message = f"The table has no rows{' with a position' if table.skipped else ''}."
+        raise InputError(table.fault(None, None, message, "Add at least one, below the header."))
+    return table, kept
 
 
-def _sift(
-    table: Table, cells: Cells, flaws: list[_Flaw], axes: tuple[str, ...], options: Options
-) -> Table:
-    """Leave out the rows that are to be skipped, and raise the faults of the rest."""
-    schema, keep = table.schema, _placed(table, options.skip_unplaced)
-    faults = [
-        replace(
-            table.fault(index, name, message, remedy),
-            value=as_text(cells.columns[name][index])[:80] or None,
-        )
-        for index, name, message, remedy in flaws
-        if keep[index] or (name in axes and not options.skip_unplaced)
+def _carried_over(old: Table, table: Table) -> Table:
+    """A table that was read for another key has only the columns which that key takes."""
+    unread = {tidy(header): header for header in old.unread}
+    message = f"This table was read as '{old.key}', which left this column out."
+    lost = [
+        table.fault(None, unread[tidy(name)], message, f"Give '{table.key}' the file itself.")
+        for column in table.schema.columns
+        for name in column.names
+        if not table.has(column.name) and tidy(name) in unread
     ]
-    table = replace(_only(table, keep), skipped=int((~keep).sum()))
-    for group in unique_groups(schema) if options.skip_repeats else ():
-        table = _only(table, first_alike(table, group) == np.arange(len(table)))
-    flawed = {fault.row for fault in faults}
-    faults += [
-        one for one in repeat_faults(table) + position_faults(table) if one.row not in flawed
-    ]
-    if not len(table) and not schema.empty and not faults:
-        why = " with a position" if table.skipped else ""
-        faults.append(Fault(f"The table has no rows{why}.", "Add at least one, below the header."))
-    if faults:
-        faults = _with_margin_hint(faults, cells.rows) if table.files else faults
-        raise InputError(*sorted(faults, key=lambda fault: fault.row or 0))
-    _refuse_total(table)
-    return table
-
-
-def _with_margin_hint(faults: list[Fault], rows: Ints) -> list[Fault]:
-    """Faults in just the first or last row are often a line of units or a footnote."""
-    if len(rows) < 3 or not {fault.row for fault in faults} <= {rows[0], rows[-1]}:
-        return faults
-    *others, last = faults
-    bound = f"first_row = {rows[1]}" if last.row == rows[0] else f"last_row = {rows[-2]}"
-    if not last.message.startswith(("A value is needed", "This is not a number")):
-        return faults
-    return [*others, replace(last, remedy=f"{last.remedy} If it is not data, map {bound}.")]
-
-
-def _refuse_total(table: Table) -> None:
-    """A closing row of sums would count everything twice."""
-    if len(table) < 3 or not table.has("id") or tidy(str(table["id"][-1])) not in _TOTALS:
-        return
-    sums = [table[one.name] for one in table.schema.columns if one.kind in ("number", "integer")]
-    if any(cells[-1] > 0 and np.isclose(cells[:-1].sum(), cells[-1], rtol=1e-3) for cells in sums):
-        remedy = f"Remove it, or map last_row = {table.rows[-2]}."
-        raise InputError(table.fault(-1, "id", "This row is the sum of the others.", remedy))
-
-
-def _convert(
-    grid: Grid, wanted: Wanted, cells: Cells
-) -> tuple[dict[str, NDArray[Any]], list[_Flaw]]:
-    """Each column's values, and what is wrong with its cells."""
-    options = wanted.options
-    columns = [one for name, one in wanted.schema.readable.items() if name in cells.columns]
-    numeric = [cells.columns[one.name] for one in columns if one.kind in ("number", "integer")]
-    seen = frozenset(filter(None, (decimal_mark(column[:10_000]) for column in numeric)))
-    style = Style(options.decimal, options.date_order, seen, grid.delimiter)
-    values, flaws = {}, []
-    for column in columns:
-        array, found = convert(cells.columns[column.name], column, style)
-        if column.kind in ("id", "text") and wanted.schema.plan and grid.escaped:
-            array = objects(map(unescape_cell, array))
-        if column.kind in ("id", "text") and (page := grid.guessed_encoding):
-            message = f"The file is not UTF-8, and its code page can only be guessed, as {page}."
-            remedy = (
-                f'If this value looks right, add encoding = "{page}" to the table\'s mapping. '
-                'If not, save it as UTF-8, or name its code page: Western European is "cp1252".'
-            )
-            found += [(i, message, remedy) for i, one in enumerate(array) if not one.isascii()][:1]
-        values[column.name] = array
-        flaws += [(index, column.name, message, remedy) for index, message, remedy in found]
-    return values, flaws
-
-
-def _placed(table: Table, asked: bool) -> Bools:
-    """The rows to keep: all, unless those without a position are skipped."""
-    if table.positions is None or not (asked or table.schema.unplaced == "skip"):
-        return np.ones(len(table), bool)
-    unknown = (table.positions == (181, 91)).any(axis=1)  # how AIS says "not available"
-    return np.asarray(~np.isnan(table.positions).any(axis=1) & ~(unknown & table.lonlat))
-
-
-def _only(table: Table, keep: Bools) -> Table:
-    if keep.all():
-        return table
-    return replace(
-        table,
-        columns={name: values[keep] for name, values in table.columns.items()},
-        positions=None if table.positions is None else table.positions[keep],
-        rows=table.rows[keep],
-    )
+    warnings = dict.fromkeys((*table.warnings, *old.warnings, *lost))
+    return replace(table, warnings=tuple(warnings), crs=old.crs, unit=old.unit, unread=old.unread)

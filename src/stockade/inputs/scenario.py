@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Any, get_args
 
 from stockade.inputs.changes import apply_changes
-from stockade.inputs.loaded import find_file
+from stockade.inputs.loaded import Loaded, find_file
 from stockade.inputs.problem import Problem, fill, format_fault
 from stockade.inputs.source import OPTIONS
 from stockade.inputs.text import decode_file
 from stockade.schema.columns import Schema
-from stockade.schema.describe import readers_of
+from stockade.schema.describe import readers_of, schema_of
 from stockade.schema.errors import Fault, InputError
 from stockade.schema.keys import Keys, key_names
 from stockade.schema.version import FORMAT
@@ -73,11 +73,13 @@ def load_problem(
     path: str | os.PathLike[str],
     find_problem_class: Callable[[str, str], type[Problem]],
     changes: Mapping[str, Any] | None = None,
+    loaded: dict[str, Loaded] | None = None,
 ) -> Problem:
     """Read a scenario and all its files. `changes`, by dotted key, apply before any check.
 
     `find_problem_class` takes the model's name and the scenario's. In `TABLE.COLUMN`, text names
     the user's column and any other value fills every row; `TABLE.ROW_ID.COLUMN` sets one cell.
+    `loaded` is given each file that could be read, even if the scenario has faults.
     """
     keys, file = read_scenario(path)
     changes = changes or {}
@@ -96,7 +98,7 @@ def load_problem(
         faults = [replace(fault, file=fault.file or file.name) for fault in error.faults]
         raise InputError(*faults) from None
     problem = kind.__new__(kind)
-    fill(problem, keys, file, edits)
+    fill(problem, keys, file, edits, loaded)
     return problem
 
 
@@ -112,7 +114,7 @@ def _stray_keys(keys: Mapping[str, Any], kind: type[Problem]) -> list[Fault]:
         if isinstance(value, list) and len(value) > 1 and isinstance(value[0], dict):
             own |= value[0].keys()  # a column that every row has
         if (reader := readers.get(head)) is not None:
-            own |= {*OPTIONS, *(reader.readable if isinstance(reader, Schema) else ())}
+            own |= {*OPTIONS, *(schema_of(reader) or Schema()).readable}
         for key in group.keys() & names.keys() - keys.keys() - own:
             message = f"This key stands below [{head}], so TOML makes it a part of '{head}'."
             faults.append(Fault(message, "Move it above the first [header].", key=key))

@@ -1,9 +1,9 @@
-"""Polygons, from a GIS file, a GeoDataFrame or Shapely."""
+"""Polygons and other shapes, from a GIS file, a GeoDataFrame or Shapely."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,26 +11,34 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from stockade.inputs.gis import HAIR, Located, locate
+from stockade.inputs.globe import on_the_map, unwrapped
+from stockade.inputs.joining import join
 from stockade.inputs.loaded import Loaded
-from stockade.inputs.reading import read_rows
-from stockade.inputs.table import MOST_FAULTS, Table
+from stockade.inputs.reading import Part, finish, read_rows
+from stockade.inputs.source import split_source
+from stockade.inputs.table import MOST_FAULTS, Table, space_words
 from stockade.schema.columns import FromFile, Schema
 from stockade.schema.errors import Fault, InputError
 from stockade.schema.mapping import Options
 
+_WIDEST_SURE = 90  # degrees: a wider polygon across the date line may be meant the long way
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Shapes(Loaded):
-    """Valid Shapely polygons or multipolygons, with a row of `table` for each.
+    """Shapely geometry, with a row of `table` for each.
 
-    With a CRS they are in lon/lat. Without one they are lon/lat if they fit, else planar;
-    `has_crs` tells a model when `lonlat` is only that guess.
+    With a CRS they are in lon/lat, or in metres if it is a local one. Without one they are lon/lat
+    if they fit, else planar; `has_crs` tells a model when `lonlat` is only that guess.
     """
 
     geometries: NDArray[Any]
     lonlat: bool
     has_crs: bool
     table: Table
+    crs: str = field(default="", compare=False)  # the name of the one stated, if any
+    unit: float = field(default=1.0, compare=False)  # what x and y were multiplied by, for metres
 
     def __len__(self) -> int:
         return len(self.geometries)
@@ -38,56 +46,119 @@ class Shapes(Loaded):
     def summary(self) -> dict[str, Any]:
         return {**super().summary(), "shapes": len(self)}
 
+    def describe(self) -> dict[str, str]:
+        return self.table.describe() | {"Positions": space_words(self)}
 
-def shapes_key(schema: Schema | None = None) -> FromFile:
+
+def shapes_key(schema: Schema | None = None, *, globe: bool = False) -> FromFile:
     """Declares a key of polygons: `key(..., reads=shapes_key(schema))`."""
-    return FromFile(partial(read_shapes, schema=schema), schema, (Options,))
+    return FromFile(partial(read_shapes, schema=schema, globe=globe), schema, (Options,))
 
 
 def read_shapes(
-    source: Any, schema: Schema | None = None, *, key: str, folder: Path | None = None
+    source: Any,
+    schema: Schema | None = None,
+    *,
+    key: str,
+    folder: Path | None = None,
+    globe: bool = False,
 ) -> Shapes:
-    """Read polygons, and the attribute columns of `schema`.
+    """Read valid polygons, and the attribute columns of `schema`.
 
     `source` is a GIS file, a mapping as for tables, a GeoDataFrame, Shapely geometry or a list of
-    it, or rows with WKT in `geometry`.
+    it, or rows with WKT in `geometry`. Polygons known to be in lon/lat, by their CRS or because the
+    key is always on the `globe`, are cut at the date line.
     """
-    import shapely
+    shapes = read_features(source, schema, key=key, folder=folder, globe=globe)
+    degrees = shapes.lonlat and (globe or shapes.has_crs)
+    whole = unwrapped(shapes.geometries) if degrees else shapes.geometries
+    if faults := _polygon_faults(shapes.table, whole):
+        raise InputError(*faults)
+    if not degrees:
+        return shapes
+    warnings = (*shapes.warnings, *_wrap_warnings(shapes, whole))
+    return replace(shapes, geometries=on_the_map(whole), warnings=warnings)
 
-    from stockade.inputs.gis import to_lonlat
 
+def read_features(
+    source: Any,
+    schema: Schema | None = None,
+    *,
+    key: str,
+    folder: Path | None = None,
+    globe: bool = False,
+) -> Shapes:
+    """As `read_shapes`, but geometry of any kind, unchecked, and None where a row has none."""
     if isinstance(source, Shapes):
         return source
     if isinstance(source, Mapping) and "data" in source:
         source = {**source, "data": _as_rows(source["data"])}
-    table, geometries, crs = read_rows(_as_rows(source), schema or Schema(), key, folder, True)
-    if geometries is None:
-        remedy = "Give a GeoJSON, GeoPackage or shapefile of polygons."
-        raise InputError(table.fault(None, None, "There are no shapes here.", remedy))
-    geometries = shapely.force_2d(geometries)
-    if faults := _polygon_faults(table, geometries):
-        raise InputError(*faults)
-    points, lonlat = to_lonlat(shapely.get_coordinates(geometries), crs, table)
-    if lonlat and not (np.abs(points) <= (360, 90)).all():
-        remedy = 'Lon comes before lat. For other units, add crs = "EPSG:..." or crs = "planar".'
-        raise InputError(table.fault(None, None, "The coordinates are not lon/lat.", remedy))
+    source, schema = _as_rows(source), schema or Schema()
+    parts = list(read_rows(source, schema, key, folder, shapes=True))
+    return shapes_of(parts, split_source(source, schema, key)[1], globe)
+
+
+def shapes_of(parts: list[Part], options: Options, globe: bool = False) -> Shapes:
+    """The rows of one or more files, with their geometry in lon/lat or on one plane."""
+    table, kept = finish(join([part.table for part in parts]), options)
+    moved = [_moved(part, globe) for part in parts if len(part.table)] or [_moved(parts[0], globe)]
+    found = moved[0][1]
+    if any(other.lonlat != found.lonlat for _, other in moved):
+        message = "Some of these files are in lon/lat, and others on a plane."
+        raise InputError(table.fault(None, None, message, "Give them all a CRS."))
     return Shapes(
         source=table.source,
         files=table.files,
-        geometries=shapely.set_coordinates(geometries, points),
-        lonlat=lonlat,
-        has_crs=crs is not None,
+        warnings=tuple(table.doubts()),
+        geometries=np.concatenate([geometries for geometries, _ in moved])[kept],
+        lonlat=found.lonlat,
+        has_crs=parts[0].crs is not None,
         table=table,
+        crs=found.name,
+        unit=found.unit,
     )
 
 
+def _moved(part: Part, globe: bool) -> tuple[NDArray[Any], Located]:
+    import shapely
+
+    table = part.table
+    if part.geometries is None:
+        remedy = "Give a GeoJSON, GeoPackage, shapefile or KML; or map geometry to a column of WKT."
+        raise InputError(table.fault(None, None, "There are no shapes here.", remedy))
+    geometries = shapely.force_2d(part.geometries)
+    points = shapely.get_coordinates(geometries)
+    try:
+        found = locate(points, part.crs)
+    except InputError as error:
+        (fault,) = error.faults
+        raise InputError(table.fault(None, None, fault.message, fault.remedy)) from None
+    fits = (np.abs(found.points) <= (360, 90 + HAIR)).all()
+    if found.lonlat and not fits:
+        remedy = 'Lon comes before lat. For other units, add crs = "EPSG:..." or crs = "planar".'
+        raise InputError(table.fault(None, None, "The coordinates are not lon/lat.", remedy))
+    if globe and fits and not found.name:
+        found = found._replace(lonlat=True)
+    return shapely.set_coordinates(geometries, found.points), found
+
+
 def _as_rows(source: Any) -> Any:
-    if hasattr(source, "crs") and not hasattr(source, "columns"):  # a GeoSeries
+    if hasattr(source, "crs") and hasattr(source, "to_frame"):  # a GeoSeries
         return source.to_frame("geometry")
     items = source if isinstance(source, list | tuple) else [source]
     if items and all(isinstance(getattr(item, "geom_type", None), str) for item in items):
         return [{"geometry": item} for item in items]
     return source
+
+
+def _wrap_warnings(shapes: Shapes, whole: NDArray[Any]) -> list[Fault]:
+    warnings = []
+    for index, (given, read) in enumerate(zip(shapes.geometries, whole, strict=True)):
+        if read is not given and (width := read.bounds[2] - read.bounds[0]) > _WIDEST_SURE:
+            message = f"This polygon was read across the date line, {width:.0f} degrees wide."
+            remedy = "If it goes the other way, add corners so that no edge spans 180 degrees."
+            warnings.append(shapes.table.fault(index, None, message, remedy))
+    return warnings[:3]
 
 
 def _polygon_faults(table: Table, geometries: NDArray[Any]) -> list[Fault]:

@@ -19,9 +19,7 @@ class HasColumns(Protocol):
     def columns(self) -> Any: ...
 
 
-TableSource: TypeAlias = (
-    str | os.PathLike[str] | Mapping[str, Any] | Sequence[Mapping[str, Any]] | HasColumns
-)
+TableSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Sequence[Any] | HasColumns
 
 
 OPTIONS = ("file", "data", *Options.model_fields)
@@ -35,7 +33,8 @@ def split_source(source: Any, schema: Schema, key: str) -> tuple[Any, Options, P
     faults, picks = [], dict[str, str | Pick]()
     options = Options()
     try:
-        options = Options(**{name: source[name] for name in Options.model_fields if name in source})
+        given = source.keys() & Options.model_fields.keys() - schema.readable.keys()
+        options = Options(**{name: source[name] for name in sorted(given)})
     except InputError as error:
         faults += [replace(fault, key=f"{key}.{fault.key}") for fault in error.faults]
     for name, value in source.items():

@@ -14,7 +14,7 @@ from stockade.inputs.failures import failed_blocks
 from stockade.inputs.grid import HEAD_ROWS, Grid, check_size
 from stockade.inputs.headers import Wanted, tidy
 from stockade.schema.arrays import Ints
-from stockade.schema.errors import Fault, InputError, suggest
+from stockade.schema.errors import Fault, Fix, InputError, suggest
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 
@@ -27,8 +27,9 @@ def open_workbook(path: Path, wanted: Wanted, key: str) -> Grid:
         xlsx.check_unpacked_size(path)
         with path.open("rb") as stream, CalamineWorkbook.from_filelike(stream) as book:
             name = _choose_sheet(book, path, wanted, key)
-            several = len(book.sheet_names) > 1
-            rows = _rows(book, path, name)
+            sheets, xml = list(book.sheet_names), xlsx.sheet_xml(path, name)
+            rows = _rows(book, path, name, xml)
+            uncalculated = xlsx.placeholders(path, xml)
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a damaged file can make the Rust reader panic
@@ -47,14 +48,16 @@ def open_workbook(path: Path, wanted: Wanted, key: str) -> Grid:
     return Grid(
         headers=[as_text(header) for header in headers],
         take=take,
-        name=f"{path.name}, sheet '{name}'" if several else path.name,
+        name=f"{path.name}, sheet '{name}'" if len(sheets) > 1 else path.name,
         files=(path,),
         escaped=True,
+        form=f"sheet '{name}', " + (f"header in row {start}" if start else "no header"),
+        sheets=sheets,
+        uncalculated=uncalculated,
     )
 
 
-def _rows(book: Any, path: Path, name: str, most: int | None = None) -> list[list[Any]]:
-    xml = xlsx.sheet_xml(path, name)
+def _rows(book: Any, path: Path, name: str, xml: bytes, most: int | None = None) -> list[list[Any]]:
     xlsx.check_extent(xml)
     sheet = book.get_sheet_by_name(name)
     if sheet.end is None:
@@ -84,13 +87,15 @@ def _choose_sheet(book: Any, path: Path, wanted: Wanted, key: str) -> str:
         raise InputError(Fault(f"There is no sheet '{asked}'.", suggest(asked, names)))
     if len(names) == 1:
         return names[0]
-    heads = {name: head for name in names if (head := _rows(book, path, name, HEAD_ROWS))}
-    scores = {name: max(map(wanted.score, head)) for name, head in heads.items()}
+    heads = {name: _rows(book, path, name, xlsx.sheet_xml(path, name), HEAD_ROWS) for name in names}
+    scores = {name: max(map(wanted.score, head)) for name, head in heads.items() if head}
     best = max(scores.values(), default=0)
     needed = sum(column.required for column in wanted.schema.columns)
     needed += 2 * (wanted.schema.position == "required")
     fitting = [name for name, score in scores.items() if score >= min(best, max(needed, 1))]
     if len(fitting) > 1:
         message = f"Several sheets could hold this table: {', '.join(fitting)}."
-        raise InputError(Fault(message, f'Choose in the mapping, as in sheet = "{fitting[0]}".'))
+        remedy = f'Choose in the mapping, as in sheet = "{fitting[0]}".'
+        fixes = tuple(Fix(f"Read the sheet {name}", {".sheet": name}) for name in fitting)
+        raise InputError(Fault(message, remedy, fixes=fixes))
     return (fitting or names)[0]

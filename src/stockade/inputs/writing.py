@@ -13,6 +13,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from stockade.inputs.text import escape_cell
 from stockade.schema.errors import Fault, InputError
 
 
@@ -99,7 +100,6 @@ def _cannot_write(place: Path, error: OSError) -> InputError:
 
 def csv_text(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:
     """A table in which no text can run as a spreadsheet formula."""
-    from stockade.inputs import escape_cell
 
     def cell(value: Any) -> Any:
         if isinstance(value, bool):

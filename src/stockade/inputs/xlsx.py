@@ -17,6 +17,7 @@ _ERROR = re.compile(rb'<c r="([A-Z]{1,3})(\d+)"[^>/]* t="e"[^>/]*>.{0,9000}?<v>(
 _NOT_CALCULATED = re.compile(
     rb'<c r="([A-Z]{1,3})(\d+)"(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>'
 )
+_ZERO = re.compile(rb'<c r="([A-Z]{1,3})(\d+)"[^>/]*><f[^>]*(?:/>|>[^<]*</f>)<v>0(?:\.0)?</v>')
 
 
 def sheet_xml(path: Path, name: str) -> bytes:
@@ -64,3 +65,16 @@ def failed_cells(xml: bytes) -> list[tuple[int, int, str]]:
     cells = [(cell, cell[3].decode()) for cell in _ERROR.finditer(xml)]
     cells += [(cell, "#UNCALCULATED!") for cell in _NOT_CALCULATED.finditer(xml)]
     return [(int(cell[2]) - 1, column_number(cell[1].decode()) - 1, text) for cell, text in cells]
+
+
+def placeholders(path: Path, xml: bytes) -> list[tuple[int, int]]:
+    """The row number and index of each formula that holds 0 until a spreadsheet calculates it.
+
+    A library that writes formulas cannot calculate them, and asks for that to be done on opening.
+    """
+    if b"</f>" not in xml:
+        return []
+    with zipfile.ZipFile(path) as book:
+        if not re.search(rb'fullCalcOnLoad="(?:1|true)"', book.read("xl/workbook.xml")):
+            return []
+    return [(int(cell[2]), column_number(cell[1].decode()) - 1) for cell in _ZERO.finditer(xml)]

@@ -34,6 +34,7 @@ class Column:
     `required` is about the header. `blanks` says whether a cell may be empty and take `default`;
     left out, it may in optional columns only. Earlier `aliases` win over later ones.
     `minimum` and `maximum` are allowed values; `above` and `below` are not.
+    Under the headers in `day_first`, a date is known to start with its day.
     """
 
     name: str
@@ -52,6 +53,7 @@ class Column:
     choices: tuple[str, ...] = ()
     blanks: bool | None = None
     infinite: bool = False
+    day_first: tuple[str, ...] = ()
 
     @property
     def may_be_blank(self) -> bool:
@@ -83,6 +85,7 @@ class Schema:
     wide       (row, column, value) names of a long table that may also come as a matrix. It is
                always delivered long, without the matrix's blank cells
     plan       the table may be a plan that we wrote: `escape_cell` is undone, and it may be empty
+    lenient    the faults of rows wait in `Table.faults`, until `Problem.unused` has had its say
     """
 
     columns: tuple[Column, ...]
@@ -92,6 +95,7 @@ class Schema:
     unique: tuple[str, ...]
     wide: tuple[str, str, str] | None
     plan: bool
+    lenient: bool
 
     def __init__(
         self,
@@ -102,8 +106,9 @@ class Schema:
         unique: tuple[str, ...] = (),
         wide: tuple[str, str, str] | None = None,
         plan: bool = False,
+        lenient: bool = False,
     ) -> None:
-        vars(self).update(columns=columns, position=position, unplaced=unplaced)
+        vars(self).update(columns=columns, position=position, unplaced=unplaced, lenient=lenient)
         vars(self).update(empty=empty or plan, unique=unique, wide=wide, plan=plan)
 
     @property
@@ -119,11 +124,13 @@ class FromFile:
     """How a key that is no plain table is read: `key(..., reads=FromFile(read_map))`.
 
     It calls `reader(value, key=key, folder=folder)` with whatever the user gave, unless that is
-    None or already `Loaded`. The reader resolves paths with `find_file`, and raises `InputError`.
-    `schema` describes the columns that it takes, and `options` are the groups of `Keys` that its
-    mapping may hold besides.
+    None or already `Loaded` for this key. The reader resolves paths with `find_file`, and raises
+    `InputError`. `schema` describes the columns that it takes, and `options` are the groups of
+    `Keys` that its mapping may hold besides. The keys in `needs` are passed as keywords too,
+    unchecked unless they are files declared earlier, and a change in one has the file read again.
     """
 
     reader: Callable[..., Any]
     schema: Schema | None = None
     options: tuple[type[Any], ...] = ()
+    needs: tuple[str, ...] = ()

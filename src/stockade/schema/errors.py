@@ -2,16 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
+from typing import Any, NamedTuple
 
 MOST_FAULTS_SHOWN = 20
 
 
+class Fix(NamedTuple):
+    """A remedy that a program can apply: `changes` by dotted key, as `stockade.load` takes them.
+
+    Within a reader, a key that starts with "." belongs to the mapping that is being read.
+    """
+
+    label: str
+    changes: Mapping[str, Any]
+
+
 @dataclass(frozen=True)
 class Fault:
-    """One thing wrong with the input. `row` is counted as the user's editor shows it."""
+    """One thing wrong with the input, or as a warning one that is in doubt.
+
+    `row` is counted as the user's editor shows it. `table` is the key whose file holds the fault.
+    Of several `fixes`, the user chooses one.
+    """
 
     message: str
     remedy: str = ""
@@ -20,6 +36,16 @@ class Fault:
     row: int | None = None
     column: str | None = None
     value: str | None = None
+    fixes: tuple[Fix, ...] = field(default=(), compare=False)
+    table: str | None = field(default=None, compare=False)
+
+    def within(self, key: str) -> Fault:
+        """This fault, as one of the file that `key` names."""
+        fixes = tuple(
+            Fix(label, {key * name.startswith(".") + name: one for name, one in changes.items()})
+            for label, changes in self.fixes
+        )
+        return replace(self, fixes=fixes, table=self.table or key)
 
     def __str__(self) -> str:
         place = [
@@ -56,6 +82,12 @@ class InputError(StockadeError, ValueError):
 
 class PlanError(StockadeError):
     """A plan is well formed, but breaks a rule of its scenario."""
+
+
+def fixes_in(remedy: str) -> tuple[Fix, ...]:
+    """A fix for each mapping key that a remedy spells out, such as `decimal = ","`."""
+    settings = dict.fromkeys(re.findall(r'(\w+) = "([^"]+)"', remedy))
+    return tuple(Fix(f'Set {key} = "{value}"', {f".{key}": value}) for key, value in settings)
 
 
 def too_many(size: float, limit: int, what: str, remedy: str, key: str) -> Fault:
