@@ -14,10 +14,10 @@ from scipy.ndimage import label
 import stockade
 from benchmarks.harness import Row, Timing, isolated, measure
 from stockade import examples
-from stockade.models.detectors.choices import list_choices
-from stockade.models.detectors.dominance import undominated
-from stockade.models.detectors.geometry.routes import find_routes
-from stockade.models.detectors.instance import prepare
+from stockade.geo.floors.routes import find_routes
+from stockade.models.detectors.core.choices import list_choices
+from stockade.models.detectors.core.dominance import undominated
+from stockade.models.detectors.core.instance import prepare
 from stockade.schema.words import percent
 from stockade.solving.run import Run
 

@@ -10,8 +10,8 @@ from scipy.ndimage import label
 import stockade
 from stockade import examples
 from stockade.detectors import Problem
-from stockade.models.detectors.instance import prepare
-from stockade.models.detectors.plan import Layout
+from stockade.models.detectors.core.instance import prepare
+from stockade.models.detectors.problem.layout import Layout
 from stockade.solving.run import Run
 
 TYPES = [

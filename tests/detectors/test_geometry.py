@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 import stockade
 from stockade.detectors import Problem
-from stockade.models.detectors.choices import list_choices
-from stockade.models.detectors.geometry.routes import find_routes
-from stockade.models.detectors.instance import prepare
-from stockade.models.detectors.plan import Layout
+from stockade.geo.floors.routes import find_routes
+from stockade.models.detectors.core.choices import list_choices
+from stockade.models.detectors.core.instance import prepare
+from stockade.models.detectors.problem.layout import Layout
 from stockade.solving.run import Run
 from tests.detectors.brute import (
     best_routes,

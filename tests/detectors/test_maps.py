@@ -12,7 +12,7 @@ from pyproj import Geod
 
 import stockade
 from stockade.detectors import Problem
-from stockade.models.detectors import maps
+from stockade.geo.floors import maps
 from tests.detectors.brute import plaza
 
 pytestmark = pytest.mark.xdist_group("detectors")

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import stockade
-from stockade.models.detectors.choices import list_choices
-from stockade.models.detectors.instance import prepare
-from stockade.models.detectors.plan import Layout
+from stockade.models.detectors.core.choices import list_choices
+from stockade.models.detectors.core.instance import prepare
+from stockade.models.detectors.problem.layout import Layout
 from stockade.solving.run import Run
 from tests.detectors.brute import TYPES, plaza
 

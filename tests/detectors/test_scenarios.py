@@ -6,7 +6,8 @@ import pytest
 
 import stockade
 from stockade import examples
-from stockade.models.detectors import instance, methods
+from stockade.models.detectors import methods
+from stockade.models.detectors.core import instance
 from tests.detectors.brute import TYPES, plaza
 
 pytestmark = pytest.mark.xdist_group("detectors")

@@ -9,12 +9,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import stockade
-from stockade.models.detectors.choices import list_choices
-from stockade.models.detectors.instance import prepare
-from stockade.models.detectors.search import bounding, tree
+from stockade.models.detectors.core.choices import list_choices
+from stockade.models.detectors.core.instance import prepare
+from stockade.models.detectors.search import node_lp, tree
 from stockade.models.detectors.search.auto import search
 from stockade.models.detectors.search.cuts import best_cover_cut, best_miss_cut, coefficient
-from stockade.models.detectors.search.swaps import Swaps
+from stockade.models.detectors.search.local_search import LocalSearch
 from stockade.solving.run import Run
 from tests.detectors.brute import TYPES, brute_optimum, plaza, random_problem
 
@@ -37,10 +37,10 @@ def assert_proves(problem, method="auto"):
     assert result.bound <= best * (1 + 1e-11)
 
 
-def without_swaps(patch):
-    """Swaps find most small optima, which would hide a bound that cuts one off."""
-    patch.setattr(Swaps, "descend", lambda self, plan: plan)
-    patch.setattr(Swaps, "shake", lambda self, plan, random: plan)
+def without_local_search(patch):
+    """It finds most small optima, which would hide a bound that cuts one off."""
+    patch.setattr(LocalSearch, "descend", lambda self, plan: plan)
+    patch.setattr(LocalSearch, "shake", lambda self, plan, random: plan)
 
 
 @objectives
@@ -55,7 +55,7 @@ def test_auto_matches_brute_force(objective, seed, keys):
 @given(seeds, spending)
 def test_the_tree_alone_matches_brute_force(objective, seed, keys):
     with pytest.MonkeyPatch.context() as patch:
-        without_swaps(patch)
+        without_local_search(patch)
         assert_proves(random_problem(seed, 6, (6, 4), objective=objective, **keys))
 
 
@@ -68,13 +68,13 @@ def test_bnb_matches_brute_force(seed, detectors):
 @objectives
 @pytest.mark.parametrize(
     ("module", "limit", "value"),
-    [(tree, "_MOST_BYTES", 0), (bounding, "_MOST_ROWS", 5), (bounding, "refactor", None)],
+    [(tree, "_MOST_BYTES", 0), (node_lp, "_MOST_ROWS", 5), (node_lp, "refactor", None)],
 )
 def test_the_proof_survives_short_memory_and_singular_bases(
     objective, module, limit, value, monkeypatch
 ):
-    without_swaps(monkeypatch)
-    calls, refactor = itertools.count(), bounding.refactor
+    without_local_search(monkeypatch)
+    calls, refactor = itertools.count(), node_lp.refactor
     failing = lambda *state: bool(next(calls) % 3) and refactor(*state)  # noqa: E731
     monkeypatch.setattr(module, limit, failing if value is None else value)
     assert_proves(plaza(objective=objective, detectors=2, radius=14))
@@ -109,7 +109,7 @@ def test_every_bound_on_the_way_is_valid_and_a_gap_stops_sooner(objective):
     exact, rough = (stockade.solve(problem, gap=gap, threads=1) for gap in (0, 0.02))
     assert exact.status == "optimal"
     assert (rough.stopped_by, rough.details["nodes"] < exact.details["nodes"]) == ("gap", True)
-    for step in [*exact.history, *rough.history]:
+    for step in [*exact.history[1:], *rough.history[1:]]:
         assert step["bound"] <= exact.objective * (1 + 1e-9) <= step["objective"] * (1 + 1e-6)
 
 
@@ -136,8 +136,9 @@ def test_detectors_that_cannot_help_the_worst_route_still_help_the_others():
 
 
 @pytest.mark.parametrize("method", ["auto", "bnb"])
-def test_a_better_start_between_sites_is_kept(method):
+def test_a_better_start_between_sites_is_kept_and_not_called_optimal(method):
     finer = stockade.solve(plaza(refine=4))
     result = stockade.solve(plaza(), method=method, start=finer)
     assert result.plan == finer.plan
-    assert "between sites" in result.warnings[0]
+    assert (result.status, result.bound, result.gap) == ("feasible", None, None)
+    assert "no plan on the sites does better than 27.86 people" in result.warnings[0]

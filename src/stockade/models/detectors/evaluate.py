@@ -8,16 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from stockade.geo.floors.routes import is_exact
 from stockade.inputs import TableSource, read_table
 from stockade.models.contract import Score
-from stockade.models.detectors.geometry.routes import is_exact
-from stockade.models.detectors.instance import Instance
-from stockade.models.detectors.plan import LEEWAY, Layout, read_layout
-from stockade.models.detectors.problem import LAYOUT
+from stockade.models.detectors.core.instance import Instance
+from stockade.models.detectors.problem.keys import LAYOUT
+from stockade.models.detectors.problem.layout import Layout, read_layout
 from stockade.result.frozen import FrozenDict, FrozenList
 from stockade.schema.arrays import Floats
 from stockade.schema.errors import Fault, InputError, PlanError
 from stockade.schema.words import amount, count, series
+from stockade.solving.tolerances import FEASIBILITY
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,7 +115,7 @@ def _weakest(instance: Instance, miss: Floats) -> int:
 def _broken_rules(instance: Instance, plan: Layout) -> Iterator[Fault]:
     venue, floor = instance.venue, instance.venue.floor
     spend, budget = float(venue.catalogue.costs[plan.types].sum()), venue.catalogue.budget
-    if spend > budget * (1 + LEEWAY):
+    if spend > budget * (1 + FEASIBILITY):
         key = "detectors" if instance.problem.types is None else "budget"
         uses = (
             f"has {count(len(plan), 'detector')}" if key == "detectors" else f"spends {spend:,.12g}"

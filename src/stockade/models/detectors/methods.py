@@ -7,16 +7,18 @@ from dataclasses import replace
 from functools import partial
 
 from stockade.models.contract import Method, Outcome, StoppedBy
-from stockade.models.detectors.choices import Choices, list_choices
+from stockade.models.detectors.core.choices import Choices, list_choices
+from stockade.models.detectors.core.instance import Instance
 from stockade.models.detectors.evaluate import objective_of
-from stockade.models.detectors.instance import Instance
-from stockade.models.detectors.plan import Layout
+from stockade.models.detectors.problem.layout import Layout
 from stockade.models.detectors.published.bnb import bnb
 from stockade.models.detectors.published.greedy import greedy
 from stockade.models.detectors.published.scope import check_scope
 from stockade.models.detectors.search.auto import search
 from stockade.schema.arrays import Ints
+from stockade.schema.words import amount
 from stockade.solving.run import OutOfTimeError, Run
+from stockade.solving.tolerances import ROUNDING
 
 _FEW_ROUTES, _SECONDS_PER_ROUTE = 2_000, 1e-4
 
@@ -44,12 +46,13 @@ def _solve(
     plan, bound = choices.layout(found.plan), found.bound
     if start is not None and (value := objective_of(instance, start)) < choices.value(found.plan):
         plan = start
-        if bound is not None and value < bound * (1 - 1e-12):
+        if bound is not None and value < bound * (1 - ROUNDING):
             run.warn(
-                "The starting plan has detectors between sites, and no plan on the sites is as "
-                "good, so it was kept. Raise refine to search finer positions."
+                "The starting plan has detectors between sites, and was kept, since no plan on the "
+                f"sites does better than {amount(bound, 'people')}. Nothing is proved of other "
+                "positions. Raise refine to search finer ones."
             )
-            bound = value
+            bound = None
     return Outcome(plan, bound, found.details, stopped_by=stopped_by)
 
 

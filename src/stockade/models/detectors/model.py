@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from stockade.inputs import TableSource
 from stockade.models.contract import Model
+from stockade.models.detectors.core.instance import Instance, prepare
 from stockade.models.detectors.evaluate import Assessment, evaluate, read_plan
-from stockade.models.detectors.instance import Instance, prepare
 from stockade.models.detectors.methods import METHODS
-from stockade.models.detectors.plan import Layout
 from stockade.models.detectors.problem import Problem
+from stockade.models.detectors.problem.layout import Layout
 from stockade.models.detectors.view import build_view
 from stockade.report.view import View
 from stockade.solving.run import Run

@@ -16,13 +16,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from stockade.models.contract import Outcome
-from stockade.models.detectors.choices import Choices
-from stockade.models.detectors.dominance import ROUNDING, undominated
+from stockade.models.detectors.core.choices import Choices
+from stockade.models.detectors.core.dominance import undominated
 from stockade.models.detectors.published.greedy import greedy
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.schema.words import count
+from stockade.solving.incumbent import Incumbent
 from stockade.solving.memory import require_memory, usable_bytes
 from stockade.solving.run import Run
+from stockade.solving.tolerances import ROUNDING
 
 _NEW_COLUMNS = 8
 _MOST_ROUNDS = 50
@@ -106,30 +108,30 @@ def bnb(choices: Choices, run: Run, start: Ints | None) -> Outcome[Ints]:
         "bnb", 32.0 * len(kept) * routes, f"{count(len(kept), 'site')} by {routes:,} routes"
     )
     search = _Search(choices.doses[:, kept].T.toarray(), choices.weights, choices.most, run)
-    first = greedy(choices, run).plan
-    plan = min((one for one in (first, start) if one is not None), key=choices.value)
-    best, floor, gap = choices.value(plan), choices.unavoidable, max(run.gap * 0.999, 1e-9)
-    nothing = np.zeros(len(kept), np.bool_)
-    waiting, nodes = [(0.0, 0, nothing, ~nothing, np.isin(kept, plan).astype(np.float64))], 0
+    best, floor = Incumbent[Ints](run), choices.unavoidable
+    for plan in (greedy(choices, run).plan, start):
+        if plan is not None:
+            best.offer(plan, choices.value(plan))
+    nothing, x = np.zeros(len(kept), np.bool_), np.isin(kept, np.asarray(best.plan)).astype(float)
+    waiting, nodes = [(0.0, 0, nothing, ~nothing, x)], 0
     room = usable_bytes() / (8 * len(kept) + 1000)
-    while 0 < len(waiting) < room and floor + waiting[0][0] < best * (1 - gap) and not run.stopped:
+    best.raise_bound(floor)
+    while len(waiting) < room and not best.finished:
         before, _, ones, free, x = heapq.heappop(waiting)
-        bound, x = search.relax(ones, free, x, best * (1 - gap) - floor)
+        bound, x = search.relax(ones, free, x, best.cutoff - floor)
         nodes += 1
         rounded = nothing.copy()
         rounded[np.argsort(-x - ones, kind="stable")[: search.most]] = True
-        if (value := floor + search.risk(rounded)) < best:
-            best, plan = value, kept[rounded]
-        if floor + bound < best * (1 - gap) and free.any() and ones.sum() < search.most:
+        best.offer(kept[rounded], floor + search.risk(rounded))
+        if floor + bound < best.cutoff and free.any() and ones.sum() < search.most:
             site = int(np.where(free, x * (1 - x) + 1e-9 * x, -1).argmax())
             for side, branch in enumerate(search.branches(ones, free, site)):
                 heapq.heappush(waiting, (max(before, bound), -2 * nodes - side, *branch, x))
-        run.report(best, min(best * (1 - gap), floor + waiting[0][0] if waiting else math.inf))
-    proved = min(best * (1 - gap), floor + waiting[0][0] if waiting else math.inf)
+        best.raise_bound(min(best.cutoff, floor + waiting[0][0] if waiting else math.inf))
     statistics = {
         "sites": len(choices),
         "undominated_sites": len(kept),
         "nodes": nodes,
         "relaxations": search.solves,
     }
-    return Outcome(plan, proved, {"statistics": statistics})
+    return Outcome(best.plan, best.bound, {"statistics": statistics})

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from stockade.models.contract import Outcome
-from stockade.models.detectors.choices import Choices
+from stockade.models.detectors.core.choices import Choices
 from stockade.schema.arrays import Ints
 from stockade.solving.run import Run
+from stockade.solving.tolerances import ROUNDING
 
 _GRACE_SECONDS = 0.3
-_TIE = 1e-12
 
 
 def greedy(choices: Choices, run: Run, start: Ints | None = None) -> Outcome[Ints]:
@@ -21,7 +21,7 @@ def greedy(choices: Choices, run: Run, start: Ints | None = None) -> Outcome[Int
     while len(plan) < choices.most and not late.stopped:
         gains = np.asarray(detection @ stakes)
         gains[plan] = -1
-        plan.append(int((gains >= gains.max() * (1 - _TIE)).argmax()))
+        plan.append(int((gains >= gains.max() * (1 - ROUNDING)).argmax()))
         stakes *= np.exp(-choices.dose(np.array(plan[-1:])))
     statistics = {"sites": len(choices), "steps": len(plan)}
     return Outcome(np.array(plan, np.int64), details={"statistics": statistics})

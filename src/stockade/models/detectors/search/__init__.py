@@ -1,1 +1,1 @@
-"""Method `auto`: swaps for the plan, and branch and cut for the proof."""
+"""Method `auto`: local search for the plan, and branch and cut for the proof."""

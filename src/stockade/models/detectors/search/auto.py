@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from stockade.models.contract import Outcome
-from stockade.models.detectors.choices import Choices
-from stockade.models.detectors.dominance import undominated
-from stockade.models.detectors.search.bounding import Bounder
-from stockade.models.detectors.search.swaps import Swaps
+from stockade.models.detectors.core.choices import Choices
+from stockade.models.detectors.core.dominance import undominated
+from stockade.models.detectors.search.local_search import LocalSearch
+from stockade.models.detectors.search.node_lp import NodeLp
 from stockade.models.detectors.search.task import Task
 from stockade.models.detectors.search.tree import Tree
 from stockade.schema.arrays import Ints
@@ -26,86 +26,77 @@ def search(choices: Choices, run: Run, start: Ints | None) -> Outcome[Ints]:
         return Outcome(kept, choices.value(kept), {"nodes": 0})
     task = Task(choices.keep(kept), run)
     everything = np.arange(len(kept))
-    swaps = Swaps(task, everything, task.matrix)
+    local = LocalSearch(task, everything, task.matrix)
     if start is not None:
-        swaps.descend(np.searchsorted(kept, start).tolist())
+        local.descend(np.searchsorted(kept, start).tolist())
     if not task.offer(everything):
-        swaps.descend([])
+        local.descend([])
     if task.mixed:  # value for money favours cheap types, so try from the strongest too
-        swaps.descend(swaps.fill([], thrift=0.0))
-    bound = task.value_of(task.dose(everything))
-    run.report(task.value, bound)
-    bound, nodes = _prove_worst(task, bound) if task.worst else _prove_expected(task, swaps, bound)
-    if task.worst:
-        _use_the_rest(task, swaps)
-    return Outcome(kept[task.plan], min(bound, task.value), {"nodes": nodes})
+        local.descend(local.fill([], cost_power=0.0))
+    if not task.worst:
+        nodes = _prove_expected(task, local)
+        return Outcome(kept[task.plan], task.best.bound, {"nodes": nodes})
+    nodes = _prove_worst(task)
+    # Detectors that cannot help the worst route still lower the expected casualties.
+    return Outcome(kept[local.fill(task.plan.tolist())], task.best.bound, {"nodes": nodes})
 
 
-def _prove_expected(task: Task, swaps: Swaps, bound: float) -> tuple[float, int]:
-    tree, nodes, random = Tree(task, Bounder(task)), 0, np.random.default_rng(task.run.seed)
-    due, pause = 2, 1.0  # shakes come often while they pay
-    while bound < task.cutoff and not task.run.stopped:
-        if Bounder.unit_for(task) < _RESCALE * tree.bounder.unit:
-            tree = Tree(task, Bounder(task))
+def _prove_expected(task: Task, local: LocalSearch) -> int:
+    tree, nodes, random = Tree(task, NodeLp(task)), 0, np.random.default_rng(task.run.seed)
+    best, due, pause = task.best, 2, 1.0  # shakes come often while they pay
+    while not best.finished:
+        if NodeLp.unit_for(task) < _RESCALE * tree.lp.unit:
+            tree = Tree(task, NodeLp(task))
         tree.step()
         if (nodes := nodes + 1) >= due and not tree.done:
-            before = task.value
-            swaps.shake(task.plan.tolist(), random)
-            pause = 1.0 if task.value < before else min(1.2 * pause, _NODES_PER_SHAKE)
+            before = best.value
+            local.shake(task.plan.tolist(), random)
+            pause = 1.0 if best.value < before else min(1.2 * pause, _NODES_PER_SHAKE)
             due = nodes + int(pause)
-        bound = max(bound, min(task.cutoff, task.unavoidable + tree.bound * tree.bounder.unit))
-        task.run.report(task.value, bound)
-    return bound, nodes
+        # A plan lies in a waiting node, or in one that was pruned at the cutoff.
+        best.raise_bound(min(best.cutoff, task.unavoidable + tree.bound * tree.lp.unit))
+    return nodes
 
 
-def _prove_worst(task: Task, bound: float) -> tuple[float, int]:
+def _prove_worst(task: Task) -> int:
     """Each round has two kinds of tree, and twice the nodes of the round before.
 
     One seeks any better plan. The other tries for a lower harm, which is a bound if it finds none.
-    Starting afresh lets them branch first on the routes that earlier rounds found hard.
+    Restarts let them branch first on the routes that earlier rounds found hard.
     """
-    bounder, random = Bounder(task), np.random.default_rng(task.run.seed)
+    best, lp, random = task.best, NodeLp(task), np.random.default_rng(task.run.seed)
     nodes, effort, reach = 0, 4, 0.5
-    while bound < task.cutoff and not task.run.stopped:
-        _improve_worst(task, bound, 1 + effort // (4 * _NODES_PER_SHAKE), random)
-        main = Tree(task, bounder)
-        if _advance(main, 2 * effort, bound):
-            return task.cutoff, nodes + main.nodes
-        nodes, spare = nodes + main.nodes, effort
-        while spare > 0 and bound < task.cutoff and not task.run.stopped:
-            probe = Tree(task, bounder, bound + reach * (task.cutoff - bound))
-            if _advance(probe, spare, bound):
-                bound = max(bound, min(probe.harm, task.cutoff))
-            elif task.value > probe.harm:
+    while not best.finished:
+        _improve_worst(task, 1 + effort // (4 * _NODES_PER_SHAKE), random)
+        nodes, spare = nodes + _advance(Tree(task, lp), 2 * effort), effort
+        while spare > 0 and not best.finished:
+            probe = Tree(task, lp, best.bound + reach * (best.cutoff - best.bound))
+            nodes, spare = nodes + _advance(probe, spare), spare - max(1, probe.nodes)
+            if not probe.done and best.value > probe.harm:
                 reach = max(0.25, 0.9 * reach)
-            nodes, spare = nodes + probe.nodes, spare - max(1, probe.nodes)
-            task.run.report(task.value, bound)
         effort *= 2
-    return bound, nodes
+    return nodes
 
 
-def _advance(tree: Tree, nodes: int, bound: float) -> bool:
-    """Whether the tree is exhausted within so many nodes."""
-    task = tree.task
-    for _ in range(nodes):
-        if tree.done or task.run.stopped or bound >= task.cutoff:
+def _advance(tree: Tree, steps: int) -> int:
+    """Search for so many steps, and count the nodes. An exhausted tree proves its harm a bound."""
+    best = tree.task.best
+    for _ in range(steps):
+        if tree.done or best.finished:
             break
         tree.step()
-        task.run.report(task.value, min(bound, task.value))
-    return tree.done
+    if tree.done:
+        best.raise_bound(min(tree.harm, best.cutoff))
+    return tree.nodes
 
 
-def _improve_worst(task: Task, bound: float, rounds: int, random: np.random.Generator) -> None:
-    everything = np.arange(len(task.costs))
-    while rounds > 0 and bound < task.cutoff and not task.run.stopped:
-        before = task.value
-        harm = task.cutoff - (task.cutoff - bound) * 0.5 * random.random() ** 3
-        swaps, plan = Swaps(task, everything, task.matrix, task.needs(harm)), task.plan.tolist()
+def _improve_worst(task: Task, rounds: int, random: np.random.Generator) -> None:
+    best, everything = task.best, np.arange(len(task.costs))
+    while rounds > 0 and not best.finished:
+        before = best.value
+        harm = best.cutoff - (best.cutoff - best.bound) * 0.5 * random.random() ** 3
+        local = LocalSearch(task, everything, task.matrix, task.needs(harm))
+        plan = task.plan.tolist()
         for _ in range(4):
-            plan = swaps.shake(plan, random)
-        rounds -= task.value >= before
-
-
-def _use_the_rest(task: Task, swaps: Swaps) -> None:
-    """Detectors that cannot help the worst route still lower the expected casualties."""
-    task.plan = np.array(swaps.fill(task.plan.tolist()), np.int64)
+            plan = local.shake(plan, random)
+        rounds -= best.value >= before

@@ -18,10 +18,10 @@ class Factors(NamedTuple):
 
     rows: Floats  # dense
     inverse: Floats  # by basic column, then by row
-    blend: Floats  # the entering row as a sum of the working rows, on the basic columns
-    rest: Floats  # by column: what that sum leaves over
-    drains: Floats  # by route: how fast its key's dual falls as the entering row's rises
-    moves: Floats  # by column: 1 if it may rise, -1 if it may fall, 0 if it is basic or fixed
+    row_rates: Floats  # the entering row as a sum of the working rows, on the basic columns
+    column_rates: Floats  # by column: what that sum leaves over
+    key_rates: Floats  # by route: how fast its key's dual falls as the entering row's rises
+    directions: Floats  # by column: 1 if it may rise, -1 if it may fall, 0 if it is basic or fixed
 
 
 @subkernel
@@ -41,18 +41,18 @@ def load_row(lp: Relaxation, cuts: Floats, cut: int, row: Floats) -> float:
 def refactor(lp: Relaxation, basis: Basis, count: int, factors: Factors) -> bool:
     """Rebuild the rows, their inverse and x. False if the basis is singular."""
     cuts, _, basics, x, reduced = basis
-    rows, inverse, blend, _, _, moves = factors
+    rows, inverse, row_rates, _, _, directions = factors
     for column in range(len(x)):
         cost = reduced[column]
         up = cost < -_WRONG_SIGN or (cost <= _WRONG_SIGN and x[column] > 0.5)
         x[column] = lp.upper[column] if up else lp.lower[column]
-        moves[column] = (lp.upper[column] - lp.lower[column]) * (-1 if up else 1)
+        directions[column] = (lp.upper[column] - lp.lower[column]) * (-1 if up else 1)
     for slot in range(count):
-        x[basics[slot]] = moves[basics[slot]] = 0.0
-        blend[slot] = load_row(lp, cuts, len(lp.weights) + slot, rows[slot])
+        x[basics[slot]] = directions[basics[slot]] = 0.0
+        row_rates[slot] = load_row(lp, cuts, len(lp.weights) + slot, rows[slot])
     for column in range(len(x)):
         for slot in range(count if x[column] else 0):
-            blend[slot] -= rows[slot, column] * x[column]
+            row_rates[slot] -= rows[slot, column] * x[column]
     for slot in range(count):
         for place in range(count):
             inverse[slot, place] = rows[slot, basics[place]]
@@ -77,7 +77,7 @@ def refactor(lp: Relaxation, basis: Basis, count: int, factors: Factors) -> bool
                 subtract(inverse[other], factor, inverse[slot], count)
     for place in range(count):
         for slot in range(count):
-            x[basics[place]] += inverse[place, slot] * blend[slot]
+            x[basics[place]] += inverse[place, slot] * row_rates[slot]
     return True
 
 
@@ -91,7 +91,7 @@ def subtract(target: Floats, factor: float, source: Floats, size: int) -> None:
 def swap_key(basis: Basis, factors: Factors, count: int, route: int, slot: int) -> None:
     """Make a working row its route's key, and the old key that working row."""
     cuts, duals = basis.cuts, basis.duals
-    rows, inverse, routes = factors.rows, factors.inverse, len(factors.drains)
+    rows, inverse, routes = factors.rows, factors.inverse, len(factors.key_rates)
     for field in range(FIELDS):
         cuts[route, field], cuts[routes + slot, field] = (
             cuts[routes + slot, field],
@@ -107,13 +107,13 @@ def swap_key(basis: Basis, factors: Factors, count: int, route: int, slot: int) 
         rows[slot, column] = -rows[slot, column]
     for place in range(count):
         inverse[place, slot] = -inverse[place, slot]
-    factors.blend[slot] = factors.drains[route]
+    factors.row_rates[slot] = factors.key_rates[route]
 
 
 @subkernel
 def admit_column(basis: Basis, factors: Factors, count: int, column: int) -> None:
     """Make a column basic, held for the moment by its own bound as row `count`."""
-    rows, inverse, blend, rest, _, moves = factors
+    rows, inverse, row_rates, column_rates, _, directions = factors
     for slot in range(count):
         inverse[count, slot] = rows[slot, column]
     for place in range(count):
@@ -123,24 +123,24 @@ def admit_column(basis: Basis, factors: Factors, count: int, column: int) -> Non
         inverse[place, count] = total
     for slot in range(count):
         inverse[count, slot] = 0.0
-    inverse[count, count], blend[count] = 1.0, rest[column]
-    basis.basics[count], basis.reduced[column], moves[column] = column, 0.0, 0.0
+    inverse[count, count], row_rates[count] = 1.0, column_rates[column]
+    basis.basics[count], basis.reduced[column], directions[column] = column, 0.0, 0.0
 
 
 @subkernel
 def replace_row(basis: Basis, factors: Factors, size: int, slot: int, violation: float) -> None:
     """Update the inverse and x for the entering row in place of this one."""
-    inverse, blend = factors.inverse, factors.blend
+    inverse, row_rates = factors.inverse, factors.row_rates
     for place in range(size):
-        change = inverse[place, slot] / blend[slot]
-        subtract(inverse[place], change, blend, size)
+        change = inverse[place, slot] / row_rates[slot]
+        subtract(inverse[place], change, row_rates, size)
         inverse[place, slot] = change
         basis.x[basis.basics[place]] += change * violation
 
 
 @subkernel
 def move_row(basis: Basis, factors: Factors, source: int, slot: int) -> None:
-    rows, routes = factors.rows, len(factors.drains)
+    rows, routes = factors.rows, len(factors.key_rates)
     copy_cut(basis.cuts, routes + source, basis.cuts, routes + slot)
     basis.duals[routes + slot] = basis.duals[routes + source]
     for column in range(rows.shape[1] if source != slot else 0):

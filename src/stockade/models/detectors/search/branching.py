@@ -8,27 +8,29 @@ from __future__ import annotations
 
 import numpy as np
 
-from stockade.models.detectors.search.bounding import Solution
 from stockade.models.detectors.search.matrix import differences
+from stockade.models.detectors.search.node_lp import Solution
 from stockade.models.detectors.search.task import Task
 from stockade.schema.arrays import Bools, Floats
+from stockade.solving.tolerances import INTEGRALITY
 
-WHOLE = 1e-6
 _MOST_CENTRES = 40
 
 
 def crowded_sites(task: Task, solution: Solution) -> list[Bools]:
     """The columns of each site at which the relaxation has more than one detector."""
-    sites, used = task.sites[solution.node.columns], np.flatnonzero(solution.x > WHOLE)
+    sites, used = task.sites[solution.node.columns], np.flatnonzero(solution.x > INTEGRALITY)
     names, places = np.unique(sites[used], return_inverse=True)
-    return [sites == site for site in names[np.bincount(places, solution.x[used]) > 1 + WHOLE]]
+    return [
+        sites == site for site in names[np.bincount(places, solution.x[used]) > 1 + INTEGRALITY]
+    ]
 
 
 def choose_group(task: Task, solution: Solution, weights: Floats) -> Bools | None:
     """A group that holds a fractional number of detectors, if the relaxation shows one."""
     node, x = solution.node, solution.x
-    used = np.flatnonzero((x > WHOLE) & ~node.lower)
-    centres = used[x[used] < 1 - WHOLE]
+    used = np.flatnonzero((x > INTEGRALITY) & ~node.lower)
+    centres = used[x[used] < 1 - INTEGRALITY]
     if not solution.solved or not len(centres):
         return None
     if task.mixed:
@@ -43,8 +45,8 @@ def choose_group(task: Task, solution: Solution, weights: Floats) -> Bools | Non
     # The wider the empty ring round a group, the more it costs to move a detector across it.
     rings = np.diff(apart, axis=1, append=2 * apart[:, -1:] + weights.sum())
     # Under `worst`, a sliver of a detector can be all that keeps a node alive.
-    doubt = (parts * (1 - parts)) ** (0.15 if task.worst else 1)
-    scores = np.where(np.minimum(parts, 1 - parts) > WHOLE, rings * doubt, 0)
+    fractionality = (parts * (1 - parts)) ** (0.15 if task.worst else 1)
+    scores = np.where(np.minimum(parts, 1 - parts) > INTEGRALITY, rings * fractionality, 0)
     row, last = divmod(int(scores.argmax()), len(used))
     if scores[row, last] <= 1e-14 * weights.sum():
         return None

@@ -6,13 +6,13 @@ A cut is stored as four numbers, its shape, from which any column's coefficient 
 
 Tangent (step 0)
     The tangent to exp(-dose) at `level`. A larger dose than that is credited only with what it
-    achieves alone. At level 0 this is the submodular bound.
+    achieves alone. At level 0 this is the submodular cut of Nemhauser and Wolsey (1981).
 Secant (step > 0)
     The line through the losses with `level` and `level` + 1 detectors of dose `step`: there is no
     half detector. For doses up to `step` the product of misses is linear in each miss, so the line
     holds if it does at the corners, which is Bernoulli's inequality. Larger doses count in pieces.
 Cover (step < 0)
-    The mixed-integer rounding of dose >= need, in units of -step.
+    The mixed-integer rounding of dose >= need, in units of -step (Nemhauser and Wolsey 1990).
 """
 
 from __future__ import annotations

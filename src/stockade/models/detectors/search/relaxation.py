@@ -5,7 +5,8 @@
 
 There are endlessly many cuts, and only those in the basis are held. Each route has one key cut
 that defines its loss. Any other cut of that route is a working row, less the key. So the matrix
-to invert has a row per fractional column, and not one per route.
+to invert has a row per fractional column, and not one per route. The keys are those of
+generalised upper bounding (Dantzig and Van Slyke 1967).
 """
 
 from __future__ import annotations
@@ -56,13 +57,14 @@ class Basis(NamedTuple):
     reduced: Floats
 
 
-class Pool(NamedTuple):
+class Candidates(NamedTuple):
     """A candidate cut for each route, and the columns in use, sorted by route."""
 
     cuts: Floats
     violations: Floats
     starts: Ints
     used: Floats
+    worth: Floats  # by route: of a violation, in terms of the objective
 
 
 @subkernel
@@ -86,8 +88,8 @@ def add_row(lp: Relaxation, cuts: Floats, cut: int, factor: float, row: Floats) 
 
 
 @kernel
-def certify(lp: Relaxation, basis: Basis, count: int) -> float:
-    """The Lagrangian bound of the duals, which holds whatever rounding did to the simplex method.
+def safe_bound(lp: Relaxation, basis: Basis, count: int) -> float:
+    """The duals' Lagrangian bound, which rounding cannot spoil (Neumaier and Shcherbina 2004).
 
     It also sets the reduced costs. The duals of a route's cuts are made to sum to its weight.
     """
@@ -113,10 +115,10 @@ def certify(lp: Relaxation, basis: Basis, count: int) -> float:
 
 
 @kernel
-def separate(lp: Relaxation, x: Floats, support: Ints, pool: Pool) -> None:
+def separate(lp: Relaxation, x: Floats, support: Ints, candidates: Candidates) -> None:
     """Find each route's strongest cut at x. Columns fixed at 1 count exactly."""
     starts, routes, doses, misses = lp.by_column
-    cuts, _, firsts, used = pool
+    cuts, firsts, used = candidates.cuts, candidates.starts, candidates.used
     for route in range(len(firsts)):
         firsts[route] = 0
     for column in support:
@@ -163,10 +165,10 @@ def _largest_first(used: Floats, first: int, last: int) -> None:
 
 
 @subkernel
-def measure(lp: Relaxation, basis: Basis, support: Ints, pool: Pool) -> None:
+def measure(lp: Relaxation, basis: Basis, support: Ints, candidates: Candidates) -> None:
     """By how much each candidate raises its route's loss above the key's."""
     starts, routes, doses, misses = lp.by_column
-    keys, cuts, violations = basis.cuts, pool.cuts, pool.violations
+    keys, cuts, violations = basis.cuts, candidates.cuts, candidates.violations
     for route in range(len(violations)):
         violations[route] = cuts[route, BOUND] - keys[route, BOUND]
     for column in support:

@@ -1,4 +1,4 @@
-"""The dual simplex method, with cuts made as they are needed. Every step raises the bound."""
+"""The dual simplex method (Lemke 1954), with cuts made as needed. Every step raises the bound."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from stockade.models.detectors.search.cuts import BOUND, ROUTE
 from stockade.models.detectors.search.relaxation import (
     IN_USE,
     Basis,
-    Pool,
+    Candidates,
     Relaxation,
     copy_cut,
     measure,
@@ -38,7 +38,7 @@ _STALE = 0.3  # of their best violation when new: the candidates are then made a
 _NOTHING, _ROW, _KEY, _COLUMN = range(4)
 
 
-class Aim(NamedTuple):
+class Limits(NamedTuple):
     """Stop at `cutoff`, or when the cuts left could close only `slack` of the way to it."""
 
     bound: float
@@ -87,31 +87,31 @@ def _worst_cut(worth: Floats, violations: Floats) -> tuple[int, float, float]:
 
 
 @subkernel
-def _express(
+def _pivot_row(
     lp: Relaxation, basis: Basis, factors: Factors, count: int, place: int, sign: float
 ) -> None:
     """Write the entering row in terms of the basis. With a `place`, it is that column's bound."""
-    rows, inverse, blend, rest, drains, _ = factors
-    routes, starts, columns = len(drains), lp.by_route.starts, lp.by_route.others
+    rows, inverse, row_rates, column_rates, key_rates, _ = factors
+    routes, starts, columns = len(key_rates), lp.by_route.starts, lp.by_route.others
     for slot in range(count):
-        blend[slot] = sign * inverse[place, slot] if place >= 0 else 0.0
+        row_rates[slot] = sign * inverse[place, slot] if place >= 0 else 0.0
     for other in range(count if place < 0 else 0):
-        subtract(blend, -rows[count, basis.basics[other]], inverse[other], count)
-    for column in range(len(rest)):
-        rest[column] = rows[count, column] if place < 0 else 0.0
+        subtract(row_rates, -rows[count, basis.basics[other]], inverse[other], count)
+    for column in range(len(column_rates)):
+        column_rates[column] = rows[count, column] if place < 0 else 0.0
     for route in range(routes):
-        drains[route] = 1.0 if basis.cuts[routes + count, ROUTE] == route else 0.0
+        key_rates[route] = 1.0 if basis.cuts[routes + count, ROUTE] == route else 0.0
     for slot in range(count):
-        route, factor = int(basis.cuts[routes + slot, ROUTE]), blend[slot]
+        route, factor = int(basis.cuts[routes + slot, ROUTE]), row_rates[slot]
         if abs(factor) < _NEGLIGIBLE:
             continue
-        if route < 0 or _SPARSE * (starts[route + 1] - starts[route]) > len(rest):
-            subtract(rest, factor, rows[slot], len(rest))
+        if route < 0 or _SPARSE * (starts[route + 1] - starts[route]) > len(column_rates):
+            subtract(column_rates, factor, rows[slot], len(column_rates))
         else:
             for entry in range(starts[route], starts[route + 1]):
-                rest[columns[entry]] -= factor * rows[slot, columns[entry]]
+                column_rates[columns[entry]] -= factor * rows[slot, columns[entry]]
         if route >= 0:
-            drains[route] -= factor
+            key_rates[route] -= factor
 
 
 @subkernel
@@ -127,21 +127,24 @@ def _first_empty(values: Floats, rates: Floats, size: int, step: float) -> tuple
 @subkernel
 def _ratio_test(basis: Basis, factors: Factors, count: int) -> tuple[int, int, float]:
     """What stops the entering row's dual from rising, and how far it gets."""
-    duals, reduced, routes = basis.duals, basis.reduced, len(factors.drains)
-    _, _, blend, rest, drains, moves = factors
-    slot, step = _first_empty(duals[routes:], blend, count, math.inf)
-    route, step = _first_empty(duals, drains, routes, step)
+    duals, reduced, routes = basis.duals, basis.reduced, len(factors.key_rates)
+    _, _, row_rates, column_rates, key_rates, directions = factors
+    slot, step = _first_empty(duals[routes:], row_rates, count, math.inf)
+    route, step = _first_empty(duals, key_rates, routes, step)
     first = -1
-    for column in range(len(rest)):
-        rate, room = moves[column] * rest[column], max(0.0, moves[column] * reduced[column])
+    for column in range(len(column_rates)):
+        rate, room = (
+            directions[column] * column_rates[column],
+            max(0.0, directions[column] * reduced[column]),
+        )
         if (room + _TIE < step * rate) & (rate > _LEAST_RATE):
             first, step = column, (room + _TIE) / rate
     if first >= 0:
-        return _COLUMN, first, max(0.0, reduced[first] / rest[first])
+        return _COLUMN, first, max(0.0, reduced[first] / column_rates[first])
     if route >= 0:
-        return _KEY, route, max(0.0, duals[route] / drains[route])
+        return _KEY, route, max(0.0, duals[route] / key_rates[route])
     if slot >= 0:
-        return _ROW, slot, max(0.0, duals[routes + slot] / blend[slot])
+        return _ROW, slot, max(0.0, duals[routes + slot] / row_rates[slot])
     return _NOTHING, -1, math.inf
 
 
@@ -150,7 +153,7 @@ def _exchange(
     basis: Basis, factors: Factors, count: int, kind: int, which: int, violation: float
 ) -> tuple[int, int]:
     """Take the blocking item out. Returns the size, and the slot freed or -1 for a new key."""
-    routes, size, slot = len(factors.drains), count, which
+    routes, size, slot = len(factors.key_rates), count, which
     if kind == _KEY:
         slot = -1
         for other in range(count):
@@ -172,15 +175,15 @@ def optimise(
     lp: Relaxation,
     basis: Basis,
     factors: Factors,
-    pool: Pool,
-    scratch: tuple[Floats, Ints],
+    candidates: Candidates,
+    listed: Ints,
     count: int,
-    aim: Aim,
+    limits: Limits,
 ) -> tuple[int, int]:
     """Pivot from a refactored basis. Returns the ending, and the rows in the basis."""
-    (cuts, duals, basics, x, reduced), (worth, listed) = basis, scratch
-    routes, bound, fresh, moved, support = len(worth), aim.bound, math.inf, True, listed[:0]
-    for _ in range(aim.pivots):
+    (cuts, duals, basics, x, reduced), worth = basis, candidates.worth
+    routes, bound, fresh, moved, support = len(worth), limits.bound, math.inf, True, listed[:0]
+    for _ in range(limits.pivots):
         if count + 1 >= len(basics):
             return FULL, count
         place, back = _worst_bound(lp, basis, factors, count)
@@ -199,25 +202,25 @@ def optimise(
                 cuts[entering, ROUTE], cuts[entering, BOUND] = -1 - side, lp.limits[side]
             else:
                 if moved and fresh < math.inf:
-                    measure(lp, basis, support, pool)
-                route, most, total = _worst_cut(worth, pool.violations)
+                    measure(lp, basis, support, candidates)
+                route, most, total = _worst_cut(worth, candidates.violations)
                 if most < _STALE * fresh:
-                    separate(lp, x, support, pool)
-                    measure(lp, basis, support, pool)
-                    route, fresh, total = _worst_cut(worth, pool.violations)
-                    if total <= aim.slack * (aim.cutoff - bound) or fresh < 1e-12:
+                    separate(lp, x, support, candidates)
+                    measure(lp, basis, support, candidates)
+                    route, fresh, total = _worst_cut(worth, candidates.violations)
+                    if total <= limits.slack * (limits.cutoff - bound) or fresh < 1e-12:
                         return SOLVED, count
-                violation, pool.violations[route] = pool.violations[route], 0.0
-                copy_cut(pool.cuts, route, cuts, entering)
+                violation, candidates.violations[route] = candidates.violations[route], 0.0
+                copy_cut(candidates.cuts, route, cuts, entering)
             load_row(lp, cuts, entering, factors.rows[count])
-        _express(lp, basis, factors, count, place, sign)
+        _pivot_row(lp, basis, factors, count, place, sign)
         kind, which, step = _ratio_test(basis, factors, count)
-        step = min(step, 2 * (aim.cutoff - bound) / violation + 1e-9)
-        subtract(duals, step, factors.drains, routes)
-        subtract(duals[routes:], step, factors.blend, count)
-        subtract(reduced, step, factors.rest, len(reduced))
+        step = min(step, 2 * (limits.cutoff - bound) / violation + 1e-9)
+        subtract(duals, step, factors.key_rates, routes)
+        subtract(duals[routes:], step, factors.row_rates, count)
+        subtract(reduced, step, factors.column_rates, len(reduced))
         duals[entering], bound = step if place < 0 else 0.0, bound + step * violation
-        if bound >= aim.cutoff:
+        if bound >= limits.cutoff:
             return CUT_OFF, count + 1
         column = basics[max(place, 0)]
         size, slot = _exchange(basis, factors, count, kind, which, violation)
@@ -228,7 +231,7 @@ def optimise(
                 lp.lower[column] if back > 0 else lp.upper[column],
                 sign * step,
             )
-            factors.moves[column] = sign * (lp.upper[column] - lp.lower[column])
+            factors.directions[column] = sign * (lp.upper[column] - lp.lower[column])
         elif moved:
             move_row(basis, factors, count, slot)
         count = size - (place >= 0)

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
-from stockade.models.detectors.choices import Choices
-from stockade.models.detectors.plan import LEEWAY
+from stockade.models.detectors.core.choices import Choices
 from stockade.models.detectors.search.matrix import Matrix
 from stockade.schema.arrays import Floats, Ints
+from stockade.solving.incumbent import Incumbent
 from stockade.solving.run import Run
-from stockade.solving.tolerances import OPTIMAL_GAP
+from stockade.solving.tolerances import FEASIBILITY, OPTIMAL_GAP
 
 NO_NEEDS = np.empty(0)
+
+
+class _Incumbent(Incumbent[Ints]):
+    @property
+    def cutoff(self) -> float:
+        """The simplex method cannot tell a closer plan from a tie, and would branch on them all."""
+        return min(super().cutoff, self.value * (1 - OPTIMAL_GAP / 10))
 
 
 class Task:
@@ -26,20 +31,19 @@ class Task:
         self.sites, self.types, self.given = choices.sites, choices.types, choices.given
         self.weights, self.unavoidable = choices.weights, choices.unavoidable
         self.costs = choices.costs / choices.costs.max()
-        self.budget = choices.budget * (1 + LEEWAY / 2) / float(choices.costs.max())
+        self.budget = choices.budget * (1 + FEASIBILITY / 2) / float(choices.costs.max())
         self.mixed = bool(self.types.min() != self.types.max())
         if self.costs.min() == 1:
             self.budget = float(choices.most)
         self.worst = self.instance.problem.objective == "worst"
-        # A little under the gap asked for, since the plan is scored again from its positions.
-        self.gap = run.gap * 0.999 if run.gap > OPTIMAL_GAP else max(run.gap / 10, 1e-9)
-        self.plan, self.value = np.empty(0, np.int64), math.inf
-        self.offer(self.plan)
+        self.best = _Incumbent(run)
+        self.best.raise_bound(self.value_of(self.dose(np.arange(len(choices)))))
+        self.offer(np.empty(0, np.int64))
 
     @property
-    def cutoff(self) -> float:
-        """Plans no better than this are not worth finding."""
-        return self.value * (1 - self.gap)
+    def plan(self) -> Ints:
+        assert self.best.plan is not None
+        return self.best.plan
 
     def dose(self, plan: Ints) -> Floats:
         return self.matrix.total(plan, np.ones(len(plan)), len(self.weights))
@@ -51,13 +55,9 @@ class Task:
 
     def offer(self, plan: Ints) -> bool:
         """Keep a lawful plan if it is the best so far."""
-        value = self.value_of(self.dose(plan))
-        if value >= self.value * (1 - 1e-13) or self.costs[plan].sum() > self.budget:
+        if self.costs[plan].sum() > self.budget or len(set(self.sites[plan].tolist())) < len(plan):
             return False
-        if len(set(self.sites[plan].tolist())) < len(plan):
-            return False
-        self.plan, self.value = plan, value
-        return True
+        return self.best.offer(plan, self.value_of(self.dose(plan)))
 
     def needs(self, harm: float) -> Floats:
         """The dose that each route needs, for no attack to do more harm than this."""

@@ -9,12 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from stockade.models.detectors.search.bounding import Bounder, Solution
-from stockade.models.detectors.search.branching import WHOLE, choose_group, crowded_sites
+from stockade.models.detectors.search.branching import choose_group, crowded_sites
+from stockade.models.detectors.search.local_search import LocalSearch
 from stockade.models.detectors.search.node import Node
-from stockade.models.detectors.search.swaps import Swaps
+from stockade.models.detectors.search.node_lp import NodeLp, Solution
 from stockade.models.detectors.search.task import NO_NEEDS, Task
 from stockade.schema.arrays import Floats
+from stockade.solving.tolerances import INTEGRALITY
 
 _MOST_BYTES = 400_000_000  # of waiting nodes; past it, the search goes depth first
 _SLACK = 0.3  # of the way to the cutoff: if more cuts could gain no more, branching is quicker
@@ -25,8 +26,8 @@ _PROGRESS = 1e-3  # of the way to the cutoff
 class Tree:
     """Under `worst`, it seeks a plan with no route's harm above `harm`, or the task's cutoff."""
 
-    def __init__(self, task: Task, bounder: Bounder, harm: float = math.inf) -> None:
-        self.task, self.bounder, self.harm, self.nodes = task, bounder, harm, 0
+    def __init__(self, task: Task, lp: NodeLp, harm: float = math.inf) -> None:
+        self.task, self.lp, self.harm, self.nodes = task, lp, harm, 0
         self._order = itertools.count()
         self._waiting = [(-math.inf, 0, Node.root(len(task.costs)))]
         self._diving: list[tuple[float, int, Node]] = []
@@ -38,20 +39,20 @@ class Tree:
 
     @property
     def bound(self) -> float:
-        """The least bound of any waiting node, in the bounder's terms."""
+        """The least bound of any waiting node, in the relaxation's terms."""
         return min((entry[0] for entry in self._waiting[:1] + self._diving), default=math.inf)
 
     def step(self) -> None:
         floor, _, node = self._diving.pop() if self._diving else heapq.heappop(self._waiting)
         self._bytes -= node.nbytes
-        if floor >= self.bounder.cutoff():
-            self._waiting = self._waiting if self.bound < self.bounder.cutoff() else []
+        if floor >= self.lp.cutoff():
+            self._waiting = self._waiting if self.bound < self.lp.cutoff() else []
             return
         self.nodes += 1
         solution = self._solve(node)
-        if solution.bound < self.bounder.cutoff():
+        if solution.bound < self.lp.cutoff():
             self._round(solution)
-        if solution.bound < self.bounder.cutoff():
+        if solution.bound < self.lp.cutoff():
             for child in self._split(solution, floor):
                 self._bytes += child.nbytes
                 entry = (max(floor, solution.bound), -next(self._order) - 1, child)
@@ -64,15 +65,15 @@ class Tree:
         task, slack = self.task, _SLACK
         while True:
             if task.worst:
-                self.bounder.needs = task.needs(min(self.harm, task.cutoff))
-            solution = self.bounder.solve(node, slack, _CALLS)
+                self.lp.needs = task.needs(min(self.harm, task.best.cutoff))
+            solution = self.lp.solve(node, slack, _CALLS)
             node, x = solution.node, solution.x
-            if not solution.solved or solution.bound >= self.bounder.cutoff():
+            if not solution.solved or solution.bound >= self.lp.cutoff():
                 return solution
             if task.mixed and (crowded := crowded_sites(task, solution)):
                 for group in crowded:
                     node = node.at_most(group, 1)
-            elif (x * (1 - x)).max(initial=0) > WHOLE:
+            elif (x * (1 - x)).max(initial=0) > INTEGRALITY:
                 return solution
             elif not task.offer(node.columns[x > 0.5]):
                 if not slack:
@@ -82,23 +83,23 @@ class Tree:
     def _round(self, solution: Solution) -> None:
         """Often at first, then ever more seldom."""
         if self.nodes % (1 + math.isqrt(self.nodes) // 2) == 0 and len(solution.x):
-            needs = self.bounder.needs if self.task.worst else NO_NEEDS
-            swaps = Swaps(self.task, solution.node.columns, solution.matrix, needs)
-            swaps.descend(swaps.round(solution.x))
+            needs = self.lp.needs if self.task.worst else NO_NEEDS
+            local = LocalSearch(self.task, solution.node.columns, solution.matrix, needs)
+            local.descend(local.round(solution.x))
 
-    def _tightened(self, solution: Solution) -> Node:
-        """Fix each column whose reduced cost alone would take the bound to the cutoff."""
-        node, room = solution.node, self.bounder.cutoff() - solution.bound
+    def _fix_by_reduced_cost(self, solution: Solution) -> Node:
+        """Reduced-cost fixing (Crowder, Johnson and Padberg 1983)."""
+        node, room = solution.node, self.lp.cutoff() - solution.bound
         upper = node.upper & (node.lower | (solution.reduced < room))
         return replace(node, lower=node.lower | (upper & (solution.reduced <= -room)), upper=upper)
 
     def _split(self, solution: Solution, floor: float) -> list[Node]:
-        node = self._tightened(solution)
+        node = self._fix_by_reduced_cost(solution)
         solution, free = replace(solution, node=node), node.upper & ~node.lower
         if not free.any():
             self.task.offer(node.columns[node.lower])
             return []
-        rise, room = solution.bound - floor, self.bounder.cutoff() - solution.bound
+        rise, room = solution.bound - floor, self.lp.cutoff() - solution.bound
         if not solution.solved and rise > _PROGRESS * room:
             return [node.compact()]  # it goes on later, with fewer columns
         group = choose_group(self.task, solution, self._importance(solution))
@@ -112,8 +113,8 @@ class Tree:
         """How much a change in each route's detection matters at this solution."""
         task, node, routes = self.task, solution.node, len(self.task.weights)
         if task.worst and node.duals is not None:
-            felt = self.bounder.pressure(node.duals) + 0.1 * self.bounder.blame
-            return np.asarray(felt + (0.1 * felt.mean() + 1e-9) * (self.bounder.needs > 0))
-        used = np.flatnonzero(solution.x > WHOLE)
+            weights = self.lp.dual_shares(node.duals) + 0.1 * self.lp.activity
+            return np.asarray(weights + (0.1 * weights.mean() + 1e-9) * (self.lp.needs > 0))
+        used = np.flatnonzero(solution.x > INTEGRALITY)
         dose = solution.matrix.total(used, solution.x[used], routes)
-        return self.bounder.weights * np.exp(np.minimum(self.bounder.needs - dose, 5))
+        return self.lp.weights * np.exp(np.minimum(self.lp.needs - dose, 5))

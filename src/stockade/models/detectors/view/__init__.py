@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from stockade.models.detectors.core.instance import Instance
 from stockade.models.detectors.evaluate import Assessment
-from stockade.models.detectors.instance import Instance
-from stockade.models.detectors.plan import Layout
+from stockade.models.detectors.problem.layout import Layout
 from stockade.models.detectors.view import story, tables
 from stockade.models.detectors.view.map import draw_map
 from stockade.report.view import View, geojson_points

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from stockade.models.detectors.core.exposure import Walls
+from stockade.models.detectors.core.instance import Instance
 from stockade.models.detectors.evaluate import Assessment
-from stockade.models.detectors.geometry.exposure import Walls
-from stockade.models.detectors.instance import Instance
-from stockade.models.detectors.plan import Layout
+from stockade.models.detectors.problem.layout import Layout
 from stockade.models.detectors.view.story import route_name
 from stockade.report.view import Areas, Layer, Lines, Map, Points, Ranges, Role, Shading
 from stockade.result.frozen import FrozenList

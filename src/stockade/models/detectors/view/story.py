@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 
+from stockade.models.detectors.core.instance import Instance
 from stockade.models.detectors.evaluate import Assessment
-from stockade.models.detectors.instance import Instance
-from stockade.models.detectors.plan import Layout
+from stockade.models.detectors.problem.layout import Layout
 from stockade.report.view import Figure
 from stockade.schema.words import amount, count, percent, series
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from stockade.models.detectors.core.instance import Instance
 from stockade.models.detectors.evaluate import Assessment
-from stockade.models.detectors.instance import Instance
 from stockade.models.detectors.view.map import DETECTION, palest
 from stockade.models.detectors.view.story import measure
 from stockade.report.view import HeatMap, Listing, Shading

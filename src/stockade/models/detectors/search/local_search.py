@@ -1,4 +1,4 @@
-"""Finds good plans: add the best detector, then move each in turn to its best site."""
+"""Finds good plans: greedy, then the vertex substitution of Teitz and Bart (1968), with shakes."""
 
 from __future__ import annotations
 
@@ -7,11 +7,12 @@ import numpy as np
 from stockade.models.detectors.search.matrix import Matrix, gains
 from stockade.models.detectors.search.task import NO_NEEDS, Task
 from stockade.schema.arrays import Floats, Ints
+from stockade.solving.tolerances import ROUNDING
 
 _GRACE_SECONDS = 0.3  # past the time limit, for finishing a first plan
 
 
-class Swaps:
+class LocalSearch:
     """Works among `columns`, on the risk left or, with `needs`, on the weighted shortfall."""
 
     def __init__(self, task: Task, columns: Ints, matrix: Matrix, needs: Floats = NO_NEEDS) -> None:
@@ -42,12 +43,12 @@ class Swaps:
                 found[self.sites == site] = 0
         return found
 
-    def fill(self, plan: list[int], thrift: float = 1.0) -> list[int]:
-        """Spend what is left, by gain over cost to the power `thrift`."""
+    def fill(self, plan: list[int], cost_power: float = 1.0) -> list[int]:
+        """Spend what is left, by gain over cost to the power `cost_power`."""
         plan, cheapest = list(plan), self.costs.min()
         while self.costs[plan].sum() + cheapest <= self.task.budget and not self._run.stopped:
             found = self.gains(plan)
-            best = int((found / self.costs**thrift if self.task.mixed else found).argmax())
+            best = int((found / self.costs**cost_power if self.task.mixed else found).argmax())
             if found[best] <= 0:
                 break
             plan.append(best)
@@ -59,8 +60,8 @@ class Swaps:
         loss, settled = self.loss(plan), 0
         self.task.offer(self.columns[plan])
         while settled < len(plan) and loss > 0 and not self.task.run.stopped:
-            trial = self.fill(plan[1:], thrift=0.0)
-            if trial[-1:] != plan[:1] and (value := self.loss(trial)) < loss * (1 - 1e-12):
+            trial = self.fill(plan[1:], cost_power=0.0)
+            if trial[-1:] != plan[:1] and (value := self.loss(trial)) < loss * (1 - ROUNDING):
                 plan, loss, settled = trial, value, 1
                 self.task.offer(self.columns[plan])
             else:
@@ -76,7 +77,7 @@ class Swaps:
         found[plan] = 0
         if found.max() > 0 and self.costs[kept].sum() + self.costs.min() <= self.task.budget:
             kept.append(int(found.argmax()))
-        trial = self.descend(self.fill(kept, thrift=float(random.random() * 1.5)))
+        trial = self.descend(self.fill(kept, cost_power=float(random.random() * 1.5)))
         return trial if self.loss(trial) <= self.loss(plan) else plan
 
     def round(self, x: Floats) -> list[int]:

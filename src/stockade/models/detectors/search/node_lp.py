@@ -10,8 +10,14 @@ from stockade.models.detectors.search.basis import Factors, refactor
 from stockade.models.detectors.search.cuts import BOUND, FIELDS, ROUTE
 from stockade.models.detectors.search.matrix import Matrix
 from stockade.models.detectors.search.node import Node
-from stockade.models.detectors.search.relaxation import Basis, Pool, Relaxation, certify, separate
-from stockade.models.detectors.search.simplex import CUT_OFF, PAUSED, SOLVED, Aim, optimise
+from stockade.models.detectors.search.relaxation import (
+    Basis,
+    Candidates,
+    Relaxation,
+    safe_bound,
+    separate,
+)
+from stockade.models.detectors.search.simplex import CUT_OFF, PAUSED, SOLVED, Limits, optimise
 from stockade.models.detectors.search.task import Task
 from stockade.schema.arrays import Floats
 
@@ -19,8 +25,8 @@ _MOST_ROWS = 600
 _MOST_ROW_ENTRIES = 30_000_000
 _WORK_PER_CALL = 60_000_000
 _PENALTY = 1e4  # budgets, for a route that lacks its dose
-_MEMORY = 0.98
-_NUDGE = 1e-4  # on equal prices, which would stall the simplex method
+_DECAY = 0.98
+_PERTURBATION = 1e-4  # on equal prices, which would stall the simplex method
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +41,7 @@ class Solution:
     solved: bool
 
 
-class Bounder:
+class NodeLp:
     """Under `expected` it bounds the risk left. Under `worst`, the cost of meeting `needs`."""
 
     def __init__(self, task: Task) -> None:
@@ -45,30 +51,32 @@ class Bounder:
         # A weight above 1 moves into its route's cuts, so that those that matter stay near 1.
         self.needs = np.log(np.maximum(task.weights / self.unit, 1))
         self.prices, self.weights = np.zeros(size), np.minimum(task.weights / self.unit, 1)
-        self.worth = self.weights  # of a violation, in terms of the objective
-        self.blame = np.zeros(routes)  # under `worst`: each route's part in recent cut-offs
+        self.activity = np.zeros(routes)  # under `worst`: each route's part in recent cut-offs
         if task.worst:
             strength = np.add.reduceat(task.matrix.doses, task.matrix.starts[:-1].astype(np.int64))
             ranks = np.argsort(np.argsort(-strength, kind="stable")) / size
-            self.prices = task.costs / task.budget * (1 - _NUDGE * (1 - ranks))
-            self.weights, self.worth = np.full(routes, _PENALTY), np.full(routes, 1 / task.budget)
+            self.prices = task.costs / task.budget * (1 - _PERTURBATION * (1 - ranks))
+            self.weights = np.full(routes, _PENALTY)
         rows = min(size + 2, _MOST_ROWS, max(8, _MOST_ROW_ENTRIES // size))
         self._rows, self._inverse = np.empty(rows * size), np.empty((rows, rows))
-        used = np.empty((len(task.matrix.doses), 3))
-        self._pool = Pool(
-            np.zeros((routes, FIELDS)), np.zeros(routes), np.zeros(routes + 1, np.int64), used
+        self._candidates = Candidates(
+            cuts=np.zeros((routes, FIELDS)),
+            violations=np.zeros(routes),
+            starts=np.zeros(routes + 1, np.int64),
+            used=np.empty((len(task.matrix.doses), 3)),
+            worth=np.full(routes, 1 / task.budget) if task.worst else self.weights,
         )
 
     @staticmethod
     def unit_for(task: Task) -> float:
-        return max(task.value - task.unavoidable, 1e-9 * task.value, 1e-250)
+        return max(task.best.value - task.unavoidable, 1e-9 * task.best.value, 1e-250)
 
     def cutoff(self) -> float:
         """A node whose bound reaches this holds nothing worth finding."""
         task = self.task
-        return 1 + 1e-7 if task.worst else (task.cutoff - task.unavoidable) / self.unit
+        return 1 + 1e-7 if task.worst else (task.best.cutoff - task.unavoidable) / self.unit
 
-    def pressure(self, duals: Floats) -> Floats:
+    def dual_shares(self, duals: Floats) -> Floats:
         """Under `worst`: each route's share of the duals of the cuts that bind."""
         binding = np.maximum(self.weights - duals[: len(self.weights)], 0)
         return np.asarray(binding / (binding.sum() or 1))
@@ -78,24 +86,26 @@ class Bounder:
         lp, size, rows = self._relaxation(node), len(node.columns), len(self._inverse)
         basis, count = self._resume(node, lp)
         factors = Factors(
-            self._rows[: rows * size].reshape(rows, size),
-            self._inverse,
-            np.empty(rows),
-            np.empty(size),
-            np.empty(len(self.weights)),
-            np.empty(size),
+            rows=self._rows[: rows * size].reshape(rows, size),
+            inverse=self._inverse,
+            row_rates=np.empty(rows),
+            column_rates=np.empty(size),
+            key_rates=np.empty(len(self.weights)),
+            directions=np.empty(size),
         )
-        scratch, cutoff, ending = (self.worth, np.empty(size + 1, np.int64)), self.cutoff(), PAUSED
-        bound = certify(lp, basis, count)
+        listed, cutoff, ending = np.empty(size + 1, np.int64), self.cutoff(), PAUSED
+        bound = safe_bound(lp, basis, count)
         while bound < cutoff and ending in (PAUSED, CUT_OFF) and calls:
             if ending == CUT_OFF or not refactor(lp, basis, count, factors):
                 basis, count = self._resume(replace(node, cuts=None), lp)
-                ending, calls, bound = PAUSED, calls - 1, certify(lp, basis, count)
+                ending, calls, bound = PAUSED, calls - 1, safe_bound(lp, basis, count)
                 continue
             effort = size * (count + 20) + 200 * len(self.weights)
-            aim = Aim(bound, cutoff, slack, min(max(_WORK_PER_CALL // effort, 10), 1_000))
-            ending, count = optimise(lp, basis, factors, self._pool, scratch, count, aim)
-            bound, calls = certify(lp, basis, count), 0 if self.task.run.stopped else calls - 1
+            limits = Limits(
+                bound, cutoff, slack, pivots=min(max(_WORK_PER_CALL // effort, 10), 1_000)
+            )
+            ending, count = optimise(lp, basis, factors, self._candidates, listed, count, limits)
+            bound, calls = safe_bound(lp, basis, count), 0 if self.task.run.stopped else calls - 1
         if bound < cutoff:
             held = len(self.weights) + count
             cuts = None if ending == CUT_OFF else basis.cuts[:held].copy()
@@ -108,7 +118,7 @@ class Bounder:
                 raised=basis.x > 0.5,
             )
         elif self.task.worst:
-            self.blame = _MEMORY * self.blame + self.pressure(basis.duals)
+            self.activity = _DECAY * self.activity + self.dual_shares(basis.duals)
         return Solution(node, lp.by_column, bound, basis.x, basis.reduced, ending == SOLVED)
 
     def _relaxation(self, node: Node) -> Relaxation:
@@ -117,22 +127,24 @@ class Bounder:
         sides[0] = -self.task.costs[node.columns]
         np.multiply(node.members(), node.signs[:, None], out=sides[1:])
         return Relaxation(
-            matrix,
-            matrix.transposed(len(self.weights)),
-            self.prices[node.columns],
-            self.weights,
-            self.needs,
-            self.task.worst,
-            node.lower.astype(np.float64),
-            node.upper.astype(np.float64),
-            sides,
-            np.append(-self.task.budget, node.limits),
+            by_column=matrix,
+            by_route=matrix.transposed(len(self.weights)),
+            prices=self.prices[node.columns],
+            weights=self.weights,
+            needs=self.needs,
+            cover=self.task.worst,
+            lower=node.lower.astype(np.float64),
+            upper=node.upper.astype(np.float64),
+            sides=sides,
+            limits=np.append(-self.task.budget, node.limits),
         )
 
     def _resume(self, node: Node, lp: Relaxation) -> tuple[Basis, int]:
         routes, rows, size = len(self.weights), len(self._inverse), len(node.columns)
         cuts, duals = np.zeros((routes + rows, FIELDS)), np.zeros(routes + rows)
-        basis = Basis(cuts, duals, np.zeros(rows, np.int64), np.zeros(size), np.empty(size))
+        basis = Basis(
+            cuts, duals, basics=np.zeros(rows, np.int64), x=np.zeros(size), reduced=np.empty(size)
+        )
         if node.cuts is None or node.basics is None:
             return basis, self._start(node, lp, basis)
         cuts[: len(node.cuts)], duals[: len(node.cuts)] = node.cuts, node.duals
@@ -146,9 +158,9 @@ class Bounder:
         if task.worst:
             return 0
         support = np.flatnonzero(np.isin(node.columns, task.plan) | node.lower)
-        separate(lp, np.ones(len(node.columns)), support, self._pool)
-        basis.cuts[:routes] = self._pool.cuts
-        certify(lp, basis, 0)
+        separate(lp, np.ones(len(node.columns)), support, self._candidates)
+        basis.cuts[:routes] = self._candidates.cuts
+        safe_bound(lp, basis, 0)
         costs, free = task.costs[node.columns], np.flatnonzero(node.upper & ~node.lower)
         order = free[np.argsort(basis.reduced[free] / costs[free], kind="stable")]
         fit = np.searchsorted(np.cumsum(costs[order]), task.budget - costs[node.lower].sum())

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from stockade.geo.floors.maps import MOST_CELLS, check_cells
+from stockade.geo.projection import Plane
 from stockade.inputs import Shapes, Table
-from stockade.models.detectors.maps import MOST_CELLS, check_cells
 from stockade.schema.arrays import Bools, Floats, Ints
 
 _HAIR = 1e-9  # of a cell
@@ -23,25 +24,15 @@ _IN_METRES = 'If the polygons are in metres, give map = { file = "...", crs = "p
 class Frame:
     """Ties a polygon map's coordinates to metres east and south of the grid's top left."""
 
-    centre: tuple[float, float] | None  # of the local projection; None on a plane
+    plane: Plane
     left: float = 0.0
     top: float = 0.0
 
     def to_floor(self, points: Floats) -> Floats:
-        x, y = points.T if self.centre is None else self._projection()(*points.T.tolist())
-        return np.column_stack([np.subtract(x, self.left), np.subtract(self.top, y)])
+        return np.asarray((self.plane.flatten(points) - (self.left, self.top)) * (1, -1) + 0.0)
 
     def from_floor(self, points: Floats) -> Floats:
-        x, y = (points[:, 0] + self.left).tolist(), (self.top - points[:, 1]).tolist()
-        if self.centre is not None:
-            x, y = self._projection()(x, y, inverse=True)
-        return np.column_stack([x, y])
-
-    def _projection(self) -> Any:
-        from pyproj import Proj
-
-        assert self.centre is not None
-        return Proj(proj="tmerc", lon_0=self.centre[0], lat_0=self.centre[1], ellps="WGS84")
+        return self.plane.restore(points * (1, -1) + (self.left, self.top))
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +45,7 @@ class Floor:
 
     @property
     def lonlat(self) -> bool:
-        return self.frame is not None and self.frame.centre is not None
+        return self.frame is not None and self.frame.plane.lonlat
 
     def centres(self, cells: Ints | Floats) -> Floats:
         return (cells[:, ::-1] + 0.5) * self.cell_size
@@ -98,7 +89,7 @@ def from_polygons(shapes: Shapes, ends: Sequence[Table], cell_size: float) -> Fl
     # Polygons with no CRS that fit in degrees may be a small floor plan: the tables tell.
     lonlat = shapes.lonlat and (shapes.has_crs or any(table.lonlat for table in ends))
     lon, lat = shapely.get_coordinates(shapes.geometries[0])[0].tolist()
-    frame = Frame((lon, lat) if lonlat else None)
+    frame = Frame(Plane((lon, lat) if lonlat else None, ellipsoid=True))
     walls = shapely.transform(shapes.geometries, frame.to_floor)
     placed = [t.positions for t in ends if t.positions is not None and t.lonlat == lonlat]
     corners = shapely.get_coordinates(walls)
@@ -120,7 +111,7 @@ def _stray(ends: Sequence[Table], frame: Frame, corners: Floats) -> str:
     """Names an entrance or target that stretches the grid far beyond the obstacles."""
     reach = _FAR * np.ptp(corners, axis=0).max()
     for table in ends:
-        if table.positions is not None and table.lonlat == (frame.centre is not None):
+        if table.positions is not None and table.lonlat == frame.plane.lonlat:
             away = np.hypot(*(frame.to_floor(table.positions) - corners[0]).T)
             if len(far := table["id"][away > reach]):
                 return f"Or correct '{far[0]}' in {table.key}, which is far from every obstacle."

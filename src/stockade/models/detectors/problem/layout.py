@@ -3,21 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stockade.geo.floors.floor import Floor
+from stockade.geo.floors.places import Places, locate
 from stockade.inputs import Table
-from stockade.models.detectors.floor import Floor
-from stockade.models.detectors.places import Places, locate
+from stockade.models.detectors.problem.keys import Scenario
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.errors import InputError
 
-if TYPE_CHECKING:
-    from stockade.models.detectors.problem import Problem
-
 STANDARD = "standard"  # the type that the keys `radius` and `rate` describe
-LEEWAY = 1e-9  # of the budget, so that 0.1 + 0.2 fits in 0.3
 _SNAP_METRES, _SNAP_METRES_LONLAT = 1e-7, 0.01
 
 
@@ -33,7 +29,7 @@ class Catalogue:
     budget: float
 
     @classmethod
-    def of(cls, problem: Problem) -> Catalogue:
+    def of(cls, problem: Scenario) -> Catalogue:
         rows = [(STANDARD, 1.0, problem.radius, problem.rate)]
         if (types := problem.types) is not None:
             rows[:0] = zip(types["id"], types["cost"], types["radius"], types["rate"], strict=True)

@@ -11,12 +11,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stockade.models.detectors.geometry.exposure import exposures, sites_near
-from stockade.models.detectors.instance import Instance
-from stockade.models.detectors.plan import LEEWAY, Layout, site_centres
+from stockade.models.detectors.core.exposure import exposures, sites_near
+from stockade.models.detectors.core.instance import Instance
+from stockade.models.detectors.problem.layout import Layout, site_centres
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.schema.errors import InputError, too_many
 from stockade.solving.run import Run
+from stockade.solving.tolerances import FEASIBILITY
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_array
@@ -52,7 +53,7 @@ class Choices:
     def most(self) -> int:
         """The most detectors in any plan."""
         cheapest = float(self.costs.min(initial=np.inf))
-        return int(min(self.budget * (1 + LEEWAY) / cheapest, len(self)))
+        return int(min(self.budget * (1 + FEASIBILITY) / cheapest, len(self)))
 
     @cached_property
     def weights(self) -> Floats:
@@ -104,7 +105,9 @@ def list_choices(instance: Instance, run: Run) -> Choices:
     _check_size(instance, int(allowed.sum()))
     blocks, sites, types = [], [], []
     for kind in range(catalogue.on_sale):
-        useful = catalogue.costs[kind] <= catalogue.budget * (1 + LEEWAY) and catalogue.rates[kind]
+        useful = (
+            catalogue.costs[kind] <= catalogue.budget * (1 + FEASIBILITY) and catalogue.rates[kind]
+        )
         block, used = _doses(instance, kind, allowed & bool(useful), run)
         blocks.append(block)
         sites.append(used)

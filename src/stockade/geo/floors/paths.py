@@ -113,7 +113,7 @@ def _settle(labels: Labels, node: int, slot: int, size: int) -> None:
 
 @kernel
 def spread(graph: Graph, labels: Labels, size: int, goals: Ints, scratch: Scratch) -> int:
-    """Go on with Dijkstra's search for a while. Returns the heap's size, which is 0 at the end."""
+    """Go on with the search of Dijkstra (1959) for a while. Returns the heap's size; 0 is done."""
     lengths, hops, heap, slots = labels
     rows, cols, spans = graph.rows, graph.cols, scratch.spans
     work = 0

@@ -4,20 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from stockade.geo.floors.floor import Floor, from_image, from_polygons
+from stockade.geo.floors.places import MOST_FAULTS, locate
 from stockade.inputs import Table
-from stockade.models.detectors.floor import Floor, from_image, from_polygons
-from stockade.models.detectors.places import MOST_FAULTS, locate
-from stockade.models.detectors.plan import Catalogue, Layout, read_layout
+from stockade.models.detectors.problem.keys import Scenario
+from stockade.models.detectors.problem.layout import Catalogue, Layout, read_layout
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.schema.errors import Fault, InputError, too_many
 from stockade.schema.words import series
-
-if TYPE_CHECKING:
-    from stockade.models.detectors.problem import Problem
 
 MOST_SITES = 20_000_000
 
@@ -44,7 +42,7 @@ class Venue:
     forbidden: Bools  # by cell
     doubts: list[str]  # warnings from reading the tables
 
-    def unreachable(self, problem: Problem) -> Iterator[Fault]:
+    def unreachable(self, problem: Scenario) -> Iterator[Fault]:
         """No route may touch a corner, so cells are joined only through their sides."""
         from scipy.ndimage import label
 
@@ -63,7 +61,7 @@ class Venue:
             yield problem.targets.fault(target, None, message, remedy)
 
 
-def survey(problem: Problem) -> Venue:
+def survey(problem: Scenario) -> Venue:
     """Raises `InputError` with the faults of all the tables."""
     floor, catalogue = _floor(problem), Catalogue.of(problem)
     doubts: list[str] = []
@@ -87,7 +85,7 @@ def survey(problem: Problem) -> Venue:
     return Venue(floor=floor, catalogue=catalogue, doubts=doubts, **parts)
 
 
-def _floor(problem: Problem) -> Floor:
+def _floor(problem: Scenario) -> Floor:
     drawing, size = problem.map, problem.cell_size
     if drawing.dark is None:
         assert drawing.shapes is not None
@@ -109,7 +107,7 @@ def _free_cells(table: Table, floor: Floor, noun: str, doubts: list[str]) -> Int
     return places.cells
 
 
-def _casualties(problem: Problem) -> Floats:
+def _casualties(problem: Scenario) -> Floats:
     """From a density, by equation 2 of Kaplan and Kress: people shield those behind them."""
     targets, width = problem.targets, problem.body_width
     counted, density = targets["casualties"], targets["density"]
@@ -128,7 +126,7 @@ def _casualties(problem: Problem) -> Floats:
     return np.where(np.isnan(counted), crowd, counted)
 
 
-def _threats(problem: Problem) -> Threats:
+def _threats(problem: Scenario) -> Threats:
     if (table := problem.threats) is None:
         starts, ends = np.indices((len(problem.entrances), len(problem.targets))).reshape(2, -1)
         return Threats(starts, ends, np.full(len(starts), 1 / len(starts)))
@@ -147,7 +145,7 @@ def _threats(problem: Problem) -> Threats:
     return Threats(found[0][some], found[1][some], table["probability"][some] / total, total)
 
 
-def _installed(problem: Problem, floor: Floor, catalogue: Catalogue) -> Layout:
+def _installed(problem: Scenario, floor: Floor, catalogue: Catalogue) -> Layout:
     if problem.installed is None:
         return Layout(np.empty((0, 2)), np.empty(0, np.int64))
     layout, places = read_layout(problem.installed, floor, catalogue, problem.refine)

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stockade.models.detectors.choices import Choices
+from stockade.models.detectors.core.choices import Choices
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.solving.kernels import kernel, subkernel
 from stockade.solving.run import Run
+from stockade.solving.tolerances import ROUNDING
 
-ROUNDING = 1e-12  # doses that differ by less than this share are equal
 _MOST_TRIES = 60_000_000  # shared among the columns; stopping early only keeps more of them
 _LEAST_RIVALS, _MOST_RIVALS = 100, 5_000
 _COLUMNS_PER_CALL = 1_000
@@ -34,7 +34,7 @@ class _Kept(NamedTuple):
     starts: Ints
     counts: Ints
     columns: NDArray[np.int32]
-    prints: Ints  # a bit for each route watched, modulo 63, to dismiss most rivals at a glance
+    signatures: Ints  # a bit for each route watched, modulo 63, to dismiss most rivals at a glance
     doses: Floats
 
 
@@ -42,21 +42,22 @@ def undominated(choices: Choices, run: Run) -> Ints:
     """The columns that some best plan keeps to.
 
     If `most` sites each offer a column as good as this one, a plan leaves one of them free to take
-    its place. Equal columns count in one direction only, so the replacing ends.
+    its place. Equal columns count in one direction only, so the replacing ends. This is
+    corollary 1 of Nie, Batta, Drury and Lin (2006), with costs.
     """
     doses, most = choices.doses, choices.most
     starts, routes = doses.indptr.astype(np.int32), doses.indices.astype(np.int32)
     sites = np.unique(choices.sites, return_inverse=True)[1]
-    columns = _Columns(starts, routes, doses.data, choices.costs, sites)
+    columns = _Columns(starts, routes, doses=doses.data, costs=choices.costs, sites=sites)
     sizes = np.bincount(routes, minlength=doses.shape[0])
     kept = _Kept(
-        np.ones(len(choices), np.bool_),
-        np.full(len(choices), -1),
-        np.cumsum(sizes) - sizes,
-        np.zeros_like(sizes),
-        np.empty(doses.nnz, np.int32),
-        np.empty(doses.nnz, np.int64),
-        np.empty(doses.nnz),
+        marks=np.ones(len(choices), np.bool_),
+        beaten=np.full(len(choices), -1),
+        starts=np.cumsum(sizes) - sizes,
+        counts=np.zeros_like(sizes),
+        columns=np.empty(doses.nnz, np.int32),
+        signatures=np.empty(doses.nnz, np.int64),
+        doses=np.empty(doses.nnz),
     )
     totals = np.add.reduceat(doses.data, starts[:-1]) if len(choices) else doses.data
     order = np.lexsort((choices.costs, -np.round(totals, 9)))
@@ -64,7 +65,7 @@ def undominated(choices: Choices, run: Run) -> Ints:
     for first in range(0, len(order), _COLUMNS_PER_CALL):
         if first and run.stopped:
             break
-        _sift(columns, order[first : first + _COLUMNS_PER_CALL], most, rivals, kept)
+        _drop_dominated(columns, order[first : first + _COLUMNS_PER_CALL], most, rivals, kept)
     return np.flatnonzero(kept.marks)
 
 
@@ -87,7 +88,7 @@ def _covers(
 
 
 @kernel
-def _sift(columns: _Columns, order: Ints, most: int, rivals: int, kept: _Kept) -> None:
+def _drop_dominated(columns: _Columns, order: Ints, most: int, rivals: int, kept: _Kept) -> None:
     starts, routes, doses, costs, sites = columns
     for column in order:
         rarest, bits = starts[column], 0
@@ -97,7 +98,7 @@ def _sift(columns: _Columns, order: Ints, most: int, rivals: int, kept: _Kept) -
                 rarest = entry
         first, better = kept.starts[routes[rarest]], 0
         for slot in range(first, first + min(kept.counts[routes[rarest]], rivals)):
-            if (bits & ~kept.prints[slot] != 0) | (
+            if (bits & ~kept.signatures[slot] != 0) | (
                 kept.doses[slot] < doses[rarest] * (1 - ROUNDING)
             ):
                 continue
@@ -111,5 +112,5 @@ def _sift(columns: _Columns, order: Ints, most: int, rivals: int, kept: _Kept) -
                 break
         for entry in range(starts[column], starts[column + kept.marks[column]]):
             slot = kept.starts[routes[entry]] + kept.counts[routes[entry]]
-            kept.columns[slot], kept.prints[slot], kept.doses[slot] = column, bits, doses[entry]
+            kept.columns[slot], kept.signatures[slot], kept.doses[slot] = column, bits, doses[entry]
             kept.counts[routes[entry]] += 1

@@ -8,7 +8,7 @@ from itertools import islice
 
 import numpy as np
 
-from stockade.models.detectors.geometry.paths import Graph, Labels, Scratch, spread, steps_back
+from stockade.geo.floors.paths import Graph, Labels, Scratch, spread, steps_back
 from stockade.schema.arrays import Bools, Ints
 from stockade.solving.run import Run
 from stockade.solving.threads import in_threads
@@ -69,8 +69,9 @@ def _graph(blocked: Bools, turns: Bools) -> Graph:
     last = np.take_along_axis(next_of(blocked), np.minimum(first, width - 1), axis=1) - 1
     padded = np.column_stack([turns, np.zeros(height, np.bool_)])
     before = np.cumsum(padded).reshape(padded.shape) - padded
-    tables = (np.ascontiguousarray(table, np.int32) for table in (first, last, before))
-    return Graph(next(tables), next(tables), next(tables), *np.argwhere(turns).T.copy())
+    firsts, lasts, earlier = (np.ascontiguousarray(one, np.int32) for one in (first, last, before))
+    ys, xs = np.argwhere(turns).T.copy()
+    return Graph(run_first=firsts, run_last=lasts, before=earlier, rows=ys, cols=xs)
 
 
 class _Search:
@@ -82,10 +83,9 @@ class _Search:
         self._earlier: dict[int, list[int]] = {source: []}
         # Each beam but the first is split off by a wall cell of its own.
         beams = np.empty((2, graph.run_first.size + 1, 2))
-        self._scratch = Scratch(np.empty((nodes + 1, 2), np.int64), beams)
-        self._labels = labels = Labels(
-            np.full(nodes, np.inf), *np.full((3, nodes), -1, dtype=np.int64)
-        )
+        self._scratch = Scratch(spans=np.empty((nodes + 1, 2), np.int64), beams=beams)
+        hops, heap, slots = np.full((3, nodes), -1, dtype=np.int64)
+        self._labels = labels = Labels(np.full(nodes, np.inf), hops=hops, heap=heap, slots=slots)
         labels.lengths[source], labels.hops[source], labels.heap[0] = 0.0, 0, source
         size = 1
         while size := spread(graph, labels, size, goals, self._scratch):

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stockade.models.detectors.geometry.exposure import Walls, exposures, watched_part
-from stockade.models.detectors.geometry.routes import MOST_TIES, find_routes, is_exact
-from stockade.models.detectors.plan import Layout
+from stockade.geo.floors.routes import MOST_TIES, find_routes, is_exact
+from stockade.models.detectors.core.exposure import Walls, exposures, watched_part
 from stockade.models.detectors.problem import Problem
-from stockade.models.detectors.venue import Venue
+from stockade.models.detectors.problem.layout import Layout
+from stockade.models.detectors.problem.venue import Venue
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.errors import InputError, too_many
 from stockade.schema.words import amount, count, series

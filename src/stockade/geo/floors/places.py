@@ -7,15 +7,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stockade.geo.floors.floor import Floor
 from stockade.inputs import Column, Table
-from stockade.models.detectors.floor import Floor
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.schema.errors import Fault, InputError
 from stockade.schema.words import amount, series
 
 MOST_FAULTS = 100
-CELL = (Column("row", "integer", required=False), Column("col", "integer", required=False))
-ON_MAP = (Column("map_x", "number", required=False), Column("map_y", "number", required=False))
+CELL = (
+    Column("row", "integer", "Its cell's row, from 0 at the top.", required=False),
+    Column("col", "integer", "Its cell's column, from 0 at the left.", required=False),
+)
+ON_MAP = (
+    Column("map_x", "number", "Its x in the drawing's own coordinates.", required=False),
+    Column("map_y", "number", "Its y in the drawing's own coordinates.", required=False),
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,1 @@
+"""The routes, the dose that a detector gives each, and the choices that methods start from."""

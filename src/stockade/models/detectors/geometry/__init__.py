@@ -1,1 +1,0 @@
-"""Routes, sight lines and exposure. Lengths here are in cells, not metres."""

@@ -1,0 +1,137 @@
+"""The keys of a `detectors` scenario, and the columns of its tables."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import ClassVar, Literal
+
+from stockade import inputs
+from stockade.geo.floors.maps import Drawing, read_map
+from stockade.geo.floors.places import CELL, ON_MAP
+from stockade.inputs import Column, FromFile, Given, Schema, Table, key
+
+_LARGEST = 1e12
+_LONGEST = 1e6  # metres
+_SHORTEST = 1e-6
+
+_ID = Column("id", "id", "Its name.", unique=True)
+_amount = partial(Column, minimum=0, maximum=_LARGEST)
+_placed = partial(Schema, position="optional", unplaced="keep")
+ENTRANCES = _placed(_ID, *CELL)
+TARGETS = _placed(
+    _ID,
+    *CELL,
+    _amount("casualties", "number", "The harm of an attack here.", unit="people", required=False),
+    _amount("density", "number", "Or its crowd.", unit="people per m²", required=False),
+)
+THREATS = Schema(
+    Column("entrance", "id", "Where the attacker comes in."),
+    Column("target", "id", "Where the attacker goes."),
+    _amount("probability", "number", "How likely this pair is. They are scaled to sum to 1."),
+    unique=("entrance", "target"),
+)
+TYPES = Schema(
+    _ID,
+    Column("cost", "number", "The price of one.", above=0, maximum=_LARGEST),
+    Column("radius", "number", "Its range.", unit="m", above=0, maximum=_LONGEST),
+    _amount("rate", "number", "Its alarms for each metre walked in view.", unit="per m"),
+)
+LAYOUT = _placed(
+    *CELL,
+    *ON_MAP,
+    Column("type", "id", "One of `types`. With none, it has `radius` and `rate`.", required=False),
+    plan=True,
+)
+FORBIDDEN = _placed(*CELL, *ON_MAP, empty=True)
+
+
+class Scenario(inputs.Problem):
+    """The keys, before they are checked against each other."""
+
+    exclusive: ClassVar[tuple[tuple[str, ...], ...]] = (
+        ("detectors", "budget"),
+        ("detectors", "types"),
+    )
+
+    model: Literal["detectors"] = "detectors"
+    map: Given[Drawing] = key(
+        "The walls: a text grid, an image or polygons.", reads=FromFile(read_map)
+    )
+    cell_size: float = key(
+        "The side of a cell. Keep it under half the narrowest door.",
+        unit="m",
+        ge=_SHORTEST,
+        le=_LONGEST,
+    )
+    metres_per_pixel: float | None = key(
+        "The scale of an image.", default=None, unit="m", ge=_SHORTEST, le=_LONGEST
+    )
+    entrances: Given[Table] = key("The ways in, each with a position.", reads=ENTRANCES)
+    targets: Given[Table] = key(
+        "The crowded places, each with a position, and casualties or a density.", reads=TARGETS
+    )
+    threats: Given[Table | None] = key(
+        "How likely each pair of entrance and target is. A pair that is left out has no route. "
+        "Without this table, all pairs are alike.",
+        default=None,
+        reads=THREATS,
+        rare=True,
+    )
+    detectors: int | None = key("The most new detectors.", default=None, unit="detectors", ge=0)
+    types: Given[Table | None] = key(
+        "The detectors on sale. Give it with `budget`, in place of `detectors`.",
+        default=None,
+        reads=TYPES,
+    )
+    budget: float | None = key("The most to spend on `types`.", default=None, ge=0)
+    radius: float = key("A detector's range.", default=10.0, unit="m", gt=0, le=_LONGEST)
+    rate: float = key(
+        "Alarms for each metre walked in view. At 0.06, 20 m gives a 70% chance of one.",
+        default=0.06,
+        unit="per m",
+        ge=0,
+        le=_LARGEST,
+    )
+    neutralize: float = key("The chance that an alarm stops the attack.", default=0.6, ge=0, le=1)
+    standoff: float = key(
+        "An alarm in this last stretch of a route comes too late. It is the attacker's speed "
+        "times your response time.",
+        default=10.0,
+        unit="m",
+        ge=0,
+    )
+    body_width: float = key(
+        "A person's width, which turns a density into casualties.",
+        default=0.5,
+        unit="m",
+        ge=_SHORTEST,
+        le=_LONGEST,
+        rare=True,
+    )
+    target_radius: float = key(
+        "How far round a target people are hurt, likewise.",
+        default=10.0,
+        unit="m",
+        gt=0,
+        le=_LONGEST,
+        rare=True,
+    )
+    refine: int = key(
+        "Puts this many sites, each way, in every free cell. Routes do not change.",
+        default=1,
+        ge=1,
+        rare=True,
+    )
+    installed: Given[Table | None] = key(
+        "Detectors that are already there, each with a position. They cost nothing.",
+        default=None,
+        reads=LAYOUT,
+    )
+    forbidden: Given[Table | None] = key(
+        "Cells that cannot take a new detector.", default=None, reads=FORBIDDEN, rare=True
+    )
+    line_of_sight: bool = key("Whether walls block detection.", default=False)
+    objective: Literal["expected", "worst"] = key(
+        "Lower the casualties of the average attack, or those of the worst route.",
+        default="expected",
+    )
