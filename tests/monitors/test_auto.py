@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import stockade
 from stockade.models.monitors.core.instance import prepare
 from stockade.models.monitors.evaluate import evaluate
-from stockade.models.monitors.search import auto, cells, frontier
+from stockade.models.monitors.search import auto, cells, dynamic, frontier
 from stockade.models.monitors.search.barriers import barriers
 from stockade.models.monitors.search.corners import watch_boxes
 from stockade.monitors import Problem
@@ -100,6 +100,7 @@ def test_corner_values_cover_every_point_of_their_box(problem, seed):
 def test_threads_and_a_full_queue_reach_the_same_optimum(monkeypatch):
     problem = harder(placement="grid", sites_per_column=6)
     monkeypatch.setattr(auto, "_SLICE", 300_000)
+    monkeypatch.setattr(auto, "_LABELLING_AFTER", math.inf)
     monkeypatch.setattr(frontier, "_LEAST_ROUND", 100_000)
     plain, threaded = solve(problem), solve(problem, threads=3)
     held, give_back = [], frontier.Frontier.give_back
@@ -206,3 +207,37 @@ def test_barriers_are_lawful_plans(problem):
     assert plans
     for plan in plans:
         assert len(evaluate(instance, plan, Run()).rows) == 3
+
+
+def labelled(problem, below):
+    """One pass of the dynamic program, aimed `below` the optimum's exposure."""
+    instance, optimum = prepare(problem, Run()), -math.log(brute.optimum(problem))
+    task = auto.Task.of(instance, Run())
+    labelling = dynamic.Labelling(task, problem.rows, 0)
+    list(labelling.search(optimum - task.base - below))
+    return labelling.found and instance.best_route(labelling.found[0])[1] - optimum
+
+
+@settings(max_examples=60)
+@given(brute.fields(), st.sampled_from([1e-7, 0.05, 9]), st.booleans())
+def test_labelling_finds_the_optimum_and_nothing_above_it(problem, below, scattered):
+    problem = problem.replace(monitors=problem.monitors or 4)
+    if scattered:
+        places = np.random.default_rng(problem.rows).uniform(-30, 130, (9, 2)).tolist()
+        problem = problem.replace(placement="anywhere", sites=[{"x": x, "y": y} for x, y in places])
+    assert labelled(problem, below) == pytest.approx(0, abs=1e-9)
+    assert labelled(problem, -1e-7) is None
+
+
+@pytest.mark.parametrize("room", [100_000, 300, 1])
+def test_labelling_and_the_tree_agree_however_little_room_it_has(room, monkeypatch):
+    """With no room it gives up, and leaves the proof to the tree."""
+    problem = harder(placement="grid", sites_per_column=6)
+    monkeypatch.setattr(auto, "_LABELLING_AFTER", math.inf)
+    alone = solve(problem)
+    monkeypatch.setattr(auto, "_LABELLING_AFTER", 0)
+    monkeypatch.setattr(auto, "_LABELLING_SHARES", (1e9, 1e9))
+    monkeypatch.setattr(dynamic, "_ROOM", room)
+    result = solve(problem)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(alone.objective))
+    assert room == 300 or (result.details["nodes"] < alone.details["nodes"] / 10) == (room > 1)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import takewhile
 
@@ -13,6 +15,7 @@ from stockade.models.monitors.core.instance import Instance, Plan
 from stockade.models.monitors.core.outcome import new_incumbent, outcome_of
 from stockade.models.monitors.evaluate import nearest_lawful
 from stockade.models.monitors.search.barriers import barriers
+from stockade.models.monitors.search.dynamic import MOST_SITES, Labelling, TooWideError
 from stockade.models.monitors.search.frontier import Frontier
 from stockade.models.monitors.search.neighbourhoods import NeighbourhoodSearch
 from stockade.models.monitors.search.worker import Explored, Limits, Task, Worker
@@ -23,6 +26,8 @@ from stockade.solving.tolerances import OPTIMAL_GAP, pruning_gap
 
 _SLICE = 25_000_000  # of work, in rough nanoseconds
 _HEURISTIC_PER_MONITOR = 0.04  # of the tree's work; the more monitors, the less a tree finds alone
+_LABELLING_AFTER = 4 * _SLICE  # most trees end sooner, and need not compile it
+_LABELLING_SHARES = (0.3, 10)  # of one thread's work in the tree: while behind it, and once ahead
 _BATCH = 1_000
 _ALL_THREADS_BYTES = 1_000_000_000
 _LEAST_TOLERANCE = 1e-8  # below it lies the simplex's rounding
@@ -42,7 +47,8 @@ def auto(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
     search = _Search(instance, task, best)
     while search.advance() and not best.finished:
         search.improve()
-    outcome = outcome_of(best, {"nodes": search.nodes})
+        search.label()
+    outcome = outcome_of(best, {"nodes": search.nodes, **search.labelled})
     if best.finished:
         return outcome
     if best.value - best.bound > OPTIMAL_GAP:
@@ -77,7 +83,8 @@ class _Search:
             task, self._workers[0], self._tolerance, best.run.seed
         )
         self._barriers = barriers(instance)
-        self._work = 0
+        self._passes, self.labelled = self._label_in_passes(), dict[str, int]()
+        self._work, self._labelling_credit = 0, 0.0
 
     @property
     def nodes(self) -> int:
@@ -104,6 +111,9 @@ class _Search:
             frontier.give_back(found)
             self._work += found.work
             self._keep(found)
+        if self._work > _LABELLING_AFTER:
+            ahead = self._best.bound > -self._task.base - frontier.bound
+            self._labelling_credit += _LABELLING_SHARES[ahead] * budget
         self._best.raise_bound(-self._task.base - frontier.bound)
         return bool(batches)
 
@@ -117,6 +127,35 @@ class _Search:
         while heuristic.work < share * self._work and not self._run.stopped:
             assert self._best.plan is not None
             self._keep(heuristic.step(self._best.plan, self._exposure, budget))
+
+    def label(self) -> None:
+        """Give the dynamic program its share of work, if it can take this scenario."""
+        while self._labelling_credit > 0 and not self._best.finished:
+            self._labelling_credit -= next(self._passes, math.inf)
+
+    def _label_in_passes(self) -> Iterator[int]:
+        """Each pass aims a step past the bound, sized so that the work grows a few times."""
+        task, best, ground = self._task, self._best, self._instance.ground
+        if not ground.layered or self._instance.sites is None or len(task.cells.xs) > MOST_SITES:
+            return
+        labelling = Labelling(task, len(ground.entries), self._run.seed)
+        step, last = (best.value - best.bound) / 4, 0
+        with suppress(TooWideError):
+            while True:
+                aim, work = min(best.bound + step, best.cutoff), 0
+                for spent in labelling.search(-aim - task.base):
+                    self.labelled["labels"] = labelling.labels
+                    work += spent
+                    yield spent
+                if labelling.found is not None:
+                    plan, exposure = labelling.found
+                    aim = -task.base - exposure
+                    best.offer(_filled(self._instance, plan), aim)
+                best.raise_bound(aim)
+                if last:
+                    step *= 1.5 if work < 2 * last else 0.5 if work > 8 * last else 1
+                last = work
+                yield 0
 
     def _keep(self, found: Explored) -> None:
         if found.plan is not None:

@@ -112,7 +112,7 @@ def relax(
             if not length:
                 break
             _keep_binding(pool, lp, width)
-            slot = remember(pool, cells, paths.path, length, detour)
+            slot = remember(pool, graph, cells, paths.path, length, detour)
         pool.used_at[slot] = pool.used_at[-1]
         add_route(lp, rows, width, slot, pool.detours[slot], pool.gains[slot])
         most = min(5 * rows, 1 + _MOST_WORK // (rows * width))

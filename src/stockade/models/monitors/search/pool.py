@@ -12,7 +12,7 @@ import numpy as np
 
 from stockade.models.monitors.search.cells import Cells
 from stockade.models.monitors.search.corners import BOTTOM, LEFT, RIGHT, TOP, Sensing, watch
-from stockade.models.monitors.search.routes import Indices
+from stockade.models.monitors.search.routes import Graph, Indices
 from stockade.schema.arrays import Floats, Ints
 from stockade.solving.kernels import lean_subkernel
 
@@ -22,7 +22,7 @@ class RoutePool(NamedTuple):
     gains: Floats  # by route and post
     passes: Floats  # by midpoint and route
     used_at: Ints  # by route, and then the clock
-    paths: Indices
+    paths: Indices  # by route: its arcs, from the exit backwards
     lengths: Ints
     boxes: Floats  # by group, as last tabulated
     seen_count: Ints
@@ -46,7 +46,9 @@ def new_pool(routes: int, posts: int, groups: int, midpoints: int, longest: int)
 
 
 @lean_subkernel
-def remember(pool: RoutePool, cells: Cells, path: Indices, length: int, detour: float) -> int:
+def remember(
+    pool: RoutePool, graph: Graph, cells: Cells, path: Indices, length: int, detour: float
+) -> int:
     """Put a route in the slot that has gone unused longest."""
     slot = 0
     for other in range(len(pool.detours)):
@@ -55,14 +57,14 @@ def remember(pool: RoutePool, cells: Cells, path: Indices, length: int, detour: 
     pool.used_at[-1] += 1
     pool.used_at[slot] = pool.used_at[-1]
     for step in range(pool.lengths[slot]):
-        pool.passes[pool.paths[slot, step], slot] = 0.0
+        pool.passes[graph.midpoints[pool.paths[slot, step]], slot] = 0.0
     pool.detours[slot], pool.lengths[slot] = detour, length
     gains = pool.gains[slot]
     for post in range(len(gains)):
         gains[post] = 0.0
     for step in range(length):
-        midpoint = path[step]
-        pool.paths[slot, step] = midpoint
+        midpoint = graph.midpoints[path[step]]
+        pool.paths[slot, step] = path[step]
         pool.passes[midpoint, slot] += 1.0
         for entry in range(cells.midpoint_starts[midpoint], cells.midpoint_starts[midpoint + 1]):
             gains[cells.midpoint_posts[entry]] += cells.midpoint_gains[entry]

@@ -32,7 +32,7 @@ class Graph(NamedTuple):
 
 
 class PathSearch(NamedTuple):
-    """Scratch space. `added` is the new monitors' exposure by midpoint; `path` lists midpoints."""
+    """Scratch space. `added` is the new monitors' exposure by midpoint; `path` lists arcs."""
 
     added: Floats
     labels: Floats
@@ -100,7 +100,7 @@ def best_route(graph: Graph, paths: PathSearch, limit: float) -> tuple[int, floa
         detour = 0.0
         while paths.via[node] >= 0:
             arc = paths.via[node]
-            paths.path[length] = graph.midpoints[arc]
+            paths.path[length] = arc
             length += 1
             detour += graph.detours[arc]
             added += paths.added[graph.midpoints[arc]]

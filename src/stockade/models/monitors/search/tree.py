@@ -66,7 +66,7 @@ def explore(
     leave_at, room = scratch.tally.work + budget, len(tree.bounds) - len(node) - 1
     if pool.detours[0] == np.inf:
         length, detour, _ = best_route(graph, paths, np.inf)
-        remember(pool, cells, paths.path, length, detour)
+        remember(pool, graph, cells, paths.path, length, detour)
     while sizes.open and scratch.tally.work < leave_at and sizes.open + sizes.deferred < room:
         sizes.open -= 1
         bound, cutoff = tree.bounds[sizes.open], levels.best + levels.tolerance
@@ -176,8 +176,8 @@ def _round(
             tree.trial[placed, 0], tree.trial[placed, 1] = x, y
             placed += 1
     length, detour, exposure = best_route(graph, paths, np.inf)
-    slot = remember(pool, cells, paths.path, length, detour)
-    _attribute_error(sensing, pool, lp, scratch, tree, groups, rows, slot)
+    slot = remember(pool, graph, cells, paths.path, length, detour)
+    _attribute_error(sensing, graph, pool, lp, scratch, tree, groups, rows, slot)
     scratch.tally.work += route_work(graph, cells)
     if exposure > tree.levels.best + 1e-12:
         tree.levels.best = exposure
@@ -187,6 +187,7 @@ def _round(
 @lean_subkernel
 def _attribute_error(
     sensing: Sensing,
+    graph: Graph,
     pool: RoutePool,
     lp: Simplex,
     scratch: Scratch,
@@ -204,8 +205,9 @@ def _attribute_error(
                 error += lp.rhs[row] * pool.gains[slot, lp.posts[lp.basic[row]]]
         for _ in range(int(tree.node[group, COUNT])):
             for step in range(pool.lengths[slot]):
-                across = abs(sensing.xs[pool.paths[slot, step]] - tree.trial[placed, 0])
-                up = abs(sensing.ys[pool.paths[slot, step]] - tree.trial[placed, 1])
+                midpoint = graph.midpoints[pool.paths[slot, step]]
+                across = abs(sensing.xs[midpoint] - tree.trial[placed, 0])
+                up = abs(sensing.ys[midpoint] - tree.trial[placed, 1])
                 distance = np.sqrt(across * across + up * up) if sensing.euclidean else across + up
                 error -= exposure_at(sensing.distances, sensing.evasions, distance)
             placed += 1

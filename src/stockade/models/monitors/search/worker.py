@@ -9,12 +9,12 @@ import numpy as np
 
 from stockade.models.monitors.core.instance import Instance
 from stockade.models.monitors.search import tree
-from stockade.models.monitors.search.bound import Scratch
+from stockade.models.monitors.search.bound import COUNT, Scratch
 from stockade.models.monitors.search.branching import Support
 from stockade.models.monitors.search.cells import Cells, build_cells, build_sensing
 from stockade.models.monitors.search.corners import Sensing
 from stockade.models.monitors.search.pool import new_pool
-from stockade.models.monitors.search.routes import Graph, build_graph, new_path_search
+from stockade.models.monitors.search.routes import Graph, Indices, build_graph, new_path_search
 from stockade.models.monitors.search.simplex import new_simplex
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.solving.run import Run
@@ -110,8 +110,8 @@ class Task:
 
 
 def _record(kind: type, *names: str) -> Any:
-    """Named numbers that a kernel can change."""
-    return np.zeros(1, [(name, kind) for name in names]).view(np.recarray)[0]
+    """Named numbers that a kernel can change, as attributes."""
+    return np.zeros(1, [(name, kind) for name in names])[0]
 
 
 class Worker:
@@ -154,24 +154,38 @@ class Worker:
 
     @property
     def nodes(self) -> int:
-        return int(self._scratch.tally.nodes)
+        return int(self._scratch.tally["nodes"])
+
+    @property
+    def work(self) -> int:
+        return int(self._scratch.tally["work"])
+
+    def mixture(self, node: Nodes) -> tuple[Floats, Indices]:
+        """The weights and routes of the best mixture against one node."""
+        self.explore(node, Limits(-np.inf, 0.0, -np.inf, self._task.finest), 1)
+        groups, lp = np.count_nonzero(node.boxes[0, :, COUNT]), self._lp
+        width = lp.firsts[groups] - groups + 1
+        binding = np.flatnonzero((lp.nonbasic[:width] < 0) & (lp.table[0, :width] < 0))
+        weights = lp.table[0, binding]
+        return weights / weights.sum(), self._pool.paths[-1 - lp.nonbasic[binding]]
 
     def explore(self, nodes: Nodes, limits: Limits, budget: int) -> Explored:
         """Search these nodes, the last first, for about `budget` nanoseconds' worth of work."""
         task, state, size = self._task, self._tree, len(nodes.bounds)
         state.nodes[:size], state.bounds[:size] = nodes
-        state.sizes.open, state.sizes.deferred, state.levels.pruned = size, 0, -np.inf
+        sizes, levels = state.sizes, state.levels
+        sizes["open"], sizes["deferred"], levels["pruned"] = size, 0, -np.inf
         for name, level in limits._asdict().items():
-            state.levels[name] = level
-        began = self._scratch.tally.work
+            levels[name] = level
+        began = self.work
         scratch = self._paths, self._pool, self._lp, self._scratch
         tree.explore(task.sensing, task.graph, task.cells, *scratch, state, int(budget))
-        stack, exposure = Nodes(state.nodes, state.bounds), float(state.levels.best)
+        stack, exposure = Nodes(state.nodes, state.bounds), float(levels["best"])
         return Explored(
-            stack.where(np.arange(state.sizes.open)),
-            stack.where(-1 - np.arange(state.sizes.deferred)),
-            float(state.levels.pruned),
+            stack.where(np.arange(sizes["open"])),
+            stack.where(-1 - np.arange(sizes["deferred"])),
+            float(levels["pruned"]),
             state.plan.copy() if exposure > limits.best else None,
             exposure,
-            int(self._scratch.tally.work - began),
+            self.work - began,
         )
