@@ -58,16 +58,72 @@ def random_keys(seed, *, cargoes=4, **changes):
     return keys | changes
 
 
+def fleet_keys(seed, *, cargoes=3, **changes):
+    """The same, with each key of a real fleet in most scenarios."""
+    rng = np.random.default_rng([seed, 1])
+
+    def pick(*options):
+        return options[rng.integers(len(options))]
+
+    objective = changes.pop("objective", pick("cost", "cost", "profit", "blend"))
+    usual = {"production": pick(False, False, True), "max_stops": pick(1, 2)}
+    keys = random_keys(seed, cargoes=cargoes, objective=objective, **usual | changes)
+    ships = [
+        {"id": f"S{n}", "vessel": vessel, "open_day": pick(0, 0, -2, 1.5, 5)}
+        | {"open_port": pick("", "", "A")}
+        for n, vessel in enumerate(pick(["big"] * 2, ["big"] * 3, ["big", "small", "small"]))
+    ]
+    starts = [pick(2, 4, 6.5, 8, 11) for _ in range(pick(1, 2, 3))]
+    more = {
+        "fees": [
+            {
+                "place": place,
+                "vessel": pick("", "big"),
+                "laden": pick(0, 30),
+                "ballast": pick(0, 20),
+            }
+            for place in ("canal", "canal", "P", "A")
+        ],
+        "speeds": [
+            {"vessel": "big", "speed": speed, "laden_fuel": fuel, "ballast_fuel": 0.7 * fuel}
+            for speed, fuel in ((7, 4), (13, 25))
+        ],
+        "fuel_price": pick(0.2, 2),
+        "boil_off_price": pick(1, 20),
+        "berths": pick(1, 1, 2),
+        "ships": ships,
+    }
+    keys |= {name: value for name, value in more.items() if pick(True, True, True, False)}
+    if "ships" in keys:
+        keys["off_hire"] = [
+            {"ship": pick(*ships)["id"], "from": start, "to": start + pick(0, 1, 2.5, 4)}
+            for start in starts
+        ]
+    return keys
+
+
+def _extras(keys, ship, way, end):
+    """A leg's fuel and fees."""
+    kind = "ballast" if end == "P" else "laden"
+    fees = sum(
+        fee[kind]
+        for fee in keys.get("fees", ())
+        if fee["vessel"] in ("", ship["id"]) and fee["place"] in (end, way.get("passages"))
+    )
+    fuel = way.get(f"{kind}_fuel", 0) * way["distance"] / 24 / way["speed"]
+    return fees + fuel * keys.get("fuel_price", 0) if way["distance"] else 0
+
+
 def _voyage(keys, ship, day, stops, ways):
-    """(value to minimise, day free, load), or None."""
+    """(value to minimise, day free, load, time back), or None."""
     now, days = day, []
     for cargo, way in zip(stops, ways, strict=False):
-        arrive = now + way["distance"] / 24 / ship["speed"]
+        arrive = now + way["distance"] / 24 / way["speed"]
         if arrive > cargo["day"] + cargo["window"] / 2 + 1e-9:
             return None
         days.append(max(arrive, cargo["day"] - cargo["window"] / 2) + keys["port_days"] - now)
         now += days[-1]
-    now += ways[-1]["distance"] / 24 / ship["speed"]
+    now += ways[-1]["distance"] / 24 / ways[-1]["speed"]
     load = worth = lost = 0
     for cargo, way, span in reversed(list(zip(stops, ways, days, strict=False))):
         load = (load + cargo["quantity"]) / (1 - keys["boil_off"] * span)
@@ -75,20 +131,25 @@ def _voyage(keys, ship, day, stops, ways):
         lost += way["risk"] * worth
         if not ship["min_fill"] - 1e-9 <= load / ship["capacity"] <= 1 + 1e-9:
             return None
-    if keys["objective"] == "profit":
-        revenue = sum(cargo["quantity"] * cargo["price"] for cargo in stops)
-        return ship["daily_cost"] * (now - day) + lost - revenue, math.ceil(now - 1e-9), load
+    facts = math.ceil(now - 1e-9), load, now
+    if keys["objective"] != "blend":
+        ends = [*(cargo["terminal"] for cargo in stops), "P"]
+        cost = sum(_extras(keys, ship, *leg) for leg in zip(ways, ends, strict=True))
+        cost += keys.get("boil_off_price", 0) * (load - sum(cargo["quantity"] for cargo in stops))
+        if keys["objective"] == "profit":
+            cost -= sum(cargo["quantity"] * cargo["price"] for cargo in stops)
+        return ship["daily_cost"] * (now - day) + lost + cost, *facts
     dearest = max(one["daily_cost"] for one in keys["vessels"])
     value = sum(
         weight * way[key] / (max(route[key] for route in keys["routes"]) or 1)
         for way in ways
         for key, weight in (("distance", 1 - keys["risk_weight"]), ("risk", keys["risk_weight"]))
     )
-    return value * (ship["daily_cost"] / dearest if dearest else 1), math.ceil(now - 1e-9), load
+    return value * (ship["daily_cost"] / dearest if dearest else 1), *facts
 
 
 def all_voyages(keys):
-    """(value, cargoes, class, day, day free, load) of every lawful voyage."""
+    """(value, cargoes, class, day, day free, load, time back) of every lawful voyage."""
     found, cargoes = [], keys["cargoes"]
     orders = [
         order
@@ -100,15 +161,17 @@ def all_voyages(keys):
         if sum(cargo["quantity"] for cargo in stops) > ship["capacity"]:
             continue
         ports = ["P", *(cargo["terminal"] for cargo in stops), "P"]
+        paces = [one for one in keys.get("speeds", ()) if one["vessel"] == ship["id"]]
         choices = [
             [
-                route
+                route | pace
+                for pace in paces or [{"speed": ship["speed"]}]
                 for route in keys["routes"]
                 if {route["from"], route["to"]} == {a, b}
                 and not (ship["barred"] and route["passages"])
             ]
             if a != b
-            else [{"distance": 0, "risk": 0}]
+            else [{"distance": 0, "risk": 0, "speed": 1}]
             for a, b in pairwise(ports)
         ]
         for ways, day in product(product(*choices), range(stops[0]["day"] + 3)):
@@ -132,11 +195,51 @@ def plant_cost(keys, loaded):
     return solved.fun + holding @ level if solved.status == 0 else math.inf
 
 
+def _ready(keys, ship, vessel):
+    ways = [
+        route["distance"]
+        for route in keys["routes"]
+        if {route["from"], route["to"]} == {"P", ship["open_port"]}
+        and not (vessel["barred"] and route["passages"])
+    ]
+    miles = min(ways, default=math.inf) if ship["open_port"] else 0
+    return ship["open_day"] + miles / 24 / vessel["speed"]
+
+
+def _has_ships(keys, number, own):
+    """Tries every way to share a class's voyages among its ships."""
+    vessel = keys["vessels"][number]
+
+    def clash(one, other):
+        return not keys["reuse"] or one[3] <= other[3] < one[4] or other[3] <= one[3] < other[4]
+
+    ships = [ship for ship in keys.get("ships", ()) if ship["vessel"] == vessel["id"]]
+    if not ships:
+        busy = ([o for o in own if o[3] <= one[3] and clash(one, o)] for one in own)
+        return max(map(len, busy), default=0) <= vessel["count"]
+    able = [
+        [
+            ship["id"]
+            for ship in ships
+            if one[3] >= _ready(keys, ship, vessel) - 1e-9
+            and all(
+                dock["ship"] != ship["id"] or one[6] <= dock["from"] + 1e-9 or one[3] >= dock["to"]
+                for dock in keys["off_hire"]
+            )
+        ]
+        for one in own
+    ]
+    pairs = [(a, b) for a, b in combinations(range(len(own)), 2) if clash(own[a], own[b])]
+    return any(all(names[a] != names[b] for a, b in pairs) for names in product(*able))
+
+
 def _fits(keys, plan):
-    """Whether the fleet, and production at full tilt, can cope."""
-    for _, _, number, day, _, _ in plan:
-        busy = [o for o in plan if o[2] == number and (not keys["reuse"] or o[3] <= day < o[4])]
-        if len(busy) > keys["vessels"][number]["count"]:
+    """Whether the berths, the fleet, and production at full tilt, can cope."""
+    days = [voyage[3] for voyage in plan]
+    if max(map(days.count, days), default=0) > keys.get("berths", math.inf):
+        return False
+    for number in range(len(keys["vessels"])):
+        if not _has_ships(keys, number, [one for one in plan if one[2] == number]):
             return False
     if "production" not in keys:
         return True
@@ -158,11 +261,16 @@ def _loaded(keys, plan):
 def optimum(keys):
     """The best objective, or None if there is no schedule."""
     voyages, size, best = sorted(all_voyages(keys)), len(keys["cargoes"]), math.inf
-    priced = "production" in keys and keys["objective"] == "profit"
+    priced = "production" in keys and keys["objective"] != "blend"
     cost_of = cache(lambda loaded: plant_cost(keys, loaded))
     by_first = [[one for one in voyages if min(one[1]) == cargo] for cargo in range(size)]
     least = [
-        min([0, *(one[0] / len(one[1]) for one in voyages if cargo in one[1])])
+        min(
+            [
+                0 if keys["cargoes"][cargo]["spot"] else math.inf,
+                *(one[0] / len(one[1]) for one in voyages if cargo in one[1]),
+            ]
+        )
         for cargo in range(size)
     ]
 
@@ -180,4 +288,4 @@ def optimum(keys):
             extend(plan, value, left - {min(left)})
 
     extend([], 0, frozenset(range(size)))
-    return None if best == math.inf else best if keys["objective"] == "blend" else -best
+    return None if best == math.inf else -best if keys["objective"] == "profit" else best

@@ -74,7 +74,7 @@ def test_pricing_misses_no_voyage(seed, monkeypatch):
     reduced = [
         value + sum(task.reward[c] - rewards[c] for c in cargoes) + stock[day] * load
         + fleet[min(free, task.days)] - fleet[day]
-        for value, cargoes, _, day, free, load in all_voyages(keys)
+        for value, cargoes, _, day, free, load, _ in all_voyages(keys)
     ]  # fmt: skip
     least = pricing.best_voyages(task, duals, math.inf, Run())[1].min()
     assert least == pytest.approx(min(reduced, default=math.inf))

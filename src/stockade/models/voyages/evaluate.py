@@ -4,18 +4,19 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from heapq import heappop, heappush
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from stockade.models.contract import Score
+from stockade.models.voyages.core.assignment import with_ships
 from stockade.models.voyages.core.instance import NO_ROUTE, Instance, Plan
-from stockade.models.voyages.core.sailing import Trip, sail
+from stockade.models.voyages.core.sailing import Money, Trip, sail
 from stockade.models.voyages.core.stock import Output
 from stockade.schema.errors import PlanError
-from stockade.schema.words import count, series
+from stockade.schema.words import series
+from stockade.solving.run import Run
 
 COLUMNS = (
     *("voyage", "vessel", "ship", "from", "to", "route"),
@@ -30,18 +31,23 @@ class Schedule(Score):
     declined: Sequence[int]
 
 
-def evaluate(instance: Instance, plan: Plan) -> Schedule:
+def evaluate(instance: Instance, plan: Plan, run: Run) -> Schedule:
     declined = _declined(instance, plan)
     in_order = sorted(plan, key=lambda voyage: voyage[:4])
     in_order.sort(key=lambda voyage: voyage.depart)
     named = [one._replace(name=one.name or f"V{n}") for n, one in enumerate(in_order, 1)]
-    trips = _crewed(instance, [sail(instance, voyage) for voyage in named])
+    if lost := sorted({route for voyage in plan for route in voyage.lost_routes}):
+        run.warn(
+            f"These routes are gone, so their legs take the shortest open one: {series(lost)}."
+        )
+    trips = with_ships(instance, [sail(instance, voyage) for voyage in named], run)
     output = _output(instance, trips)
     plant_cost = 0.0 if output is None or instance.blend else output.cost
     return Schedule(
-        objective=sum(trip.value for trip in trips) - plant_cost,
+        objective=sum(trip.value for trip in trips)
+        + (-plant_cost if instance.profit else plant_cost),
         rows=[row for trip in trips for row in _rows(instance, trip)],
-        columns=COLUMNS,
+        columns=(*COLUMNS, "speed") if instance.problem.speeds else COLUMNS,
         details=_details(instance, trips, output, declined, plant_cost),
         trips=trips,
         output=output,
@@ -58,53 +64,6 @@ def _declined(instance: Instance, plan: Plan) -> list[int]:
     if missed := [cargoes["id"][cargo] for cargo in declined if not cargoes["spot"][cargo]]:
         raise PlanError(f"The plan leaves out {series(missed)}. Only spot cargoes may be declined.")
     return declined
-
-
-def _crewed(instance: Instance, trips: list[Trip]) -> list[Trip]:
-    """Give each voyage a ship, unless the plan names them all."""
-    vessels, reuse = instance.problem.vessels, instance.problem.reuse
-    named = [trip for trip in trips if trip.voyage.ship]
-    if named and len(named) < len(trips):
-        bare = next(trip.voyage.name for trip in trips if not trip.voyage.ship)
-        raise PlanError(f"Voyage '{bare}' has no ship. Name one for every voyage, or for none.")
-    _check_classes(instance, named)
-    fleets: list[dict[str, Trip]] = [{} for _ in range(len(vessels))]  # each ship's latest voyage
-    queues: list[list[tuple[int, int]]] = [[] for _ in fleets]  # heaps of (day free, ship's number)
-    crewed = []
-    for trip in trips:
-        voyage, ship = trip.voyage, trip.voyage.ship
-        fleet, vessel = fleets[voyage.vessel], vessels["id"][voyage.vessel]
-        if not ship:
-            queue = queues[voyage.vessel]
-            idle = reuse and queue and queue[0][0] <= voyage.depart
-            number = heappop(queue)[1] if idle else len(fleet) + 1
-            heappush(queue, (trip.free, number))
-            ship = f"{vessel}-{number}"
-        elif ship in fleet and not (reuse and fleet[ship].free <= voyage.depart):
-            until = instance.when(fleet[ship].free)
-            rule = f"is not free until {until}" if reuse else "sails only once with reuse = false"
-            raise PlanError(
-                f"Voyage '{voyage.name}' leaves on {instance.when(voyage.depart)}, but ship "
-                f"'{ship}' sails voyage '{fleet[ship].voyage.name}', and {rule}."
-            )
-        fleet[ship] = replace(trip, voyage=voyage._replace(ship=ship))
-        if len(fleet) > (owned := int(vessels["count"][voyage.vessel])):
-            raise PlanError(
-                f"With voyage '{voyage.name}' on {instance.when(voyage.depart)}, the plan needs "
-                f"{count(len(fleet), 'ship')} of class '{vessel}', whose count is {owned}."
-            )
-        crewed.append(fleet[ship])
-    return crewed
-
-
-def _check_classes(instance: Instance, named: Sequence[Trip]) -> None:
-    ids, classes = instance.problem.vessels["id"], dict[str, int]()
-    for voyage in (trip.voyage for trip in named):
-        if (first := classes.setdefault(voyage.ship, voyage.vessel)) != voyage.vessel:
-            raise PlanError(
-                f"Ship '{voyage.ship}' is of class '{ids[first]}', and of '{ids[voyage.vessel]}' "
-                f"in voyage '{voyage.name}'. Give each ship one class, and a name of its own."
-            )
 
 
 def _output(instance: Instance, trips: Sequence[Trip]) -> Output | None:
@@ -127,7 +86,8 @@ def _rows(instance: Instance, trip: Trip) -> Iterator[dict[str, Any]]:
         cargo = None if leg.cargo is None else problem.cargoes["id"][leg.cargo]
         who = (voyage.name, problem.vessels["id"][voyage.vessel], voyage.ship)
         figures = (round(leg.depart, 4), round(leg.arrive, 4), round(leg.wait, 4), leg.load)
-        yield dict(zip(COLUMNS, (*who, leg.start, leg.end, route, cargo, *figures), strict=True))
+        row = dict(zip(COLUMNS, (*who, leg.start, leg.end, route, cargo, *figures), strict=True))
+        yield row | {"speed": leg.speed} if problem.speeds else row
 
 
 def _details(
@@ -139,12 +99,21 @@ def _details(
 ) -> dict[str, Any]:
     problem = instance.problem
     voyages = [_voyage_details(instance, trip) for trip in trips]
-    summed = ("cost", "risk", "ship_cost", "expected_loss", "boil_off", "delivered", "distance")
+    summed = (
+        "cost",
+        "risk",
+        *Money._fields,
+        "fuel",
+        "expected_loss",
+        "boil_off",
+        "delivered",
+        "distance",
+    )
     details: dict[str, Any] = {key: float(sum(one[key] for one in voyages)) for key in summed}
     details["cost"] += plant_cost
     details["cost_unit"] = "weighted nm" if instance.blend else problem.cost_unit
     details["risk_unit"] = "weighted loads lost" if instance.blend else problem.cost_unit
-    if not instance.blend:
+    if instance.profit:
         details["revenue"] = float(sum(trip.revenue for trip in trips))
     details |= {"voyages": voyages, "declined": list(problem.cargoes["id"][list(declined)])}
     if output is not None and instance.plant is not None:
@@ -156,7 +125,7 @@ def _details(
         details["snapped"] = instance.sea.snapped
         details["routes"] = [
             {"id": route.id, "from": route.ends[0], "to": route.ends[1], "distance": route.distance}
-            | {"risk": dict(zip(problem.vessels["id"], route.risk.tolist(), strict=True))}
+            | {"risk": dict(zip(problem.vessels["id"], route.risk.tolist(), strict=False))}
             | {"passages": sorted(route.passages)}
             for route in instance.routes
         ]
@@ -176,7 +145,8 @@ def _voyage_details(instance: Instance, trip: Trip) -> dict[str, Any]:
         **(dates if problem.start else {}),
         "cost": trip.cost,
         "risk": trip.risk,
-        "ship_cost": trip.ship_cost,
+        **trip.money._asdict(),
+        "fuel": sum(leg.fuel for leg in trip.legs),
         "expected_loss": trip.expected_loss,
         "boil_off": trip.load - trip.delivered,
         "delivered": trip.delivered,

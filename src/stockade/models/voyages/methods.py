@@ -20,10 +20,10 @@ _FIRST_PLAN_SECONDS = 0.5  # past the limit, so that even a limit of zero can gi
 
 
 def auto(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
-    task, sign = task_of(instance), 1 if instance.blend else -1
+    task, sign = task_of(instance), -1 if instance.profit else 1
     search = Search(task, run, lambda value: sign * value)
     if start is not None:
-        search.consider(columns_of(instance, start, task.orders.max_stops))
+        search.consider(columns_of(instance, task, start))
     opening = run if start is not None else run.overtime(_FIRST_PLAN_SECONDS)
     with suppress(OutOfTimeError):
         seeds = first_voyages(task, opening)
@@ -33,7 +33,7 @@ def auto(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
         search.solve(seeds)
     if search.bound == math.inf:
         return Outcome(None, infeasible=shortage_reasons(instance, task, run))
-    plan = None if search.plan is None else search.plan.plan()
+    plan = None if search.plan is None else search.plan.plan(task)
     gave_up = not search.done and not run.stopped  # even the longest list left a gap
     return Outcome(plan, sign * search.bound + 0.0, stopped_by="heuristic" if gave_up else None)
 

@@ -24,7 +24,7 @@ class Voyages(Model[Problem, Instance, Plan, Schedule]):
     frontier = MappingProxyType({"cost": "Cost", "risk": "Risk"})
 
     def sense(self, problem: Problem) -> Sense:
-        return "min" if problem.objective == "blend" else "max"
+        return "max" if problem.objective == "profit" else "min"
 
     def prepare(self, problem: Problem, run: Run) -> Instance:
         return prepare(problem, run)
@@ -33,7 +33,7 @@ class Voyages(Model[Problem, Instance, Plan, Schedule]):
         return read_plan(instance, source)
 
     def evaluate(self, instance: Instance, plan: Plan, run: Run) -> Schedule:
-        return evaluate(instance, plan)
+        return evaluate(instance, plan, run)
 
     def view(self, instance: Instance, plan: Plan, score: Schedule, bound: float | None) -> View:
         return build_view(instance, score)

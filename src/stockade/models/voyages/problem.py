@@ -74,8 +74,9 @@ class Problem(inputs.Problem):
     start: Given[dt.date | None] = key("The date of day 0, which dates need.", default=None)
     port_days: float = key("The time at each stop.", default=0.0, unit="days", ge=0, le=365)
     reuse: bool = key("Whether a ship may sail more than one voyage.", default=True, rare=True)
-    objective: Literal["blend", "profit"] = key(
-        "The least blend of distance and risk, or the most profit.", default="blend"
+    objective: Literal["blend", "cost", "profit"] = key(
+        "The least blend of distance and risk, the least cost in money, or the most profit.",
+        default="blend",
     )
     risk_weight: float = key(
         "For blend: 0 counts distance alone, and 1 risk alone.", default=0.5, ge=0, le=1
@@ -88,6 +89,40 @@ class Problem(inputs.Problem):
         le=LARGEST,
     )
     cost_unit: str = key("A label for money, such as USD.", default="")
+    fees: Given[Table | None] = key(
+        "Canal tolls and port dues. Rows that match add up.", default=None, reads=tables.FEES
+    )
+    speeds: Given[Table | None] = key(
+        "Speeds to choose from on each leg. A class with none keeps its own, and burns nothing.",
+        default=None,
+        reads=tables.SPEEDS,
+    )
+    fuel_price: float = key(
+        "The price of fuel.", default=0.0, unit="money per tonne", ge=0, le=LARGEST
+    )
+    boil_off_price: float = key(
+        "The cost of gas that is loaded but not delivered.",
+        default=0.0,
+        unit="money per m³",
+        ge=0,
+        le=LARGEST,
+    )
+    ships: Given[Table | None] = key(
+        "Ships by name. A class that is listed here has just these.",
+        default=None,
+        reads=tables.SHIPS,
+    )
+    off_hire: Given[Table | None] = key(
+        "Dry docks, and other times when a named ship cannot sail.",
+        default=None,
+        reads=tables.OFF_HIRE,
+    )
+    berths: int | None = key(
+        "The most that leave the plant on one day; no limit if absent.",
+        default=None,
+        unit="ships",
+        ge=1,
+    )
     production: Given[Table | None] = key(
         "What the plant can make, by period. If absent, gas is unlimited and free.",
         default=None,
@@ -145,16 +180,31 @@ class Problem(inputs.Problem):
         """The plant, and then the terminals that have a cargo."""
         return list(dict.fromkeys([self.plant, *self.cargoes["terminal"]]))
 
-    def days(self, table: Table) -> Floats:
-        """A table's `day` column, counted from day 0."""
-        if not table.is_dates("day"):
-            return np.asarray(table["day"], np.float64)
-        return np.asarray((table["day"] - np.datetime64(self.start)) / np.timedelta64(1, "D"))
+    @property
+    def used_ports(self) -> list[str]:
+        """The same, and then the ports where ships open."""
+        opening = () if self.ships is None else filter(None, self.ships["open_port"])
+        return list(dict.fromkeys([*self.port_ids, *opening]))
+
+    @property
+    def all_speeds(self) -> Floats:
+        """Each class's own speed, and then those of `speeds`."""
+        return np.concatenate([one["speed"] for one in (self.vessels, self.speeds) if one])
+
+    def days(self, table: Table, column: str = "day") -> Floats:
+        """A column of days or dates, counted from day 0. A blank is day 0."""
+        days = table[column]
+        if table.is_dates(column):
+            days = (days - np.datetime64(self.start)) / np.timedelta64(1, "D")
+        return np.nan_to_num(np.asarray(days, np.float64))
 
     def faults(self) -> Iterator[Fault]:
         yield from self._objective_faults()
         yield from self._storage_faults()
-        yield from self._calendar_faults()
+        if faults := list(self._calendar_faults()):
+            yield from faults
+        else:
+            yield from self._dock_faults()
         if self.routes is None and self.ports is None:
             remedy = "Add it, or give ports, so that routes are found from their positions."
             yield Fault("This key is missing.", remedy, key="routes")
@@ -163,11 +213,12 @@ class Problem(inputs.Problem):
         yield from self._passage_faults()
         yield from self._size_faults()
         yield from self._port_faults()
+        yield from self._fleet_faults()
 
     def _objective_faults(self) -> Iterator[Fault]:
         cargoes = self.cargoes
-        if self.objective == "blend":
-            message = "A spot cargo earns nothing under objective blend, so it would be declined."
+        if self.objective != "profit":
+            message = f"A spot cargo earns nothing under objective {self.objective}."
             for index in np.flatnonzero(cargoes["spot"])[:MOST_FAULTS_SHOWN]:
                 yield cargoes.fault(index, "spot", message, 'Clear it, or use objective "profit".')
         elif self.price is None and not cargoes.has("price"):
@@ -189,16 +240,44 @@ class Problem(inputs.Problem):
                     yield Fault(message, "Lower it.", key=f"storage.{name}", value=f"{level:.12g}")
 
     def _calendar_faults(self) -> Iterator[Fault]:
-        for table in (self.cargoes, self.production):
+        for table, column in (
+            *((table, "day") for table in (self.cargoes, self.production)),
+            *((self.off_hire, column) for column in ("from", "to")),
+            (self.ships, "open_day"),
+        ):
             if table is None:
                 continue
-            if table.is_dates("day") and self.start is None:
+            if table.is_dates(column) and self.start is None:
                 remedy = "Set start to the date of day 0, such as start = 2027-01-01."
-                yield table.fault(None, "day", "Dates need a start.", remedy)
+                yield table.fault(None, column, "Dates need a start.", remedy)
                 continue
-            message = f"This is more than {MOST_DAYS:,} days from day 0."
-            for index in np.flatnonzero(np.abs(self.days(table)) > MOST_DAYS)[:MOST_FAULTS_SHOWN]:
-                yield table.fault(index, "day", message, "Check it, and start.")
+            message, days = (
+                f"This is more than {MOST_DAYS:,} days from day 0.",
+                self.days(table, column),
+            )
+            for index in np.flatnonzero(np.abs(days) > MOST_DAYS)[:MOST_FAULTS_SHOWN]:
+                yield table.fault(index, column, message, "Check it, and start.")
+
+    def _dock_faults(self) -> Iterator[Fault]:
+        if (docks := self.off_hire) is None:
+            return
+        for index in np.flatnonzero(self.days(docks, "to") < self.days(docks, "from")):
+            message = f"This dock of ship '{docks['ship'][index]}' ends before it starts."
+            yield docks.fault(index, "to", message, "Swap from and to, or correct one.")
+
+    def _fleet_faults(self) -> Iterator[Fault]:
+        vessels, named = self.vessels, np.zeros(len(self.vessels), bool)
+        for table in filter(None, (self.speeds, self.fees)):
+            table.index_of("vessel", vessels["id"], "vessel class")
+        if self.ships is not None:
+            named[self.ships.index_of("vessel", vessels["id"], "vessel class")] = True
+        if self.off_hire and self.ships is None:
+            yield Fault("It needs ships by name.", "Add the table ships.", key="off_hire")
+        elif self.off_hire and self.ships:
+            self.off_hire.index_of("ship", self.ships["id"], "ship")
+        for index in np.flatnonzero(vessels.blank("count") & ~named)[:MOST_FAULTS_SHOWN]:
+            message = f"Class '{vessels['id'][index]}' has no count."
+            yield vessels.fault(index, "count", message, "Give one, or name its ships in ships.")
 
     def _route_faults(self, routes: Table) -> Iterator[Fault]:
         for name in ("incidents", "incidents_from", "incidents_to", "zones"):
@@ -235,12 +314,28 @@ class Problem(inputs.Problem):
             for name in sorted(passages(names) - known):
                 remedy = hint or suggest(name, sorted(known))
                 yield self.vessels.fault(index, "barred", message, remedy)
+        ports = [port for ids in self._known_ports().values() for port in ids]
+        for index, place in enumerate(self.fees["place"] if self.fees else ()):
+            if self.fees and place not in ports and passage(place) not in known:
+                remedy = (passage(place) in TITLES and hint) or suggest(
+                    place, [*sorted(known), *ports]
+                )
+                yield self.fees.fault(index, "place", "There is no such port or passage.", remedy)
+
+    def _known_ports(self) -> dict[str, list[str]]:
+        known = {} if self.ports is None else {"the ports": list(self.ports["id"])}
+        if self.routes is not None:
+            known["the routes"] = list(dict.fromkeys([*self.routes["from"], *self.routes["to"]]))
+        return known
 
     def _size_faults(self) -> Iterator[Fault]:
-        classes, days = len(self.vessels), 0
+        classes, days = (
+            len(self.vessels) + len(set(self.off_hire["ship"] if self.off_hire else ())),
+            0,
+        )
         if self.start or not self.cargoes.is_dates("day"):
             days = int((self.days(self.cargoes) + self.cargoes["window"] / 2).max())
-        routes = classes * len(self.routes or ())
+        routes = len(self.all_speeds) * len(self.routes or ())
         for name, size, limit, what in (
             ("cargoes", len(self.cargoes), MOST_CARGOES, "cargoes"),
             ("cargoes", len(self.port_ids), MOST_PORTS, "ports with a cargo"),
@@ -258,15 +353,14 @@ class Problem(inputs.Problem):
                 yield Fault("Sea routes need positions on the globe.", remedy, key=name)
         for index in np.flatnonzero(self.cargoes["terminal"] == self.plant)[:MOST_FAULTS_SHOWN]:
             yield self.cargoes.fault(index, "terminal", "This is the plant.", "Name a terminal.")
-        known = {} if self.ports is None else {"the ports": list(self.ports["id"])}
-        if self.routes is not None:
-            known["the routes"] = list(dict.fromkeys([*self.routes["from"], *self.routes["to"]]))
-        for where, ids in known.items():
+        for where, ids in self._known_ports().items():
             if self.plant not in ids:
                 message = f"There is no such port in {where}."
                 yield Fault(message, suggest(self.plant, ids), key="plant", value=self.plant)
             self.cargoes.index_of("terminal", ids, f"port in {where}")
+            if self.ships and (self.routes is None or where == "the routes"):
+                self.ships.index_of("open_port", ids, f"port in {where}")
         if self.ports is not None and self.ports.positions is not None:
             unplaced = np.isnan(self.ports.positions).any(axis=1)
-            for index in np.flatnonzero(unplaced & np.isin(self.ports["id"], self.port_ids)):
+            for index in np.flatnonzero(unplaced & np.isin(self.ports["id"], self.used_ports)):
                 yield self.ports.fault(index, "id", "This port has no position.", "Fill it in.")

@@ -7,21 +7,32 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from stockade.models.voyages.core.doubts import doubts
+from stockade.models.voyages.core.fleet import (
+    SLACK,
+    Fees,
+    NamedShip,
+    Pace,
+    fees_of,
+    paces_of,
+    ships_of,
+)
+from stockade.models.voyages.core.roster import Roster
 from stockade.models.voyages.core.routes import Route, listed_routes, shut_passages
 from stockade.models.voyages.core.stock import Plant
 from stockade.models.voyages.problem import Problem, Storage
-from stockade.schema.arrays import Floats
+from stockade.schema.arrays import Floats, Ints
+from stockade.schema.errors import InputError
 from stockade.solving.run import Run
-from stockade.solving.tolerances import FEASIBILITY
 
 if TYPE_CHECKING:
     from stockade.models.voyages.core.sea.alternatives import Sea
 
-SLACK = FEASIBILITY  # of a day, or of a ship's capacity
 NO_ROUTE = -1  # the leg between two cargoes for one terminal
 
 
@@ -34,6 +45,8 @@ class Voyage(NamedTuple):
     routes: tuple[int, ...]
     name: str = ""  # these two are the user's own, and are otherwise made up when scoring
     ship: str = ""
+    speeds: tuple[float, ...] = ()  # by leg; the class's own, if there are none
+    lost_routes: tuple[str, ...] = ()  # that a saved plan names, and the lanes no longer give
 
 
 Plan = tuple[Voyage, ...]
@@ -54,10 +67,35 @@ class Instance:
     longest: float  # the scales of (3.1); 1 where there is nothing to scale
     riskiest: float
     class_weights: Floats
+    paces: Sequence[Sequence[Pace]]  # by class, like the fees
+    fees: Sequence[Fees]
+    ships: Sequence[NamedShip]
+    berths: int | None
 
     @property
     def blend(self) -> bool:
         return self.problem.objective == "blend"
+
+    @property
+    def profit(self) -> bool:
+        return self.problem.objective == "profit"
+
+    @property
+    def days(self) -> int:
+        """Every voyage leaves before this day."""
+        return max(math.floor(self.closes.max() + SLACK), 0) + 1
+
+    @cached_property
+    def counts(self) -> Ints:
+        """The ships of each class."""
+        vessels = self.problem.vessels
+        named = np.bincount([ship.vessel for ship in self.ships], minlength=len(vessels))
+        return np.where(named > 0, named, vessels["count"]).astype(np.int64)
+
+    @cached_property
+    def roster(self) -> Roster:
+        counts = np.minimum(self.counts, len(self.closes))
+        return Roster.of(counts, self.ships, self.days, reuse=self.problem.reuse)
 
     def ways(self, vessel: int, start: str, end: str) -> list[int]:
         """The routes that a class may take between two ports, shortest first."""
@@ -66,9 +104,8 @@ class Instance:
         listed = self.by_pair.get(frozenset((start, end)), ())
         return [route for route in listed if not self.routes[route].passages & self.shut[vessel]]
 
-    def sailing_days(self, vessel: int, route: int) -> float:
-        distance = 0.0 if route == NO_ROUTE else self.routes[route].distance
-        return distance / (24 * float(self.problem.vessels["speed"][vessel]))
+    def sailing_days(self, route: int, speed: float) -> float:
+        return 0.0 if route == NO_ROUTE else self.routes[route].distance / (24 * speed)
 
     def date(self, day: float) -> str | None:
         if self.problem.start is None:
@@ -95,28 +132,53 @@ def prepare(problem: Problem, run: Run) -> Instance:
     cargoes, costs = problem.cargoes, problem.vessels["daily_cost"]
     days = problem.days(cargoes)
     prices = np.where(cargoes.blank("price"), problem.price or 0.0, cargoes["price"])
-    return Instance(
+    shut, classes = shut_passages(problem), len(problem.vessels)
+
+    def miles_home(vessel: int, port: str) -> float:
+        if port == problem.plant:
+            return 0.0
+        if sea is not None:
+            return sea.miles_home[port, shut[vessel]]
+        if not (listed := [routes[n] for n in by_pair.get(frozenset((port, problem.plant)), ())]):
+            assert problem.ships is not None
+            row, message = (
+                list(problem.ships["open_port"]).index(port),
+                "No route joins this port to the plant.",
+            )
+            raise InputError(
+                problem.ships.fault(row, "open_port", message, "Add one to the routes.")
+            )
+        return next((one.distance for one in listed if not one.passages & shut[vessel]), math.inf)
+
+    instance = Instance(
         problem=problem,
         routes=routes,
         by_pair=dict(by_pair),
-        shut=shut_passages(problem),
+        shut=shut,
         opens=days - cargoes["window"] / 2,
         closes=days + cargoes["window"] / 2,
-        prices=prices * (problem.objective == "profit"),
+        prices=prices * (problem.objective != "blend"),
         plant=_plant(problem, run),
         positions=positions,
         sea=sea,
         longest=max((route.distance for route in routes), default=0.0) or 1.0,
-        riskiest=float(np.max([route.risk for route in routes], initial=0.0)) or 1.0,
+        riskiest=float(np.max([route.risk[:classes] for route in routes], initial=0.0)) or 1.0,
         class_weights=costs / costs.max() if costs.any() else np.ones(len(costs)),
+        paces=paces_of(problem),
+        fees=fees_of(problem),
+        ships=ships_of(problem, miles_home),
+        berths=problem.berths,
     )
+    for doubt in doubts(problem, instance.ships, risky=any(route.risk.any() for route in routes)):
+        run.warn(doubt)
+    return instance
 
 
 def _positions(problem: Problem) -> dict[str, Floats]:
     if problem.ports is None or problem.ports.positions is None:
         return {}
     places = dict(zip(problem.ports["id"], problem.ports.positions, strict=True))
-    return {port: places[port] for port in problem.port_ids}
+    return {port: places[port] for port in problem.used_ports if port in places}
 
 
 def _plant(problem: Problem, run: Run) -> Plant | None:

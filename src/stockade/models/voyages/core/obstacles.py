@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from itertools import product
 
-from stockade.models.voyages.core.instance import SLACK, Instance, Voyage
+from stockade.models.voyages.core.fleet import SLACK
+from stockade.models.voyages.core.instance import Instance, Voyage
 from stockade.models.voyages.core.passages import TITLES
 from stockade.models.voyages.core.sailing import Trip, sail
 from stockade.schema.errors import PlanError
@@ -15,13 +17,16 @@ _MOST_NAMED = 4
 
 
 def lone_trips(instance: Instance, cargo: int) -> list[Trip]:
-    """For each class and route, the cargo's voyage that leaves last, if that is lawful."""
+    """For each class, route and speed, the cargo's voyage that leaves last, if it is lawful."""
     problem, trips = instance.problem, []
     for vessel in range(len(problem.vessels)):
         ways = instance.ways(vessel, problem.plant, problem.cargoes["terminal"][cargo])
-        for route in ways if problem.vessels["count"][vessel] else ():
-            latest = instance.closes[cargo] - instance.sailing_days(vessel, route)
-            voyage = Voyage(vessel, math.floor(latest + SLACK), (cargo,), (route, ways[0]))
+        paces = instance.paces[vessel] if instance.counts[vessel] else ()
+        for route, (speed, *_) in product(ways, paces):
+            latest = math.floor(
+                instance.closes[cargo] - instance.sailing_days(route, speed) + SLACK
+            )
+            voyage = Voyage(vessel, latest, (cargo,), (route, ways[0]), speeds=(speed, speed))
             try:
                 trips.append(sail(instance, voyage))
             except PlanError:
@@ -47,7 +52,10 @@ def _obstacle(instance: Instance, cargo: int, vessel: int) -> str:
     ways = instance.ways(vessel, problem.plant, terminal)
     if not ways:
         return _no_route(instance, vessel, terminal)
-    days, closes = instance.sailing_days(vessel, ways[0]), instance.closes[cargo]
+    days, closes = (
+        instance.sailing_days(ways[0], instance.paces[vessel][0].speed),
+        instance.closes[cargo],
+    )
     if days > closes + SLACK:
         return (
             f"it is too early: the window closes on {instance.when(closes)}, and the shortest open "
@@ -69,7 +77,25 @@ def _obstacle(instance: Instance, cargo: int, vessel: int) -> str:
             f"it is too small for the filling limit of {least:,.0f} m³: raise it to "
             f"{math.ceil(least * kept):,} m³, or lower min_fill"
         )
-    return "" if problem.vessels["count"][vessel] else "there is no ship: raise count above 0"
+    if not instance.counts[vessel]:
+        return "there is no ship: raise count above 0"
+    return _no_ship(instance, vessel, latest, latest + least_days + days)
+
+
+def _no_ship(instance: Instance, vessel: int, latest: int, back: float) -> str:
+    """Why none of a class's named ships can make the briefest voyage; empty if one can."""
+    why = []
+    for ship in (ship for ship in instance.ships if ship.vessel == vessel):
+        if math.isinf(ship.ready):
+            why.append(f"{ship.id} has no open route to the plant")
+        elif ship.ready > latest:
+            why.append(f"{ship.id} cannot leave before {instance.when(ship.ready)}")
+        elif dock := ship.dock_during(latest, back):
+            span = f"from {instance.when(dock.start)} to {instance.when(dock.end)}"
+            why.append(f"{ship.id} is off hire {span}")
+        else:
+            return ""
+    return f"a ship must leave by {instance.when(latest)}, but {series(why)}" if why else ""
 
 
 def _up(days: float) -> float:

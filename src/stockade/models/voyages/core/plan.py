@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
+from dataclasses import replace
 from itertools import count
 
 import numpy as np
 
 from stockade.inputs import Column, Schema, Table, TableSource, read_table
 from stockade.models.voyages.core.instance import NO_ROUTE, Instance, Plan, Voyage
-from stockade.schema.arrays import Ints
-from stockade.schema.errors import InputError, PlanError
+from stockade.models.voyages.problem import Problem
+from stockade.schema.arrays import Bools, Ints
+from stockade.schema.errors import InputError, PlanError, suggest
 
-PLAN = Schema(
+_MADE_ID = re.compile(r"(.+) (?:direct|(?:via|avoiding) [a-z_+]+)(?: \d+)?")
+_COLUMNS = (
     Column("voyage", "id", "The voyage that the leg belongs to.", required=False),
     Column("vessel", "id", "The ship's class.", blanks=True),
     Column("cargo", "id", "What the leg delivers; blank on the way home.", blanks=True),
@@ -21,23 +25,39 @@ PLAN = Schema(
     Column("route", "id", "The route; the shortest open one if blank.", required=False),
     Column("from", "id", "The port that the leg leaves.", required=False),
     Column("to", "id", "The port that it reaches.", required=False),
-    plan=True,
 )
+_SPEED = Column(
+    "speed", "number", "The class's own if blank.", unit="knots", required=False, above=0
+)
+
+
+def _schema(problem: Problem) -> Schema:
+    """A named ship tells its class, and a speed counts only where there is a choice."""
+    optional = {"vessel"} if problem.ships else set()
+    columns = (replace(one, required=False) if one.name in optional else one for one in _COLUMNS)
+    return Schema(*columns, *([_SPEED] if problem.speeds else []), plan=True)
 
 
 def read_plan(instance: Instance, source: TableSource) -> Plan:
     """A voyage's rows are its legs in order. A leg with no route takes the shortest open one."""
-    problem, table = instance.problem, read_table(source, PLAN, key="plan")
+    problem, table = instance.problem, read_table(source, _schema(instance.problem), key="plan")
     vessels = table.index_of("vessel", problem.vessels["id"], "vessel class")
     cargoes = table.index_of("cargo", problem.cargoes["id"], "cargo")
-    routes = table.index_of("route", (route.id for route in instance.routes), "route")
-    plan = []
+    lost = _lost_routes(instance, table)
+    known = replace(table, columns={**table.columns, "route": np.where(lost, "", table["route"])})
+    routes = known.index_of("route", (route.id for route in instance.routes), "route")
+    classes, plan = {ship.id: ship.vessel for ship in instance.ships}, []
     for name, legs in _voyages(table).items():
-        vessel = _sole(table, name, legs, "vessel")
-        if not vessel:
+        ship = _sole(table, name, legs, "ship")
+        number = (
+            int(vessels[legs].max()) if _sole(table, name, legs, "vessel") else classes.get(ship)
+        )
+        if number is None and ship and classes:
+            message = "There is no such ship."
+            raise InputError(table.fault(legs[0], "ship", message, suggest(ship, classes)))
+        if number is None:
             message = f"Voyage '{name}' has no vessel."
             raise InputError(table.fault(legs[0], "vessel", message, "Name its class."))
-        number = int(vessels[legs].max())
         served = tuple(int(cargo) for cargo in cargoes[legs] if cargo >= 0)
         if not served or (cargoes[legs[:-1]] < 0).any():
             message = "This leg has no cargo, and only a voyage's way home may be empty."
@@ -45,8 +65,22 @@ def read_plan(instance: Instance, source: TableSource) -> Plan:
             raise InputError(table.fault(row, "cargo", message, "Name one, or remove the row."))
         ways = _ways(instance, table, name, legs, number, served, routes)
         depart = _departure(instance, table, name, legs[0])
-        plan.append(Voyage(number, depart, served, ways, name, _sole(table, name, legs, "ship")))
+        speeds = np.full(len(ways), problem.vessels["speed"][number])
+        if problem.speeds:
+            np.copyto(speeds[: len(legs)], table["speed"][legs], where=~table.blank("speed")[legs])
+        gone = tuple(table["route"][legs][lost[legs]])
+        plan.append(Voyage(number, depart, served, ways, name, ship, tuple(speeds.tolist()), gone))
+    if 0 < len(bare := [voyage.name for voyage in plan if not voyage.ship]) < len(plan):
+        raise PlanError(f"Voyage '{bare[0]}' has no ship. Name one for every voyage, or for none.")
     return tuple(plan)
+
+
+def _lost_routes(instance: Instance, table: Table) -> Bools:
+    """Rows whose route has an id of our own making, which these lanes do not give."""
+    ids, ports = {route.id for route in instance.routes}, instance.problem.port_ids
+    pairs = {f"{a}-{b}" for a in ports for b in ports} if instance.sea else set()
+    made = (_MADE_ID.fullmatch(name) for name in table["route"])
+    return np.array([bool(m and m[1] in pairs and m[0] not in ids) for m in made], bool)
 
 
 def _voyages(table: Table) -> dict[str, list[int]]:

@@ -14,7 +14,7 @@ from stockade.schema.arrays import Floats
 
 @dataclass(frozen=True)
 class Route:
-    """Two-way. `risk` is the expected share of the load lost, for each vessel class."""
+    """Two-way. `risk` is the expected share of the load lost, at each of `all_speeds`."""
 
     id: str
     ends: tuple[str, str]
@@ -25,11 +25,11 @@ class Route:
 
 
 def listed_routes(problem: Problem) -> Sequence[Route]:
-    table, classes = problem.routes, len(problem.vessels)
+    table, speeds = problem.routes, len(problem.all_speeds)
     assert table is not None
     columns = (table[name] for name in ("id", "from", "to", "distance", "risk", "passages"))
     return [
-        Route(name, (start, end), float(distance), np.full(classes, risk), passages(through))
+        Route(name, (start, end), float(distance), np.full(speeds, risk), passages(through))
         for name, start, end, distance, risk, through in zip(*columns, strict=True)
     ]
 

@@ -6,8 +6,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
-from stockade.models.voyages.core.instance import NO_ROUTE, SLACK, Instance, Voyage
+from stockade.models.voyages.core.fleet import SLACK, Pace
+from stockade.models.voyages.core.instance import NO_ROUTE, Instance, Voyage
 from stockade.schema.errors import PlanError
 from stockade.schema.words import percent, series
 
@@ -20,12 +22,24 @@ class Leg:
     cargo: int | None  # None on the way home
     depart: float
     arrive: float
-    wait: float = 0.0
-    days: float = 0.0  # sailing, waiting and in port
-    distance: float = 0.0
-    risk: float = 0.0
+    wait: float
+    days: float  # sailing, waiting and in port
+    distance: float
+    risk: float
+    speed: float | None  # None if there is no distance to sail
+    fuel: float  # tonnes
+    fees: float
     load: float = 0.0
     worth: float = 0.0  # of the load, each cargo's part at its own price
+
+
+class Money(NamedTuple):
+    """What sailing a voyage costs."""
+
+    ship_cost: float
+    fees: float
+    fuel_cost: float
+    boil_off_cost: float
 
 
 @dataclass(frozen=True)
@@ -36,7 +50,7 @@ class Trip:
     legs: Sequence[Leg]
     delivered: float
     revenue: float
-    ship_cost: float
+    money: Money
     cost: float
     risk: float
     value: float  # its part of the objective
@@ -69,18 +83,23 @@ def sail(instance: Instance, voyage: Voyage) -> Trip:
         raise _broken(voyage, f"leaves on day {voyage.depart}. No ship leaves before day 0")
     legs = _loaded(instance, voyage, _timed(instance, voyage))
     quantities = problem.cargoes["quantity"][list(voyage.cargoes)]
-    revenue = float(quantities @ instance.prices[list(voyage.cargoes)])
-    daily_cost = float(problem.vessels["daily_cost"][voyage.vessel])
-    ship_cost = daily_cost * (legs[-1].arrive - voyage.depart)
+    revenue = float(quantities @ instance.prices[list(voyage.cargoes)]) * instance.profit
+    delivered, daily_cost = float(quantities.sum()), problem.vessels["daily_cost"][voyage.vessel]
+    money = Money(
+        ship_cost=float(daily_cost) * (legs[-1].arrive - voyage.depart),
+        fees=sum(leg.fees for leg in legs),
+        fuel_cost=problem.fuel_price * sum(leg.fuel for leg in legs),
+        boil_off_cost=problem.boil_off_price * (legs[0].load - delivered),
+    )
     if instance.blend:
         weight, share = float(instance.class_weights[voyage.vessel]), problem.risk_weight
         cost = weight * sum(leg.distance for leg in legs)
         risk = weight * sum(leg.risk for leg in legs)
         value = (1 - share) * cost / instance.longest + share * risk / instance.riskiest
     else:
-        cost, risk = ship_cost, sum(leg.risk * leg.worth for leg in legs)
-        value = revenue - cost - risk
-    return Trip(voyage, legs, float(quantities.sum()), revenue, ship_cost, cost, risk, value)
+        cost, risk = sum(money), sum(leg.risk * leg.worth for leg in legs)
+        value = revenue - cost - risk if instance.profit else cost + risk
+    return Trip(voyage, legs, delivered, revenue, money, cost, risk, value)
 
 
 def _broken(voyage: Voyage, what: str) -> PlanError:
@@ -90,10 +109,11 @@ def _broken(voyage: Voyage, what: str) -> PlanError:
 def _timed(instance: Instance, voyage: Voyage) -> list[Leg]:
     problem, legs = instance.problem, []
     here, now = problem.plant, float(voyage.depart)
-    for cargo, route in zip((*voyage.cargoes, None), voyage.routes, strict=True):
+    speeds = voyage.speeds or [float(problem.vessels["speed"][voyage.vessel])] * len(voyage.routes)
+    for cargo, route, speed in zip((*voyage.cargoes, None), voyage.routes, speeds, strict=True):
         there = problem.plant if cargo is None else problem.cargoes["terminal"][cargo]
-        distance, risk = _route_facts(instance, voyage, route, here, there)
-        arrive = leave = now + instance.sailing_days(voyage.vessel, route)
+        _check_route(instance, voyage, route, here, there)
+        arrive = leave = now + instance.sailing_days(route, speed)
         wait = 0.0
         if cargo is not None:
             if arrive > instance.closes[cargo] + SLACK:
@@ -105,18 +125,44 @@ def _timed(instance: Instance, voyage: Voyage) -> list[Leg]:
                 )
             served = max(arrive, float(instance.opens[cargo]))
             wait, leave = served - arrive, served + problem.port_days
-        legs.append(Leg(here, there, route, cargo, now, arrive, wait, leave - now, distance, risk))
+        times = now, arrive, wait, leave - now
+        facts = _at_sea(instance, voyage, route, speed, there)
+        legs.append(Leg(here, there, route, cargo, *times, *facts))
         here, now = there, leave
     return legs
 
 
-def _route_facts(
-    instance: Instance, voyage: Voyage, number: int, here: str, there: str
-) -> tuple[float, float]:
+def _at_sea(
+    instance: Instance, voyage: Voyage, number: int, speed: float, there: str
+) -> tuple[float, float, float | None, float, float]:
+    """A leg's distance, risk, speed, fuel and fees."""
+    if number == NO_ROUTE:
+        return 0.0, 0.0, None, 0.0, 0.0
+    route, pace = instance.routes[number], _pace(instance, voyage, speed)
+    laden = there != instance.problem.plant
+    fuel = (pace.laden_fuel if laden else pace.ballast_fuel) * instance.sailing_days(number, speed)
+    fees = instance.fees[voyage.vessel].on_leg(route.passages, there, laden=laden)
+    return route.distance, float(route.risk[pace.slot]), speed, fuel, fees * (route.distance > 0)
+
+
+def _pace(instance: Instance, voyage: Voyage, speed: float) -> Pace:
+    paces = instance.paces[voyage.vessel]
+    for pace in paces:
+        if math.isclose(pace.speed, speed):
+            return pace
+    vessel, known = instance.problem.vessels["id"][voyage.vessel], [f"{p.speed:g}" for p in paces]
+    raise _broken(
+        voyage,
+        f"has a leg at {speed:g} knots, and class '{vessel}' sails at {series(known[::-1])}. "
+        "Give one of those in the speed column",
+    )
+
+
+def _check_route(instance: Instance, voyage: Voyage, number: int, here: str, there: str) -> None:
     if number == NO_ROUTE:
         if here != there:
             raise _broken(voyage, f"sails from {here} to {there}, and no open route joins them")
-        return 0.0, 0.0
+        return
     route = instance.routes[number]
     if set(route.ends) != {here, there}:
         joins = f"takes route '{route.id}', which joins {series(route.ends)}"
@@ -125,7 +171,6 @@ def _route_facts(
         vessel = instance.problem.vessels["id"][voyage.vessel]
         through = f"takes route '{route.id}' through {series(sorted(shut))}"
         raise _broken(voyage, f"{through}, which is closed or barred to class '{vessel}'")
-    return route.distance, float(route.risk[voyage.vessel])
 
 
 def _loaded(instance: Instance, voyage: Voyage, legs: list[Leg]) -> list[Leg]:

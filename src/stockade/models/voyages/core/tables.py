@@ -17,7 +17,14 @@ def _amount(name: str, meaning: str, unit: str, **options: Any) -> Column:
 
 VESSELS = Schema(
     Column("id", "id", "The name of the class.", unique=True),
-    Column("count", "integer", "How many ships it has.", minimum=0, maximum=1_000_000),
+    Column(
+        "count",
+        "integer",
+        "How many ships it has, unless they are named.",
+        required=False,
+        minimum=0,
+        maximum=1_000_000,
+    ),
     _amount("capacity", "The most that a ship can load.", "m³", above=0),
     _amount("speed", "Its service speed.", "knots", minimum=0.1, maximum=1000),
     _amount("daily_cost", "What a ship costs, from leaving to return.", "money per day"),
@@ -64,6 +71,31 @@ ZONES = Schema(
         maximum=100,
     ),
     Column("name", "text", "A label for the map.", required=False),
+)
+FEES = Schema(
+    Column("place", "id", "A passage, charged at each transit, or a port, at each arrival."),
+    Column("vessel", "id", "The class that pays; every class if blank.", required=False),
+    _amount("laden", "The fee on a leg with cargo.", "money", required=False, default=0.0),
+    _amount("ballast", "The fee on the way home.", "money", required=False, default=0.0),
+)
+SPEEDS = Schema(
+    Column("vessel", "id", "The class."),
+    _amount("speed", "A speed that it may sail a leg at.", "knots", minimum=0.1, maximum=1000),
+    _amount("laden_fuel", "What it burns with cargo.", "tonnes per day", maximum=1e6),
+    _amount("ballast_fuel", "What it burns on the way home.", "tonnes per day", maximum=1e6),
+    unique=("vessel", "speed"),
+)
+SHIPS = Schema(
+    Column("id", "id", "The name of the ship.", unique=True),
+    Column("vessel", "id", "Its class."),
+    Column("open_day", "day", "The day or date when it is free; day 0 if blank.", required=False),
+    Column("open_port", "id", "Where it is then; the plant if blank.", required=False),
+)
+OFF_HIRE = Schema(
+    Column("ship", "id", "The ship."),
+    Column("from", "day", "The day or date by which it must be back at the plant."),
+    Column("to", "day", "The day or date on which it may leave again."),
+    empty=True,
 )
 PRODUCTION = Schema(
     Column("day", "day", "The period's first day or date.", aliases=("date",), unique=True),

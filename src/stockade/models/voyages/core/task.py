@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from stockade.models.voyages.core.instance import NO_ROUTE, SLACK, Instance
+from stockade.models.voyages.core.fleet import SLACK
+from stockade.models.voyages.core.instance import NO_ROUTE, Instance
+from stockade.models.voyages.core.roster import Roster
 from stockade.models.voyages.core.stock import Plant
 from stockade.schema.arrays import Bools, Floats, Ints
 
@@ -26,19 +27,26 @@ class Orders(NamedTuple):
     ports: int
     max_stops: int
     boil_off: float
+    boil_off_price: float
     port_days: float
+    berths: int  # 0 if they cannot bind
 
 
 class Ship(NamedTuple):
-    """The ways from port a to port b begin at `first_way[a * ports + b]`, shortest first."""
+    """One class. A way is a route at a speed, in one direction.
+
+    The ways from port a to port b begin at `first_way[a * ports + b]`, quickest first.
+    """
 
     number: int
     capacity: float
     least: float
     daily_cost: float
     every_day: bool  # whether needless waiting can pay, by burning off a surplus
+    due: Floats  # by day of leaving, when it must be back
     first_way: Ints
     route: Ints
+    speed: Floats
     days: Floats
     cost: Floats
     risk: Floats
@@ -50,8 +58,7 @@ class Task:
 
     orders: Orders
     ships: Sequence[Ship]
-    counts: Ints
-    reuse: bool
+    roster: Roster
     plant: Plant | None
     reward: Floats  # for serving each cargo
     required: Bools
@@ -65,6 +72,14 @@ class Task:
         return len(self.orders.period) - 1
 
     @property
+    def reuse(self) -> bool:
+        return self.roster.reuse
+
+    @property
+    def counts(self) -> Ints:
+        return self.roster.available.max(axis=1)
+
+    @property
     def shipload(self) -> float:
         return max(ship.capacity for ship in self.ships)
 
@@ -75,7 +90,7 @@ class Task:
     def free_of_charge(self) -> Task:
         """The same rules, with no cost and no reward."""
         ships = [ship._replace(daily_cost=0.0, cost=0 * ship.cost) for ship in self.ships]
-        orders = self.orders._replace(price=0 * self.reward)
+        orders = self.orders._replace(price=0 * self.reward, boil_off_price=0.0)
         plant = self.plant and _unpriced(self.plant)
         return replace(self, orders=orders, ships=ships, plant=plant, reward=0 * self.reward)
 
@@ -86,7 +101,14 @@ class Task:
         )
         if self.plant is not None:
             dearest += self.shipload * (self.plant.cost.max() + self.plant.storage_cost.max())
-        return float(dearest + self.reward.max()) or 1.0
+        return float(dearest + max(self.reward.max(), self._usual_loss())) or 1.0
+
+    def _usual_loss(self) -> float:
+        orders = self.orders
+        risk = max(ship.risk.max(initial=0) for ship in self.ships)
+        days = max(ship.days.max(initial=0) for ship in self.ships)
+        boiled = min(orders.boil_off * days, 1) * orders.boil_off_price
+        return float((orders.quantity * (risk * orders.price + boiled)).max())
 
     def floor(self) -> float:
         """No schedule's value is below this, plus the cost of its voyages."""
@@ -101,7 +123,7 @@ class Task:
         each = max(
             2 * ship.cost.max(initial=0)
             + ship.daily_cost * (last_leaving + ship.days.max(initial=0))
-            + ship.capacity * orders.price.max()
+            + ship.capacity * (orders.price.max() + orders.boil_off_price)
             for ship in self.ships
         )
         total = len(self.reward) * (each + 2)
@@ -126,7 +148,9 @@ def task_of(instance: Instance) -> Task:
         plant = _unpriced(plant)
     ports = {port: number for number, port in enumerate(problem.port_ids)}
     by_close = np.argsort(instance.closes, kind="stable")
-    days = np.arange(max(math.floor(instance.closes.max() + SLACK), 0) + 2)
+    days, berths = np.arange(instance.days + 1), instance.berths or 0
+    largest = problem.vessels["capacity"].max() * (1 + SLACK)
+    fitting = (np.sort(cargoes["quantity"]).cumsum() <= largest).sum()
     orders = Orders(
         port=np.array([ports[terminal] for terminal in cargoes["terminal"]], np.int64),
         quantity=np.array(cargoes["quantity"]),
@@ -137,18 +161,19 @@ def task_of(instance: Instance) -> Task:
         sorted_closes=instance.closes[by_close],
         period=0 * days if plant is None else plant.period(days),
         ports=len(ports),
-        max_stops=min(problem.max_stops, len(cargoes)),
+        max_stops=max(min(problem.max_stops, int(fitting)), 1),
         boil_off=float(problem.boil_off),
+        boil_off_price=0.0 if instance.blend else float(problem.boil_off_price),
         port_days=float(problem.port_days),
+        berths=berths if berths < len(cargoes) else 0,
     )
     ways = _Ways.of(instance, ports)
     return Task(
         orders=orders,
         ships=[ways.ship(number, _burn(plant)) for number in range(len(problem.vessels))],
-        counts=np.minimum(problem.vessels["count"], len(cargoes)).astype(np.int64),
-        reuse=problem.reuse,
+        roster=instance.roster,
         plant=plant,
-        reward=cargoes["quantity"] * instance.prices,
+        reward=cargoes["quantity"] * instance.prices * instance.profit,
         required=~cargoes["spot"],
     )
 
@@ -162,7 +187,7 @@ class _Ways:
     pair: Ints
     route: Ints
     distance: Floats
-    risk: Floats  # by way and class
+    risk: Floats  # by way and speed
 
     @staticmethod
     def of(instance: Instance, ports: dict[str, int]) -> _Ways:
@@ -173,18 +198,34 @@ class _Ways:
                 a, b = ports[route.ends[0]], ports[route.ends[1]]
                 ways += [(pair, route.distance, number) for pair in (a * size + b, b * size + a)]
         pair, distance, numbers = map(np.array, zip(*sorted(ways), strict=True))
-        risks = np.array([*(route.risk for route in routes), np.zeros(len(instance.shut))])
+        risks = np.array(
+            [*(route.risk for route in routes), np.zeros(len(instance.problem.all_speeds))]
+        )
         return _Ways(instance, size, pair, numbers, distance, risks[numbers])
 
     def ship(self, number: int, burn: float) -> Ship:
-        instance, problem = self.instance, self.instance.problem
-        shut, share = instance.shut[number], problem.risk_weight
+        instance, problem, paces = self.instance, self.instance.problem, self.instance.paces[number]
+        shut = instance.shut[number]
         usable = np.array([*(not one.passages & shut for one in instance.routes), True])[self.route]
-        distance, risk = self.distance[usable], self.risk[usable, number]
-        blend = (1 - share) * distance / instance.longest + share * risk / instance.riskiest
-        capacity, min_fill, speed, daily_cost = (
-            float(problem.vessels[key][number])
-            for key in ("capacity", "min_fill", "speed", "daily_cost")
+        sailed = (self.distance > 0)[:, None] | (np.arange(len(paces)) == 0)
+        way, pace = np.nonzero(usable[:, None] & sailed)
+        days = self.distance[way] / (24 * np.array(paces)[pace, 0])
+        order = np.lexsort((days, self.pair[way]))
+        way, days, (speed, laden, ballast, slot) = (
+            way[order],
+            days[order],
+            np.array(paces)[pace[order]].T,
+        )
+        risk = self.risk[way, slot.astype(np.int64)]
+        if instance.blend:
+            share, distance = problem.risk_weight, self.distance[way]
+            cost = (1 - share) * distance / instance.longest + share * risk / instance.riskiest
+            cost *= instance.class_weights[number]
+        else:
+            fuel = days * np.where(self.pair[way] % self.ports > 0, laden, ballast)
+            cost = problem.fuel_price * fuel + self._fees(number)[way]
+        capacity, min_fill, daily_cost = (
+            float(problem.vessels[key][number]) for key in ("capacity", "min_fill", "daily_cost")
         )
         # A day's wait adds load * boil_off / kept to the load, and kept >= quantity / capacity.
         most_burnt = problem.boil_off * capacity**2 / float(problem.cargoes["quantity"].min())
@@ -194,9 +235,19 @@ class _Ways:
             least=capacity * max(min_fill - SLACK / 2, 0.0),
             daily_cost=0.0 if instance.blend else daily_cost,
             every_day=bool(burn * most_burnt > daily_cost),
-            first_way=np.searchsorted(self.pair[usable], np.arange(self.ports**2 + 1)),
-            route=self.route[usable],
-            days=distance / (24 * speed),
-            cost=blend * instance.class_weights[number] * instance.blend,
+            due=instance.roster.latest_back[number],
+            first_way=np.searchsorted(self.pair[way], np.arange(self.ports**2 + 1)),
+            route=self.route[way],
+            speed=np.ascontiguousarray(speed),
+            days=days,
+            cost=cost,
             risk=risk,
         )
+
+    def _fees(self, number: int) -> Floats:
+        instance, fees = self.instance, np.zeros(len(self.pair))
+        ports, book = instance.problem.port_ids, instance.fees[number]
+        for way in np.flatnonzero(self.distance).tolist() if book.ports or book.passages else ():
+            end, route = int(self.pair[way]) % self.ports, instance.routes[self.route[way]]
+            fees[way] = book.on_leg(route.passages, ports[end], laden=end > 0)
+        return fees

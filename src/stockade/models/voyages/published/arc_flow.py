@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from stockade.models.contract import Outcome
-from stockade.models.voyages.core.instance import SLACK, Instance, Plan, Voyage
+from stockade.models.voyages.core.fleet import SLACK
+from stockade.models.voyages.core.instance import Instance, Plan, Voyage
 from stockade.models.voyages.core.sailing import Trip, sail
 from stockade.models.voyages.core.task import Task
 from stockade.models.voyages.evaluate import evaluate
@@ -28,6 +29,9 @@ def solve_arc_flow(
     if instance.problem.reuse:
         limit = "gives each ship one voyage, as the dissertation does"
         raise InputError(unsupported("arc-flow", limit, "reuse", "reuse = false, or method auto"))
+    for key in ("speeds", "ships", "berths"):
+        if getattr(instance.problem, key) is not None:
+            raise InputError(unsupported("arc-flow", "has only the dissertation's fleet", key))
     flow = _Flow(instance, task, run)
     if start is not None:
         flow.offer(start)
@@ -42,7 +46,7 @@ class _Flow:
     def __init__(self, instance: Instance, task: Task, run: Run) -> None:
         self.instance, self.run, self.task = instance, run, task
         self.arcs = list_arcs(self.task, run)
-        self.sign = 1 if instance.blend else -1
+        self.sign = -1 if instance.profit else 1
         self.best = Incumbent[Plan](run, lambda value: self.sign * value)
         self.statistics = {"solves": 0, "excluded": 0, "nodes": 0}
         self._seen: Floats | None = None
@@ -51,7 +55,7 @@ class _Flow:
         builder, run = formulate(self.task, self.arcs, self.run), self.run
         while True:
             program = builder.build(offset=-float(self.task.reward.sum()))
-            if not self.instance.blend:
+            if self.instance.profit:
                 program = program._replace(
                     cost=-program.cost, offset=-program.offset, maximise=True
                 )
@@ -80,7 +84,7 @@ class _Flow:
 
     def offer(self, plan: Plan) -> bool:
         try:
-            self.best.offer(plan, self.sign * evaluate(self.instance, plan).objective)
+            self.best.offer(plan, self.sign * evaluate(self.instance, plan, self.run).objective)
         except PlanError:
             return False
         return True

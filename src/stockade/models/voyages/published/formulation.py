@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stockade.models.voyages.core.instance import SLACK
+from stockade.models.voyages.core.fleet import SLACK
 from stockade.models.voyages.core.task import Task
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.errors import InputError
@@ -146,8 +146,9 @@ def _order_and_time(builder: Builder, task: Task, arcs: Arcs, laden: Ints) -> No
 def _loads(builder: Builder, task: Task, arcs: Arcs, laden: Ints, declined: Ints) -> None:
     orders, size, unit = task.orders, len(task.reward), task.shipload
     tails, heads, vessels = arcs.tail[laden], arcs.head[laden], arcs.vessel[laden]
-    loads = builder.variables(len(laden), cost=arcs.risk[laden] * orders.price[heads] * unit)
     kept = 1 - orders.boil_off * (arcs.sailing[laden] + orders.port_days)
+    lost = arcs.risk[laden] * orders.price[heads] + (1 - kept) * orders.boil_off_price
+    loads = builder.variables(len(laden), cost=lost * unit)
     capacity = np.array([ship.capacity for ship in task.ships])[vessels]
     builder.sums([(1, loads), (-capacity / unit, laden)], upper=0)  # (5)
     least = _least_loads(task, arcs, laden) / kept / unit

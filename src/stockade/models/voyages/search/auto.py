@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from stockade.models.voyages.core.roster import NO_SQUADRON
 from stockade.models.voyages.core.task import Task
 from stockade.models.voyages.search.columns import Columns
-from stockade.models.voyages.search.master import Master, excluding
+from stockade.models.voyages.search.master import Master, excluding, with_squadrons
 from stockade.models.voyages.search.pricing import list_voyages, undominated
 from stockade.models.voyages.search.relaxation import Relaxation
 from stockade.models.voyages.search.seeds import SHORT_LIST
@@ -38,11 +39,20 @@ class Search(Incumbent[Columns]):
         super().__init__(run, shown)
         self.task, self._large = task, len(task.reward) > _MANY_CARGOES
         self._ceiling, self._usual = task.ceiling(), task.usual_cost()
+        self._unassigned: Columns | None = None  # the last schedule for which no ships were found
         self.raise_bound(task.floor())
 
     def consider(self, voyages: Columns | None) -> None:
-        if voyages is not None:
-            self.offer(voyages, voyages.value(self.task))
+        """Keep these voyages if they are a better schedule, and ships can be found for them."""
+        task = self.task
+        if voyages is None or not (value := voyages.value(task)) < self.value:
+            return
+        if voyages.squadrons is None and task.roster.docked and not task.may_hire:
+            voyages = replace(voyages, squadrons=task.roster.assign(voyages.jobs, self.run))
+            if (np.asarray(voyages.squadrons) == NO_SQUADRON).any():
+                self._unassigned = voyages
+                return
+        self.offer(voyages, value)
 
     def _prove(self, bound: float) -> None:
         if bound > self._ceiling:
@@ -106,30 +116,45 @@ class Search(Incumbent[Columns]):
         beyond, whole = proof.bound + reach, reach == wanted
         if not whole:  # voyages that the LPs have used fit together better than the merely cheap
             pool = undominated(task, Columns.joined([pool, *relaxation.used]))
-        known = 0 if self.plan is None else len(self.plan)
+        options = {} if whole or last else {"mip_max_nodes": _NODES_PER_LIST}
+        self._unassigned = None
+        self._solve_mip(pool, beyond, options, by_squadron=False)
+        if self._unassigned is not None and not self.done:
+            self._solve_mip(pool, beyond, options, by_squadron=True)
+        return whole or last or run.stopped
+
+    def _solve_mip(
+        self, pool: Columns, beyond: float, options: Mapping[str, int], *, by_squadron: bool
+    ) -> None:
+        task, known = self.task, 0 if self.plan is None else len(self.plan)
         pool = pool if self.plan is None else Columns.joined([self.plan, pool])
         master = Master(task, pool)
+        program, voyages = master.program(), master.size + np.arange(len(pool))
+        if by_squadron:
+            program, choices = with_squadrons(program, task, pool)
+        seen = None
 
         def watch(solution: Solution) -> bool:
-            if solution.values is not None:
-                self.consider(pool[solution.values[master.size :] > 0.5])
+            nonlocal seen
+            if solution.values is not None and solution.values is not seen:
+                seen, sailed = solution.values, solution.values[voyages] > 0.5
+                squadrons = choices.read(seen, len(pool))[sailed] if by_squadron else None
+                self.consider(replace(pool[sailed], squadrons=squadrons))
             if solution.bound is not None:
                 self._prove(min(solution.bound, beyond))
             return self.done
 
-        voyages = np.arange(len(pool))
-        start = None if self.plan is None else (master.size + voyages, voyages < known)
-        options = {} if whole or last else {"mip_max_nodes": _NODES_PER_LIST}
-        program = master.program()
+        start = None if self.plan is None else (voyages, voyages < master.size + known)
         for _ in range(_MOST_EXCLUDED):
-            solution = solve_mip(program, run.step(), start=start, watch=watch, options=options)
+            solution = solve_mip(
+                program, self.run.step(), start=start, watch=watch, options=options
+            )
             if solution.status == "infeasible" and self.plan is None:
                 solution = replace(solution, bound=math.inf)
             if watch(solution) or solution.values is None:
-                break
+                return
             # HiGHS's tolerance can pass voyages that overdraw the stock by a hair.
-            chosen = np.flatnonzero(solution.values[master.size :] > 0.5)
+            chosen = np.flatnonzero(solution.values[voyages] > 0.5)
             if math.isfinite(pool[chosen].value(task)):
-                break
-            program = excluding(program, master.size + chosen)
-        return whole or last or run.stopped
+                return
+            program = excluding(program, voyages[chosen])

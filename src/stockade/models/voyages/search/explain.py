@@ -7,9 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from stockade.models.voyages.core.fleet import NamedShip
 from stockade.models.voyages.core.instance import Instance
 from stockade.models.voyages.core.obstacles import lone_trips, obstacles
-from stockade.models.voyages.core.task import Task
+from stockade.models.voyages.core.roster import NO_SQUADRON
+from stockade.models.voyages.core.task import Task, task_of
 from stockade.models.voyages.search.auto import FIRST_LIST, Search
 from stockade.models.voyages.search.columns import Columns
 from stockade.models.voyages.search.greedy import first_fit
@@ -44,9 +46,11 @@ def shortage_reasons(instance: Instance, task: Task, run: Run) -> list[str]:
     free = task.free_of_charge()
     optional = replace(free, reward=free.required.astype(float), required=free.required & False)
     most = _answer(replace(optional, whole=True), run, share=1 / 3)
-    hired = _answer(replace(free, may_hire=True, whole=True), run, share=1 / 2)
+    eased = list(_eased_calendar(instance, run))
+    ships = [ship._replace(due=np.full(len(ship.due), np.inf)) for ship in free.ships]
+    hired = _answer(replace(free, ships=ships, may_hire=True, whole=True), run, share=1 / 2)
     bought = _answer(replace(free, may_buy=True), run, share=1) if task.plant else None
-    remedies = [*_more_ships(instance, hired), *_more_output(instance, bought)]
+    remedies = [*eased, *_more_ships(instance, hired, run), *_more_output(instance, bought)]
     if not remedies:
         remedies = ["Add ships or production, widen the windows, or raise max_stops."]
     return [*_left_out(instance, task, most), *remedies]
@@ -84,16 +88,85 @@ def _left_out(instance: Instance, task: Task, search: Search | None) -> Iterator
             yield f"Cargo {ids[cargo]} cannot sail alone. {text}"
 
 
-def _more_ships(instance: Instance, search: Search | None) -> Iterator[str]:
+def _eased_calendar(instance: Instance, run: Run) -> Iterator[str]:
+    """The berths, docks and open days at fault: each kind alone, and else all together."""
+    kinds = [("berths", instance.berths), ("docks", instance.roster.docked)]
+    kinds.append(("opening", any(ship.ready for ship in instance.ships)))
+    present, found = [kind for kind, given in kinds if given], False
+    for lifted in [*([kind] for kind in present), *([present] if present[1:] else [])]:
+        if found and lifted[1:]:
+            return
+        ships = [s._replace(docks=()) if "docks" in lifted else s for s in instance.ships]
+        ships = [s._replace(ready=0) if "opening" in lifted else s for s in ships]
+        eased = replace(
+            instance, ships=ships, berths=None if "berths" in lifted else instance.berths
+        )
+        search = _answer(task_of(eased).free_of_charge(), run, share=1 / 4)
+        if search is not None and search.plan is not None:
+            found = True
+            changes = [
+                *_more_berths(instance, search.plan),
+                *_freed(instance, eased, search.plan, run),
+            ]
+            yield f"The calendar is too tight: {series(changes, 30)} would serve them all."
+
+
+def _more_berths(instance: Instance, voyages: Columns) -> Iterator[str]:
+    leaving = np.bincount(voyages.depart)
+    if instance.berths and leaving.max() > instance.berths:
+        days = [instance.when(day) for day in np.flatnonzero(leaving > instance.berths).tolist()]
+        yield f"raising berths from {instance.berths} to {leaving.max()} (for {series(days, 3)})"
+
+
+def _freed(instance: Instance, eased: Instance, voyages: Columns, run: Run) -> Iterator[str]:
+    """Put back each open day and dock that these voyages can live with, and name the others."""
+    ships = list(eased.ships)
+
+    def restored(place: int, ship: NamedShip) -> bool:
+        tried = [*ships[:place], ship, *ships[place + 1 :]]
+        if (replace(eased, ships=tried).roster.assign(voyages.jobs, run) == NO_SQUADRON).any():
+            return False
+        ships[place] = ship
+        return True
+
+    for place, ship in enumerate(instance.ships):
+        if ships[place].ready < ship.ready and not restored(
+            place, ships[place]._replace(ready=ship.ready)
+        ):
+            days = np.unique(voyages.depart[voyages.depart < ship.ready])[::-1].tolist()
+            day = next((d for d in days if restored(place, ships[place]._replace(ready=d))), 0)
+            yield f"having {ship.id} at the plant by {instance.when(day)}"
+        for dock in sorted(set(ship.docks) - set(ships[place].docks)):
+            if not restored(place, ships[place]._replace(docks=(*ships[place].docks, dock))):
+                span = f"from {instance.when(dock.start)} to {instance.when(dock.end)}"
+                yield f"keeping {ship.id} on hire {span}"
+
+
+def _more_ships(instance: Instance, search: Search | None, run: Run) -> Iterator[str]:
     if search is None or search.plan is None:
         return
-    vessels, needed = instance.problem.vessels, search.plan.ships_needed(search.task)
+    task, named = search.task, {ship.vessel for ship in instance.ships}
+    left = search.plan[task.roster.assign(search.plan.jobs, run) == NO_SQUADRON]
+    further = left.at_sea(task).max(axis=1)
     more = [
-        f"{name} from {owned:,} to {count(int(need), 'ship')}"
-        for name, owned, need in zip(vessels["id"], vessels["count"], needed, strict=True)
-        if need > owned
+        f"adding {count(int(further[vessel]), 'ship')} of class {name}, open from the start,"
+        for vessel, name in enumerate(instance.problem.vessels["id"])
+        if vessel in named and further[vessel]
     ]
-    yield f"The fleet is too small: raising the count of {series(more, 30)} would serve them all."
+    raised = [
+        f"{name} from {owned:,} to {count(int(owned + short), 'ship')}"
+        for vessel, (name, owned, short) in enumerate(
+            zip(
+                instance.problem.vessels["id"],
+                instance.counts,
+                search.plan.ships_short(task),
+                strict=True,
+            )
+        )
+        if short and vessel not in named
+    ]
+    more += [f"raising the count of {series(raised, 30)}"] if raised else []
+    yield f"The fleet is too small: {series(more, 30)} would serve them all."
 
 
 def _more_output(instance: Instance, search: Search | None) -> Iterator[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,30 +24,41 @@ def first_fit(task: Task, seeds: Columns, run: Run) -> Columns | None:
 
 def _fit(task: Task, singles: Columns, run: Run) -> Columns | None:
     firsts = np.searchsorted(singles.stops[:, 0], np.arange(len(task.reward) + 1)).tolist()
-    idle = np.repeat(task.counts[:, None], task.days, axis=1)
-    facts, chosen = singles.rows[:, :3].tolist(), list[int]()
+    roster, berths = task.roster, task.orders.berths or len(task.reward)
+    idle, leaving = roster.ready.copy(), [0] * task.days
+    facts, chosen, squadrons = singles.rows[:, :3].tolist(), list[int](), list[int]()
+
+    def squadron_for(row: int) -> int | None:
+        vessel, depart, free = facts[row]
+        for squadron in range(roster.firsts[vessel], roster.firsts[vessel + 1]):
+            in_time = singles.back[row] <= roster.due[squadron, depart]
+            if in_time and idle[squadron, roster.away(depart, free)].all():
+                return squadron
+        return None
+
+    def stocked(tried: list[int]) -> bool:
+        plant = task.plant
+        return not plant or not plant.supply(singles.depart[tried], singles.load[tried]).short.any()
+
     for cargo in np.lexsort((task.orders.closes, ~task.required)).tolist():
         worth = math.inf if task.required[cargo] else task.reward[cargo]
         for row in range(firsts[cargo], firsts[cargo + 1]):
-            vessel, depart, free = facts[row]
-            away = idle[vessel, depart:free] if task.reuse else idle[vessel]
-            if singles.cost[row] >= worth or not away.all() or run.stopped:
+            if singles.cost[row] >= worth or leaving[facts[row][1]] >= berths or run.stopped:
                 continue
-            tried = [*chosen, row]
-            if (
-                task.plant
-                and task.plant.supply(singles.depart[tried], singles.load[tried]).short.any()
-            ):
-                continue
-            away -= 1
-            chosen.append(row)
-            break
+            if (squadron := squadron_for(row)) is not None and stocked([*chosen, row]):
+                break
         else:
             if task.may_hire and firsts[cargo] < firsts[cargo + 1]:
-                vessel, depart, free = facts[firsts[cargo]]
-                chosen.append(firsts[cargo])
-                idle[vessel] += 1
-                idle[vessel, slice(depart, free) if task.reuse else slice(None)] -= 1
+                row = firsts[cargo]
+                squadron = roster.firsts[facts[row][0]]
+                idle[squadron] += 1
             elif task.required[cargo]:
                 return None
-    return singles[np.array(chosen, np.int64)]
+            else:
+                continue
+        _, depart, free = facts[row]
+        idle[squadron, roster.away(depart, free)] -= 1
+        leaving[depart] += 1
+        chosen.append(row)
+        squadrons.append(squadron)
+    return replace(singles[np.array(chosen, np.int64)], squadrons=np.array(squadrons, np.int64))

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from stockade.models.voyages.core.instance import SLACK
+from stockade.models.voyages.core.fleet import SLACK
 from stockade.models.voyages.core.task import Ship, Task
 from stockade.models.voyages.search import walk
 from stockade.models.voyages.search.columns import Columns
@@ -98,17 +98,19 @@ def undominated(task: Task, pool: Columns) -> Columns:
     cost = ((pool.cost - task.burn * pool.load) / task.usual_cost()).round(13)
     order = np.lexsort((pool.load, pool.free - pool.depart, cost, groups))
     opens_group = np.diff(groups[order], prepend=-1) != 0
-    days = pool.depart[order] * task.reuse, np.minimum(pool.free[order], task.days) * task.reuse
+    timed = task.reuse or task.roster.docked or bool(np.diff(task.roster.ready).any())
+    ends = pool.back if task.roster.docked else np.minimum(pool.free, task.days) * float(task.reuse)
+    days = pool.depart[order] * timed, ends[order]
     load, kept = pool.load[order] * (task.plant is not None), np.empty(len(pool), np.int64)
     size = walk.mark_undominated(opens_group, *days, load, cost[order], kept)
     return pool[order[kept[:size]]]
 
 
 def _groups(task: Task, pool: Columns) -> Ints:
-    """One number for each class, period and set of cargoes, which sorts faster than the parts."""
+    """One number for each class, period and set of cargoes; with berths, each day is a period."""
     period, stops = task.orders.period, np.sort(pool.stops).T[::-1] + 1
     groups = np.zeros(len(pool), np.int64)
-    for part in (*stops, period[pool.depart], pool.vessel):
+    for part in (*stops, pool.depart if task.orders.berths else period[pool.depart], pool.vessel):
         if groups.max(initial=0) > _MOST_GROUPS:
             groups = np.unique(groups, return_inverse=True)[1]
         groups = groups * (part.max(initial=0) + 1) + part
@@ -121,7 +123,7 @@ def _walkers(task: Task, duals: Duals, run: Run) -> Iterator[_Walker]:
     every = len(changes) // _MOST_SEASONS + 1
     seasons = list(pairwise([0, *changes[every - 1 :: every].tolist(), task.days]))
     for ship, prices in zip(task.ships, duals, strict=True):
-        if task.counts[ship.number] or task.may_hire:
+        if task.may_hire or ship.due.max() > -math.inf:
             for first_day, end_day in seasons:
                 yield _Walker(task, ship, prices, first_day, end_day, run)
 
@@ -136,6 +138,7 @@ class _Walker:
         least_days = np.maximum(orders.opens - (end_day - 1) - SLACK, 0)
         need = orders.quantity * np.exp(np.minimum(orders.boil_off * least_days, 50))
         value = max(prices.stock[first_day:end_day].min(), 0.0) * need - prices.reward
+        value += orders.boil_off_price * (need - orders.quantity)
         need[np.isinf(value)] = math.inf  # a cargo that is taken
         onward = np.empty((orders.max_stops - 1, size, walk.ROOM_STEPS + 1))
         completion = Completion(need=need, value=value, home=np.empty(size), onward=onward)
@@ -151,7 +154,7 @@ class _Walker:
             place=np.zeros(depths, np.int64),
             turn=np.zeros(depths, np.int64),
             cargo=np.zeros(depths, np.int64),
-            route=np.zeros(depths, np.int64),
+            way=np.zeros(depths, np.int64),
             time=np.zeros(depths),
             kept=np.zeros(depths),
             exposed=np.zeros(depths),

@@ -21,7 +21,7 @@ _SINGLES_PER_CARGO = 40
 
 def _single_voyages(task: Task, run: Run) -> Columns:
     """Voyages of one cargo: all of them, or those that cost least above that cargo's cheapest."""
-    alone = replace(task, orders=task.orders._replace(max_stops=1))
+    alone = replace(task, orders=task.orders._replace(max_stops=1, berths=0))
     cheapest = best_voyages(alone, flat_duals(alone), math.inf, run)[1]
     duals = flat_duals(alone, np.where(np.isfinite(cheapest), cheapest, 0))
     pool = list_voyages(alone, duals, math.inf, _SINGLES_PER_CARGO * len(cheapest), run)[0]

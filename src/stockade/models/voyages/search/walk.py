@@ -10,15 +10,15 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from stockade.models.voyages.core.instance import SLACK
+from stockade.models.voyages.core.fleet import SLACK
 from stockade.models.voyages.core.task import Orders, Ship
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.solving.bisection import first_from
 from stockade.solving.kernels import kernel, subkernel
 
 ROOM_STEPS = 64  # the bound on further stops knows a ship's spare room to this many parts
-VESSEL, DEPART, FREE, STOPS = range(4)  # a voyage's row; its routes follow its stops
-COST, LOAD, REDUCED = range(3)
+VESSEL, DEPART, FREE, STOPS = range(4)  # a voyage's row; its ways follow its stops
+COST, LOAD, REDUCED, BACK = range(4)
 DAY, DEPTH, FOUND = range(3)
 
 
@@ -48,7 +48,7 @@ class Path(NamedTuple):
     place: Ints  # the next stop to try, in `by_close`
     turn: Ints  # and which way to it
     cargo: Ints
-    route: Ints
+    way: Ints
     time: Floats  # of leaving
     kept: Floats
     exposed: Floats  # the risks so far, each times the share still aboard on its leg
@@ -77,7 +77,7 @@ def _first_open(sorted_closes: Floats, time: float) -> int:
 
 
 @subkernel
-def _free_day(back: float) -> int:
+def free_day(back: float) -> int:
     return math.ceil(back - SLACK)
 
 
@@ -88,7 +88,7 @@ def bound_homeward(orders: Orders, ship: Ship, prices: Prices, completion: Compl
         pair, least = orders.port[cargo] * orders.ports, math.inf
         for way in range(ship.first_way[pair], ship.first_way[pair + 1]):
             back = max(orders.opens[cargo], 0.0) + orders.port_days + ship.days[way]
-            fleet = prices.returning[min(_free_day(back), len(prices.returning) - 1)]
+            fleet = prices.returning[min(free_day(back), len(prices.returning) - 1)]
             least = min(least, ship.cost[way] + ship.daily_cost * back + fleet)
         completion.home[cargo] = least
 
@@ -146,15 +146,15 @@ def bound_onward(
 def _go_home(
     orders: Orders, ship: Ship, prices: Prices, path: Path, finds: Finds, stops: int
 ) -> None:
-    """Record the voyage in hand, by each way home that no shorter one matches in cost."""
+    """Record the voyage in hand, by each way home that no quicker one matches in cost."""
     day, first, cheapest = path.state[DAY], path.cargo[1], math.inf
     pair, load = orders.port[path.cargo[stops]] * orders.ports, path.load[stops]
     for way in range(ship.first_way[pair], ship.first_way[pair + 1]):
-        if ship.cost[way] >= cheapest:
+        back = path.time[stops] + ship.days[way]
+        cost = path.cost[stops] + ship.cost[way] + ship.daily_cost * (back - day)
+        if cost >= cheapest or back > ship.due[day]:
             continue
-        cheapest, back = ship.cost[way], path.time[stops] + ship.days[way]
-        cost, free = path.cost[stops] + cheapest + ship.daily_cost * (back - day), _free_day(back)
-        free = max(free, day + 1)
+        cheapest, free = cost, max(free_day(back), day + 1)
         fleet = prices.leaving[day] + prices.returning[min(free, len(prices.returning) - 1)]
         reduced = cost - path.reward[stops] + fleet + prices.stock[day] * load
         if reduced >= finds.limit[first]:
@@ -165,14 +165,15 @@ def _go_home(
         else:
             row = path.state[FOUND]
             path.state[FOUND] += 1
-        rows, routes = finds.rows, STOPS + orders.max_stops
+        rows, ways = finds.rows, STOPS + orders.max_stops
         rows[row, VESSEL], rows[row, DEPART], rows[row, FREE] = ship.number, day, free
         for stop in range(orders.max_stops):
             rows[row, STOPS + stop] = path.cargo[stop + 1] if stop < stops else -1
-            rows[row, routes + stop] = path.route[stop + 1] if stop < stops else -1
-        rows[row, routes + orders.max_stops] = ship.route[way]
+            rows[row, ways + stop] = path.way[stop + 1] if stop < stops else -1
+        rows[row, ways + orders.max_stops] = way
         figures = finds.figures
         figures[row, COST], figures[row, LOAD], figures[row, REDUCED] = cost, load, reduced
+        figures[row, BACK] = back
 
 
 @kernel
@@ -217,6 +218,10 @@ def walk(
         # Leaving a day later then does as well, unless the ship waits to reach its filling limit.
         early = depth == 0 and arrive + 1 <= orders.opens[cargo] and not ship.every_day
         early = early and orders.period[day] == orders.period[day + 1]
+        if early and orders.berths:  # but the next day's berth may be taken, or dearer
+            early = (
+                finds.best_only and prices.leaving[day + 1] <= prices.leaving[day] + ship.daily_cost
+            )
         if kept <= 0 or (early and quantity >= ship.least * (kept + orders.boil_off)):
             continue
         share, stops = quantity / (path.kept[depth] * kept), depth + 1
@@ -224,10 +229,11 @@ def walk(
         if room < 0:
             continue
         exposed = path.exposed[depth] + ship.risk[way] * path.kept[depth]
-        path.cargo[stops], path.route[stops], path.time[stops] = cargo, ship.route[way], leave
+        path.cargo[stops], path.way[stops], path.time[stops] = cargo, way, leave
         path.kept[stops], path.exposed[stops] = path.kept[depth] * kept, exposed
         path.load[stops] = path.load[depth] + share
-        path.cost[stops] = path.cost[depth] + ship.cost[way] + share * exposed * orders.price[cargo]
+        lost = share * exposed * orders.price[cargo] + (share - quantity) * orders.boil_off_price
+        path.cost[stops] = path.cost[depth] + ship.cost[way] + lost
         path.reward[stops] = path.reward[depth] + prices.reward[cargo]
         reduced = path.cost[stops] - path.reward[stops] + prices.stock[day] * path.load[stops]
         slack = finds.limit[path.cargo[1]] - reduced - prices.leaving[day] + ship.daily_cost * day
@@ -248,7 +254,7 @@ def walk(
 
 @kernel
 def mark_undominated(
-    opens_group: Bools, leave: Ints, free: Ints, load: Floats, cost: Floats, kept: Ints
+    opens_group: Bools, leave: Ints, free: Floats, load: Floats, cost: Floats, kept: Ints
 ) -> int:
     """Within groups that are sorted best first, keep what no kept voyage beats on every count."""
     total = group = 0

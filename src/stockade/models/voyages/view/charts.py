@@ -99,7 +99,10 @@ def alternatives(instance: Instance, choices: Choices) -> Chart | None:
     x_label = headed(f"Cost of one leg for {problem.vessels['id'][vessel]}", problem.cost_unit)
 
     def plotted(name: str, routes: list[int], **look: Any) -> Series:
-        costs = [daily_cost * instance.sailing_days(vessel, route) for route in routes]
+        costs = [
+            daily_cost * instance.sailing_days(route, problem.vessels["speed"][vessel])
+            for route in routes
+        ]
         risks, hover = map(choices.risk, routes), map(choices.hover, routes)
         return Series(name=name, x=costs, y=list(risks), hover=list(hover), **look)
 

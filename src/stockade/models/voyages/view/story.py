@@ -48,7 +48,7 @@ def summary(instance: Instance, schedule: Schedule, choices: Choices) -> Iterato
             f"With {weights} on distance, the blend is {amount(schedule.objective)}: each leg "
             "counts as a share of the longest and riskiest route, weighted by its ship's cost."
         )
-    elif schedule.trips:
+    elif schedule.trips and instance.profit:
         costs = {"ship_cost": "ships", "plant_cost": "the plant", "risk": "the risk of loss"}
         parts = [
             f"{amount(details[key], problem.cost_unit)} for {what}"
@@ -111,7 +111,7 @@ def figures(instance: Instance, schedule: Schedule) -> Iterator[Figure]:
     problem, details = instance.problem, schedule.details
     days = sum(trip.back - trip.voyage.depart for trip in schedule.trips)
     waiting = sum(leg.wait for trip in schedule.trips for leg in trip.legs)
-    delivered, owned = details["delivered"], int(problem.vessels["count"].sum())
+    delivered, owned = details["delivered"], int(instance.counts.sum())
     if not instance.blend:
         yield Figure("Expected profit", amount(schedule.objective, problem.cost_unit))
     yield Figure(

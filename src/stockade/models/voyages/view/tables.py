@@ -24,7 +24,7 @@ def voyages(instance: Instance, schedule: Schedule) -> Listing | None:
             *(instance.date(day) or round(day, 1) for day in (trip.voyage.depart, trip.back)),
             round(trip.load - trip.delivered),
             trip.expected_loss,
-            trip.ship_cost,
+            trip.money.ship_cost,
         ]
         for trip in schedule.trips
     ]

@@ -31,6 +31,7 @@ class Sea:
     hazard: Hazard
     snapped: Mapping[str, float]  # nautical miles from each port to the lanes
     blocked_by: Mapping[str, frozenset[str]]  # the passages on each terminal's shortest way
+    miles_home: Mapping[tuple[str, frozenset[str]], float]  # by port and shut passages
 
 
 def chart_routes(problem: Problem, positions: Mapping[str, Floats], run: Run) -> Sea:
@@ -54,7 +55,13 @@ def chart_routes(problem: Problem, positions: Mapping[str, Floats], run: Run) ->
             routes += _named(list(found.values()), usual)
             if place == 0:
                 blocked_by[end] = usual
-    return Sea(routes, hazard, snapped, blocked_by)
+    pilot = _Pilot(hazard, danger, problem.plant, nodes)
+    miles_home = {
+        (port, shut): way.distance if (way := pilot.route(port, 0, shut)) else np.inf
+        for port in (problem.used_ports[1:] if problem.ships else ())
+        for shut in closures
+    }
+    return Sea(routes, hazard, snapped, blocked_by, miles_home)
 
 
 def _check_snapping(problem: Problem, snapped: Mapping[str, float], run: Run) -> None:

@@ -67,8 +67,8 @@ class Hazard:
     vulnerability: Floats  # likewise
 
     def risk(self, nodes: Ints, edges: Ints) -> Floats:
-        """A path's risk for each vessel class. A zone counts once, where it is first entered."""
-        problem, speeds = self.problem, self.problem.vessels["speed"]
+        """A path's risk at each speed. A zone counts once, where it is first entered."""
+        problem, speeds = self.problem, self.problem.all_speeds
         pieces, miles = self.lanes.pieces_along(nodes, edges)
         _, entered, zone = np.unique(self.zone[pieces], return_index=True, return_inverse=True)
         order = np.argsort(entered)
