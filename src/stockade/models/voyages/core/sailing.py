@@ -125,9 +125,8 @@ def _timed(instance: Instance, voyage: Voyage) -> list[Leg]:
                 )
             served = max(arrive, float(instance.opens[cargo]))
             wait, leave = served - arrive, served + problem.port_days
-        times = now, arrive, wait, leave - now
         facts = _at_sea(instance, voyage, route, speed, there)
-        legs.append(Leg(here, there, route, cargo, *times, *facts))
+        legs.append(Leg(here, there, route, cargo, now, arrive, wait, leave - now, *facts))
         here, now = there, leave
     return legs
 

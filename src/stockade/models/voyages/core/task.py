@@ -77,7 +77,7 @@ class Task:
 
     @property
     def counts(self) -> Ints:
-        return self.roster.available.max(axis=1)
+        return np.asarray(self.roster.available.max(axis=1))
 
     @property
     def shipload(self) -> float:
