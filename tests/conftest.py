@@ -26,7 +26,7 @@ def false_bound_fails(monkeypatch):
     warn = Run.warn
 
     def strict(run, message):
-        assert not message.startswith(FALSE_BOUND), message
+        assert not str(message).startswith(FALSE_BOUND), message
         warn(run, message)
 
     monkeypatch.setattr(Run, "warn", strict)

@@ -17,11 +17,13 @@ from stockade.schema.version import __version__
 if TYPE_CHECKING:
     from stockade import detectors, fortify, monitors, sonar, voyages
     from stockade.api import Evaluator, evaluate, load, solve
+    from stockade.api.checking import Check, check
     from stockade.result import Result
     from stockade.solving.run import Progress
     from stockade.sweeps import Sweep, sweep
 
 __all__ = [
+    "Check",
     "Evaluator",
     "InputError",
     "PlanError",
@@ -30,6 +32,7 @@ __all__ = [
     "StockadeError",
     "Sweep",
     "__version__",
+    "check",
     "detectors",
     "evaluate",
     "fortify",
@@ -42,10 +45,12 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Check": "api.checking",
     "Evaluator": "api",
     "Progress": "solving.run",
     "Result": "result",
     "Sweep": "sweeps",
+    "check": "api.checking",
     "evaluate": "api",
     "load": "api",
     "solve": "api",

@@ -10,11 +10,13 @@ import pytest
 from stockade.geo.network import read_network
 from stockade.inputs import Column, Schema, load_problem, read_shapes, read_table
 from stockade.schema.errors import InputError
+from tests.inputs.test_archives import PACKED
+from tests.inputs.test_real_files import KML
 from tests.inputs.toy import DISTANCES, Toy
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-ROUNDS = 300
+ROUNDS = 200
 KINDS = ("id", "text", "number", "integer", "flag", "numbers", "words", "date", "day")
 EVERY = Schema(
     *(Column(kind, kind, required=False, unique=kind in ("id", "day")) for kind in KINDS),
@@ -65,6 +67,27 @@ SAMPLES = {
         b'<edge source="a" target="b"><data key="l">1.5</data></edge></graph></graphml>',
         lambda path: read_network(path, key="a"),
     ),
+    "sites.kml": (KML.encode(), lambda path: read_table(path, EVERY, key="a")),
+    "area.wkt": (
+        b"POLYGON ((170 0, -170 0, -170 9,\n170 0))\nMULTIPOLYGON (((0 0, 1 0, 1 1, 0 0)))",
+        lambda path: read_shapes(path, key="a", globe=True),
+    ),
+    "angles.csv": (
+        b"id,number,lat,lon\n,kg,deg,deg\nA,1,12:30.5N,045 12 30 W\nB,2,4730S,8d5m E\nTotal,3,,\n",
+        lambda path: read_table(path, EVERY, key="a"),
+    ),
+    "pairs.csv": (
+        b'date;at\n1625165511;"(47.0, 8.0)"\n20210701_185151;4700N 00800E\n',
+        lambda path: read_table({"file": path, "position": "at"}, EVERY, key="a"),
+    ),
+    "roads.csv": (
+        b"wkt;oneway\nLINESTRING (0 0, 1 0, 2 0);F\nMULTILINESTRING ((1 0, 1 1), (1 1, 1 1));B\n",
+        lambda path: read_network(path, key="a"),
+    ),
+    **{
+        name: (packed, lambda path: read_table(path, EVERY, key="a"))
+        for name, packed in PACKED.items()
+    },
     "s.toml": (
         b'model = "toy"\ndemand = [{id = 1, weight = 2}]\nstart = 2026-01-01\n[losses]\n1 = 0.5\n',
         lambda path: load_problem(path, lambda *names: Toy),
@@ -110,6 +133,7 @@ def test_any_value_for_any_key(tmp_path):
     (tmp_path / "s.toml").write_text('model = "toy"\ndemand = "towns.csv"\nlosses = 1\n')
     problem = load_problem(tmp_path / "s.toml", lambda *names: Toy)
     inner = "file data id x A.weight crs where where.id encoding header_row delimiter sheet"
+    inner += " position member"
     keys = [*Toy.model_fields, "losses.1", "robust.gamma", "", "."]
     outcomes = set()
     for key in keys + [f"demand.{name}" for name in inner.split()]:

@@ -45,8 +45,9 @@ def test_the_proof_sentence_loads_nothing_heavy():
 
 def test_the_page_runs_from_the_answer_to_the_credits():
     page = render_result(samples.result(samples.region(towns=9), warnings=["Mind the gap."]))
-    order = ["<h1>Protect 3", "With this plan", "The worst loss is", "Mind the gap.", "<figure"]
-    order += ["<td>007", "Proved optimal: ", "Best plan so far", "towns.csv", "Natural Earth"]
+    order = ["1 warning<", "Mind the gap.", "<h1>Protect 3", "With this plan", "The worst loss is"]
+    order += ["<figure", "<td>007", "Proved optimal: ", "Best plan so far", "towns.csv"]
+    order += ["Natural Earth"]
     places = [page.index(text) for text in order]
     assert places == sorted(places)
 

@@ -143,7 +143,7 @@ class _Job:
         self.files = tuple(inputs.input_files(self.problem))
         self.seconds = {"read": inputs.read_seconds(self.problem), "prepare": 0.0, "solve": 0.0}
         for warning in inputs.warnings_of(self.problem):
-            self.run.warn(str(warning))
+            self.run.warn(warning)
 
     def take_plan(self, plan: TableSource | Result) -> TableSource:
         self.files += tuple(file.absolute() for file in plan_files(plan))

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from stockade.api.plans import plan_files
 from stockade.cli.exits import INTERRUPTED, NO_PLAN, SUCCESS
-from stockade.cli.terminal import say, tell
+from stockade.cli.terminal import say, shared_streams, tell
 from stockade.inputs import Problem, input_files
 from stockade.inputs.writing import check_writable
 from stockade.report.proof import proof_sentence
@@ -41,8 +41,9 @@ def exit_status(result: Result) -> int:
 
 
 def _print(result: Result, *, as_json: bool) -> None:
-    for warning in result.warnings:
-        tell(f"Warning: {warning}")
+    warnings = [f"Warning: {warning}" for warning in result.warnings]
+    for warning in warnings if as_json or not shared_streams() else ():
+        tell(warning)
     lines = [result.view["headline"], *result.view["summary"]]
     if as_json:
         sys.stdout.write(result.to_json())
@@ -55,6 +56,8 @@ def _print(result: Result, *, as_json: bool) -> None:
         sys.stdout.write(f"\n{_table(result)}\n")
     if result.objective is not None:
         say(f"\n{proof_sentence(as_mapping(result))}")
+    for warning in warnings:  # last, beside the proof that they qualify
+        say(f"\n{warning}")
 
 
 def _table(result: Result) -> str:

@@ -62,6 +62,20 @@ def example(
 
 
 @app.command()
+def check(
+    scenario: options.Scenario,
+    changes: options.Changes = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Draw the input in check.html, in this folder.")
+    ] = None,
+) -> None:
+    """Say how a scenario's files are read, and what is in doubt. Solves nothing."""
+    from stockade.cli.check import run_check
+
+    raise typer.Exit(run_check(scenario, options.parse_changes(changes), out))
+
+
+@app.command()
 def solve(
     scenario: options.Scenario,
     method: options.MethodName = "auto",

@@ -1,5 +1,6 @@
 """Prints text that may hold the user's ids."""
 
+import os
 import re
 import shutil
 import sys
@@ -26,3 +27,13 @@ def tell(text: str) -> None:
     """Errors, warnings and notices, on stderr."""
     sys.stderr.write(_CONTROL.sub(" ", text) + "\n")
     sys.stderr.flush()
+
+
+def shared_streams() -> bool:
+    """Whether stdout and stderr are one terminal, where a message on both would show twice."""
+    try:
+        return (
+            os.path.sameopenfile(sys.stdout.fileno(), sys.stderr.fileno()) and sys.stdout.isatty()
+        )
+    except (OSError, ValueError):
+        return False

@@ -12,12 +12,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stockade.geo.distance import distance, on_unit_sphere
-from stockade.inputs import Column, FromFile, Loaded, Table
+from stockade.geo.doubts import Remote, degree_doubts, judge_remote
+from stockade.inputs import Column, FromFile, Loaded, Schema, Table
+from stockade.inputs.edges import EDGES, EdgeOptions, Edges
 from stockade.inputs.gis import locate, parse_geometries
 from stockade.inputs.graphs import read_graph
+from stockade.inputs.table import space_words
 from stockade.schema.arrays import Floats, Ints
-from stockade.schema.errors import InputError
+from stockade.schema.errors import Fault, InputError
+from stockade.schema.mapping import Options
+from stockade.schema.words import amount, count
 
+_NEAR_METRES = 1000  # so far from a road is no cause for doubt
+_MOST_REMOTE = 1000
 _CHUNK_VISITS = 2_000_000  # nodes and arcs visited between checks: 16 MB, a fraction of a second
 
 
@@ -36,9 +43,11 @@ class Network(Loaded):
     heads: Ints
     lengths: Floats
     attributes: Mapping[str, NDArray[Any]]
-    curves: NDArray[Any] = field(compare=False)  # each arc's WKT or "", parsed only to draw it
+    curves: NDArray[Any] = field(compare=False)  # each arc's line or its WKT, if it has one
     crs: str | None = field(compare=False)  # of the curves
     attribute_columns: tuple[Column, ...] = field(compare=False)
+    unit: float = field(compare=False)  # what x and y were multiplied by, for metres
+    reading: Mapping[str, str] = field(compare=False)
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -48,6 +57,9 @@ class Network(Loaded):
 
     def summary(self) -> dict[str, Any]:
         return {**super().summary(), "nodes": len(self), "arcs": len(self.tails)}
+
+    def describe(self) -> dict[str, str]:
+        return dict(self.reading)
 
     def locate(self, table: Table) -> tuple[Ints, Floats]:
         """Each row's node, and how far it was snapped: in metres for lon/lat, else in x/y's unit.
@@ -75,6 +87,22 @@ class Network(Loaded):
             return nodes, snaps
         message = "There is neither a 'node' nor a position."
         raise InputError(table.fault(first, None, message, "Give one of the two."))
+
+    def snap_doubts(
+        self, table: Table, snaps: Floats, max_snap: float | None = None
+    ) -> list[Fault]:
+        """A warning of rows that `locate` moved unusually far, or a refusal beyond `max_snap`."""
+        if self.positions is None or not snaps.any():
+            return []
+        limit = max_snap
+        if limit is None:  # beside a long road, the nearest node is far away too
+            spans = _metres(self.positions[self.tails], self.positions[self.heads], self.lonlat)
+            near = _NEAR_METRES if self.lonlat else 0.05 * np.ptp(self.positions, axis=0).max()
+            limit = max(near, float(np.quantile(spans, 0.99)) if len(spans) else 0)
+        rows = np.flatnonzero(snaps > limit)
+        rows = rows[np.argsort(-snaps[rows], kind="stable")[:_MOST_REMOTE]]
+        remote = [Remote(table, row, float(snaps[row])) for row in rows.tolist()]
+        return judge_remote(remote, f"the nearest node of {self.source}", max_snap)
 
     def _nearest(self, positions: Floats, points: Floats) -> tuple[Ints, Floats]:
         from scipy.spatial import KDTree
@@ -111,6 +139,12 @@ class Network(Loaded):
             filling[rows] = reach[np.ix_(source_of[rows] - first, ends)]
         return found
 
+    def longest_edges(self, most: int) -> Ints:
+        """An arc for each pair of neighbours, for drawing: the longest, if there are too many."""
+        ends = np.sort(np.column_stack([self.tails, self.heads]), axis=1)
+        arcs = np.unique(ends[:, 0] * len(self) + ends[:, 1], return_index=True)[1]
+        return arcs[np.argsort(-self.lengths[arcs], kind="stable")[:most]]
+
     def lines(self, arcs: Iterable[int] | Ints) -> list[Floats]:
         """The points of some arcs from tail to head, for drawing; none without positions."""
         import shapely
@@ -144,38 +178,61 @@ def read_network(
     attributes: tuple[Column, ...] = (),
     parallel: bool = False,
 ) -> Network:
-    """Read GraphML, a NetworkX graph, or an edge table with `nodes` in its mapping if it likes."""
-    nodes, edges, crs = read_graph(source, attributes, key, folder)
-    if nodes is not None and len(nodes):
-        ids, positions, lonlat = nodes["id"], nodes.positions, nodes.lonlat
-    else:
-        named = dict.fromkeys(np.column_stack([edges["from"], edges["to"]]).ravel().tolist())
-        ids, positions, lonlat = np.fromiter(named, object), None, False
-    starts, ends = (edges.index_of(end, ids, "node") for end in ("from", "to"))
-    lengths = edges["length"]
-    if positions is not None and not edges.has("length"):
-        lengths = _metres(positions[starts], positions[ends], lonlat)
-    back = np.flatnonzero(~edges["oneway"])
-    edge = np.concatenate([np.arange(len(edges)), back])
-    tails, heads = np.concatenate([starts, ends[back]]), np.concatenate([ends, starts[back]])
+    """Read GraphML, a NetworkX graph, road lines, or an edge table with `nodes` if it likes."""
+    edges = read_graph(source, attributes, key, folder)
+    table, placed, starts, ends = edges.table, edges.placed, edges.starts, edges.ends
+    lonlat, lengths = placed is not None and placed.lonlat, edges.lengths
+    if lengths is None:
+        assert edges.positions is not None
+        lengths = _metres(edges.positions[starts], edges.positions[ends], lonlat)
+    forth, back = np.flatnonzero(edges.directions >= 0), np.flatnonzero(edges.directions <= 0)
+    edge = np.concatenate([forth, back])
+    tails = np.concatenate([starts[forth], ends[back]])
+    heads = np.concatenate([ends[forth], starts[back]])
     arcs = np.lexsort((lengths[edge], heads, tails))
     arcs = arcs[tails[arcs] != heads[arcs]]
     if not parallel:
         arcs = arcs[_first_of_parallel(tails[arcs], heads[arcs])]
+    stated = isinstance(source, Mapping) and source.get("crs") == "planar"
+    doubts = degree_doubts([placed]) if isinstance(placed, Table) and not stated else []
     return Network(
-        source=edges.source,
-        files=tuple(dict.fromkeys(edges.files + (() if nodes is None else nodes.files))),
-        ids=ids,
-        positions=positions,
+        source=table.source,
+        files=tuple(dict.fromkeys(table.files + (() if placed is None else placed.files))),
+        warnings=(*edges.warnings, *doubts),
+        ids=edges.ids,
+        positions=edges.positions,
         lonlat=lonlat,
         tails=tails[arcs],
         heads=heads[arcs],
         lengths=lengths[edge[arcs]],
-        attributes={column.name: edges[column.name][edge[arcs]] for column in attributes},
-        curves=edges["geometry"][edge[arcs]],
-        crs=None if crs is None else str(crs),
+        attributes={one.name: table[one.name][edges.rows[edge[arcs]]] for one in attributes},
+        curves=edges.curves[edge[arcs]],
+        crs=None if edges.curve_crs is None else str(edges.curve_crs),
         attribute_columns=tuple(attributes),
+        unit=1.0 if placed is None else placed.unit,
+        reading=_reading(edges, lonlat),
     )
+
+
+def _reading(edges: Edges, lonlat: bool) -> dict[str, str]:
+    table, measured = edges.table, "in metres" if lonlat else "in the unit of x and y"
+    lengths = f"measured {'straight' if edges.lengths is None else 'along the lines'}, {measured}"
+    if table.has("length"):
+        lengths = f"from '{table.headers.get('length', 'length')}', in its own unit"
+    if edges.lengths is not None and table.has("length") and edges.positions is not None and lonlat:
+        straight = _metres(edges.positions[edges.starts], edges.positions[edges.ends], lonlat).sum()
+        lengths += (
+            f": {amount(edges.lengths.sum() / straight)} to a straight metre" if straight else ""
+        )
+    placed = edges.placed if edges.positions is not None else None
+    return table.describe() | {
+        "Network": (
+            f"{count(len(edges.ids), 'node')} and {count(len(edges.rows), 'edge')}, "
+            f"{np.count_nonzero(edges.directions):,} of them one-way"
+        ),
+        "Lengths": lengths,
+        "Positions": "none" if placed is None else space_words(placed),
+    }
 
 
 def _first_of_parallel(tails: Ints, heads: Ints) -> Ints:
@@ -191,7 +248,8 @@ def network_key(*attributes: Column, parallel: bool = False) -> FromFile:
 
     `parallel` keeps every parallel arc, for a model in which the shortest need not be the best.
     """
-    return FromFile(partial(read_network, attributes=attributes, parallel=parallel))
+    reader = partial(read_network, attributes=attributes, parallel=parallel)
+    return FromFile(reader, Schema(*EDGES, *attributes), (Options, EdgeOptions))
 
 
 NETWORK = network_key()

@@ -13,6 +13,7 @@ A model declares its keys on a `Problem`::
 from stockade.inputs.changes import parse_value
 from stockade.inputs.files import find_files
 from stockade.inputs.loaded import Loaded, find_file
+from stockade.inputs.previews import preview
 from stockade.inputs.problem import (
     Problem,
     fingerprint,
@@ -50,6 +51,7 @@ __all__ = [
     "key",
     "load_problem",
     "parse_value",
+    "preview",
     "read_parts",
     "read_scenario",
     "read_seconds",

@@ -29,7 +29,7 @@ from stockade.schema.errors import suggest
 LARGEST = 1e100  # products of a few such numbers still fit in a float
 _TRUE = ("true", "yes", "y", "t", "1", "x", "wahr", "vrai", "verdadero", "ja", "oui")
 _FALSE = ("false", "no", "n", "f", "0", "falsch", "faux", "falso", "nein", "non")
-_FLAGS = dict.fromkeys(_TRUE, 1.0) | dict.fromkeys(_FALSE, 0.0) | {"1.0": 1.0, "0.0": 0.0}
+FLAGS = dict.fromkeys(_TRUE, 1.0) | dict.fromkeys(_FALSE, 0.0) | {"1.0": 1.0, "0.0": 0.0}
 _PLAIN = Style()
 _YEAR_2000 = 36_526  # as a spreadsheet counts days; no plan runs for a century
 
@@ -152,7 +152,7 @@ def _not_text(cell: Any) -> tuple[str, str] | None:
 
 def _flags(cells: Any, column: Column, style: Style) -> Converted:
     texts = [as_text(cell).lower() for cell in cells]
-    values = np.array([_FLAGS.get(text, np.nan) for text in texts], np.float64)
+    values = np.array([FLAGS.get(text, np.nan) for text in texts], np.float64)
     unknown = np.isnan(values) & np.array([text not in MISSING for text in texts], bool)
     return values, _flag(unknown, "This is neither true nor false.", "Write yes or no.")
 

@@ -11,7 +11,8 @@ from stockade.inputs.files import names_files
 from stockade.inputs.loaded import Loaded
 from stockade.inputs.source import OPTIONS
 from stockade.inputs.table import Table
-from stockade.schema.columns import Schema
+from stockade.schema.columns import FromFile, Schema
+from stockade.schema.describe import schema_of
 from stockade.schema.errors import Fault, InputError, suggest
 
 
@@ -33,7 +34,7 @@ def parse_value(text: str) -> Any:
 def apply_changes(
     keys: Mapping[str, Any],
     changes: Mapping[str, Any],
-    readers: Mapping[str, object],
+    readers: Mapping[str, Schema | FromFile],
     exclusive: Iterable[tuple[str, ...]],
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The changed keys, and the changes to cells, which wait until their tables are read."""
@@ -56,7 +57,12 @@ def apply_changes(
                 continue
             if not isinstance(source, Mapping):
                 keys[head] = {} if source is None else {"data" if rows else "file": source}
-            column = isinstance(schema, Schema) and rest[0] in schema.readable
+            elif (
+                len(rest) > 1 and rest[0] == "nodes" and isinstance(source.get("nodes"), str | list)
+            ):
+                form = "file" if names_files(source["nodes"]) else "data"
+                keys[head] = {**source, "nodes": {form: source["nodes"]}}
+            column = rest[0] in (schema_of(schema) or Schema()).readable and len(rest) == 1
             if column and not isinstance(value, str | Mapping | None):
                 value = {"value": value}
         keys = _with(keys, path, value)

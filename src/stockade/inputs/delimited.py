@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import csv
 import re
 from collections.abc import Iterator, Sequence
@@ -51,6 +52,7 @@ def open_delimited(path: Path, wanted: Wanted) -> Grid:
     return Grid(
         headers=[header.strip() for header in headers],
         take=partial(_take, text, delimiter, start, headers),
+        scan=partial(_scan, text, delimiter, start),
         name=path.name,
         files=(path,),
         delimiter=delimiter,
@@ -86,6 +88,13 @@ def _fit(head: list[list[str]], wanted: Wanted) -> tuple[int, bool, int]:
     header = head[max(start - 1, 0)] if head and start <= len(head) else []
     alike = sum(len(row) == len(header) for row in head[start:])
     return wanted.score(header), len(header) > 1, alike
+
+
+def _scan(text: str, delimiter: str, start: int) -> Iterator[tuple[int, list[str]]]:
+    """The rows below the header, as far as they can be read at all."""
+    rows = enumerate(csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True), 1)
+    with contextlib.suppress(csv.Error):
+        yield from (pair for pair in islice(rows, start, None) if "".join(pair[1]).strip())
 
 
 def _chunks(text: str, delimiter: str, start: int) -> Iterator[tuple[int, list[list[str]]]]:

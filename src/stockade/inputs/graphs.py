@@ -1,4 +1,4 @@
-"""A network's nodes and edges as two checked tables, whatever form it came in."""
+"""A network's edges, whatever form it came in; and the forms that are graphs already."""
 
 from __future__ import annotations
 
@@ -12,21 +12,16 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from stockade.inputs.edges import EDGES, NODES, Edges, listed_edges, read_edges
+from stockade.inputs.files import members
 from stockade.inputs.loaded import find_file, unreadable
 from stockade.inputs.reading import read_table
-from stockade.inputs.table import Table
 from stockade.schema.columns import Column, Schema
 from stockade.schema.errors import Fault, InputError
 
-_NODES = Schema(Column("id", "id", unique=True, aliases=("node", "osmid")), position="required")
-_EDGES = (
-    Column("from", "id", aliases=("source", "u", "from_node")),
-    Column("to", "id", aliases=("target", "v", "to_node")),
-    Column("oneway", "flag", required=False),
-    Column("geometry", "text", required=False),
-)
-_LENGTH = Column("length", "number", minimum=0, aliases=("distance",))
+_CURVE = Column("geometry", "text", required=False)  # parsed only if it is drawn
 _OWN = {name: name for name in ("from", "to", "oneway")}  # a graph's attributes may be "From"
+_GRAPHML = re.compile(r"(?i)\.(graphml|xml)(\.(gz|zst|zip))?$")
 _GRAPH_KEYS = {"file", "data", "crs", "length"}
 
 
@@ -37,35 +32,17 @@ class _Graph:
     crs: Any = None
 
 
-def read_graph(
-    source: Any, extra: tuple[Column, ...], key: str, folder: Path | None
-) -> tuple[Table | None, Table, Any]:
-    """The nodes if they are listed, the edges with `extra` columns, and their geometry's CRS.
-
-    Edges may lack `length` only where the nodes have positions to measure it from.
-    """
-    mapping = dict(source) if isinstance(source, Mapping) and not _is_graph(source) else None
-    data = source if mapping is None else mapping.get("file", mapping.get("data"))
+def read_graph(source: Any, extra: tuple[Column, ...], key: str, folder: Path | None) -> Edges:
+    """The edges, with `extra` columns. They lack lengths only if their nodes have positions."""
+    mapping = dict(source) if isinstance(source, Mapping) and not _is_graph(source) else {}
+    data = mapping.get("file", mapping.get("data")) if mapping else source
     if _is_graph(data):
-        return _tables(_from_networkx(data), mapping or {}, extra, key, None)
-    if isinstance(data, str | os.PathLike) and str(data).lower().endswith((".graphml", ".xml")):
+        return _edges(_from_networkx(data), mapping, extra, key, None)
+    if isinstance(data, str | os.PathLike) and _GRAPHML.search(str(data)):
         path = find_file(data, key=key, folder=folder)
-        return _tables(_from_graphml(path), mapping or {}, extra, key, path)
-    faults, nodes = list[Fault](), None
-    listed = mapping.pop("nodes", None) if mapping else None
-    try:
-        if listed is not None:
-            nodes = read_table(listed, _NODES, key=f"{key}.nodes", folder=folder)
-    except InputError as error:
-        faults += error.faults
-    try:
-        schema = Schema(*_EDGES, replace(_LENGTH, required=listed is None, blanks=False), *extra)
-        edges = read_table(source if mapping is None else mapping, schema, key=key, folder=folder)
-    except InputError as error:
-        faults += error.faults
-    if faults:
-        raise InputError(*faults)
-    return nodes, edges, (mapping or {}).get("crs")
+        for member in members(path, (".graphml", ".xml"), None, key):
+            return _edges(_from_graphml(member.path), mapping, extra, key, path)
+    return read_edges(source, extra, key, folder)
 
 
 def _is_graph(value: object) -> bool:
@@ -118,9 +95,9 @@ def _from_graphml(path: Path) -> _Graph:
     return graph
 
 
-def _tables(
+def _edges(
     graph: _Graph, mapping: dict[str, Any], extra: tuple[Column, ...], key: str, path: Path | None
-) -> tuple[Table, Table, Any]:
+) -> Edges:
     file = path.name if path else None
     known = _GRAPH_KEYS | {column.name for column in extra}
     if unknown := [name for name in mapping if name not in known]:
@@ -142,19 +119,28 @@ def _tables(
     axes = {"x": "x", "y": "y", "crs": str(crs)} if crs and "x" in (graph.nodes or [{}])[0] else {}
     rows, what = graph.nodes, "Node"
     try:
-        listed = Schema(*_NODES.columns, position="optional", empty=True)
+        listed = Schema(*NODES.columns, position="optional", empty=True)
         nodes = read_table({"data": rows, "id": "id", **axes}, listed, key=key)
-        length = replace(_LENGTH, required=nodes.positions is None, blanks=False)
+        start, end, length, oneway = EDGES
+        length = replace(length, required=nodes.positions is None)
         rows, what = graph.edges, "Edge"
         if any("weight" in row for row in rows[:1]):
             length = replace(length, aliases=(*length.aliases, "weight"))
         edges = read_table(
-            {"data": rows, **_OWN, **picks}, Schema(*_EDGES, length, *extra), key=key
+            {"data": rows, **_OWN, **picks},
+            Schema(start, end, length, oneway, _CURVE, *extra),
+            key=key,
         )
     except InputError as error:
         raise InputError(*(_named(fault, rows, what, file) for fault in error.faults)) from None
     where: dict[str, Any] = {"source": file, "files": (path,)} if path else {}
-    return replace(nodes, **where), replace(edges, **where), crs
+    notes = [
+        one._replace(fault=_named(one.fault, graph.nodes, "Node", file)) for one in nodes.notes
+    ]
+    nodes, edges = replace(nodes, notes=tuple(notes), **where), replace(edges, **where)
+    return replace(
+        listed_edges(edges, nodes, None, "boolean"), curves=edges["geometry"], curve_crs=crs
+    )
 
 
 def _label(node: Any) -> Any:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
 from pathlib import Path
@@ -38,6 +38,14 @@ class Grid:
     form: str = ""  # what was detected, in words
     sheets: Sequence[str] = ()  # or layers: all that the file has
     uncalculated: Sequence[tuple[int, int]] = ()  # the row numbers and indices of such formulas
+    scan: Callable[[], Iterator[tuple[int, Sequence[Any]]]] | None = None  # a cheaper `rows`
+
+    def rows(self) -> Iterator[tuple[int, Sequence[Any]]]:
+        """Each row that is not blank, with its number."""
+        if self.scan:
+            return self.scan()
+        columns, numbers = self.take(range(len(self.headers)))
+        return ((row, [cells[i] for cells in columns]) for i, row in enumerate(numbers.tolist()))
 
 
 @dataclass(frozen=True)

@@ -76,13 +76,15 @@ def align_ids(keys: dict[str, Any], references: Mapping[str, tuple[str, ...]]) -
     for user, definitions in references.items():
         if not (names := _ids(keys, user)):
             continue
-        known = {name for definition in definitions for name in _ids(keys, definition)}
+        known = set(next(filter(None, (_ids(keys, one) for one in definitions)), []))
         if not (matches := loose_matches(names, known)):
             continue
         names = [matches.get(name, name) for name in names]
         key, _, column = user.partition(".")
         if isinstance(value := keys[key], Table):
-            keys[key] = replace(value, columns={**value.columns, column: objects(names)})
+            keys[key] = replace(
+                value, columns={**value.columns, column: objects(names)}, sound=False
+            )
         else:
             keys[key] = names if isinstance(value, list | tuple) else names[0]
     return keys
@@ -91,6 +93,8 @@ def align_ids(keys: dict[str, Any], references: Mapping[str, tuple[str, ...]]) -
 def _ids(keys: Mapping[str, Any], dotted: str) -> list[str]:
     key, _, column = dotted.partition(".")
     value = keys.get(key)
+    if "+" in column:
+        return [name for one in column.split("+") for name in _ids(keys, f"{key}.{one}")]
     if isinstance(value, Loaded):
         return list(
             (value[column] if isinstance(value, Table) else getattr(value, column)).tolist()

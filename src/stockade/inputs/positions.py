@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 
 from stockade.inputs.gis import HAIR, Located, is_degrees, locate
 from stockade.inputs.globe import middles
-from stockade.inputs.table import MOST_FAULTS, Note, Table
+from stockade.inputs.table import MOST_FAULTS, Note, Table, position_faults
 from stockade.schema.arrays import Floats
 from stockade.schema.errors import Fix, InputError
 
-_EARTH_KM = 6371.0
+EARTH_RADIUS_KM = 6371.0088
+_AXES = ("lon", "lat", "x", "y")
 _OPEN_SEA_KM = 500  # no land is this near to 0, 0
 
 
@@ -84,7 +85,7 @@ def separation(points: Floats, others: Floats, lonlat: bool) -> Floats:
             return np.asarray(np.hypot(east, north))
         across = np.cos(np.radians(points[..., 1])) * np.cos(np.radians(others[..., 1]))
         share = np.sin(np.radians(north) / 2) ** 2 + across * np.sin(np.radians(east) / 2) ** 2
-        return np.asarray(2 * _EARTH_KM * np.arcsin(np.sqrt(np.clip(share, 0, 1))))
+        return np.asarray(2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.clip(share, 0, 1))))
 
 
 def null_island_notes(table: Table) -> list[Note]:
@@ -103,3 +104,17 @@ def null_island_notes(table: Table) -> list[Note]:
     remedy = "Correct its position, or remove the row."
     rows = np.flatnonzero(zero)[: 10 * MOST_FAULTS].tolist() if alone else []
     return [Note(i, table.axes[0], table.fault(i, table.label, message, remedy)) for i in rows]
+
+
+def without_faulty_positions(table: Table) -> Table:
+    """Positions that only a map needs are dropped as a whole if any is at fault, with a warning."""
+    own = [note for note in table.notes if note.column in _AXES]
+    if not (faults := [note.fault for note in own if note.refuses] + position_faults(table)):
+        return table
+    remedy = "The plan does not depend on it, but this table is left off the map."
+    return replace(
+        table,
+        positions=None,
+        notes=tuple(note for note in table.notes if note.column not in _AXES),
+        warnings=(*table.warnings, replace(faults[0], remedy=remedy, fixes=())),
+    )

@@ -14,6 +14,7 @@ from pydantic import PrivateAttr, field_validator
 from stockade.inputs.changes import apply_changes
 from stockade.inputs.loaded import Loaded, digest
 from stockade.inputs.loading import align_ids, load_files, mixed_units, with_crs_fix
+from stockade.inputs.positions import without_faulty_positions
 from stockade.inputs.sifting import with_margin_hint
 from stockade.inputs.table import Table, Unused
 from stockade.schema.describe import readers_of
@@ -29,7 +30,8 @@ class Problem(Keys):
     A subclass declares `model: Literal["name"] = "name"`, its keys with `key`, and
     checks that span keys in `faults`. Changing one key of a group
     in `exclusive` drops the others of that group. `references` gives, for each key or
-    `TABLE.COLUMN` that holds ids, where those are defined, so that 7.0 is taken to mean 7.
+    `TABLE.COLUMN` that holds ids, where those are defined (the first place that is given), so that
+    7.0 is taken to mean 7. `TABLE.ONE+OTHER` stands for two columns.
     """
 
     exclusive: ClassVar[tuple[tuple[str, ...], ...]] = ()
@@ -115,7 +117,7 @@ def fill(
     if faults := check_keys(problem, keys, failed) + faults:
         # What is unused cannot be told yet, so only a table's needed columns are judged.
         faults += _row_faults(loaded, {key: _optional(one) for key, one in loaded.items()})
-    elif not (faults := _row_faults(loaded, problem.unused())):
+    elif not (faults := _used_faults(problem, loaded)):
         try:
             for fault in problem.faults():
                 faults.append(with_crs_fix(fault, loaded))
@@ -128,6 +130,21 @@ def fill(
     problem._scenario = scenario
     problem._files = tuple(dict.fromkeys([scenario, *read_files] if scenario else read_files))
     problem._seconds = time.perf_counter() - started
+
+
+def _unused(problem: Problem) -> Mapping[str, Unused]:
+    """Asked only where it can matter, since a large table makes it slow to tell."""
+    tables = [one for one in loaded_values(problem).values() if isinstance(one, Table)]
+    matters = any(table.notes or not table.sound for table in tables if table.schema.lenient)
+    return problem.unused() if matters else {}
+
+
+def _used_faults(problem: Problem, loaded: dict[str, Loaded]) -> list[Fault]:
+    unused = _unused(problem)
+    for key in (key for key in loaded if unused.get(key, Unused()).position):
+        table = getattr(problem, key)
+        loaded[key] = vars(problem)[key] = without_faulty_positions(table)
+    return _row_faults(loaded, unused)
 
 
 def _optional(value: Loaded) -> Unused:
@@ -162,7 +179,7 @@ def warnings_in(loaded: Mapping[str, Loaded], unused: Mapping[str, Unused]) -> l
 
 def warnings_of(problem: Problem) -> tuple[Fault, ...]:
     """What is in doubt about the input, each with its place and remedy."""
-    found = [*warnings_in(loaded_values(problem), problem.unused()), *problem.doubts()]
+    found = [*warnings_in(loaded_values(problem), _unused(problem)), *problem.doubts()]
     return tuple(dict.fromkeys(found))
 
 

@@ -101,12 +101,12 @@ def _read_grid(grid: Grid, wanted: Wanted, key: str, shapes: bool, inline: bool)
 def finish(table: Table, options: Options, may_be_empty: bool = False) -> tuple[Table, Any]:
     """The table without its repeats, if so asked, and which rows stay. Its faults are raised."""
     table, kept = drop_repeats(table) if options.skip_repeats else (table, slice(None))
-    if not table.schema.lenient and (faults := table.faults()):
+    if (faults := table.faults()) and not table.schema.lenient:
         raise InputError(*with_margin_hint(faults, table))
     if not len(table) and not table.schema.empty and not may_be_empty:
         message = f"The table has no rows{' with a position' if table.skipped else ''}."
         raise InputError(table.fault(None, None, message, "Add at least one, below the header."))
-    return table, kept
+    return replace(table, sound=not faults), kept
 
 
 def _carried_over(old: Table, table: Table) -> Table:

@@ -37,6 +37,7 @@ class Unused:
 
     rows: Bools | None = None
     columns: tuple[str, ...] = ()
+    position: bool = False  # it serves only to draw the rows
 
 
 _NOTHING = Unused()
@@ -61,6 +62,7 @@ class Table(Loaded):
     from_matrix: bool = field(default=False, compare=False)
     sources: NDArray[Any] | None = field(default=None, compare=False)  # by row, of several files
     notes: tuple[Note, ...] = field(default=(), compare=False)
+    sound: bool = field(default=False, compare=False)  # it is known to have no faults
     crs: str = field(default="", compare=False)  # the name of the one stated, if any
     unit: float = field(default=1.0, compare=False)  # what x and y were multiplied by, for metres
     form: str = field(default="", compare=False)
@@ -134,6 +136,8 @@ class Table(Loaded):
 
     def faults(self, unused: Unused = _NOTHING) -> list[Fault]:
         """What is wrong with the rows in use. Only a lenient schema lets a table have any."""
+        if self.sound:
+            return []
         table = self._in_use(unused)
         notes = [note for note in table.notes if note.refuses]
         flawed = {(note.fault.file, note.fault.row) for note in notes}
@@ -192,6 +196,10 @@ class Table(Loaded):
         """Our names for the two columns of `positions`."""
         return ("lon", "lat") if self.lonlat else ("x", "y")
 
+    def among(self, column: str, ids: Iterable[str]) -> Bools:
+        """Which cells hold one of these ids."""
+        return np.fromiter(map(set(ids).__contains__, self[column].tolist()), bool, len(self))
+
     def index_of(self, column: str, known_ids: Iterable[str], what: str) -> Ints:
         """The place of each cell among `known_ids`; -1 for a blank cell.
 
@@ -246,7 +254,7 @@ class Table(Loaded):
             notes.append(
                 Note(index, name, replace(fault, value=as_text(cells[index]) or None), True)
             )
-        table = replace(table, notes=tuple(notes))
+        table = replace(table, notes=tuple(notes), sound=False)
         if not self.schema.lenient and (faults := table.faults()):
             raise InputError(*faults)
         return table

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 if TYPE_CHECKING:
     from stockade.inputs import Problem, TableSource
-    from stockade.report.view import View
+    from stockade.report.view import Map, View
     from stockade.solving.run import Run
 
 ProblemT = TypeVar("ProblemT", bound="Problem")
@@ -90,6 +90,10 @@ class Model(ABC, Generic[ProblemT, InstanceT, PlanT, ScoreT]):
     @abstractmethod
     def prepare(self, problem: ProblemT, run: Run) -> InstanceT:
         """Turn tables into arrays. Long steps call `run.check()`."""
+
+    def input_map(self, instance: InstanceT) -> Map | None:
+        """The input as the model has placed it, where a map of its files would not show that."""
+        return None
 
     @abstractmethod
     def read_plan(self, instance: InstanceT, source: TableSource) -> PlanT:

@@ -16,11 +16,11 @@ def render_result(result: Mapping[str, Any]) -> str:
     return pages.result_page(result)
 
 
-def render_view(title: str, view: Mapping[str, Any]) -> str:
+def render_view(title: str, view: Mapping[str, Any], warnings: Sequence[str] = ()) -> str:
     """The same page for a saved view that has no result, such as a sweep's."""
     from stockade.report import pages
 
-    return pages.view_page(title, view)
+    return pages.view_page(title, view, warnings)
 
 
 def render_index(entries: Sequence[tuple[str, Mapping[str, Any]]]) -> str:

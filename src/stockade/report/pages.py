@@ -37,19 +37,19 @@ def result_page(result: Mapping[str, Any]) -> str:
             "model": result.get("model") or "",
             "status": result["status"],
             "verdict": proof.verdict(result),
-            "warnings": result.get("warnings") or [],
             "proof": proof.proof_sentence(result),
             "facts": proof.proof_facts(result),
             "history": history and _section(history),
             "settings": tables.settings_of(result),
         },
+        warnings=result.get("warnings") or [],
         version=result.get("version") or __version__,
     )
 
 
-def view_page(title: str, saved: Mapping[str, Any]) -> str:
+def view_page(title: str, saved: Mapping[str, Any], warnings: Sequence[str]) -> str:
     view = read_view(saved)
-    return _report(title, view, view.blocks, result=None, version=__version__)
+    return _report(title, view, view.blocks, result=None, warnings=warnings, version=__version__)
 
 
 def index_page(entries: Sequence[tuple[str, Mapping[str, Any]]]) -> str:

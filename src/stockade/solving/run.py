@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
+from stockade.schema.errors import Fault
 from stockade.solving.tolerances import OPTIMAL_GAP, relative_gap
 
 # Preparing may run this far past the limit, so that even a limit of zero gives a plan.
@@ -86,6 +87,7 @@ class Run:
     clock: Clock = field(default_factory=Clock)
     history: list[Progress] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    doubts: list[Fault] = field(default_factory=list)  # the same warnings, with their places
     grace: float = 0.0  # how long this run goes on after Ctrl-C
 
     @property
@@ -133,10 +135,11 @@ class Run:
         if self.observer:
             self.observer(step)
 
-    def warn(self, message: str) -> None:
+    def warn(self, message: str | Fault) -> None:
         """Tell the user something that does not stop the run. It is saved with the result."""
-        if message not in self.warnings:
-            self.warnings.append(message)
+        if str(message) not in self.warnings:
+            self.warnings.append(str(message))
+            self.doubts.append(Fault(message) if isinstance(message, str) else message)
 
     def step(self, seconds: float = math.inf, gap: float | None = None) -> Run:
         """A run for an inner solve: it ends no later than this one, and its progress is unseen."""

@@ -9,8 +9,9 @@ import numpy as np
 from pydantic import field_validator
 
 from stockade import inputs
+from stockade.geo.doubts import degree_doubts
 from stockade.geo.network import NETWORK, Network
-from stockade.inputs import Column, Given, Schema, Table, key
+from stockade.inputs import Column, Given, Schema, Table, Unused, key
 from stockade.models.fortify.core.losses import MOST_LOSSES, Losses, Odds, read_losses
 from stockade.schema.errors import MOST_FAULTS_SHOWN, Fault, too_many
 
@@ -35,6 +36,7 @@ DEMAND = Schema(
         maximum=_LARGEST,
     ),
     position="optional",
+    lenient=True,
 )
 FACILITIES = Schema(
     Column("id", "id", "Tells the facilities apart.", unique=True),
@@ -51,6 +53,7 @@ FACILITIES = Schema(
         choices=("protected", "unprotectable"),
     ),
     position="optional",
+    lenient=True,
 )
 DISTANCES = Schema(
     Column("demand", "id", "A demand point's id."),
@@ -65,6 +68,7 @@ DISTANCES = Schema(
     ),
     unique=("demand", "facility"),
     wide=("demand", "facility", "distance"),
+    lenient=True,
 )
 
 _GOALS = ("protect", "budget", "max_increase")
@@ -78,6 +82,10 @@ class Problem(inputs.Problem):
     """
 
     exclusive: ClassVar[tuple[tuple[str, ...], ...]] = (_GOALS, ("distances", "network"))
+    references: ClassVar[dict[str, tuple[str, ...]]] = {
+        "distances.demand": ("demand.id",),
+        "distances.facility": ("facilities.id", "demand.id"),
+    }
 
     model: Literal["fortify"] = "fortify"
     demand: Given[Table] = key(
@@ -96,7 +104,7 @@ class Problem(inputs.Problem):
         reads=DISTANCES,
     )
     network: Given[Network | None] = key(
-        "Roads to travel on: GraphML as OSMnx saves it, or a table of two-way edges.",
+        "Roads to travel on: a GIS layer of lines, GraphML as OSMnx saves it, or a table of edges.",
         default=None,
         reads=NETWORK,
     )
@@ -143,6 +151,14 @@ class Problem(inputs.Problem):
         ge=0,
         le=_LARGEST,
     )
+    max_snap: float | None = key(
+        "Refuses a point this far from the `network`, or without one a stray point this far from "
+        "all the others. Otherwise such a point draws a warning.",
+        default=None,
+        unit="m, or that of x and y",
+        rare=True,
+        ge=0,
+    )
     distance_unit: str | None = key(
         "A label for distances, such as m or minutes. It converts nothing.", default=None
     )
@@ -157,6 +173,23 @@ class Problem(inputs.Problem):
     def sites(self) -> Table:
         """The facilities, or with `open` the candidates for them."""
         return self.demand if self.facilities is None else self.facilities
+
+    def unused(self) -> dict[str, Unused]:
+        idle = ("cost",) * (self.protect is not None) + ("node",) * (self.network is None)
+        unused = {}
+        for name, table in (("demand", self.demand), ("facilities", self.sites)):
+            placed = self.distances is not None or (self.network and not table.blank("node").any())
+            unused[name] = Unused(columns=idle, position=bool(placed))
+        if (pairs := self.distances) is not None:
+            used = pairs.among("demand", self.demand["id"]) & pairs.among(
+                "facility", self.sites["id"]
+            )
+            unused["distances"] = Unused(rows=~used)
+        return unused
+
+    def doubts(self) -> list[Fault]:
+        tables = [self.demand] if self.facilities is None else [self.demand, self.facilities]
+        return degree_doubts(tables) if self.distances is None and self.network is None else []
 
     def faults(self) -> Iterator[Fault]:
         yield from self._goal_faults()

@@ -71,6 +71,10 @@ class Problem(inputs.Problem):
         ("curve", "min_evasion"),
     )
 
+    references: ClassVar[dict[str, tuple[str, ...]]] = dict.fromkeys(
+        ("entries", "exits"), ("network.ids",)
+    )
+
     model: Literal["monitors"] = "monitors"
     network: Given[Network | None] = key(
         "The streets or paths, with node positions. One-way edges bind the intruder too.",

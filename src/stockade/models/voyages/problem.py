@@ -49,6 +49,9 @@ class Problem(inputs.Problem):
     """Ship one plant's cargoes to their terminals, weighing cost against the risk of loss."""
 
     exclusive: ClassVar[tuple[tuple[str, ...], ...]] = (("routes", "incidents"),)
+    references: ClassVar[dict[str, tuple[str, ...]]] = dict.fromkeys(
+        ("plant", "cargoes.terminal", "routes.from", "routes.to"), ("ports.id", "routes.from+to")
+    )
 
     model: Literal["voyages"] = "voyages"
     plant: str = key("The id of the loading port.")
@@ -143,7 +146,10 @@ class Problem(inputs.Problem):
         "The last date of the incidents that count.", default=None, rare=True
     )
     zones: Given[Shapes | None] = key(
-        "Polygons of added risk.", default=None, reads=shapes_key(tables.ZONES), rare=True
+        "Polygons of added risk.",
+        default=None,
+        reads=shapes_key(tables.ZONES, globe=True),
+        rare=True,
     )
     zone_degrees: float = key(
         "The side of the squares in which incidents are counted.",
@@ -197,6 +203,14 @@ class Problem(inputs.Problem):
         if table.is_dates(column):
             days = (days - np.datetime64(self.start)) / np.timedelta64(1, "D")
         return np.nan_to_num(np.asarray(days, np.float64))
+
+    def unused(self) -> dict[str, inputs.Unused]:
+        dated = self.incidents_from or self.incidents_to
+        idle = None if self.ports is None else ~self.ports.among("id", self.port_ids)
+        return {
+            "ports": inputs.Unused(rows=idle),
+            "incidents": inputs.Unused(columns=() if dated else ("date",)),
+        }
 
     def faults(self) -> Iterator[Fault]:
         yield from self._objective_faults()

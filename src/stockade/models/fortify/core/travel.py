@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stockade.geo.distance import distance, on_unit_sphere
+from stockade.geo.doubts import stray_doubts
 from stockade.geo.network import Network
 from stockade.inputs import Table
 from stockade.models.fortify.problem import Problem
@@ -98,8 +99,13 @@ def _in_order(places: Ints, lengths: Floats) -> tuple[Ints, Floats]:
 
 def measure_travel(problem: Problem, run: Run) -> Travel:
     if problem.network is not None:
-        return _along(problem.network, problem.demand, problem.sites, run)
+        return _along(problem.network, problem.demand, problem.sites, problem.max_snap, run)
     demand, sites = problem.demand, problem.sites
+    if problem.distances is None:
+        for doubt in stray_doubts(
+            [demand] if sites is demand else [demand, sites], problem.max_snap
+        ):
+            run.warn(doubt)
     alike = sites.positions is None or demand.lonlat == sites.lonlat
     return Travel(
         demand_positions=demand.positions if alike else None,
@@ -109,8 +115,13 @@ def measure_travel(problem: Problem, run: Run) -> Travel:
     )
 
 
-def _along(network: Network, demand: Table, sites: Table, run: Run) -> Travel:
+def _along(
+    network: Network, demand: Table, sites: Table, max_snap: float | None, run: Run
+) -> Travel:
     (ends, end_snaps), (starts, start_snaps) = network.locate(demand), network.locate(sites)
+    for table, moved in ((demand, end_snaps), (sites, start_snaps)):
+        for doubt in network.snap_doubts(table, moved, max_snap):
+            run.warn(doubt)
     snaps = np.concatenate([end_snaps, start_snaps])
     farthest = np.concatenate([demand["id"], sites["id"]])[snaps.argmax()], float(snaps.max())
     lonlat = sites.lonlat if network.positions is None else network.lonlat

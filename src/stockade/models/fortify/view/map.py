@@ -62,9 +62,7 @@ class _Painter:
         network = self._instance.problem.network
         if network is None or network.positions is None:
             return
-        ends = np.sort(np.column_stack([network.tails, network.heads]), axis=1)
-        arcs = np.unique(ends[:, 0] * len(network) + ends[:, 1], return_index=True)[1]
-        longest = arcs[np.argsort(-network.lengths[arcs], kind="stable")[:_MOST_STREETS]]
+        longest = network.longest_edges(_MOST_STREETS)
         yield Lines(name="Road", role="context", paths=network.lines(longest))
 
     def sites(self, name: str, role: Role, which: Ints, frame: int | None) -> Iterator[Layer]:

@@ -56,12 +56,16 @@ ROUTES = Schema(
     Column("passages", "words", "The canals and straits on it, by any names.", required=False),
 )
 PORTS = Schema(
-    Column("id", "id", "The name of the port.", unique=True), position="required", unplaced="keep"
+    Column("id", "id", "The name of the port.", unique=True),
+    position="required",
+    unplaced="keep",
+    lenient=True,
 )
 INCIDENTS = Schema(
     Column("date", "date", "When it happened.", required=False),
     position="required",
     unplaced="skip",
+    lenient=True,
 )
 ZONES = Schema(
     _amount(

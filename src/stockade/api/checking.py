@@ -1,0 +1,126 @@
+"""How a scenario's files were read, and what is wrong or in doubt. Nothing is solved."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from stockade import inputs
+from stockade.api.input_maps import input_maps
+from stockade.inputs import Loaded, Problem
+from stockade.inputs.problem import loaded_values, warnings_in
+from stockade.inputs.writing import write_files
+from stockade.models.registry import find_model
+from stockade.report import render_view
+from stockade.report.view import Listing, Map, View
+from stockade.result.frozen import freeze
+from stockade.schema.errors import MOST_FAULTS_SHOWN, Fault, InputError, PlanError
+from stockade.schema.words import count
+from stockade.solving.run import OutOfTimeError, Run
+
+CHECK_FILE = "check.html"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Check:
+    """What `check` found.
+
+    problem: The problem, if the scenario could be loaded.
+    loaded: Each file that could be read, by its key, even if others could not.
+    faults: What stops a solve.
+    warnings: What does not, but should be known.
+    maps: The inputs, drawn: one map, unless they lie in different spaces.
+    """
+
+    problem: Problem | None
+    loaded: Mapping[str, Loaded]
+    faults: tuple[Fault, ...]
+    warnings: tuple[Fault, ...]
+    maps: tuple[Map, ...]
+    _inputs: tuple[Path, ...] = field(default=())
+
+    def __repr__(self) -> str:
+        return f"Check({self.headline})"
+
+    @property
+    def map(self) -> Map | None:
+        return next(iter(self.maps), None)
+
+    @property
+    def readings(self) -> dict[str, dict[str, str]]:
+        """How each file was read, as labelled lines."""
+        return {key: value.describe() for key, value in self.loaded.items()}
+
+    @property
+    def headline(self) -> str:
+        if self.faults:
+            return f"This scenario has {count(len(self.faults), 'fault')} to mend before a solve."
+        if self.warnings:
+            return f"This scenario can be solved, with {count(len(self.warnings), 'warning')}."
+        return "This scenario was read with no fault and no warning."
+
+    @property
+    def view(self) -> View:
+        faults = [[str(fault)] for fault in self.faults[: 10 * MOST_FAULTS_SHOWN]]
+        readings = [
+            Listing(
+                title=f"How {key} was read", columns=["What", "Found"], rows=list(facts.items())
+            )
+            for key, facts in self.readings.items()
+        ]
+        first = [Listing(title="Faults", columns=["Fault"], rows=faults)] if faults else []
+        credits = [self.problem.credits] if self.problem and self.problem.credits else []
+        return View(headline=self.headline, blocks=[*first, *self.maps, *readings], credits=credits)
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write `check.html`, a page that needs no network, and return its path."""
+        title = (self.problem and self.problem.name) or "Check of the input"
+        page = render_view(title, freeze(self.view), [str(one) for one in self.warnings])
+        return write_files(Path(folder), {CHECK_FILE: page}, self._inputs)[0]
+
+
+def check(
+    scenario: str | os.PathLike[str] | Problem,
+    changes: Mapping[str, Any] | None = None,
+    *,
+    time_limit: float = 60.0,
+) -> Check:
+    """Read a scenario as a solve would, and say how. Bad input is reported, and never raised.
+
+    `changes` set keys first, as `--set` does. `time_limit` bounds the work of measuring the site,
+    such as its routes, in which some faults first show.
+    """
+    problem, loaded, faults = None, dict[str, Loaded](), tuple[Fault, ...]()
+    run, own_map, warnings = Run(float(time_limit)), None, list[Fault]()
+    try:
+        if isinstance(scenario, Problem):
+            loaded = loaded_values(scenario)
+            problem = scenario.replace(changes) if changes else scenario
+        else:
+            problem = inputs.load_problem(scenario, _problem_class, changes, loaded)
+        loaded, model = loaded_values(problem), find_model(problem.model)
+        warnings += inputs.warnings_of(problem)
+        own_map = model.input_map(model.prepare(problem, run))
+    except (InputError, PlanError) as error:
+        faults = error.faults
+    except OutOfTimeError:
+        run.warn("Time ran out while the site was measured, so a solve may find more to say.")
+    if problem is None:
+        warnings += warnings_in(loaded, {})
+    warnings += run.doubts
+    read = [file for value in loaded.values() for file in value.files]
+    return Check(
+        problem=problem,
+        loaded=loaded,
+        faults=faults,
+        warnings=tuple(dict.fromkeys(warnings)),
+        maps=(own_map,) if own_map else input_maps(loaded, [*faults, *warnings]),
+        _inputs=inputs.input_files(problem) if problem else tuple(read),
+    )
+
+
+def _problem_class(name: str, file: str) -> type[Problem]:
+    return find_model(name, file).problem

@@ -1,0 +1,121 @@
+"""Positions that can be read, and yet are unlikely to be what their owner meant."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stockade.geo.distance import distance
+from stockade.inputs import Table
+from stockade.inputs.table import summed_up
+from stockade.schema.arrays import Bools, Floats
+from stockade.schema.errors import MOST_FAULTS_SHOWN, Fault, Fix, InputError
+from stockade.schema.words import amount, series
+
+_SAMPLE = 2000
+_STRAY_SHARE = 0.05  # more points than this in one far place are a district of their own
+_LEAST_STRAY_KM, _OTHER_CONTINENT_KM = 50, 5000
+
+
+class Remote(NamedTuple):
+    """A row that is far from something: in metres for lon/lat, else in the unit of x and y."""
+
+    table: Table
+    row: int
+    gap: float
+
+    def fault(self, what: str, remedy: str) -> Fault:
+        large = self.gap >= 1000
+        away = (self.gap / 1000, "km") if large else (self.gap, "m")
+        far = amount(*away) if self.table.lonlat else amount(self.gap)
+        return self.table.fault(self.row, self.table.label, f"This is {far} from {what}.", remedy)
+
+
+def judge_remote(remote: Sequence[Remote], what: str, max_snap: float | None) -> list[Fault]:
+    """One warning that names these rows; or with `max_snap`, a refusal of those beyond it."""
+    ranked = sorted(remote, key=lambda one: -one.gap)
+    if max_snap is None:
+        remedy = "Check its position. Set max_snap to refuse or allow points so far away."
+        tables = {id(one.table): one.table for one in ranked}.values()
+        groups = ([one for one in ranked if one.table is table] for table in tables)
+        return [summed_up([one.fault(what, remedy) for one in group]) for group in groups]
+    if beyond := [one for one in ranked if one.gap > max_snap][: 10 * MOST_FAULTS_SHOWN]:
+        remedy = f"Correct its position, or raise max_snap from {max_snap:,g}."
+        raise InputError(*(one.fault(what, remedy) for one in beyond))
+    return []
+
+
+def stray_doubts(tables: Sequence[Table], max_snap: float | None = None) -> list[Fault]:
+    """The few points, of tables in one space, that lie far from all the others."""
+    placed = [(table, table.positions) for table in tables if table.positions is not None]
+    if not placed or len({table.lonlat for table, _ in placed}) > 1:
+        return []
+    lonlat, points = placed[0][0].lonlat, np.concatenate([at for _, at in placed])
+    far = _strays(points, lonlat)
+    remote, start = list[Remote](), 0
+    for table, at in placed:
+        noted = {note.place for note in table.notes if note.column in table.axes}
+        for index in np.flatnonzero(far[start : start + len(at)])[
+            : 10 * MOST_FAULTS_SHOWN
+        ].tolist():
+            if max_snap is not None or index not in noted:
+                gap = distance(points[~far], at[index], lonlat=lonlat).min()
+                remote.append(Remote(table, index, float(gap) * (1000 if lonlat else 1)))
+        start += len(at)
+    return judge_remote(remote, "the other points", max_snap)
+
+
+def _strays(points: Floats, lonlat: bool) -> Bools:
+    """Those beyond a wide, empty ring about the middle. The fewer the points, the wider it is."""
+    middle = np.median(points, axis=0)
+    if lonlat:  # the median of longitudes about the date line may be half a world away
+        middle[0] = points[np.abs(points[:, 0] - middle[0]).argmin(), 0]
+    reach = distance(points, middle, lonlat=lonlat)
+    rings = np.sort(reach)
+    places = len(np.unique(points[:_SAMPLE], axis=0))
+    if places < (3 if lonlat else 6):
+        return np.zeros(len(points), bool)
+    most = min(max(2, int(_STRAY_SHARE * len(points))), (len(points) - 1) // 2)
+    inner, outer = rings[-most - 1 : -1], rings[-most:]
+    wide = outer > (10 if lonlat and places >= 8 else 25) * inner
+    if lonlat:
+        wide &= outer - inner > _LEAST_STRAY_KM
+        wide |= (outer > 3 * inner) & (outer - inner > _OTHER_CONTINENT_KM) & (places >= 8)
+    wide &= inner > 0
+    return np.asarray(reach >= (outer[wide.argmax()] if wide.any() else np.inf))
+
+
+def degree_doubts(tables: Sequence[Table]) -> list[Fault]:
+    """A warning if x and y, of which nothing more is stated, look like lon and lat."""
+    planar = [table for table in tables if table.positions is not None and not table.lonlat]
+    unstated = [table for table in planar if not table.crs]
+    points = [table.positions for table in planar if table.positions is not None]
+    if not unstated or not _look_like_degrees(np.concatenate(points)):
+        return []
+    keys = [table.key for table in unstated]
+    message = "x and y look like longitude and latitude, but were read as a flat plane."
+    remedy = (
+        f'If they are degrees, add crs = "EPSG:4326" to the mapping of {series(keys)}: '
+        'distances, and so the plan, may change. If not, crs = "planar" says so.'
+    )
+    fixes = tuple(
+        Fix(label, {f"{key}.crs": crs for key in keys})
+        for label, crs in (("They are degrees", "EPSG:4326"), ("They are on a plane", "planar"))
+    )
+    return [unstated[0].fault(None, None, message, remedy, fixes)]
+
+
+def _look_like_degrees(points: Floats) -> bool:
+    """Degrees fit on the globe and have decimals; and a made-up plane starts near its origin."""
+    points = points[points.any(axis=1)]
+    if not len(points) or not (np.abs(points) <= (180, 90)).all():
+        return False
+    sample = points[:_SAMPLE]
+    decimals = sum(bool(np.mean(abs(sample - sample.round(n)) > 1e-9) >= 0.5) for n in range(3))
+    low, high = np.quantile(sample, [0.02, 0.98], axis=0, method="nearest")
+    offset, spread = np.maximum(low, -high).max(), (high - low).max()
+    if decimals == 3 and low[0] < -90 and high[0] > 90:  # all round the world
+        return bool(high[1] - low[1] < 0.7 * spread)
+    return bool(offset > max(2, spread * (np.inf, 5, 1, 0.4)[decimals])) if decimals else False

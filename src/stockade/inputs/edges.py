@@ -1,0 +1,223 @@
+"""A network's nodes and edges, from a table of edges or a layer of road lines."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stockade.inputs.cells import objects
+from stockade.inputs.headers import missing_column
+from stockade.inputs.ids import loosely
+from stockade.inputs.joining import join
+from stockade.inputs.positions import separation
+from stockade.inputs.reading import finish, read_rows, read_table
+from stockade.inputs.roads import directions, layer_doubts, line_faults, link_lines
+from stockade.inputs.shapes import Shapes, shapes_of
+from stockade.inputs.sifting import with_margin_hint
+from stockade.inputs.source import split_source
+from stockade.inputs.table import Table, Unused
+from stockade.schema.arrays import Floats, Ints
+from stockade.schema.columns import Column, Schema
+from stockade.schema.errors import Fault, InputError
+from stockade.schema.keys import Keys
+from stockade.schema.keys import key as described
+
+NODES = Schema(
+    Column("id", "id", "The node's name.", unique=True, aliases=("node", "osmid")),
+    position="required",
+)
+_NEEDED: dict[str, Any] = {"required": False, "blanks": False}  # unless the geometry tells
+EDGES = (
+    Column(
+        "from",
+        "id",
+        "The node at which the edge starts. Road lines need none.",
+        aliases=("source", "u", "from_node"),
+        **_NEEDED,
+    ),
+    Column("to", "id", "The node at which it ends.", aliases=("target", "v", "to_node"), **_NEEDED),
+    Column(
+        "length",
+        "number",
+        "Its length or travel time. Otherwise it is measured, in metres for lon/lat.",
+        minimum=0,
+        aliases=("distance",),
+        **_NEEDED,
+    ),
+    Column(
+        "oneway",
+        "text",
+        "Yes, F or FT for one-way as drawn; -1, T or TF for the reverse; no, B or blank for both.",
+        required=False,
+    ),
+)
+_ENDS = ("from", "to")
+
+
+class EdgeOptions(Keys):
+    """The keys of a network's mapping, besides those of any table."""
+
+    nodes: Any = described("A table of the nodes, with `id` and a position.", default=None)
+    oneway_codes: Literal["direction", "boolean"] | None = described(
+        "Whether F and T are forwards and backwards, or false and true. Otherwise they are "
+        "directions if any row has B.",
+        default=None,
+    )
+    join: Literal["ids", "lines"] | None = described(
+        "Whether lines meet by `from` and `to`, or where they touch. Otherwise by those columns, "
+        "if both are there.",
+        default=None,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Edges:
+    """Edges from `starts` to `ends`, which are places in `ids`. Each is of one of the `rows`."""
+
+    table: Table
+    rows: Ints
+    ids: NDArray[Any]
+    starts: Ints
+    ends: Ints
+    directions: Ints  # 1 as drawn, -1 against that, 0 both ways
+    lengths: Floats | None  # None for the straight line
+    curves: NDArray[Any]  # geometry or its WKT, in the coordinates of `curve_crs`
+    curve_crs: Any = None
+    placed: Table | Shapes | None = None  # what gave the positions
+    positions: Floats | None = None
+    warnings: list[Fault] = field(default_factory=list)
+
+
+def read_edges(source: Any, extra: tuple[Column, ...], key: str, folder: Path | None) -> Edges:
+    own, faults, nodes = EdgeOptions(), list[Fault](), None
+    try:
+        if isinstance(source, Mapping):
+            given = {name: source[name] for name in EdgeOptions.model_fields if name in source}
+            source = {name: one for name, one in source.items() if name not in given}
+            own = EdgeOptions(**given)
+        if own.nodes is not None:
+            nodes = read_table(own.nodes, NODES, key=f"{key}.nodes", folder=folder)
+    except InputError as error:
+        faults += error.faults
+    try:
+        table, lines = _read(source, Schema(*EDGES, *extra, lenient=True), key, folder)
+        by_ids = own.join != "lines" and (lines is None or all(map(table.has, _ENDS)))
+        _check(table, by_ids or own.join == "ids", measurable=bool(lines or own.nodes is not None))
+    except InputError as error:
+        faults += error.faults
+    if faults:
+        raise InputError(*faults)
+    if by_ids or lines is None:
+        return listed_edges(table, nodes, lines, own.oneway_codes)
+    # An attribute such as a chance holds for a whole line, and cannot be shared out.
+    return _drawn_edges(lines, own.oneway_codes, cut=not any(table.has(c.name) for c in extra))
+
+
+def _read(
+    source: Any, schema: Schema, key: str, folder: Path | None
+) -> tuple[Table, Shapes | None]:
+    options = split_source(source, schema, key)[1]
+    parts = list(read_rows(source, schema, key, folder, shapes=True))
+    if any(part.geometries is None for part in parts):
+        return finish(join([part.table for part in parts]), options)[0], None
+    lines = shapes_of(parts, options)
+    return lines.table, lines
+
+
+def _check(table: Table, by_ids: bool, measurable: bool) -> None:
+    needed = [*_ENDS * by_ids, *["length"] * (not measurable)]
+    headers, file = [*table.headers.values(), *table.unread], table.summary().get("file", "")
+    faults = []
+    for name in (name for name in needed if not table.has(name)):
+        fault = missing_column(table.schema.readable[name], headers, table.unread, table.key, file)
+        faults.append(table.fault(None, None, fault.message, fault.remedy, fault.fixes))
+    if faults := faults or table.faults(Unused(columns=() if by_ids else _ENDS)):
+        raise InputError(*with_margin_hint(faults, table))
+
+
+def listed_edges(
+    table: Table, nodes: Table | None, lines: Shapes | None, codes: str | None
+) -> Edges:
+    """Edges that name their nodes."""
+    if nodes is not None and len(nodes):
+        ids, warnings = nodes["id"], nodes.doubts()
+    else:
+        ids, warnings = _node_ids(table), []
+    starts, ends = (table.index_of(end, ids, "node") for end in _ENDS)
+    ways, doubts = directions(table, codes)
+    edges = Edges(
+        table=table,
+        rows=np.arange(len(table)),
+        ids=ids,
+        starts=starts,
+        ends=ends,
+        directions=ways,
+        lengths=table["length"] if table.has("length") else None,
+        curves=np.full(len(table), None) if lines is None else lines.geometries,
+        placed=nodes,
+        positions=None if nodes is None else nodes.positions,
+        warnings=[*warnings, *table.doubts(), *doubts],
+    )
+    return edges if lines is None or nodes is not None else _placed_by_lines(edges, lines)
+
+
+def _node_ids(table: Table) -> NDArray[Any]:
+    """All that the edges name. Where only one column has 7.0 for 7, that is the same node."""
+    named = dict.fromkeys(np.column_stack([table["from"], table["to"]]).ravel().tolist())
+    twins = {name: loosely(name) for name in named if not name.isalnum()}
+    if twins := {name: twin for name, twin in twins.items() if twin != name and twin in named}:
+        columns = [set(table[end].tolist()) for end in _ENDS]
+        for name, twin in twins.items():
+            if not any(name in column and twin in column for column in columns):
+                del named[name]
+    return objects(named)
+
+
+def _placed_by_lines(edges: Edges, lines: Shapes) -> Edges:
+    """Each node stands where its lines end, if they agree on that."""
+    if not (faults := line_faults(lines)):
+        links = link_lines(lines, cut=False)
+        firsts = np.flatnonzero(np.diff(links.rows, prepend=-1))
+        lasts = np.flatnonzero(np.diff(links.rows, append=-1))
+        tips = links.positions[np.concatenate([links.starts[firsts], links.ends[lasts]])]
+        nodes, positions = np.concatenate([edges.starts, edges.ends]), np.empty((len(edges.ids), 2))
+        positions[nodes] = tips
+        measured = np.bincount(links.rows, links.lengths).astype(np.float64)
+        off = separation(positions[nodes], tips, lines.lonlat) * (1000 if lines.lonlat else 1)
+        if off.max() <= 0.25 * np.median(measured):
+            lengths = measured if edges.lengths is None else edges.lengths
+            return replace(edges, placed=lines, positions=positions, lengths=lengths)
+        message = "The lines that name this node do not end in one place."
+        remedy = 'Map join = "lines" to join them where they touch, or give each a length.'
+        side, row = divmod(int(off.argmax()), len(lines))
+        faults = [lines.table.fault(row, _ENDS[side], message, remedy)]
+    if edges.lengths is None:
+        raise InputError(*faults)
+    return edges
+
+
+def _drawn_edges(lines: Shapes, codes: str | None, cut: bool) -> Edges:
+    if faults := line_faults(lines):
+        raise InputError(*faults)
+    table, links = lines.table, link_lines(lines, cut)
+    ways, doubts = directions(table, codes)
+    return Edges(
+        table=table,
+        rows=links.rows,
+        ids=links.ids(lines.lonlat),
+        starts=links.starts,
+        ends=links.ends,
+        directions=ways[links.rows],
+        lengths=table["length"][links.rows] * links.shares
+        if table.has("length")
+        else links.lengths,
+        curves=links.curves,
+        placed=lines,
+        positions=links.positions,
+        warnings=[*lines.warnings, *doubts, *layer_doubts(links, lines)],
+    )

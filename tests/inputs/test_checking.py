@@ -1,0 +1,134 @@
+"""Warnings reach the user, their fixes work, and `check` says how the files were read."""
+
+import pickle
+import subprocess
+import sys
+
+import pytest
+
+import stockade
+from stockade.inputs import fingerprint, warnings_of
+from tests.inputs.toy import refusal
+
+STATIONS = (
+    "X,Y,id,weight\n10.00412,60.00137,West1,1\n10.30412,60.00137,West2,0\n"
+    "12.00412,60.00137,East1,1\n12.00412,60.20137,East2,0\n"
+)
+DEPOTS = [{"id": "F", "x": 0, "y": 0}, {"id": "G", "x": 3, "y": 4}]
+HOMES = [{"id": "0", "weight": 1, "x": 0, "y": 0}]
+
+
+@pytest.fixture
+def study(tmp_path):
+    def write(towns, lines='facilities = "t.csv"'):
+        (tmp_path / "t.csv").write_text(towns)
+        scenario = f'model = "fortify"\nprotect = 1\nlosses = 1\ndemand = "t.csv"\n{lines}\n'
+        (tmp_path / "s.toml").write_text(scenario)
+        return tmp_path / "s.toml"
+
+    return write
+
+
+def fortify(**keys):
+    return stockade.fortify.Problem(**{"demand": HOMES, "protect": 0, "losses": 1} | keys)
+
+
+def test_degrees_under_x_and_y_warn_and_the_fix_changes_the_plan(study):
+    path = study(STATIONS)
+    flat = stockade.solve(stockade.load(path))
+    assert "crs" in flat.warnings[0]
+    degrees, plane = stockade.check(path).warnings[0].fixes
+    round_earth = stockade.solve(stockade.load(path, degrees.changes))
+    assert (flat.plan[0]["id"], round_earth.plan[0]["id"]) == ("West1", "East1")
+    assert not round_earth.warnings
+    assert not stockade.check(path, plane.changes).warnings
+
+
+@pytest.mark.parametrize(
+    "towns",
+    [
+        "Town name,weight,x,y\nA,1,0,0\nB,1,1,1\n",
+        "id,x,y\nA,0,0\nB,1,1\n",
+        "id,weight,lon,lat\nA,1,37,-122\nB,1,38,-122\n",
+        "id,weight,x,y\nA,1,0,0\nB,1,1,1\nC,1,,\n",
+        "id,weight,x,y\nA,1,0,0\nB,1,1,1\nB,1,1,1\n",
+        "id;weight;x;y\nA;1,234;0;0\nB;1;1;1\n",
+        "id,weight,x,y\n,people,m,m\nA,1,0,0\nB,1,1,1\n",
+    ],
+)
+def test_taking_the_first_fix_each_time_ends_in_a_clean_scenario(study, towns):
+    path, changes = study(towns, "open = 2"), {}
+    found = stockade.check(path)
+    (first, *_) = found.faults or found.warnings
+    assert first.table == "demand"
+    changes |= first.fixes[0].changes
+    found = stockade.check(path, changes)
+    assert (found.faults, found.warnings) == ((), ())
+
+
+def test_check_reads_what_it_can_of_a_scenario_with_faults(study):
+    found = stockade.check(study(STATIONS.replace("weight", "Population"), 'facilities = "no.csv"'))
+    assert (found.problem, list(found.loaded)) == (None, ["demand"])
+    assert "no such file" in found.faults[0].message
+    assert "weight from 'Population'" in found.readings["demand"]["Columns"]
+    assert list(found.map.layers[0].labels) == ["West1", "West2", "East1", "East2"]
+
+
+def test_the_command_prints_the_reading_and_draws_the_doubts(study, tmp_path):
+    path = study("id,weight,lon,lat\nA,1,8,47\nB,2,8,48\nLost,1,0,0\nTotal,4,,\n")
+    command = [sys.executable, "-m", "stockade", "check", path, "--out", tmp_path / "out"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert all(words in done.stdout for words in ("1 row of units or totals", "lon/lat", "'Lost'"))
+    page = (tmp_path / "out" / "check.html").read_text()
+    assert page.index('class="badge doubted"') < page.index("failed geocode") < page.index("<h1")
+    assert "In doubt" in page
+
+
+def test_faults_count_only_once_their_rows_or_columns_are_in_use():
+    priced = fortify(facilities=[{**DEPOTS[0], "cost": "ask"}, {**DEPOTS[1], "cost": 1}])
+    assert "value 'ask'" in refusal(pickle.loads(pickle.dumps(priced)).replace, budget=1)
+    assert priced.replace({"budget": 1, "facilities.F.cost": 2}).budget == 1
+    assert "value 'ask'" in refusal(priced.replace, {"budget": 1, "facilities.G.cost": 2})
+    pairs = [
+        {"demand": demand, "facility": facility, "distance": distance}
+        for demand, facility, distance in (("0.0", "F", 1), ("0.0", "G", 2), ("9", "F", "shut"))
+    ]
+    tabled = fortify(facilities=DEPOTS, distances=pairs)
+    assert stockade.solve(tabled).objective == 2
+    assert "value 'shut'" in refusal(tabled.replace, demand=[{"id": 9, "weight": 1}])
+
+
+def test_a_faulty_position_that_only_the_map_needs_is_a_warning():
+    depots = [DEPOTS[0], {"id": "G"}]
+    problem = fortify(facilities=depots, distances=[{"town": "0", "F": 1, "G": 2}])
+    result = stockade.solve(problem)
+    assert (result.objective, "left off the map" in result.warnings[0]) == (2, True)
+    assert "no position" in refusal(fortify, facilities=depots)
+
+
+def test_a_value_loaded_for_one_model_serves_another():
+    edges = [{"from": "a", "to": "b", "length": n, "evasion": 1 / n} for n in (2, 4)]
+    nodes = [{"id": "a", "x": 0, "y": 0}, {"id": "b", "x": 3, "y": 4}]
+    source = {"data": edges, "nodes": nodes}
+    loaded = fortify(facilities=DEPOTS, network=source).network
+    keys = {"entries": ["a"], "exits": ["b"], "monitors": 1, "radius": 9, "min_evasion": 0.5}
+    direct, passed = (stockade.monitors.Problem(network=one, **keys) for one in (source, loaded))
+    assert fingerprint(passed) == fingerprint(direct)
+    assert passed.replace(monitors=2).network is passed.network
+    assert "facilities" in refusal(fortify, facilities=loaded)
+    assert "network" in refusal(stockade.monitors.Problem, network=fortify(open=1).demand, **keys)
+
+
+def test_a_table_given_to_another_key_says_what_it_has_lost():
+    both = fortify(demand=[{**one, "weight": 1, "rule": "protected"} for one in DEPOTS], open=2)
+    (warning,) = warnings_of(fortify(facilities=both.demand))
+    assert warning.column == "rule"
+
+
+def test_a_table_in_feet_beside_one_of_no_stated_unit_is_questioned():
+    feet = {"data": DEPOTS, "crs": 'LOCAL_CS["Site",UNIT["foot",0.3048]]'}
+    homes = [{"id": "A", "weight": 1, "x": 30, "y": 40}]
+    (warning,) = warnings_of(fortify(demand=homes, facilities=feet))
+    alike = {"data": homes, "crs": warning.fixes[0].changes["demand.crs"]}
+    result = stockade.solve(fortify(demand=alike, facilities=feet))
+    assert (result.objective, result.warnings) == (pytest.approx(50 * 0.3048), [])
