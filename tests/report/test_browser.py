@@ -166,7 +166,7 @@ def test_every_example_draws(visit, name, tmp_path):
 
 
 def test_the_slider_moves_both_maps_of_a_sonar_plan(visit):
-    problem = stockade.load(examples.scenario_path("sonar")).replace(budget=60)
+    problem = stockade.load(examples.scenario_path("sonar-dissertation")).replace(budget=60)
     page = visit(render_result(stockade.solve(problem, gap=0.2).to_dict()))
     first = [pixels(page, place) for place in (0, 1)]
     page.get_by_role("slider").first.fill("6")
@@ -215,7 +215,7 @@ def many_cells():
     cells = pd.DataFrame(np.ndindex(100, 100, 12), columns=["row", "col", "period"])
     criticality = np.random.default_rng(1).uniform(0, 20, len(cells))
     cells = cells.assign(period=cells["period"] + 1, criticality=criticality)
-    problem = stockade.load(examples.scenario_path("sonar")).replace(cells=cells)
+    problem = stockade.load(examples.scenario_path("sonar-dissertation")).replace(cells=cells)
     return stockade.solve(problem, gap=0.5)
 
 

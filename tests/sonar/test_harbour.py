@@ -150,10 +150,17 @@ def test_sound_crosses_longitude_180():
     assert result.objective == pytest.approx(6 * 0.22)
 
 
-def test_a_polygon_drawn_across_longitude_180_is_refused():
-    uncut = shapely.box(-179.95, -17, 179.95, -16.95)
-    with pytest.raises(stockade.InputError, match="in two at longitude 180"):
-        stockade.solve(harbour(area=uncut, resolution=7))
+@pytest.mark.parametrize("east", [-179.98, 180.02])
+@pytest.mark.parametrize("by", ["ring", "metres"])
+def test_a_polygon_drawn_across_longitude_180_goes_the_short_way(east, by):
+    home = h3.latlng_to_cell(-16.99, 180, 9)
+    assets = [at(cell, criticality=1) for cell in h3.grid_ring(home, 1)]
+    assets.append({"lon": -179.985, "lat": -16.9795, "criticality": 10})  # ashore
+    keys = {"assets": assets, "types": [{**TYPES[0], "ranges": [100, 600]}], "detection_by": by}
+    scenario = harbour(area=shapely.box(179.98, -17, east, -16.98), **keys)
+    result = stockade.evaluate(scenario, [{"type": "omni", "cell": home}])
+    assert result.objective == pytest.approx(6 * 0.22 + 10)
+    assert len(result.details["cells"]["cell"]) < 120
 
 
 def test_a_sonar_ashore_is_told_the_nearest_water_cell():

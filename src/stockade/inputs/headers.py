@@ -125,7 +125,8 @@ def misspelt_columns(
     headers: Sequence[str], found: Mapping[str, int], schema: Schema
 ) -> list[Fault]:
     """Unused names so near an absent optional column that ignoring them would hide a slip."""
-    absent = [one.name for one in schema.columns if not one.required and one.name not in found]
+    optional = (one.name for one in schema.columns if not one.required and not one.opt_in)
+    absent = [name for name in optional if name not in found]
     return [
         Fault("There is no such column.", f"Did you mean '{near[0]}'?", column=header)
         for index, header in enumerate(headers)

@@ -35,6 +35,7 @@ class Column:
     left out, it may in optional columns only. Earlier `aliases` win over later ones.
     `minimum` and `maximum` are allowed values; `above` and `below` are not.
     Under the headers in `day_first`, a date is known to start with its day.
+    An `opt_in` column counts only where a key turns it on, so a name like it is no slip.
     """
 
     name: str
@@ -54,6 +55,7 @@ class Column:
     blanks: bool | None = None
     infinite: bool = False
     day_first: tuple[str, ...] = ()
+    opt_in: bool = False
 
     @property
     def may_be_blank(self) -> bool:

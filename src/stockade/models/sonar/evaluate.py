@@ -106,10 +106,10 @@ def _hearings(instance: Instance, posted: Postings) -> tuple[Ints, Floats]:
     pairs = instance.pairs
     starts = np.searchsorted(pairs.origin, np.arange(len(instance.water) + 1))
     near, sonar = spans(starts[posted.cell], starts[posted.cell + 1])
-    kind, ring = posted.kind[sonar], pairs.ring[near]
+    kind, own = posted.kind[sonar], pairs.ring[near] == 0
     facing = np.floor(pairs.bearing[near] * instance.sectors[kind] / 360) == posted.sector[sonar]
-    chance = instance.detection[kind, ring]
-    hears = (facing | (ring == 0)) & pairs.clear[near] & (chance > 0)
+    chance = instance.detection[kind, pairs.band[near]]
+    hears = (facing | own) & pairs.clear[near] & (chance > 0)
     return (posted.period[sonar] * len(instance.water) + pairs.cell[near])[hears], chance[hears]
 
 

@@ -8,9 +8,10 @@ from stockade.inputs import TableSource, read_table
 from stockade.models.contract import Model, Sense
 from stockade.models.sonar.core.instance import Instance, prepare
 from stockade.models.sonar.core.plan import Plan, plan_from
+from stockade.models.sonar.core.tables import PLAN
 from stockade.models.sonar.evaluate import Assessment, evaluate
 from stockade.models.sonar.methods import METHODS, price_of_robustness
-from stockade.models.sonar.problem import PLAN, Problem
+from stockade.models.sonar.problem import Problem
 from stockade.models.sonar.view import build_view
 from stockade.report.view import View
 from stockade.solving.run import Run

@@ -9,112 +9,33 @@ import numpy as np
 from pydantic import Field
 
 from stockade import inputs
-from stockade.inputs import Column, Given, Schema, Shapes, Table, key, shapes_key
-from stockade.models.sonar.core.limits import MOST_RINGS, MOST_SECTORS
+from stockade.inputs import FromFile, Given, Shapes, Table, Unused, key, shapes_key
+from stockade.models.sonar.core.forbidden import read_forbidden
+from stockade.models.sonar.core.limits import MOST_RINGS
 from stockade.models.sonar.core.robust import Robust
-from stockade.schema.errors import MOST_FAULTS_SHOWN, Fault
-
-_LARGEST = 1e15
-_FARTHEST = 1_000_000  # row or column
-
-_ROW, _COL = "The cell's row, from 0 in the north.", "The cell's column, from 0 in the west."
-_CRITICALITY = Column(
-    "criticality",
-    "number",
-    "The harm that an unheard intruder would do here.",
-    minimum=0,
-    maximum=_LARGEST,
+from stockade.models.sonar.core.sonars import metre_faults, resolution_for, type_faults
+from stockade.models.sonar.core.tables import (
+    ASSETS,
+    CELLS,
+    FARTHEST,
+    FORBIDDEN,
+    INSTALLED,
+    LARGEST,
+    TRAFFIC,
+    TYPES,
 )
-_PLACE = (
-    Column("row", "integer", _ROW, required=False),
-    Column("col", "integer", _COL, required=False),
-    Column("cell", "id", "In an area: the H3 cell, in place of lon and lat.", required=False),
+from stockade.models.sonar.core.traffic_files import (
+    OFF_THE_GLOBE,
+    TrafficFiles,
+    Use,
+    needs_column,
+    read_traffic,
 )
-_UNIT = (
-    Column("type", "id", "The id of the sonar's type."),
-    *_PLACE,
-    Column("period", "id", "When it is there. Blank means always.", required=False),
-    Column(
-        "heading",
-        "number",
-        "The first bearing of its sector, clockwise from north.",
-        unit="degrees",
-        required=False,
-        default=0.0,
-    ),
-)
-
-CELLS = Schema(
-    Column("row", "integer", _ROW, minimum=0, maximum=_FARTHEST),
-    Column("col", "integer", _COL, minimum=0, maximum=_FARTHEST),
-    _CRITICALITY,
-    Column("period", "id", "Every period lists the same cells.", required=False, blanks=False),
-    unique=("row", "col", "period"),
-)
-TRAFFIC = Schema(
-    Column("vessel", "id", "What tells vessels apart, such as the MMSI.", aliases=("mmsi",)),
-    Column(
-        "time",
-        "date",
-        "When the vessel was there, for `periods`.",
-        required=False,
-        aliases=("basedatetime", "timestamp", "datetime"),
-    ),
-    Column(
-        "vessel_type",
-        "text",
-        "An AIS code or a name, for `vessel_weights`.",
-        required=False,
-        aliases=("vesseltype", "ship_type", "shiptype"),
-    ),
-    position="required",
-    unplaced="skip",
-)
-ASSETS = Schema(
-    _CRITICALITY,
-    Column("name", "text", "What the asset is called.", required=False),
-    position="required",
-)
-TYPES = Schema(
-    Column("id", "id", "The type's name.", unique=True),
-    Column("cost", "number", "The price of one unit.", unit="cost_unit", above=0, maximum=_LARGEST),
-    Column(
-        "arc",
-        "number",
-        "The width of the sector that it hears. It must divide 360.",
-        unit="degrees",
-        minimum=360 / MOST_SECTORS,
-        maximum=360,
-    ),
-    Column(
-        "detection",
-        "numbers",
-        "The chance of detection by ring, its own cell first, each below 1. In a file: `0.99 "
-        "0.78`.",
-        minimum=0,
-        maximum=1,
-    ),
-    Column(
-        "hops",
-        "integer",
-        "How far it may move through water between periods. Above 0, it is mobile.",
-        unit="cells",
-        required=False,
-        default=0,
-        minimum=0,
-    ),
-)
-INSTALLED = Schema(*_UNIT, position="optional", plan=True)
-FORBIDDEN = Schema(*_PLACE, position="optional", empty=True)
-PLAN = Schema(
-    Column("unit", "id", "A name that follows one sonar through the periods.", required=False),
-    *_UNIT,
-    position="optional",
-    plan=True,
-)
+from stockade.schema.errors import MOST_FAULTS_SHOWN, Fault, Fix
+from stockade.schema.mapping import Options
 
 _Chance = Annotated[float, Field(ge=0, lt=1)]
-_Weight = Annotated[float, Field(ge=0, le=_LARGEST)]
+_Weight = Annotated[float, Field(ge=0, le=LARGEST)]
 _AREA_KEYS = ("resolution", "traffic", "assets", "vessel_weights", "periods")
 
 
@@ -137,18 +58,25 @@ class Problem(inputs.Problem):
     area: Given[Shapes | None] = key(
         "The water as polygons, which are cut into H3 hexagons. Land blocks sound and moves.",
         default=None,
-        reads=shapes_key(),
+        reads=shapes_key(globe=True),
     )
     resolution: int | None = key(
-        "H3's, for an `area`. Cells are about 900 m apart at 8, 350 m at 9 and 130 m at 10.",
+        "H3's, for an `area`. Cells are about 900 m apart at 8, 350 m at 9 and 130 m at 10. By "
+        "metres, it may be left out, and the longest range then spans about five cells.",
         default=None,
         ge=0,
         le=15,
     )
-    traffic: Given[Table | None] = key(
-        "Vessel positions, as AIS files have them. A cell's criticality is its distinct vessels.",
+    detection_by: Literal["ring", "metres"] = key(
+        "How far sonars hear and move: by rings of cells, or in an `area` by their `ranges` and "
+        "`move`.",
+        default="ring",
+    )
+    traffic: Given[Table | TrafficFiles | None] = key(
+        "Vessel positions, as AIS files have them, in one file or many. A cell's criticality is "
+        "its distinct vessels.",
         default=None,
-        reads=TRAFFIC,
+        reads=FromFile(read_traffic, TRAFFIC, (Options,)),
     )
     assets: Given[Table | None] = key(
         "Points in or beside the `area`, whose criticality is added in every period.",
@@ -188,7 +116,7 @@ class Problem(inputs.Problem):
         default=None,
         rare=True,
         ge=0,
-        le=_LARGEST,
+        le=LARGEST,
     )
     attacks: int = key(
         "An intruder who knows the plan picks so many in each period.",
@@ -213,9 +141,10 @@ class Problem(inputs.Problem):
         reads=INSTALLED,
     )
     forbidden: Given[Table | None] = key(
-        "Places that cannot take a sonar. A mobile unit may pass through.",
+        "Places, or in an `area` polygons, that cannot take a sonar. A mobile unit may pass "
+        "through.",
         default=None,
-        reads=FORBIDDEN,
+        reads=FromFile(read_forbidden, FORBIDDEN, (Options,)),
     )
 
     @property
@@ -223,19 +152,34 @@ class Problem(inputs.Problem):
         given = 0.99 if self.attack_success is None else self.attack_success
         return given if isinstance(given, tuple) else (given,)
 
+    def unused(self) -> dict[str, Unused]:
+        unused = {"types": Unused(columns=("ranges", "move") * (self.detection_by == "ring"))}
+        if isinstance(self.traffic, Table) and self.area is not None:
+            unused["traffic"] = traffic_use(self).unused(self.traffic)
+        return unused
+
     def faults(self) -> Iterator[Fault]:
+        faults = [*self._water_faults(), *self._type_faults(), *self._objective_faults()]
+        yield from faults
+        if self.robust is not None:
+            yield from self.robust.faults()
+        if self.area is not None and not (faults and isinstance(self.traffic, TrafficFiles)):
+            yield from self._traffic_faults()
+
+    def doubts(self) -> Iterator[Fault]:
+        if self.area is not None and self.detection_by == "ring" and self.types.has("ranges"):
+            message, fix = "This column is not used.", Fix("Use it", {"detection_by": "metres"})
+            remedy = 'For ranges in metres, set detection_by = "metres".'
+            yield self.types.fault(None, "ranges", message, remedy, (fix,))
+        if isinstance(self.traffic, TrafficFiles):
+            yield from self.traffic.read(traffic_use(self), resolution_of(self)).warnings
+
+    def _water_faults(self) -> Iterator[Fault]:
         if (self.cells is None) == (self.area is None):
             message = "This key is missing." if self.area is None else "It cannot go with area."
             yield Fault(message, "Give either cells and grid, or area and resolution.", key="cells")
-        elif self.area is None:
-            yield from self._grid_faults()
         else:
-            yield from self._area_faults(self.area)
-            yield from self._traffic_faults()
-        yield from self._type_faults()
-        yield from self._objective_faults()
-        if self.robust is not None:
-            yield from self.robust.faults()
+            yield from self._grid_faults() if self.area is None else self._area_faults(self.area)
 
     def _grid_faults(self) -> Iterator[Fault]:
         if self.grid is None:
@@ -243,51 +187,49 @@ class Problem(inputs.Problem):
         for name in _AREA_KEYS:
             if getattr(self, name) is not None:
                 yield Fault("It goes with area, not with cells.", "Remove it.", key=name)
+        if self.detection_by == "metres":
+            message = "Metres need an area: a grid of cells has no scale."
+            yield Fault(
+                message, "Give the water as polygons, or remove this key.", key="detection_by"
+            )
         if self.cells is not None and self.cells.has("period"):
             yield from _missing_cells(self.cells)
 
     def _area_faults(self, area: Shapes) -> Iterator[Fault]:
         if self.grid == "square":
             yield Fault("An area is cut into H3 hexagons.", "Remove this key.", key="grid")
-        if self.resolution is None:
-            remedy = "Add an H3 resolution: at 9, cells are about 350 m apart."
+        if self.resolution is None and self.detection_by == "ring":
+            remedy = (
+                "Add an H3 resolution: at 9, cells are about 350 m apart. "
+                'Or give ranges, with detection_by = "metres".'
+            )
             yield Fault("This key is missing.", remedy, key="resolution")
         if self.traffic is None and self.assets is None:
             remedy = "Add traffic, assets or both."
             yield Fault("No cell of the area has any criticality.", remedy, key="traffic")
-        for name, placed in (("area", area), ("traffic", self.traffic), ("assets", self.assets)):
+        for name, placed in (("area", area), ("assets", self.assets)):
             if placed is not None and not placed.lonlat:
-                remedy = 'Give lon and lat, or add crs = "EPSG:..." to its mapping.'
-                yield Fault("H3 cells need positions on the globe.", remedy, key=name)
+                yield Fault(*OFF_THE_GLOBE, key=name)
 
     def _traffic_faults(self) -> Iterator[Fault]:
-        traffic = self.traffic
-        for name, column in (("vessel_weights", "vessel_type"), ("periods", "time")):
-            if getattr(self, name) is not None and (traffic is None or not traffic.has(column)):
-                message = f"It needs traffic with a '{column}' column."
-                yield Fault(message, "Add or map that column, or remove this key.", key=name)
-        if self.periods and traffic is not None and traffic.has("time"):
-            for index in np.flatnonzero(traffic.blank("time"))[:MOST_FAULTS_SHOWN]:
-                remedy = "Fill it in, or remove the row."
-                yield traffic.fault(index, "time", "Periods by month need a time.", remedy)
+        traffic, columns = self.traffic, frozenset[str]()
+        if isinstance(traffic, Table):
+            yield from traffic_use(self).faults(traffic)
+            columns = traffic.given
+        elif traffic is not None:
+            columns = traffic.read(traffic_use(self), resolution_of(self)).columns
+        elif self.periods:
+            yield needs_column("periods", "time")
+        if self.vessel_weights is not None and "vessel_type" not in columns:
+            yield needs_column("vessel_weights", "vessel_type")
 
     def _type_faults(self) -> Iterator[Fault]:
-        types = self.types
-        for index, (arc, chances) in enumerate(zip(types["arc"], types["detection"], strict=True)):
-            if abs(360 / arc - round(360 / arc)) > 1e-3:
-                message = "The arc must divide 360 degrees into whole sectors."
-                yield types.fault(index, "arc", message, "Use one such as 360, 180, 120, 90 or 60.")
-            if 1 in chances:
-                message = "A detection probability must be below 1: no sonar is certain."
-                yield types.fault(index, "detection", message, "Use a value such as 0.99.")
-            elif not chances or not chances[0]:
-                message = "A sonar always hears its own cell, which comes first."
-                yield types.fault(index, "detection", message, "Start with a value above 0.")
-            elif len(chances) > MOST_RINGS:
-                message = f"There are {len(chances):,} rings, and the limit is {MOST_RINGS}."
-                yield types.fault(index, "detection", message, "Use larger cells.")
-        if self.min_mobile_share and not types["hops"].any():
-            remedy = "Give a type hops above 0, or remove this key."
+        types, travel = self.types, "hops" if self.detection_by == "ring" else "move"
+        yield from type_faults(types)
+        if self.detection_by == "metres":
+            yield from metre_faults(types)
+        if self.min_mobile_share and not (types[travel] > 0).any():
+            remedy = f"Give a type {travel} above 0, or remove this key."
             yield Fault("No sonar type is mobile.", remedy, key="min_mobile_share")
 
     def _objective_faults(self) -> Iterator[Fault]:
@@ -300,15 +242,24 @@ class Problem(inputs.Problem):
             yield Fault(message, "Start with the attacked cell's own.", key="attack_success")
 
 
+def resolution_of(problem: Problem) -> int:
+    return resolution_for(problem.types) if problem.resolution is None else problem.resolution
+
+
+def traffic_use(problem: Problem) -> Use:
+    assert problem.area is not None
+    return Use(problem.area, bool(problem.periods), problem.vessel_weights is not None)
+
+
 def _missing_cells(cells: Table) -> Iterator[Fault]:
     """The coast does not move, so every period lists the same cells."""
-    places = cells["row"] * (_FARTHEST + 1) + cells["col"]
+    places = cells["row"] * (FARTHEST + 1) + cells["col"]
     water = np.unique(places)
     periods, period_of, sizes = np.unique(
         cells["period"].astype(str), return_inverse=True, return_counts=True
     )
     for short in np.flatnonzero(sizes < len(water))[:MOST_FAULTS_SHOWN]:
-        row, col = divmod(np.setdiff1d(water, places[period_of == short])[0], _FARTHEST + 1)
+        row, col = divmod(np.setdiff1d(water, places[period_of == short])[0], FARTHEST + 1)
         message = (
             f"Period {periods[short]} is missing {len(water) - sizes[short]:,} of the "
             f"{len(water):,} cells, such as row {row}, col {col}."

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from stockade.models.sonar.core.fleet import Fleet
+from stockade.models.sonar.core.forbidden import forbidden_cells
 from stockade.models.sonar.core.limits import MOST_ENTRIES, require_at_most
 from stockade.models.sonar.core.plan import Postings, read_postings, sector_counts
 from stockade.models.sonar.core.robust import gamma_for
-from stockade.models.sonar.core.water.cells import Moves, Pairs, Survey, Water, moves_within
+from stockade.models.sonar.core.sonars import bands
+from stockade.models.sonar.core.water.cells import Moves, Pairs, Survey, Water
 from stockade.models.sonar.core.water.lattice import Lattice, listed_criticality
 from stockade.models.sonar.problem import Problem
 from stockade.schema.arrays import Bools, Floats, Ints
@@ -29,7 +31,9 @@ class Instance:
     damage: Floats  # what an attack on each costs the log objective
     pairs: Pairs
     moves: Moves
-    detection: Floats  # by type and ring
+    detection: Floats  # by type and band
+    edges: Floats  # where each band ends, in rings or metres
+    travel: Floats  # by type: its longest move, in steps or metres
     sectors: Ints  # by type
     fleet: Fleet
     installed: Postings
@@ -44,6 +48,10 @@ class Instance:
         return 1 if self.problem.objective == "risk" else -1
 
     @property
+    def in_metres(self) -> bool:
+        return self.problem.detection_by == "metres"
+
+    @property
     def attacks(self) -> int:
         return min(self.problem.attacks, len(self.water))
 
@@ -55,7 +63,7 @@ class Instance:
     def most_hearing(self) -> int:
         """No cell is heard by more sonars than there are, or than there are cells in earshot."""
         pairs = self.pairs
-        audible = pairs.clear & (self.detection.max(axis=0)[pairs.ring] > 0)
+        audible = pairs.clear & (self.detection.max(axis=0)[pairs.band] > 0)
         installed = np.bincount(self.installed.period, minlength=1).max()
         return int(min(np.bincount(pairs.cell[audible]).max(), self.most_units + installed))
 
@@ -75,10 +83,11 @@ def prepare(problem: Problem, run: Run) -> Instance:
     width = max(sectors.sum(), len({chance for row in types["detection"] for chance in row}))
     what = "cells times periods times sonar options"
     require_at_most(found.criticality.size * width, MOST_ENTRIES, what, "types")
-    rings = max(2, len(problem.success_by_ring), *map(len, types["detection"]))
-    pairs = water.pairs(rings - 1, run)
-    hops = int(types["hops"].max()) if len(found.periods) > 1 else 0
-    mobile, costs = types["hops"] > 0, np.array(types["cost"])
+    rings, metres = max(2, len(problem.success_by_ring)), problem.detection_by == "metres"
+    edges, detection = bands(types, metres=metres, rings=rings)
+    travel = np.nan_to_num(types["move" if metres else "hops"].astype(float))
+    farthest = float(travel.max()) * (len(found.periods) > 1)
+    pairs, moves = water.links(rings - 1, edges, farthest, run)
     instance = Instance(
         problem=problem,
         water=water,
@@ -86,12 +95,14 @@ def prepare(problem: Problem, run: Run) -> Instance:
         criticality=found.criticality,
         damage=_damage(problem, found.criticality, pairs),
         pairs=pairs,
-        moves=moves_within(pairs, len(water), hops, run),
-        detection=np.array([[*row, *[0.0] * (rings - len(row))] for row in types["detection"]]),
+        moves=moves,
+        detection=detection,
+        edges=edges,
+        travel=travel,
         sectors=sectors,
-        fleet=Fleet(costs, mobile, problem.budget, problem.min_mobile_share),
+        fleet=Fleet(np.array(types["cost"]), travel > 0, problem.budget, problem.min_mobile_share),
         installed=_installed(problem, water, found.periods),
-        forbidden=_forbidden(problem, water, run),
+        forbidden=forbidden_cells(problem.forbidden, water, run),
         source_counts=found.counts,
     )
     instance = _with_uncertainty(instance)
@@ -120,19 +131,9 @@ def _water(problem: Problem, run: Run) -> tuple[Water, Survey]:
     if problem.cells is not None:
         lattice = Lattice(problem.cells, hexagonal=problem.grid == "hex")
         return lattice, Survey(*listed_criticality(problem.cells, lattice), {})
-    from stockade.models.sonar.core.water.harbour import Harbour  # H3 and Shapely load slowly
-    from stockade.models.sonar.core.water.traffic import survey
+    from stockade.models.sonar.core.water.survey import survey  # H3 and Shapely load slowly
 
-    assert problem.area is not None
-    assert problem.resolution is not None
-    harbour = Harbour(problem.area, problem.resolution, run)
-    metres = 1000 * harbour.ring_km
-    run.warn(
-        f"A ring is now a real distance: about {amount(float(f'{metres:.3g}'), 'm')} at "
-        f"resolution {problem.resolution}. Check that each type's detection list is for that range."
-    )
-    found = survey(problem, harbour, run)
-    return harbour, found._replace(counts={**found.counts, "ring_metres": metres})
+    return survey(problem, run)
 
 
 def _damage(problem: Problem, criticality: Floats, pairs: Pairs) -> Floats:
@@ -152,16 +153,6 @@ def _installed(problem: Problem, water: Water, periods: list[str]) -> Postings:
         message, remedy = "Another sonar is in this cell.", "A cell holds one: move or remove it."
         raise InputError(*(table.fault(index, None, message, remedy) for index in repeats))
     return posted
-
-
-def _forbidden(problem: Problem, water: Water, run: Run) -> Bools:
-    barred = np.zeros(len(water), bool)
-    if problem.forbidden is not None:
-        cells = water.locate(problem.forbidden)
-        barred[cells[cells >= 0]] = True
-        if ashore := int((cells < 0).sum()):
-            run.warn(f"Forbidden places that are not water cells have no effect: {ashore:,}.")
-    return barred
 
 
 def _with_uncertainty(instance: Instance) -> Instance:

@@ -9,9 +9,9 @@ import numpy as np
 from stockade.models.sonar.core.instance import Instance
 from stockade.models.sonar.core.plan import Plan, first_of_each
 from stockade.models.sonar.core.water.cells import spans
-from stockade.schema.arrays import Ints
+from stockade.schema.arrays import Floats
 from stockade.schema.errors import Fault
-from stockade.schema.words import count, percent
+from stockade.schema.words import amount, count, percent
 
 
 def broken_rules(instance: Instance, plan: Plan) -> Iterator[Fault]:
@@ -20,14 +20,19 @@ def broken_rules(instance: Instance, plan: Plan) -> Iterator[Fault]:
     yield from _move_faults(instance, plan)
 
 
-def steps_moved(instance: Instance, plan: Plan) -> Ints:
-    """Steps through water between consecutive periods, or -1 where no type can go so far."""
+def distance_moved(instance: Instance, plan: Plan) -> Floats:
+    """Steps or metres through water between periods, or -1 where no type can go so far."""
     moves, origin, goal = instance.moves, plan.cells[:, :-1].ravel(), plan.cells[:, 1:].ravel()
     options, move = spans(moves.starts[origin], moves.starts[origin + 1])
     taken = moves.cell[options] == goal[move]
-    steps = np.full(len(origin), -1)
-    steps[move[taken]] = moves.steps[options[taken]]
+    steps = np.full(len(origin), -1.0)
+    steps[move[taken]] = moves.length[options[taken]]
     return steps.reshape(plan.cells[:, 1:].shape)
+
+
+def travel_words(instance: Instance, kind: int) -> str:
+    most = instance.travel[kind]
+    return amount(most, "m") if instance.in_metres else count(int(most), "step")
 
 
 def _purchase_faults(instance: Instance, plan: Plan) -> Iterator[Fault]:
@@ -66,15 +71,15 @@ def _place_faults(instance: Instance, plan: Plan) -> Iterator[Fault]:
 
 
 def _move_faults(instance: Instance, plan: Plan) -> Iterator[Fault]:
-    hops, steps = instance.problem.types["hops"][plan.kinds, None], steps_moved(instance, plan)
+    travel, steps = instance.travel[plan.kinds, None], distance_moved(instance, plan)
     turned = np.diff(plan.sectors, axis=1) != 0
-    for unit, period in first_of_each((steps < 0) | (steps > hops) | (turned & (hops == 0))):
+    for unit, period in first_of_each((steps < 0) | (steps > travel) | (turned & (travel == 0))):
         name, when = plan.names[unit], f"in period {instance.periods[period + 1]}"
         origin, goal = (instance.water.name(cell) for cell in plan.cells[unit, period : period + 2])
-        if hops[unit, 0]:
-            most = count(int(hops[unit, 0]), "step")
+        if travel[unit, 0]:
+            most = travel_words(instance, plan.kinds[unit])
             message = f"Unit {name} moves too far {when}, from {origin} to {goal}."
-            yield Fault(message, f"Its type's hops allow {most} through water.")
+            yield Fault(message, f"Its type may move {most} through water.")
         else:
             change = "turns" if origin == goal else f"moves from {origin} to {goal}"
             message = f"Unit {name} is static, but {change} {when}."

@@ -113,9 +113,9 @@ def _sectors(instance: Instance, plan: Plan) -> Iterator[Layer]:
 
 
 def _sector(instance: Instance, kind: int, cell: int, sector: int) -> Floats:
-    arc, rings = 360 / instance.sectors[kind], np.flatnonzero(instance.detection[kind])[-1]
+    arc, reach = 360 / instance.sectors[kind], instance.edges[instance.detection[kind] > 0][-1]
     bearings = arc * np.linspace(sector, sector + 1, int(np.ceil(arc / 15)) + 1)
-    edge = instance.water.towards(cell, bearings, rings + 0.5)
+    edge = instance.water.towards(cell, bearings, reach)
     return edge if arc == 360 else np.vstack([instance.water.centres[cell], edge])
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from stockade.models.sonar.core.instance import Instance, budget_shortfall
 from stockade.models.sonar.core.plan import Plan
-from stockade.models.sonar.core.rules import steps_moved
+from stockade.models.sonar.core.rules import distance_moved
 from stockade.models.sonar.evaluate import Assessment, removed_gap
 from stockade.report.view import Figure
 from stockade.schema.words import amount, count, percent, series
@@ -44,7 +44,7 @@ def summary(
     details, periods = score.details, len(instance.periods)
     if len(plan.kinds):
         units = series([f"{units:,} {kind}" for kind, units in details["units"].items() if units])
-        moves = int((steps_moved(instance, plan) > 0).sum())
+        moves = int((distance_moved(instance, plan) > 0).sum())
         moving = f" The mobile ones make {count(moves, 'move')} in {periods:,} periods." * (
             moves > 0
         )
@@ -94,7 +94,10 @@ def _criticality(instance: Instance) -> str:
         parts.append(f"the number of distinct vessels seen in it{when}{weighted}")
     if problem.assets is not None:
         parts.append("that of its assets")
-    return f"A cell's criticality is {', plus '.join(parts)}."
+    cells = instance.source_counts
+    apart = amount(float(f"{cells['ring_metres']:.2g}"), "m")
+    size = f"Cells are about {apart} apart, at resolution {cells['resolution']}. "
+    return size * instance.in_metres + f"A cell's criticality is {', plus '.join(parts)}."
 
 
 def _robustness(instance: Instance, score: Assessment) -> Iterator[str]:

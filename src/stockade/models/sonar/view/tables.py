@@ -6,11 +6,11 @@ import numpy as np
 
 from stockade.models.sonar.core.instance import Instance
 from stockade.models.sonar.core.plan import Plan
-from stockade.models.sonar.core.rules import steps_moved
+from stockade.models.sonar.core.rules import distance_moved, travel_words
 from stockade.models.sonar.evaluate import Assessment
 from stockade.models.sonar.view.story import measure
 from stockade.report.view import Chart, Listing, Series
-from stockade.schema.words import count, headed, percent
+from stockade.schema.words import amount, count, headed, percent
 
 _Row = list[str | float | None]
 
@@ -24,14 +24,29 @@ def shopping_list(instance: Instance, plan: Plan) -> Listing | None:
     types, unit = instance.problem.types, instance.problem.cost_unit
     rows: list[_Row] = []
     for kind, units in zip(*np.unique(plan.kinds, return_counts=True), strict=True):
-        cost, hops = float(types["cost"][kind]), int(types["hops"][kind])
-        chances = ", ".join(percent(chance) for chance in types["detection"][kind])
-        moves = f"up to {count(hops, 'step')}" if hops else "static"
+        cost, chances = float(types["cost"][kind]), _detection(instance, kind)
+        moves = f"up to {travel_words(instance, kind)}" if instance.travel[kind] else "static"
         arc = float(types["arc"][kind])
         rows.append([types["id"][kind], int(units), cost, int(units) * cost, arc, chances, moves])
     priced = [headed(label, unit) for label in ("Price", "Total")]
-    columns = ["Type", "Units", *priced, "Arc (°)", "Detection by ring", "Moves"]
+    columns = [
+        "Type",
+        "Units",
+        *priced,
+        "Arc (°)",
+        "Detection" + " by ring" * (not instance.in_metres),
+        "Moves",
+    ]
     return Listing(title="Shopping list", columns=columns, rows=rows) if rows else None
+
+
+def _detection(instance: Instance, kind: int) -> str:
+    types = instance.problem.types
+    chances = [percent(chance) for chance in types["detection"][kind]]
+    if instance.in_metres:
+        pairs = zip(chances, types["ranges"][kind], strict=True)
+        chances = [f"{chance} to {amount(metres, 'm')}" for chance, metres in pairs]
+    return ", ".join(chances)
 
 
 def by_period(instance: Instance, score: Assessment) -> Chart | None:
@@ -78,7 +93,7 @@ def coverage(instance: Instance, score: Assessment) -> Listing:
 
 def postings(instance: Instance, plan: Plan) -> Listing | None:
     """A row for each unit's first place, and for each later change."""
-    steps = np.column_stack([np.zeros_like(plan.kinds), steps_moved(instance, plan)])
+    steps = np.column_stack([np.zeros_like(plan.kinds), distance_moved(instance, plan)])
     changes = (np.diff(plan.sectors, prepend=-1) != 0) | (steps > 0)
     rows: list[_Row] = [
         [
@@ -87,16 +102,17 @@ def postings(instance: Instance, plan: Plan) -> Listing | None:
             instance.water.label(plan.cells[unit, period]),
             facing(instance, plan.kinds[unit], plan.sectors[unit, period]),
             instance.periods[period],
-            int(steps[unit, period]) if period else None,
+            round(steps[unit, period]) if period else None,
         ]
         for unit, period in np.argwhere(changes).tolist()
     ]
     if not rows:
         return None
+    moved = "Moved (m)" if instance.in_metres else "Steps moved"
     shown = 6 if changes[:, 1:].any() else 4
     return Listing(
         title="Where each sonar sits",
-        columns=["Unit", "Type", "Place", "Facing", "From period", "Steps moved"][:shown],
+        columns=["Unit", "Type", "Place", "Facing", "From period", moved][:shown],
         rows=[row[:shown] for row in rows],
         caption="Bearings run clockwise from north.",
     )

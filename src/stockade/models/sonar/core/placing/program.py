@@ -147,14 +147,14 @@ class Placement:
 
 
 def _matched(task: Task, kind: int, left: Ints, arrived: Ints) -> Ints:
-    """Which unit went where, with the fewest steps in all."""
+    """Which unit went where, by the shortest moves in all."""
     from scipy.optimize import linear_sum_assignment
 
     net, origins = task.net, left // task.variants
     moves, unit = spans(net.move_starts[origins], net.move_ends[kind, origins])
     goal = find(arrived // task.variants, task.instance.moves.cell[moves])
     steps = np.full((len(left), len(left)), np.inf)
-    steps[unit[goal >= 0], goal[goal >= 0]] = task.instance.moves.steps[moves[goal >= 0]]
+    steps[unit[goal >= 0], goal[goal >= 0]] = task.instance.moves.length[moves[goal >= 0]]
     return arrived[linear_sum_assignment(steps)[1]]
 
 

@@ -137,7 +137,7 @@ def build_task(instance: Instance, run: Run) -> Task:
         reward=0.0,
     )
     first_variant = np.concatenate([[0], np.cumsum(sectors)])
-    moves, hops = instance.moves, problem.types["hops"]
+    moves, travel = instance.moves, instance.travel
     starts, cells, levels = _footprints(instance, chances, first_variant, run)
     net = Network(
         heard_starts=starts,
@@ -145,11 +145,14 @@ def build_task(instance: Instance, run: Run) -> Task:
         heard_level=levels,
         move_starts=moves.starts,
         move_ends=np.array(
-            [moves.starts[:-1] + np.add.reduceat(moves.steps <= n, moves.starts[:-1]) for n in hops]
+            [
+                moves.starts[:-1] + np.add.reduceat(moves.length <= n, moves.starts[:-1])
+                for n in travel
+            ]
         ),
         move_cell=moves.cell.astype(np.int32),
         kind_of=np.repeat(np.arange(len(sectors)), sectors),
-        roams=(hops > 0) & (len(instance.periods) > 1),
+        roams=(travel > 0) & (len(instance.periods) > 1),
         centres=np.ascontiguousarray(instance.water.centres),
     )
     return Task(instance, net, objective, first_variant)
@@ -161,19 +164,21 @@ def _footprints(
     from scipy.sparse import coo_array
 
     pairs, cells, variants = instance.pairs, len(instance.water), first_variant[-1]
-    size = (instance.detection > 0).sum(axis=0) @ np.bincount(
-        pairs.ring, None, len(instance.detection[0])
-    )
+    # Most of a real harbour has no traffic, and only a count of coverings cares who hears that.
+    matters = np.asarray((instance.criticality + instance.damage).any(axis=0))
+    useful = pairs.clear & (matters[pairs.cell] | (instance.problem.coverage_tradeoff is not None))
+    in_band = np.bincount(pairs.band[useful], None, len(instance.edges))
+    size = (instance.detection > 0).sum(axis=0) @ in_band
     require_at_most(size, MOST_HEARINGS, "hearings of a cell by a possible sonar", "types")
     parts = []
-    for kind, by_ring in enumerate(instance.detection):
+    for kind, by_band in enumerate(instance.detection):
         run.check()
         sectors, first = instance.sectors[kind], first_variant[kind]
-        levels = np.searchsorted(-chances, -by_ring)
-        near = np.flatnonzero(pairs.clear & (by_ring > 0)[pairs.ring] & (pairs.ring > 0))
+        levels = np.searchsorted(-chances, -by_band)
+        near = np.flatnonzero(useful & (by_band > 0)[pairs.band] & (pairs.ring > 0))
         sector = (pairs.bearing[near] * sectors / 360).astype(np.int64)
         poses = pairs.origin[near] * variants + first + sector
-        parts.append(np.array([poses, pairs.cell[near], levels[pairs.ring[near]]], np.int32))
+        parts.append(np.array([poses, pairs.cell[near], levels[pairs.band[near]]], np.int32))
         own, sector = np.divmod(np.arange(cells * sectors), sectors)
         poses = own * variants + first + sector
         parts.append(np.array([poses, own, np.full(len(own), levels[0])], np.int32))

@@ -13,13 +13,16 @@ from stockade.models.sonar.core.limits import MOST_PAIRS, require_at_most
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.solving.run import Run
 
+FAR = 2**20
+
 
 class Pairs(NamedTuple):
     """Cells near each other, sorted by `origin`. Each cell is its own ring 0."""
 
     origin: Ints
     cell: Ints
-    ring: Ints
+    ring: Ints  # in metres mode, `FAR` beyond the rings that are needed
+    band: Ints  # of distance, which settles the chance of detection
     bearing: Floats  # degrees clockwise from north
     clear: Bools  # no land blocks sound between the two
 
@@ -29,7 +32,12 @@ class Moves(NamedTuple):
 
     starts: Ints
     cell: Ints
-    steps: Ints
+    length: Floats  # in steps, or in metres
+
+    @classmethod
+    def of(cls, origin: Ints, cell: Ints, length: Floats, cells: int) -> Moves:
+        order = np.lexsort((length, origin))
+        return cls(np.searchsorted(origin[order], np.arange(cells + 1)), cell[order], length[order])
 
 
 class Survey(NamedTuple):
@@ -50,6 +58,11 @@ class Water(ABC):
     def pairs(self, rings: int, run: Run) -> Pairs:
         """Every pair of cells at most `rings` apart."""
 
+    def links(self, rings: int, edges: Floats, travel: float, run: Run) -> tuple[Pairs, Moves]:
+        """The pairs within so many `rings` or in any band, and the moves up to `travel`."""
+        pairs = self.pairs(max(rings, len(edges) - 1), run)
+        return pairs, moves_within(pairs, len(self), int(travel), run)
+
     @abstractmethod
     def locate(self, table: Table) -> Ints:
         """The cell of each row, or -1 where that is not water."""
@@ -66,8 +79,8 @@ class Water(ABC):
         """The rings around the water and around its islands."""
 
     @abstractmethod
-    def towards(self, cell: int, bearings: Floats, rings: float) -> Floats:
-        """The points that lie `rings` away from a cell's centre, on these bearings."""
+    def towards(self, cell: int, bearings: Floats, reach: float) -> Floats:
+        """The points on these bearings at which a sonar's `reach` ends, in rings or metres."""
 
     def instead_of(self, table: Table, index: int) -> str:
         """The remedy for a row whose place is not a water cell."""
@@ -118,5 +131,4 @@ def moves_within(pairs: Pairs, cells: int, hops: int, run: Run) -> Moves:
         require_at_most(total, MOST_PAIRS, "or more moves between cells", "types", remedy)
     origin, cell = (np.concatenate(part).astype(np.int64) for part in zip(*fronts, strict=True))
     steps = np.repeat(np.arange(len(fronts)), [len(origins) for origins, _ in fronts])
-    order = np.argsort(origin, kind="stable")
-    return Moves(np.searchsorted(origin[order], np.arange(cells + 1)), cell[order], steps[order])
+    return Moves.of(origin, cell, steps.astype(float), cells)

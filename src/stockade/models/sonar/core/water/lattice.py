@@ -50,7 +50,9 @@ class Lattice(Water):
         # Rounded, so that a cell on a sector's edge falls on the same side everywhere.
         bearing = np.degrees(np.arctan2(east, -south)).round(7) % 360
         clear = np.ones(len(origin), bool)
-        return Pairs(origin, found[origin, offsets], ring[offsets], bearing[offsets], clear)
+        return Pairs(
+            origin, found[origin, offsets], ring[offsets], ring[offsets], bearing[offsets], clear
+        )
 
     def locate(self, table: Table) -> Ints:
         blank = np.flatnonzero(table.blank("row") | table.blank("col"))
@@ -79,11 +81,11 @@ class Lattice(Water):
         water = shapely.union_all(shapely.buffer(boxes, 0.35, quad_segs=2))
         return [ring.round(3) for ring in rings_of(water)]
 
-    def towards(self, cell: int, bearings: Floats, rings: float) -> Floats:
+    def towards(self, cell: int, bearings: Floats, reach: float) -> Floats:
         ways = np.column_stack([np.sin(np.radians(bearings)), -np.cos(np.radians(bearings))])
         if not self._hexagonal:
             ways /= np.abs(ways).sum(axis=1, keepdims=True)
-        return np.asarray(self.centres[cell] + rings * ways).round(3)
+        return np.asarray(self.centres[cell] + (reach + 0.5) * ways).round(3)
 
 
 def listed_criticality(cells: Table, water: Lattice) -> tuple[list[str], Floats]:

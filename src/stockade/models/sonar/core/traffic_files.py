@@ -1,0 +1,139 @@
+"""Traffic as one table, or as many files that are never in memory together."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stockade.inputs import Loaded, Shapes, Table, Unused, find_files, read_parts, read_table
+from stockade.inputs.files import names_files
+from stockade.inputs.loaded import digest, unreadable
+from stockade.inputs.source import split_source
+from stockade.models.sonar.core.tables import TRAFFIC
+from stockade.schema.errors import MOST_FAULTS_SHOWN, Fault, InputError
+from stockade.solving.run import Run
+
+
+@dataclass(frozen=True)
+class Use:
+    """What a scenario wants of its traffic."""
+
+    area: Shapes
+    by_month: bool
+    by_type: bool
+
+    def unused(self, traffic: Table) -> Unused:
+        """A row ashore or with no position only tells its vessel's type, if it can."""
+        wanted = {"time": self.by_month, "vessel_type": self.by_type, "sender": False}
+        columns = tuple(name for name, used in wanted.items() if not used)
+        if traffic.positions is None or all(note.column in columns for note in traffic.notes):
+            return Unused(columns=columns)
+        rows = ~self._afloat(traffic.positions)
+        rows[[one.place for one in traffic.notes if one.refuses and one.column in traffic.axes]] = 0
+        return Unused(rows, columns)
+
+    def _afloat(self, positions: Any) -> Any:
+        import shapely
+
+        return shapely.intersects_xy(shapely.union_all(self.area.geometries), *positions.T)
+
+    def faults(self, traffic: Table) -> Iterator[Fault]:
+        if not traffic.lonlat and len(traffic):
+            yield Fault(*OFF_THE_GLOBE, key="traffic")
+        elif self.by_month and not traffic.has("time"):
+            yield needs_column("periods", "time", traffic.source if traffic.files else None)
+        elif self.by_month and len(blank := np.flatnonzero(traffic.blank("time"))):
+            assert traffic.positions is not None
+            for index in blank[self._afloat(traffic.positions[blank])][:MOST_FAULTS_SHOWN]:
+                remedy = "Fill it in, or remove the row."
+                yield traffic.fault(index, "time", "Periods by month need a time.", remedy)
+
+
+OFF_THE_GLOBE = (
+    "H3 cells need positions on the globe.",
+    'Give lon and lat, or add crs = "EPSG:..." to its mapping.',
+)
+
+
+def needs_column(key: str, column: str, file: str | None = None) -> Fault:
+    message = f"It needs traffic with a '{column}' column."
+    return Fault(message, "Add or map that column, or remove this key.", file=file, key=key)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What is kept of the files."""
+
+    tally: Any  # a `Tally`, whose module loads slowly
+    columns: frozenset[str]
+    warnings: tuple[Fault, ...]
+    facts: dict[str, str]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TrafficFiles(Loaded):
+    """What is kept of them depends on the cells, so they are read once for each set of those."""
+
+    content: bytes  # a hash of the files and their mapping
+    given: Any = field(compare=False)
+    folder: Path = field(compare=False)
+    readings: dict[bytes, Reading] = field(default_factory=dict, compare=False, repr=False)
+
+    def read(self, use: Use, resolution: int) -> Reading:
+        purpose = digest([use.area, resolution, use.by_month])
+        if purpose not in self.readings:
+            self.readings[purpose] = self._read(use, resolution)
+        return self.readings[purpose]
+
+    def _read(self, use: Use, resolution: int) -> Reading:
+        from stockade.models.sonar.core.water.harbour import Harbour
+        from stockade.models.sonar.core.water.traffic import Tally
+
+        water, tally = Harbour(use.area, resolution, Run()), Tally(by_month=use.by_month)
+        columns, warnings, facts, rows = set[str](), list[Fault](), dict[str, str](), 0
+        for part in read_parts(self.given, TRAFFIC, key="traffic", folder=self.folder):
+            if len(part):
+                unused = use.unused(part)
+                if faults := part.faults(unused) or list(use.faults(part)):
+                    raise InputError(*(fault.within("traffic") for fault in faults))
+                tally.add(part, water, Run())
+                columns |= part.given
+                warnings += part.doubts(unused)
+                facts, rows = facts or part.describe(), rows + len(part)
+            del part  # before the next is read
+        facts |= {"File": self.source, "Rows": f"{rows:,}"}
+        return Reading(tally, frozenset(columns), tuple(warnings[:MOST_FAULTS_SHOWN]), facts)
+
+    def summary(self) -> dict[str, Any]:
+        return {**super().summary(), "files": len(self.files)}
+
+    def describe(self) -> dict[str, str]:
+        return next((one.facts for one in self.readings.values()), super().describe())
+
+
+def read_traffic(source: Any, *, key: str, folder: Path | None) -> Table | TrafficFiles:
+    data, options, picks = split_source(source, TRAFFIC, key)
+    named = isinstance(data, str | Path) or names_files(data)
+    files = find_files(data, key=key, folder=folder) if named else []
+    if len(files) < 2 and not any(file.suffix.lower() == ".zip" for file in files):
+        return read_table(source, TRAFFIC, key=key, folder=folder)
+    return TrafficFiles(
+        source=files[0].name + f" and {len(files) - 1:,} more" * (len(files) > 1),
+        files=tuple(files),
+        content=digest([repr(options), repr(picks), *map(_hash_of, files)]),
+        given=source,
+        folder=folder or Path.cwd(),
+    )
+
+
+def _hash_of(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").digest()
+    except OSError as error:
+        raise unreadable(path, error) from None

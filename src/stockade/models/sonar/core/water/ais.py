@@ -1,0 +1,86 @@
+"""What AIS's numbers and names mean: who is a vessel, and of which type."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+
+# By ITU-R M.585: coast stations, whose two zeros are often lost; aircraft; aids to navigation;
+# and distress beacons.
+_NO_SHIPS_MMSI = re.compile(r"((00)?[2-7]\d{6}|111[2-7]\d{5}|99[2-7]\d{6}|97[024]\d{6})(\.0)?")
+_NO_SHIP = re.compile(
+    r"base ?station|aton|aids? to navigation|sar air\w*|search and rescue transponder"
+    r"|(ais.)?sart|emergency pirb|epirb|man overboard.*|non.vessel|1008|1009|1021"
+)
+_NO_SHIPS_MESSAGES = ("4", "9", "21")
+
+# The Danish Maritime Authority's names, each with the codes that it stands for.
+_NAMES = {
+    "wig": range(20, 30),
+    "fishing": range(30, 31),
+    "towing": range(31, 33),
+    "towing long/wide": range(32, 33),
+    "dredging": range(33, 34),
+    "diving": range(34, 35),
+    "military": range(35, 36),
+    "sailing": range(36, 37),
+    "pleasure": range(37, 38),
+    "hsc": range(40, 50),
+    "pilot": range(50, 51),
+    "sar": range(51, 52),
+    "tug": range(52, 53),
+    "port tender": range(53, 54),
+    "anti-pollution": range(54, 55),
+    "law enforcement": range(55, 56),
+    "medical": range(58, 59),
+    "passenger": range(60, 70),
+    "cargo": range(70, 80),
+    "tanker": range(80, 90),
+}
+# NOAA's codes from 1001 to 1025, by its own groups. The rest of them are "other", which is 90.
+_NOAA = {
+    30: (1001, 1002),
+    31: (1023, 1025),
+    37: (1019,),
+    60: (1012, 1013, 1014, 1015),
+    70: (1003, 1004, 1016),
+    80: (1017, 1024),
+}
+
+
+def _plain(text: str) -> str:
+    """AIS files often write the code 60 as 60.0."""
+    return text.strip().removesuffix(".0").casefold()
+
+
+def no_ships(ids: Sequence[str], header: str) -> list[str]:
+    """The ids that no ship has. Other ids, such as IMO numbers, can look like these."""
+    numbered = "mmsi" in header.lower() or 2 * sum(map(_is_mmsi, ids)) > len(ids)
+    return list(filter(_NO_SHIPS_MMSI.fullmatch, ids)) if numbered else []
+
+
+def _is_mmsi(name: str) -> bool:
+    return bool(re.fullmatch(r"\d{9}", _plain(name)))
+
+
+def is_no_ship(label: str, column: str) -> bool:
+    """Whether a cell of `sender` or of `vessel_type` says so."""
+    label = _plain(label)
+    return bool(_NO_SHIP.fullmatch(label)) or (column == "sender" and label in _NO_SHIPS_MESSAGES)
+
+
+def weight_keys(weights: Mapping[str, float], kind: str) -> list[str]:
+    """The keys that fit a type, the best last: a single type, then a range, then a translation."""
+    kind = _plain(kind)
+    own = int(kind) if kind.isdecimal() and len(kind) < 10 else -1
+    standard = _NAMES[kind].start if kind in _NAMES else own
+    if 1001 <= own <= 1025:
+        standard = next((code for code, codes in _NOAA.items() if own in codes), 90)
+    fits = {}
+    for key in weights:
+        name = _plain(key)
+        ends = re.fullmatch(r"(\d{1,9})(?:\s*-\s*(\d{1,9}))?", name)
+        codes = range(int(ends[1]), int(ends[2] or ends[1]) + 1) if ends else _NAMES.get(name, ())
+        if name == kind or own in codes or standard in codes:
+            fits[key] = name == kind, bool(ends) and own in codes, len(codes) == 1
+    return sorted(fits, key=fits.__getitem__)

@@ -1,0 +1,69 @@
+"""An area's cells, with their criticality from traffic and assets."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stockade.inputs import Table
+from stockade.models.sonar.core.sonars import longest_range
+from stockade.models.sonar.core.water.cells import Survey
+from stockade.models.sonar.core.water.harbour import Harbour
+from stockade.models.sonar.core.water.traffic import Tally
+from stockade.models.sonar.problem import Problem, resolution_of, traffic_use
+from stockade.schema.errors import Fault, InputError
+from stockade.schema.words import amount
+from stockade.solving.run import Run
+
+_FEWEST_CELLS = 1.5  # in a range
+
+
+def survey(problem: Problem, run: Run) -> tuple[Harbour, Survey]:
+    assert problem.area is not None
+    longest = longest_range(problem.types) if problem.detection_by == "metres" else None
+    water = Harbour(problem.area, resolution_of(problem), run, metres=longest is not None)
+    ring = amount(float(f"{1000 * water.ring_km:.3g}"), "m")
+    if longest is None:
+        run.warn(
+            f"A ring is now a real distance: about {ring} at resolution {water.resolution}. Check "
+            "that each type's detection list is for that range, or give ranges in metres with "
+            "detection_by."
+        )
+    else:
+        _warn_if_coarse(problem, 1000 * water.ring_km, f"Cells are about {ring} apart", run)
+    periods, criticality, counts = _traffic(problem, water, run)
+    if problem.assets is not None:
+        from stockade.models.sonar.core.water.assets import asset_criticality  # SciPy loads slowly
+
+        worth, counts["assets"] = asset_criticality(problem.assets, water, longest, run)
+        criticality = criticality + worth
+    if not criticality.any():
+        key = "assets" if problem.traffic is None else "traffic"
+        message = "Nothing of any criticality lies in a cell of the area."
+        remedy = "Check that the files cover the same place, and that lon and lat are not swapped."
+        raise InputError(Fault(message, remedy, key=key))
+    counts |= {"ring_metres": 1000 * water.ring_km, "resolution": water.resolution}
+    return water, Survey(periods, criticality, counts)
+
+
+def _traffic(problem: Problem, water: Harbour, run: Run) -> Survey:
+    if problem.traffic is None:
+        return Survey(["1"], np.zeros((1, len(water))), {})
+    if isinstance(problem.traffic, Table):
+        tally = Tally(by_month=bool(problem.periods))
+        tally.add(problem.traffic, water, run)
+    else:
+        tally = problem.traffic.read(traffic_use(problem), water.resolution).tally
+    return tally.survey(len(water), problem.vessel_weights, run)
+
+
+def _warn_if_coarse(problem: Problem, spacing: float, apart: str, run: Run) -> None:
+    types, remedy = problem.types, "Raise resolution."
+    for name, ranges, move in zip(types["id"], types["ranges"], types["move"], strict=True):
+        if ranges[-1] < _FEWEST_CELLS * spacing:
+            what = f"the {amount(ranges[-1], 'm')} that {name} hears"
+            run.warn(f"{apart}, which is too coarse for {what}. {remedy}")
+        if 0 < move < spacing and problem.periods:
+            what = f"{name} may move only {amount(move, 'm')}, so it stays in its cell"
+            run.warn(f"{apart}, and {what}. {remedy}")
+    if len(problem.success_by_ring) > 1:
+        run.warn(f"{apart}, and the list of attack_success still goes by rings of cells.")
