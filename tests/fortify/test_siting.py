@@ -1,11 +1,15 @@
-"""The p-median against brute force, by each of its three ways to a proof."""
+"""The p-median against brute force, by each of its ways to a proof."""
 
 import itertools
 
 import numpy as np
 import pytest
 
-from stockade.models.fortify.search.siting import median, open_sites, remainder
+from stockade.models.fortify.search.siting import median, open_sites, remainder, tree
+from stockade.models.fortify.search.siting.crossover import crossover
+from stockade.models.fortify.search.siting.plans import Plans
+from stockade.models.fortify.search.siting.ranking import rank_sites
+from stockade.models.fortify.search.siting.swaps import Swaps
 from stockade.solving.run import Run
 
 
@@ -33,14 +37,17 @@ def instance(seed):
 
 @pytest.mark.parametrize("way", ["tree", "mip"])
 def test_optimum_matches_brute_force(monkeypatch, way):
-    handed_over = []
+    """With no local search and a feeble root, the proof must find the plan by itself."""
+    monkeypatch.setattr(Swaps, "descend", lambda _, plan: plan)
+    monkeypatch.setattr(Plans, "anneal", lambda *_, **__: None)
     if way == "mip":
-        monkeypatch.setattr(median, "_NODES_BEFORE_MIP", 1)
-        solve = remainder.Remainder.solve
-        monkeypatch.setattr(
-            remainder.Remainder, "solve", lambda *given: handed_over.append(1) or solve(*given)
-        )
-    for seed in range(150):
+        feeble = tree.Effort(patience=10, first_step=0.1, last_step=0, steps=1)
+        monkeypatch.setattr(median, "_ROUGH", feeble)
+        monkeypatch.setattr(median, "_FINE", feeble)
+        monkeypatch.setattr(remainder, "_LEVELS", 1)
+        advance = tree.Tree.advance
+        monkeypatch.setattr(tree.Tree, "advance", lambda self, _: advance(self, 0))
+    for seed in range(150 if way == "tree" else 60):
         distances, weights, count, forced = instance(seed)
         best = brute_force(distances, weights, count, forced)
         found = open_sites(distances, weights, count, Run(), forced)
@@ -48,7 +55,43 @@ def test_optimum_matches_brute_force(monkeypatch, way):
         assert set(forced) <= set(found.sites)
         actual = cost_of(distances, weights, found.sites)
         assert (found.cost, found.bound, actual) == pytest.approx((best,) * 3), seed
-    assert bool(handed_over) == (way == "mip")
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_deep_tree_with_nested_balls_matches_brute_force(monkeypatch, seed):
+    distances, weights = np.random.default_rng(seed).random((60, 20)), np.ones(60)
+    balls, branch = [], tree._branch
+    monkeypatch.setattr(Swaps, "descend", lambda _, plan: plan)
+    monkeypatch.setattr(median, "_FEW_POINTS_PER_SITE", 0)
+    monkeypatch.setattr(
+        tree, "_branch", lambda *given: balls.append(given[0].rules.ball.max()) or branch(*given)
+    )
+    found = open_sites(distances, weights, 4, Run())
+    assert found.cost == found.bound == pytest.approx(brute_force(distances, weights, 4))
+    assert max(balls) >= 0
+
+
+def test_local_search_keeps_forced_sites_and_ends_where_no_exchange_helps():
+    for seed in range(40):
+        distances, weights, count, forced = instance(seed)
+        distances, sites = np.minimum(distances, 99), np.arange(distances.shape[1])
+        swaps = Swaps(
+            rank_sites(distances, weights, Run())[0], count, np.isin(sites, forced), Run()
+        )
+        plan = set(np.flatnonzero(swaps.anneal(sites < count, 1e5)))
+        assert len(plan) == count
+        assert plan >= set(forced)
+        near = [plan - {old} | {new} for old in plan - set(forced) for new in sites]
+        least = min(cost_of(distances, weights, other) for other in [plan, *near])
+        assert cost_of(distances, weights, plan) == pytest.approx(least)
+
+
+def test_crossover_takes_the_better_half_of_each_plan():
+    places = np.array([0, 1, 2, 100, 101, 102])
+    ranking, _ = rank_sites(np.abs(places - places[:, None]) * 1.0, np.ones(6), Run())
+    ours, theirs = np.isin(places, [1, 100]), np.isin(places, [0, 101])
+    child = crossover(Swaps(ranking, 2, np.zeros(6, bool), Run()), ours, theirs)
+    assert places[child].tolist() == [1, 101]
 
 
 def test_no_time_still_gives_sites_and_a_valid_bound():

@@ -1,8 +1,8 @@
 """Opens `count` sites so that the weighted distance to the nearest is least.
 
-Branch and bound on a Lagrangian bound, which also fixes most sites at the root. Many sites with
-a few points each make a tree of many small, separate choices; HiGHS does better on those, so it
-takes over what the root leaves when the tree drags on and that remainder is small.
+Rounds of growing effort climb the root's bound and search a tree. Many sites with a few points each
+make many small, separate choices, which multiply in a tree. There, annealing finds the plans, and
+HiGHS, whose cuts suit such problems, takes a turn at the bound.
 """
 
 from __future__ import annotations
@@ -13,17 +13,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stockade.models.fortify.search.siting import kernels
-from stockade.models.fortify.search.siting.kernels import CLOSED, FREE, OPEN, Ascent, Ranking
-from stockade.models.fortify.search.siting.remainder import Remainder
-from stockade.schema.arrays import Bools, Floats, Ints
+from stockade.models.fortify.search.siting.plans import Plans
+from stockade.models.fortify.search.siting.ranking import FREE, OPEN, Ranking, rank_sites
+from stockade.models.fortify.search.siting.remainder import solve_remainder
+from stockade.models.fortify.search.siting.tree import Effort, Node, Tree, best_by
+from stockade.models.fortify.search.siting.volume import Rules
+from stockade.schema.arrays import Floats, Ints
 from stockade.solving.run import Run
+from stockade.solving.tolerances import OPTIMAL_GAP
 
-# Far inside the 1e-6 that `optimal` means, so that the protection search has room of its own.
-TOLERANCE = 1e-8
-_NODES_BEFORE_MIP = 150
-_MOST_MIP_NONZEROS = 40_000
-_ROOT_STEPS, _NODE_STEPS, _STEPS_PER_ROUND = 2000, 150, 50
+_ROUGH = Effort(patience=10, first_step=0.1, last_step=1e-3, steps=600)
+_FINE = Effort(patience=40, first_step=0.1, last_step=1e-4, steps=3000)
+_FIRST_WORK = 1e8
+_FEW_POINTS_PER_SITE = 40
+_MIP_SECONDS_PER_WORK = 2e-8
 
 
 class Siting(NamedTuple):
@@ -34,133 +37,37 @@ class Siting(NamedTuple):
     bound: float
 
 
-class _Node(NamedTuple):
-    state: Ints
-    price: Floats
-    bound: float
-
-
 def open_sites(
     distances: Floats, weights: Floats, count: int, run: Run, forced: Sequence[int] | Ints = ()
 ) -> Siting:
     """`distances` has a row per point, with infinity where a site cannot reach it."""
-    state = np.full(distances.shape[1], FREE)
+    sites = distances.shape[1]
+    state = np.full(sites, FREE)
     state[np.asarray(forced, dtype=np.int64)] = OPEN
-    ranking, unreachable = _rank(distances, weights, run)
-    search = _Search(ranking, count, state, run)
-    bound = search.prove()
-    cost, bound = (math.inf if value >= unreachable else value for value in (search.cost, bound))
-    return Siting(np.flatnonzero(search.plan), cost, bound)
+    ranking, unreachable = rank_sites(distances, weights, run)
+    rules = Rules(ranking=ranking, state=state, ball=np.full(sites, -1), count=count)
+    plans = Plans(ranking, count, state == OPEN, run.step(gap=OPTIMAL_GAP))
+    plans.improve(best_by(np.random.default_rng(run.seed).random(sites), rules))
+    price = ranking.cost[:, min(sites - 1, sites // (2 * count))].copy()
+    plans.raise_bound(0.0)
+    _search(plans, ranking, Tree(plans, Node(rules, price, 0.0)))
+    assert plans.plan is not None
+    found = plans.value, plans.value if plans.closed else plans.bound
+    cost, bound = (math.inf if value >= unreachable else value for value in found)
+    return Siting(np.flatnonzero(plans.plan), cost, bound)
 
 
-def _rank(distances: Floats, weights: Floats, run: Run) -> tuple[Ranking, float]:
-    """The ranking, and the cost that stands for no route: more than any plan that reaches all."""
-    points = np.flatnonzero(weights > 0)
-    shape = len(points), distances.shape[1]
-    ranking, ceiling = Ranking(np.empty(shape, np.int32), np.empty(shape)), 0.0
-    for start in range(0, len(points), 256):
-        run.check()
-        rows = slice(start, start + 256)
-        cost = distances[points[rows]] * weights[points[rows], None]
-        ranking.site[rows] = np.argsort(cost, axis=1)
-        ranking.cost[rows] = np.take_along_axis(cost, ranking.site[rows], axis=1)
-        ceiling += np.where(np.isfinite(cost), cost, 0).max(axis=1).sum()
-    unreachable = float(np.ceil(2 * ceiling + 1))
-    np.minimum(ranking.cost, unreachable, out=ranking.cost)
-    return ranking, unreachable
-
-
-class _Search:
-    def __init__(self, ranking: Ranking, count: int, state: Ints, run: Run) -> None:
-        self.ranking, self.count, self.forced, self.run = ranking, count, state, run
-        self.whole = all((row == np.rint(row)).all() for row in ranking.cost)
-        self.plan, self.cost = np.zeros(len(state), bool), math.inf
-        self._tried: set[bytes] = set()
-        self.offer(self._best_by(np.random.default_rng(run.seed).random(len(state)), state))
-
-    @property
-    def target(self) -> float:
-        """A node with this bound holds no better plan. With whole costs, better is 1 less."""
-        return min(self.cost * (1 - TOLERANCE), self.cost - 0.999 if self.whole else math.inf)
-
-    def prove(self) -> float:
-        """Search until the best plan is proved or the run stops, and return the bound."""
-        rank = min(len(self.forced) - 1, len(self.forced) // (2 * self.count))
-        root = _Node(self.forced.copy(), self.ranking.cost[:, rank].copy(), 0.0)
-        stack = self._expand(root, _ROOT_STEPS)
-        visited = 0
-        while stack and not self.run.stopped:
-            visited += 1
-            if visited == _NODES_BEFORE_MIP and (bound := self._hand_over(root)) is not None:
-                return max(bound, min(self.cost, *(node.bound for node in stack)))
-            stack += self._expand(stack.pop(), _NODE_STEPS)
-        return min([self.cost, *(node.bound for node in stack)])
-
-    def offer(self, plan: Bools, *, improve: bool = True) -> None:
-        """Keep the plan if it is the best, after swapping sites while that saves."""
-        if plan.tobytes() in self._tried:
-            return
-        while True:
-            self._tried.add(plan.tobytes())
-            cost, saving, leaver, joiner = kernels.best_swap(self.ranking, plan, self.forced)
-            if cost < self.cost:
-                self.plan, self.cost, improve = plan.copy(), cost, True
-            if not improve or saving <= 1e-12 * cost or self.run.stopped:
-                return
-            plan[leaver], plan[joiner] = False, True
-
-    def _best_by(self, merit: Floats, state: Ints) -> Bools:
-        plan = np.zeros(len(state), bool)
-        plan[np.lexsort((-merit, -state))[: self.count]] = True
-        return plan
-
-    def _expand(self, node: _Node, steps: int) -> list[_Node]:
-        """Bound a node, fixing sites in place. Returns its children, the likelier one last."""
-        state, bound, sites = node.state, node.bound, len(node.state)
-        at_root = steps == _ROOT_STEPS
-        scalars = np.array([-np.inf, 0.1, 0.0])
-        spare = np.zeros(sites), np.zeros(sites), np.zeros(len(node.price))
-        ascent = Ascent(node.price, *spare, scalars)
-        while bound < self.target:
-            if self.count in ((state == OPEN).sum(), (state != CLOSED).sum()):
-                self.offer(self._best_by(ascent.worth, state), improve=False)
-                return []
-            if steps <= 0 or scalars[1] < 1e-5 or self.run.stopped:
-                return self._branch(state, ascent, bound)
-            steps -= kernels.ascend(
-                self.ranking, state, self.count, ascent, self.target, _STEPS_PER_ROUND
-            )
-            bound = max(bound, scalars[0])
-            self.offer(self._best_by(ascent.usage, state), improve=at_root)
-            if bound < self.target:
-                self._fix(state, ascent)
-        return []
-
-    def _fix(self, state: Ints, ascent: Ascent) -> None:
-        """Settle each site whose other choice would lift the bound past the target."""
-        free = np.flatnonzero(state == FREE)
-        free = free[np.argsort(-ascent.worth[free], kind="stable")]
-        left, worth = self.count - int((state == OPEN).sum()), ascent.worth[free]
-        room = self.target - ascent.scalars[0]
-        state[free[:left][worth[:left] - worth[left] >= room]] = OPEN
-        state[free[left:][worth[left - 1] - worth[left:] >= room]] = CLOSED
-
-    def _branch(self, state: Ints, ascent: Ascent, bound: float) -> list[_Node]:
-        free = np.flatnonzero(state == FREE)
-        doubt = ascent.usage[free] * (1 - ascent.usage[free]) + 1e-9
-        site = free[np.argmax(doubt * ascent.worth[free])]
-        children = [_Node(state.copy(), ascent.price.copy(), bound) for _ in range(2)]
-        children[0].state[site], children[1].state[site] = CLOSED, OPEN
-        return children
-
-    def _hand_over(self, root: _Node) -> float | None:
-        """Solve what the root left by MIP and return its bound, unless that MIP is large."""
-        remainder = Remainder(self.ranking, root.state, root.price, self.count, self.target)
-        if remainder.nonzeros > _MOST_MIP_NONZEROS:
-            return None
-        plan, bound = remainder.solve(self.run.step(gap=TOLERANCE), self.plan)
-        if plan is not None:
-            self.offer(plan)
-        if bound is None:
-            return None
-        return self.cost if bound >= self.target else bound
+def _search(plans: Plans, ranking: Ranking, tree: Tree) -> None:
+    points, work, climbed_at = len(ranking.site), _FIRST_WORK, math.inf
+    many_sites = points < _FEW_POINTS_PER_SITE * tree.root.rules.count
+    tree.renew(_ROUGH)
+    while not plans.finished:
+        if plans.value < climbed_at:  # a better plan fixes more sites
+            tree.renew(_FINE)
+            climbed_at = plans.value
+        if many_sites and work > _FIRST_WORK and not plans.finished:
+            solve_remainder(plans, ranking, tree.root, plans.run.step(work * _MIP_SECONDS_PER_WORK))
+        tree.advance(work)
+        if many_sites:
+            plans.anneal(4 * work, each=min(work, 15.0 * points**2))
+        work *= 3

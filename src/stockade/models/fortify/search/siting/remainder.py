@@ -1,51 +1,104 @@
-"""The MIP over the sites and assignments that the Lagrangian bound has not ruled out."""
+"""The MIP over the sites that the Lagrangian bound has not ruled out.
+
+It has the radius form of García, Labbé and Marín (2011): a point pays for each step outwards in
+its ranking, unless a nearer site is open. Only the steps near its price get a row. Farther ones are
+free, and nearer ones are refunded once for each nearer open site. Both underrate a plan, if
+anything, so the bound is valid.
+"""
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
-from stockade.models.fortify.search.siting.kernels import CLOSED, OPEN, Ranking
-from stockade.schema.arrays import Bools, Floats, Ints
-from stockade.solving.mip import solve_mip
-from stockade.solving.program import Builder
+from stockade.models.fortify.search.siting.plans import Plans
+from stockade.models.fortify.search.siting.ranking import CLOSED, FREE, OPEN, Ranking, among
+from stockade.models.fortify.search.siting.tree import Node
+from stockade.schema.arrays import Bools, Floats
+from stockade.solving.mip import Solution, solve_mip
+from stockade.solving.program import Builder, Program
 from stockade.solving.run import Run
 
+_MOST_NONZEROS = 200_000
+_LEVELS = 2  # on each side of a point's price
 
-class Remainder:
-    """Holds every plan that costs less than `target`."""
 
-    def __init__(
-        self, ranking: Ranking, state: Ints, price: Floats, count: int, target: float
-    ) -> None:
-        self._state, self._count = state, count
-        worth = np.zeros(len(state))
-        for sites, costs, paid in zip(*ranking, price, strict=True):
-            worth[sites] += np.maximum(0, paid - costs)
-        chosen = np.lexsort((-worth, -state))[:count]
-        # Serving a point from beyond its price lifts the bound by the excess.
-        reach = price + max(0.0, target - (price.sum() - worth[chosen].sum()))
-        self._choices = []
-        for sites, costs, farthest in zip(*ranking, reach, strict=True):
-            near = int(np.searchsorted(costs, farthest, side="right"))
-            certain = np.flatnonzero(state[sites[:near]] == OPEN)
-            ranks = np.flatnonzero(state[sites[: min([near, *certain[:1] + 1])]] != CLOSED)
-            self._choices.append((sites[ranks], costs[ranks]))
-        self.nonzeros = 3 * sum(len(sites) for sites, _ in self._choices)
+def solve_remainder(plans: Plans, ranking: Ranking, root: Node, run: Run) -> None:
+    """Raise the bound, if what the root leaves is sparse enough for HiGHS."""
+    _Remainder(plans, ranking, root).solve(run)
 
-    def solve(self, run: Run, start: Bools) -> tuple[Bools | None, float | None]:
-        """The best plan found here, and a bound on the plans here. None if HiGHS gave none."""
-        sites, costs = (np.concatenate(part) for part in zip(*self._choices, strict=True))
-        points = np.repeat(np.arange(len(self._choices)), [len(s) for s, _ in self._choices])
+
+class _Remainder:
+    def __init__(self, plans: Plans, ranking: Ranking, root: Node) -> None:
+        # The incumbent stays feasible, so that HiGHS can start from it.
+        state = np.where((root.rules.state == OPEN) == plans.plan, root.rules.state, FREE)
+        self._plans, self._count, self._state = plans, root.rules.count, state
+        self._underrated = False
+        self._seen: float | None = None
+        self._ranking = among(ranking, self._state != CLOSED)
+        site, cost = self._ranking
+        is_open = state[site] == OPEN
+        sure = np.where(is_open.any(axis=1), is_open.argmax(axis=1), site.shape[1] - 1)
+        levels = np.cumsum(np.diff(cost, prepend=cost[:, :1]) > 0, axis=1)
+        at = np.where(cost < root.price[:, None], levels, 0).max(axis=1)[:, None]
+        # The steps to the ranks after `_low`, up to `_high`, have rows.
+        self._high = np.minimum((levels <= at + _LEVELS).sum(axis=1) - 1, sure)
+        self._low = np.clip((levels <= at - _LEVELS).sum(axis=1) - 1, 0, self._high)
+
+    def solve(self, run: Run) -> None:
+        """A plan that the MIP underrates gets rows of its own, and the MIP starts again."""
+        plans, self._underrated = self._plans, True
+        while self._underrated and not (plans.closed or run.stopped):
+            assert plans.plan is not None
+            self._widen(plans.plan)
+            self._underrated = False
+            if 2 * _LEVELS * self._high.sum() > _MOST_NONZEROS:
+                return
+            program, start = self._program(plans.plan)
+            options = {"mip_rel_gap": 0.99 * (1 - plans.cutoff / plans.value)}
+            given = np.arange(len(start)), start
+            found = solve_mip(program, run, start=given, watch=self._watch, options=options)
+            self._watch(found)
+
+    def _watch(self, found: Solution) -> bool:
+        if found.values is not None and found.objective != self._seen:
+            self._seen, plan = found.objective, found.values[: len(self._state)] > 0.5
+            self._plans.offer(plan, self._plans.swaps.cost(plan))
+            if found.objective is not None and found.objective < self._plans.cutoff:
+                self._underrated |= self._widen(plan)
+        if found.bound is not None:
+            self._plans.raise_bound(found.bound)
+        return self._underrated or self._plans.closed
+
+    def _widen(self, plan: Bools) -> bool:
+        """Make the MIP exact for this plan. Returns whether it was not."""
+        passed = np.cumsum(plan[self._ranking.site], axis=1)
+        high, low = (passed < 1).sum(axis=1), (passed < 2).sum(axis=1)
+        changed = (high > self._high).any() or (low < self._low).any()
+        self._high, self._low = np.maximum(self._high, high), np.minimum(self._low, low)
+        return bool(changed)
+
+    def _program(self, plan: Bools) -> tuple[Program, Floats]:
+        """The MIP, and its variables' values under a plan."""
         builder, state = Builder(), self._state
+        site, cost = (part[:, : self._high.max() + 1] for part in self._ranking)
+        floor, ranks = cost[np.arange(len(cost)), self._low], np.arange(site.shape[1])
+        refund = np.maximum(floor[:, None] - cost, 0)
         opened = builder.variables(
-            len(state), lower=state == OPEN, upper=state != CLOSED, integer=True
+            len(state),
+            cost=-np.bincount(site.ravel(), refund.ravel(), len(state)),
+            lower=state == OPEN,
+            upper=state != CLOSED,
+            integer=True,
         )
-        serves = builder.variables(len(sites), cost=costs)
-        builder.rows(points, serves, count=len(self._choices), lower=1, upper=1)
-        builder.sums([(1, serves), (-1, opened[sites])], upper=0)
         builder.rows(0, opened, count=1, lower=self._count, upper=self._count)
-        found = solve_mip(builder.build(), run, start=(opened, start))
-        plan = None if found.values is None else found.values[opened] > 0.5
-        return plan, math.inf if found.status == "infeasible" else found.bound
+        step = np.diff(cost, prepend=cost[:, :1])
+        points, rank = np.nonzero(
+            (step > 0) & (ranks > self._low[:, None]) & (ranks <= self._high[:, None])
+        )
+        paid = builder.variables(len(points), cost=step[points, rank], integer=True)
+        row, nearer = np.nonzero(ranks < rank[:, None])
+        nearer = site[points[row], nearer]
+        rows = np.r_[np.arange(len(paid)), row]
+        builder.rows(rows, np.r_[paid, opened[nearer]], count=len(paid), lower=1)
+        unserved = np.bincount(row, plan[nearer], len(paid)) == 0
+        return builder.build(offset=float(floor.sum())), np.r_[plan, unserved].astype(np.float64)
