@@ -20,8 +20,8 @@ from stockade.models.contract import Method, Outcome, Score
 from stockade.models.registry import find_model
 from stockade.report.view import View
 from stockade.result import Result
-from stockade.result.frozen import freeze
 from stockade.schema.errors import Fault, InputError
+from stockade.schema.frozen import freeze
 from stockade.solving.interrupts import catching_interrupt, stopping
 from stockade.solving.kernels import compiling_outside
 from stockade.solving.run import OutOfTimeError, Progress, Run, available_cores

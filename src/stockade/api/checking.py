@@ -16,8 +16,8 @@ from stockade.inputs.writing import write_files
 from stockade.models.registry import find_model
 from stockade.report import render_view
 from stockade.report.view import Listing, Map, View
-from stockade.result.frozen import freeze
 from stockade.schema.errors import MOST_FAULTS_SHOWN, Fault, InputError, PlanError
+from stockade.schema.frozen import freeze
 from stockade.schema.words import count
 from stockade.solving.run import OutOfTimeError, Run
 

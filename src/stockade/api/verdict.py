@@ -9,7 +9,7 @@ from typing import Any
 from stockade.models.contract import Outcome, Sense, StoppedBy
 from stockade.result import Status
 from stockade.solving.run import Run
-from stockade.solving.tolerances import OPTIMAL_GAP, relative_gap
+from stockade.solving.tolerances import OPTIMAL_GAP, TIE, relative_gap
 
 # A bound of 1e-12 beside an objective of 0 is rounding, which no relative test can tell.
 _ROUNDING = 1e-9
@@ -58,4 +58,4 @@ def _valid_bound(
         # Clipping it would turn a defect into a false proof.
         run.warn(f"{FALSE_BOUND} It was {bound:.9g}, beside a plan of value {objective:.9g}.")
         return None
-    return objective if past > -1e-13 * abs(objective) else bound
+    return objective if past > -2 * TIE * abs(objective) else bound

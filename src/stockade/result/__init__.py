@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from stockade.models.contract import Sense, StoppedBy
-from stockade.result.frozen import freeze
 from stockade.schema.errors import Fault, InputError
+from stockade.schema.frozen import freeze
 from stockade.schema.version import FORMAT, __version__
 
 if TYPE_CHECKING:

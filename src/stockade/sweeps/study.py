@@ -18,8 +18,8 @@ from stockade.inputs import Problem
 from stockade.inputs.writing import check_writable, csv_text, write_files
 from stockade.report import render_view
 from stockade.result import Result
-from stockade.result.frozen import freeze
 from stockade.schema.errors import Fault, InputError
+from stockade.schema.frozen import freeze
 from stockade.solving.run import available_cores
 from stockade.sweeps import store
 from stockade.sweeps.executors import LocalWorkers

@@ -14,9 +14,9 @@ from stockade.models.contract import Score
 from stockade.models.detectors.core.instance import Instance
 from stockade.models.detectors.problem.keys import LAYOUT
 from stockade.models.detectors.problem.layout import Layout, read_layout
-from stockade.result.frozen import FrozenDict, FrozenList
 from stockade.schema.arrays import Floats
 from stockade.schema.errors import Fault, InputError, PlanError
+from stockade.schema.frozen import FrozenDict, FrozenList
 from stockade.schema.words import amount, count, series
 from stockade.solving.tolerances import FEASIBILITY
 

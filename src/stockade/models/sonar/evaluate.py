@@ -12,9 +12,9 @@ from stockade.models.sonar.core.instance import Instance
 from stockade.models.sonar.core.plan import Plan, Postings
 from stockade.models.sonar.core.rules import broken_rules
 from stockade.models.sonar.core.water.cells import spans
-from stockade.result.frozen import FrozenList
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.errors import PlanError
+from stockade.schema.frozen import FrozenList
 from stockade.solving.tolerances import ROUNDING
 
 

@@ -12,8 +12,8 @@ from stockade.models.detectors.evaluate import Assessment
 from stockade.models.detectors.problem.layout import Layout
 from stockade.models.detectors.view.story import route_name
 from stockade.report.view import Areas, Layer, Lines, Map, Points, Ranges, Role, Shading
-from stockade.result.frozen import FrozenList
 from stockade.schema.arrays import Bools, Floats
+from stockade.schema.frozen import FrozenList
 from stockade.schema.words import amount, percent
 
 DETECTION = "Chance of detection in time"

@@ -12,8 +12,8 @@ from stockade.models.sonar.core.plan import Plan, Postings
 from stockade.models.sonar.evaluate import Assessment, frozen_rows
 from stockade.models.sonar.view.tables import facing
 from stockade.report.view import Areas, Layer, Lines, Map, Points, Ranges, Role, Shading
-from stockade.result.frozen import FrozenList, freeze
 from stockade.schema.arrays import Floats, Ints
+from stockade.schema.frozen import FrozenList, freeze
 from stockade.schema.words import amount
 
 MOST_CELLS_DRAWN = 20_000

@@ -12,8 +12,8 @@ from stockade.models.voyages.evaluate import Schedule
 from stockade.models.voyages.view.choices import Choices
 from stockade.models.voyages.view.sketch import curve, layout
 from stockade.report.view import Areas, Layer, Lines, Map, Points, Role, Shading
-from stockade.result.frozen import freeze
 from stockade.schema.arrays import Floats
+from stockade.schema.frozen import freeze
 from stockade.schema.words import amount, count, percent
 
 if TYPE_CHECKING:
