@@ -1,0 +1,66 @@
+"""`auto` for least-dose routes: each thread takes turns at finding plans and at the proof."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from stockade.schema.arrays import Ints
+from stockade.solving.least_dose.blind_spots import Watch, spend_the_rest
+from stockade.solving.least_dose.contest import Contest
+from stockade.solving.least_dose.game import Found, Game
+from stockade.solving.least_dose.plans import Planner
+from stockade.solving.least_dose.proof import Proof
+from stockade.solving.least_dose.separation import Finder
+from stockade.solving.least_dose.shortlist import Catalogue, Shortlist
+from stockade.solving.run import OutOfTimeError, Run
+from stockade.solving.threads import in_threads
+
+TUNE = {"share": 0.4}
+_PATIENCE = 2e10  # work without a better plan, before a search that cannot prove gives up
+
+
+def search(game: Game, run: Run, start: Ints | None = None) -> Found:
+    """The plan is no worse than `start`, if that is lawful."""
+    plan = np.empty(0, np.int64)
+    plan = start if start is not None and game.allows(start) else plan
+    try:
+        catalogue = Catalogue(game)
+        spread = np.random.default_rng(run.seed).random(catalogue.size)
+        choices = np.arange(catalogue.size) if catalogue.whole else catalogue.best(spread)
+        shortlist = Shortlist.of(game, np.append(choices, plan), run)
+    except OutOfTimeError:
+        return Found(plan, game.pairs.floor, {"nodes": 0})
+    contest = Contest(game, run, catalogue, shortlist)
+    contest.offer(shortlist, shortlist.columns_of(plan))
+    watch, proof = Watch(contest), Proof(contest)
+    with contextlib.suppress(OutOfTimeError):
+        watch.seek()
+        alone = replace(run, threads=1)
+        contest.run = alone
+        in_threads(lambda thread: _work(contest, proof, thread), range(run.threads), run.threads)
+    plan = spend_the_rest(contest)
+    return Found(plan, contest.best.bound, {"nodes": proof.nodes, **watch.report(plan)})
+
+
+def _work(contest: Contest, proof: Proof, thread: int) -> None:
+    """Turns go by work and not by time, so that one thread always gives the same plan."""
+    plans, finder = Planner(contest, thread).steps(), Finder.of(contest.network)
+    planning, proving, record, found_at = 0.0, 0.0, math.inf, 0.0
+    try:
+        while not contest.finished:
+            if planning > TUNE["share"] * (planning + proving) and (work := proof.step(finder)):
+                proving += work
+                continue
+            planning += next(plans)
+            if contest.best.value < record:
+                record, found_at = contest.best.value, planning
+            endless = proof.stuck and contest.run.remaining == math.inf
+            if endless and planning > 2 * found_at + _PATIENCE:
+                return
+    except BaseException:
+        contest.abandoned = True  # or the other threads would wait for this one's node
+        raise

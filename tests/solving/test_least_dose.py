@@ -1,0 +1,239 @@
+"""The search for sensors against least-dose routes, held to brute force on small graphs."""
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import linprog
+
+from stockade.solving.least_dose import cuts, plans, shortlist, simplex
+from stockade.solving.least_dose.compact import compact
+from stockade.solving.least_dose.game import Game
+from stockade.solving.least_dose.routes import Graph, Pairs, least_doses, least_routes
+from stockade.solving.least_dose.search import search
+from stockade.solving.run import Run
+from stockade.solving.sparse import Sparse
+
+SEEDS = st.integers(0, 2**32 - 1)
+NODES = 9
+
+
+@dataclass
+class Table:
+    doses: np.ndarray  # by choice and edge
+
+    @property
+    def centres(self):
+        return self.doses[:, :2]
+
+    def block(self, choices, edges, run):
+        part = self.doses[slice(None) if choices is None else choices]
+        part = part[:, slice(None) if edges is None else edges]
+        rows, columns = np.nonzero(part)
+        starts = np.searchsorted(rows, np.arange(len(part) + 1))
+        return Sparse(starts, columns.astype(np.int32), part[rows, columns], part.shape[1])
+
+
+def small_game(seed, choices=10):
+    """With one-way, parallel and closed edges, ties, shared sites, and stakes and budgets of 0."""
+    rng = np.random.default_rng(seed)
+    tails = np.append(np.arange(NODES - 1), rng.integers(NODES, size=7))
+    heads = np.append(np.arange(1, NODES), rng.integers(NODES, size=7))
+    both_ways, edges = rng.random(len(tails)) < 0.8, len(tails)
+    doses = rng.random((choices, edges)) * (rng.random((choices, edges)) < rng.choice([0.15, 0.4]))
+    doses = (np.ceil(2 * doses) if rng.random() < 0.3 else doses) * rng.choice([0.1, 1, 4])
+    count = rng.integers(1, 5)
+    casualties = rng.choice([[1.0, 1.0], [1.0, 1.4], [0.0, 30.0]])[rng.integers(2, size=count)]
+    neutralize = rng.choice([0.6, 1.0])
+    pairs = Pairs(
+        origins=[np.array([0]), np.array([1, 2])],
+        destinations=[np.array([8]), np.array([6, 7]), np.array([2, 5])],
+        origin=rng.integers(2, size=count),
+        destination=rng.choice(3, count, p=[0.45, 0.45, 0.1]),
+        fixed=casualties * (1 - neutralize),
+        stakes=casualties * neutralize,
+        worst=bool(rng.integers(2)),
+    )
+    base = rng.choice([0, 0.05, 0.3, np.inf], edges, p=[0.4, 0.3, 0.25, 0.05])
+    game = Game(
+        graph=Graph.of(NODES, tails, heads, both_ways),
+        pairs=pairs,
+        doses=Table(doses),
+        sites=rng.integers(8, size=choices),
+        costs=rng.choice([[1.0, 1.0], [2.0, 3.0], [0.7, 1.1]])[rng.integers(2, size=choices)],
+        budget=float(rng.choice([0, 2, 3, 4, 4, 5])),
+        installed=0.5 * (rng.random(edges) < 0.1),
+        base=base if rng.random() < 0.5 else np.zeros(edges),
+    )
+    return game, (tails, heads, both_ways)
+
+
+def plain_doses(pairs, ends, costs):
+    """Floyd and Warshall, for a row of costs for each plan."""
+    apart = np.full((len(costs), NODES, NODES), np.inf)
+    apart[:, range(NODES), range(NODES)] = 0
+    for edge, (tail, head, both) in enumerate(zip(*ends, strict=True)):
+        for a, b in [(tail, head), (head, tail)][: 1 + both]:
+            apart[:, a, b] = np.minimum(apart[:, a, b], costs[:, edge])
+    for via in range(NODES):
+        apart = np.minimum(apart, apart[:, :, via, None] + apart[:, None, via])
+    sets = zip(pairs.origin, pairs.destination, strict=True)
+    least = [apart[:, pairs.origins[o]][:, :, pairs.destinations[d]].min((1, 2)) for o, d in sets]
+    return np.column_stack(least)
+
+
+def every_plan(game):
+    """As rows of 0 and 1, whatever they cost."""
+    choices = np.arange(len(game.costs))
+    options = [[-1, *choices[game.sites == site]] for site in set(game.sites)]
+    return (np.array(list(itertools.product(*options)))[:, :, None] == choices).any(axis=1)
+
+
+def optimum(game, ends):
+    chosen = every_plan(game)
+    chosen = chosen[chosen @ game.costs <= game.budget + 1e-9]
+    doses = plain_doses(game.pairs, ends, game.base + game.installed + chosen @ game.doses.doses)
+    losses = game.pairs.fixed + game.pairs.stakes * np.exp(-doses)
+    return (losses.max(axis=1) if game.pairs.worst else losses.sum(axis=1)).min()
+
+
+def assert_proved(game, ends, found):
+    best = optimum(game, ends)
+    assert game.allows(found.plan)
+    assert game.value(found.plan) == pytest.approx(best, rel=1e-6, abs=0)
+    assert best * (1 - 1e-6) <= found.bound <= best * (1 + 1e-7)
+
+
+@pytest.fixture
+def no_local_search(monkeypatch):
+    """The tree must then find the optimum itself, so a false cut cannot hide."""
+    monkeypatch.setattr(plans.Planner, "steps", lambda self: itertools.repeat(1e6))
+
+
+@given(SEEDS)
+@settings(max_examples=40)
+def test_the_reply_is_a_least_dose_route(seed):
+    game, ends = small_game(seed)
+    costs, pairs = game.given + game.doses.doses[0], game.pairs
+    expected = plain_doses(pairs, ends, costs[None])[0]
+    assert least_doses(game.graph, pairs, costs) == pytest.approx(expected)
+    for pair, route in enumerate(least_routes(game.graph, pairs, costs)):
+        assert route.dose == pytest.approx(expected[pair])
+        if route.dose < math.inf:
+            assert costs[route.edges].sum() == pytest.approx(route.dose)
+            assert route.nodes[0] in pairs.origins[pairs.origin[pair]]
+            assert route.nodes[-1] in pairs.destinations[pairs.destination[pair]]
+            for edge, step in zip(route.edges, itertools.pairwise(route.nodes), strict=True):
+                tail, head, both = (part[edge] for part in ends)
+                assert step == (tail, head) or (both and step == (head, tail))
+
+
+def test_of_unseen_routes_the_reply_is_the_shortest():
+    graph, lengths = Graph.of(3, [0, 0, 1], [2, 1, 2]), np.array([5.0, 2, 2])
+    [route] = least_routes(graph, Pairs.single([0], [2]), np.zeros(3), lengths)
+    assert route.nodes.tolist() == [0, 1, 2]
+
+
+@given(SEEDS, st.sampled_from([1, 2]))
+@settings(max_examples=60)
+def test_the_search_proves_the_optimum(seed, threads):
+    game, ends = small_game(seed)
+    assert_proved(game, ends, search(game, Run(threads=threads)))
+
+
+@given(SEEDS, st.sampled_from([2, 96]))
+@settings(max_examples=60)
+def test_the_tree_alone_proves_the_optimum(no_local_search, monkeypatch, seed, groups):
+    monkeypatch.setattr(cuts, "MOST_GROUPS", groups)
+    game, ends = small_game(seed, choices=14)
+    assert_proved(game, ends, search(game, Run()))
+
+
+@given(SEEDS)
+@settings(max_examples=30)
+def test_choices_that_are_not_listed_still_count_in_the_bound(no_local_search, monkeypatch, seed):
+    monkeypatch.setattr(shortlist, "MOST_WHOLE", 4)
+    monkeypatch.setattr(shortlist, "MOST_BEST", 1)
+    game, ends = small_game(seed, choices=14)
+    assert_proved(game, ends, search(game, Run()))
+
+
+@given(SEEDS)
+@settings(max_examples=12)
+def test_compact_proves_the_optimum(seed):
+    game, ends = small_game(seed)
+    assert_proved(game, ends, compact(game, Run()))
+
+
+@pytest.mark.parametrize("method", [search, compact])
+def test_with_no_time_the_start_is_kept_with_a_valid_bound(method):
+    game, ends = next(
+        (game, ends)
+        for game, ends in map(small_game, itertools.count())
+        if optimum(game, ends) < 0.9 * game.value(np.empty(0, np.int64))
+    )
+    start = search(game, Run()).plan
+    found = method(game, Run(time_limit=0), start)
+    assert found.plan.tolist() == start.tolist()
+    assert found.bound <= optimum(game, ends)
+
+
+@given(SEEDS)
+@settings(max_examples=50)
+def test_a_budget_too_small_to_watch_every_route_is_told_with_one_that_is_enough(seed):
+    game, ends = small_game(seed)
+    game, run = replace(game, budget=game.budget / 3, budget_key="cameras"), Run()
+    details, chosen = search(game, run).details, every_plan(game)
+    costs = np.where(game.base < np.inf, game.installed, np.inf) + chosen @ game.doses.doses
+    watching = (plain_doses(game.pairs, ends, costs)[:, game.pairs.stakes > 0] > 0).all(axis=1)
+    least = (chosen @ game.costs)[watching].min(initial=np.inf)
+    if least <= game.budget + 1e-9:
+        assert not run.warnings
+    elif least < np.inf:
+        assert details["budget_to_watch_every_route"] == pytest.approx(least)
+        assert run.warnings == [
+            "No affordable plan can watch every route. "
+            f"The least found to be enough is cameras = {least:g}."
+        ]
+    else:
+        assert details["budget_to_watch_every_route"] is None
+
+
+def test_money_that_cannot_help_the_worst_pair_goes_to_the_others():
+    ends = [np.array([node]) for node in range(3)]
+    pairs = Pairs(ends, ends, np.array([0, 0]), np.array([1, 2]), np.zeros(2), np.ones(2), True)
+    game = Game(
+        graph=Graph.of(3, [0, 0], [1, 2]),
+        pairs=pairs,
+        doses=Table(np.array([[0, 0.5], [0, 2.0]])),
+        sites=np.arange(2),
+        costs=np.ones(2),
+        budget=1,
+        installed=np.zeros(2),
+        base=np.zeros(2),
+    )
+    run = Run()
+    assert search(game, run).plan.tolist() == [1]
+    assert "No plan can watch every route, at any cost" in run.warnings[0]
+
+
+@given(SEEDS)
+@settings(max_examples=40)
+def test_the_simplex_agrees_with_highs_as_rows_are_added(seed):
+    rng = np.random.default_rng(seed)
+    matrix = rng.integers(-1, 4, (14, 20)) * (rng.random((14, 20)) < 0.5) * 1.0
+    cost, upper = rng.integers(4, size=20) * 1.0, rng.integers(3, size=20) * 1.0
+    lp = simplex.Lp(matrix, rng.uniform(-1, 6, 14), cost, upper, np.empty(14))
+    basis, size = simplex.Basis.empty(16, upper), 0
+    for count in (5, 10, 14):
+        ending, size, bound, _ = simplex.optimise(lp, basis, count, size, 1e4, 500)
+        expected = linprog(cost, -matrix[:count], -lp.rhs[:count], bounds=[(0, u) for u in upper])
+        assert ending == (simplex.SOLVED if expected.success else simplex.CUT_OFF)
+        if not expected.success:
+            break
+        assert [bound, cost @ basis.x] == pytest.approx([expected.fun] * 2, abs=1e-7)
+        assert count != 10 or simplex.refactor(lp, basis, size)
