@@ -88,6 +88,14 @@ def test_lines_that_name_their_nodes_keep_those_names_and_gain_positions():
     assert "row 2: This is no line" in refusal(read, layer(lines[0], Point(0, 0)))
 
 
+def test_a_shape_that_nearly_meets_its_nodes_is_joined_to_them():
+    nodes = [{"id": "a", "x": 0, "y": 0}, {"id": "b", "x": 100, "y": 0}]
+    for start, points_drawn in ((0.5, 5), (60, 2)):
+        edge = {"from": "a", "to": "b", "wkt": f"LINESTRING (100 0.01, 50 50, {start} 0)"}
+        (line,) = read({"data": [edge], "nodes": nodes}).lines([0])
+        assert (len(line), line[[0, -1]].tolist()) == (points_drawn, [[0, 0], [100, 0]])
+
+
 def test_a_layer_with_a_line_for_each_direction_is_questioned():
     lines = [[(i, 0), (i + 1, 0)] for i in range(8)]
     source = layer(*lines, *(line[::-1] for line in lines[1:]))

@@ -91,6 +91,11 @@ def test_files_that_do_not_go_together_are_named(days, tmp_path):
     assert "same way" in refusal(read_table, "d*.csv", **days)
 
 
+def test_where_needs_its_value_in_one_of_the_files(days):
+    assert len(read_table({"file": "d*.csv", "where": {"id": "B"}}, **days)) == 1
+    assert "No row has" in refusal(read_table, {"file": "d*.csv", "where": {"id": "C"}}, **days)
+
+
 def test_parts_are_let_go_one_by_one(days):
     parts = read_parts("d*.csv", **days)
     first = weakref.ref(next(parts)["weight"])

@@ -11,6 +11,7 @@ from typing import Any
 from stockade import inputs
 from stockade.api.input_maps import input_maps
 from stockade.inputs import Loaded, Problem
+from stockade.inputs.loading import with_crs_fix
 from stockade.inputs.problem import loaded_values, warnings_in
 from stockade.inputs.writing import write_files
 from stockade.models.registry import find_model
@@ -67,7 +68,7 @@ class Check:
         faults = [[str(fault)] for fault in self.faults[: 10 * MOST_FAULTS_SHOWN]]
         readings = [
             Listing(
-                title=f"How {key} was read", columns=["What", "Found"], rows=list(facts.items())
+                title=f"How '{key}' was read", columns=["What", "Found"], rows=list(facts.items())
             )
             for key, facts in self.readings.items()
         ]
@@ -105,7 +106,7 @@ def check(
         warnings += inputs.warnings_of(problem)
         own_map = model.input_map(model.prepare(problem, run))
     except (InputError, PlanError) as error:
-        faults = error.faults
+        faults = tuple(with_crs_fix(fault, loaded) for fault in error.faults)
     except OutOfTimeError:
         run.warn("Time ran out while the site was measured, so a solve may find more to say.")
     if problem is None:

@@ -57,7 +57,7 @@ def _layers(
             yield Points(name=f"{key}: nodes", role="context", x=x, y=y, hover=hover, hidden=True)
     tables = [(key, one) for key, one in placed.items() if isinstance(one, Table)]
     tables.sort(key=lambda pair: -len(pair[1]))
-    crowded = bool(tables) and len(tables[0][1]) > (_MOST_LABELLED if len(tables) == 1 else 30)
+    crowded = bool(tables) and len(tables[0][1]) > _MOST_LABELLED
     roles = cycle(_ROLES)
     for rank, (key, table) in enumerate(tables):
         role: Role = "context" if crowded and not rank else next(roles)

@@ -14,16 +14,14 @@ from numpy.typing import NDArray
 from stockade.geo.distance import distance, on_unit_sphere
 from stockade.geo.doubts import Remote, degree_doubts, judge_remote
 from stockade.inputs import Column, FromFile, Loaded, Schema, Table
-from stockade.inputs.edges import EDGES, EdgeOptions, Edges
 from stockade.inputs.gis import locate, parse_geometries
-from stockade.inputs.graphs import read_graph
-from stockade.inputs.table import space_words
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.errors import Fault, InputError
 from stockade.schema.mapping import Options
-from stockade.schema.words import amount, count
+from stockade.schema.networks import EDGES, EdgeOptions
 
 _NEAR_METRES = 1000  # so far from a road is no cause for doubt
+_FIT = 0.1  # the share of its length by which a shape may miss its nodes
 _MOST_REMOTE = 1000
 _CHUNK_VISITS = 2_000_000  # nodes and arcs visited between checks: 16 MB, a fraction of a second
 
@@ -146,27 +144,39 @@ class Network(Loaded):
         return arcs[np.argsort(-self.lengths[arcs], kind="stable")[:most]]
 
     def lines(self, arcs: Iterable[int] | Ints) -> list[Floats]:
-        """The points of some arcs from tail to head, for drawing; none without positions."""
+        """The points of some arcs from tail to head; none without positions.
+
+        A shape that ends near its nodes is joined to them. Any other gives way to a straight line.
+        """
         import shapely
 
         if self.positions is None:
             return []
         chosen = np.fromiter(arcs, np.int64)
-        curves = parse_geometries(self.curves[chosen])
-        points, owners = shapely.get_coordinates(curves, return_index=True)
-        if self.crs and len(points):
+        ends = self.positions[np.column_stack([self.tails[chosen], self.heads[chosen]])]
+        points, owners = shapely.get_coordinates(
+            parse_geometries(self.curves[chosen]), return_index=True
+        )
+        lines = list(ends)
+        if not len(points):
+            return lines
+        if self.crs:
             points = locate(points, self.crs).points
-        pieces = np.split(points, np.searchsorted(owners, np.arange(1, len(chosen))))
-        lines = []
-        for arc, piece in zip(chosen, pieces, strict=False):
-            ends = self.positions[[self.tails[arc], self.heads[arc]]]
-            if (
-                len(piece) > 1
-                and np.abs(piece[-1] - ends[0]).sum() < np.abs(piece[0] - ends[0]).sum()
-            ):
-                piece = piece[::-1]
-            fits = len(piece) > 1 and np.allclose(piece[[0, -1]], ends, rtol=0, atol=1e-3)
-            lines.append(piece if fits else ends)
+        drawn, firsts, sizes = np.unique(owners, return_index=True, return_counts=True)
+        with np.errstate(invalid="ignore"):
+            steps = np.hypot(*np.diff(points, axis=0, append=0).T) * (
+                np.diff(owners, append=-1) == 0
+            )
+            tips = points[np.column_stack([firsts, firsts + sizes - 1])]
+            gaps = np.abs(np.stack([tips, tips[:, ::-1]]) - ends[drawn]).max(axis=(2, 3))
+            fits = (sizes > 1) & (
+                gaps.min(axis=0) <= np.maximum(_FIT * np.add.reduceat(steps, firsts), 1e-3)
+            )
+        for place in np.flatnonzero(fits):
+            piece, arc = points[firsts[place] : firsts[place] + sizes[place]], drawn[place]
+            piece = piece[::-1] if gaps[1, place] < gaps[0, place] else piece
+            apart = gaps[:, place].min() > 1e-7
+            lines[arc] = np.vstack([ends[arc, 0], piece, ends[arc, 1]]) if apart else piece
         return lines
 
 
@@ -179,6 +189,8 @@ def read_network(
     parallel: bool = False,
 ) -> Network:
     """Read GraphML, a NetworkX graph, road lines, or an edge table with `nodes` if it likes."""
+    from stockade.inputs.graphs import read_graph  # most scenarios have no network
+
     edges = read_graph(source, attributes, key, folder)
     table, placed, starts, ends = edges.table, edges.placed, edges.starts, edges.ends
     lonlat, lengths = placed is not None and placed.lonlat, edges.lengths
@@ -210,29 +222,8 @@ def read_network(
         crs=None if edges.curve_crs is None else str(edges.curve_crs),
         attribute_columns=tuple(attributes),
         unit=1.0 if placed is None else placed.unit,
-        reading=_reading(edges, lonlat),
+        reading=edges.describe(),
     )
-
-
-def _reading(edges: Edges, lonlat: bool) -> dict[str, str]:
-    table, measured = edges.table, "in metres" if lonlat else "in the unit of x and y"
-    lengths = f"measured {'straight' if edges.lengths is None else 'along the lines'}, {measured}"
-    if table.has("length"):
-        lengths = f"from '{table.headers.get('length', 'length')}', in its own unit"
-    if edges.lengths is not None and table.has("length") and edges.positions is not None and lonlat:
-        straight = _metres(edges.positions[edges.starts], edges.positions[edges.ends], lonlat).sum()
-        lengths += (
-            f": {amount(edges.lengths.sum() / straight)} to a straight metre" if straight else ""
-        )
-    placed = edges.placed if edges.positions is not None else None
-    return table.describe() | {
-        "Network": (
-            f"{count(len(edges.ids), 'node')} and {count(len(edges.rows), 'edge')}, "
-            f"{np.count_nonzero(edges.directions):,} of them one-way"
-        ),
-        "Lengths": lengths,
-        "Positions": "none" if placed is None else space_words(placed),
-    }
 
 
 def _first_of_parallel(tails: Ints, heads: Ints) -> Ints:

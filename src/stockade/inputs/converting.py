@@ -13,7 +13,8 @@ from stockade.inputs.degrees import read_angles
 from stockade.inputs.grid import Cells, Grid
 from stockade.inputs.headers import Wanted
 from stockade.inputs.numbers import MOST_FLAWS, Flaw, Style, decimal_mark
-from stockade.inputs.table import MOST_FAULTS, Note, Table
+from stockade.inputs.rows import MOST_FAULTS, Note
+from stockade.inputs.table import Table
 from stockade.inputs.text import unescape_cell
 from stockade.schema.columns import Column
 from stockade.schema.errors import fixes_in

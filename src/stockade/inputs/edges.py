@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,59 +20,14 @@ from stockade.inputs.roads import directions, layer_doubts, line_faults, link_li
 from stockade.inputs.shapes import Shapes, shapes_of
 from stockade.inputs.sifting import with_margin_hint
 from stockade.inputs.source import split_source
-from stockade.inputs.table import Table, Unused
+from stockade.inputs.table import Table, Unused, space_words
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.columns import Column, Schema
 from stockade.schema.errors import Fault, InputError
-from stockade.schema.keys import Keys
-from stockade.schema.keys import key as described
+from stockade.schema.networks import EDGES, NODES, EdgeOptions
+from stockade.schema.words import amount, count
 
-NODES = Schema(
-    Column("id", "id", "The node's name.", unique=True, aliases=("node", "osmid")),
-    position="required",
-)
-_NEEDED: dict[str, Any] = {"required": False, "blanks": False}  # unless the geometry tells
-EDGES = (
-    Column(
-        "from",
-        "id",
-        "The node at which the edge starts. Road lines need none.",
-        aliases=("source", "u", "from_node"),
-        **_NEEDED,
-    ),
-    Column("to", "id", "The node at which it ends.", aliases=("target", "v", "to_node"), **_NEEDED),
-    Column(
-        "length",
-        "number",
-        "Its length or travel time. Otherwise it is measured, in metres for lon/lat.",
-        minimum=0,
-        aliases=("distance",),
-        **_NEEDED,
-    ),
-    Column(
-        "oneway",
-        "text",
-        "Yes, F or FT for one-way as drawn; -1, T or TF for the reverse; no, B or blank for both.",
-        required=False,
-    ),
-)
 _ENDS = ("from", "to")
-
-
-class EdgeOptions(Keys):
-    """The keys of a network's mapping, besides those of any table."""
-
-    nodes: Any = described("A table of the nodes, with `id` and a position.", default=None)
-    oneway_codes: Literal["direction", "boolean"] | None = described(
-        "Whether F and T are forwards and backwards, or false and true. Otherwise they are "
-        "directions if any row has B.",
-        default=None,
-    )
-    join: Literal["ids", "lines"] | None = described(
-        "Whether lines meet by `from` and `to`, or where they touch. Otherwise by those columns, "
-        "if both are there.",
-        default=None,
-    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,6 +46,25 @@ class Edges:
     placed: Table | Shapes | None = None  # what gave the positions
     positions: Floats | None = None
     warnings: list[Fault] = field(default_factory=list)
+
+    def describe(self) -> dict[str, str]:
+        placed = None if self.positions is None else self.placed
+        size = f"{count(len(self.ids), 'node')} and {count(len(self.rows), 'edge')}"
+        return self.table.describe() | {
+            "Network": f"{size}, {np.count_nonzero(self.directions):,} of them one-way",
+            "Lengths": self._length_words(lonlat=placed is not None and placed.lonlat),
+            "Positions": "none" if placed is None else space_words(placed),
+        }
+
+    def _length_words(self, lonlat: bool) -> str:
+        if self.lengths is None or not self.table.has("length"):
+            way = "straight" if self.lengths is None else "along the lines"
+            return f"measured {way}, in {'metres' if lonlat else 'the unit of x and y'}"
+        words = f"from '{self.table.headers.get('length', 'length')}', in its own unit"
+        if self.positions is None or not lonlat:
+            return words
+        km = separation(self.positions[self.starts], self.positions[self.ends], True).sum()
+        return f"{words}: {amount(self.lengths.sum() / km)} to a straight km" if km else words
 
 
 def read_edges(source: Any, extra: tuple[Column, ...], key: str, folder: Path | None) -> Edges:

@@ -13,6 +13,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any, NamedTuple
 
 from stockade.inputs import loaded
+from stockade.inputs.confinement import check_inside
 from stockade.inputs.loaded import find_file
 from stockade.schema.errors import Fault, Fix, InputError, suggest
 from stockade.schema.words import series
@@ -53,6 +54,7 @@ def _matches(name: Any, key: str | None, folder: Path) -> list[Any]:
     text = os.path.expanduser(str(name)).replace("\\", "/")  # noqa: PTH111
     if not re.search(r"[*?[]", text) or "\0" in text or os.path.exists(folder / text):  # noqa: PTH110
         return [name]
+    check_inside(folder / re.split(r"[^/]*[*?[]", text)[0], key)
     matches = glob.glob(text, root_dir=folder, recursive=True)  # noqa: PTH207
     # Excel keeps a lock file beside each workbook that is open.
     files = [one for one in matches if (folder / one).is_file() and Path(one).name[:2] != "~$"]

@@ -12,12 +12,13 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from stockade.inputs.edges import EDGES, NODES, Edges, listed_edges, read_edges
+from stockade.inputs.edges import Edges, listed_edges, read_edges
 from stockade.inputs.files import members
 from stockade.inputs.loaded import find_file, unreadable
 from stockade.inputs.reading import read_table
 from stockade.schema.columns import Column, Schema
 from stockade.schema.errors import Fault, InputError
+from stockade.schema.networks import EDGES, NODES
 
 _CURVE = Column("geometry", "text", required=False)  # parsed only if it is drawn
 _OWN = {name: name for name in ("from", "to", "oneway")}  # a graph's attributes may be "From"

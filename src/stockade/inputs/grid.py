@@ -38,6 +38,7 @@ class Grid:
     form: str = ""  # what was detected, in words
     sheets: Sequence[str] = ()  # or layers: all that the file has
     uncalculated: Sequence[tuple[int, int]] = ()  # the row numbers and indices of such formulas
+    unmatched: dict[tuple[str, str], Fault] = field(default_factory=dict)  # values of `where`
     scan: Callable[[], Iterator[tuple[int, Sequence[Any]]]] | None = None  # a cheaper `rows`
 
     def rows(self) -> Iterator[tuple[int, Sequence[Any]]]:
@@ -82,7 +83,8 @@ def take_rows(grid: Grid, indices: Sequence[int], options: Options) -> tuple[lis
         for one in allowed:
             if one.casefold() not in present:
                 remedy = suggest(one, list(dict.fromkeys(texts))[:5000])
-                raise InputError(Fault("No row has this value.", remedy, column=name, value=one))
+                fault = Fault("No row has this value.", remedy, column=name, value=one)
+                grid.unmatched[name, one] = fault
         folded = {one.casefold() for one in allowed}
         keep &= np.array([text.casefold() in folded for text in texts], bool)
     if keep.all():

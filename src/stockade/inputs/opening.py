@@ -9,17 +9,15 @@ from typing import Any
 
 from stockade.inputs.delimited import open_delimited
 from stockade.inputs.files import Member, find_files, members, names_files
-from stockade.inputs.geojson import open_geojson
 from stockade.inputs.gis import GIS_FILES, open_gis, open_wkt
 from stockade.inputs.grid import Grid, from_columns, from_frame, from_records
 from stockade.inputs.headers import Wanted
-from stockade.inputs.kml import open_kml
 from stockade.inputs.loaded import unreadable
 from stockade.inputs.table import Table
-from stockade.inputs.workbook import WORKBOOKS, open_workbook
 from stockade.schema.errors import Fault, InputError
 
-_ENDINGS = (".csv", ".tsv", ".txt", ".geojson", ".json", ".kml", ".wkt", *GIS_FILES, *WORKBOOKS)
+_WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_ENDINGS = (".csv", ".tsv", ".txt", ".geojson", ".json", ".kml", ".wkt", *GIS_FILES, *_WORKBOOKS)
 
 
 def open_grids(data: Any, wanted: Wanted, key: str, folder: Path | None) -> Iterator[Grid]:
@@ -61,17 +59,24 @@ def _open_member(member: Member, wanted: Wanted, key: str) -> Grid:
 
 
 def _open_file(path: Path, wanted: Wanted, key: str) -> Grid:
+    """Each format's reader is loaded on first use, since a short run is mostly imports."""
     ending = path.suffix.lower()
     if ending in GIS_FILES:
         return open_gis(path, wanted.options, key)
     if ending in (".geojson", ".json"):
+        from stockade.inputs.geojson import open_geojson
+
         return open_geojson(path, wanted.options.encoding)
     if ending == ".kml":
+        from stockade.inputs.kml import open_kml
+
         return open_kml(path, wanted.options)
     if ending == ".wkt" and (grid := open_wkt(path, wanted.options.encoding)):
         return grid
     with path.open("rb") as stream:
         start = stream.read(4)
-    if start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0") or ending in set(WORKBOOKS) - {".xls"}:
+    if start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0") or ending in set(_WORKBOOKS) - {".xls"}:
+        from stockade.inputs.workbook import open_workbook
+
         return open_workbook(path, wanted, key)
     return open_delimited(path, wanted)  # many an exported .xls is text

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from stockade.inputs.gis import HAIR, Located, is_degrees, locate
 from stockade.inputs.globe import middles
-from stockade.inputs.table import MOST_FAULTS, Note, Table, position_faults
+from stockade.inputs.rows import MOST_FAULTS, Note, position_faults
+from stockade.inputs.table import Table
 from stockade.schema.arrays import Floats
 from stockade.schema.errors import Fix, InputError
 

@@ -23,7 +23,7 @@ from stockade.inputs.sifting import drop_repeats, leave_out, with_margin_hint
 from stockade.inputs.source import TableSource, split_source
 from stockade.inputs.table import Table
 from stockade.schema.columns import Schema
-from stockade.schema.errors import InputError
+from stockade.schema.errors import Fault, InputError
 from stockade.schema.mapping import Options
 
 
@@ -69,13 +69,18 @@ def read_rows(
     data, options, picks = split_source(source, schema, key)
     wanted, file = Wanted(schema, picks, options), None
     inline = isinstance(source, list | tuple) and not names_files(source)
+    unmatched: dict[tuple[str, str], Fault] | None = None  # in any of the files
     try:
         for grid in open_grids(data, wanted, key, folder):
             file = grid.name if grid.files else None
             part = _read_grid(grid, wanted, key, shapes, inline)
+            earlier = grid.unmatched if unmatched is None else unmatched
+            unmatched = {value: one for value, one in grid.unmatched.items() if value in earlier}
             del grid  # before the next is opened
             yield part
             del part
+        if unmatched:
+            raise InputError(*unmatched.values())
     except InputError as error:
         where: dict[str, Any] = {"file": file} if file else {"key": key}
         faults = (one if one.file or one.key else replace(one, **where) for one in error.faults)

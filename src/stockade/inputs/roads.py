@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from stockade.inputs.cells import FLAGS, objects
 from stockade.inputs.numbers import MISSING
 from stockade.inputs.positions import separation
+from stockade.inputs.rows import MOST_FAULTS
 from stockade.inputs.shapes import Shapes
-from stockade.inputs.table import MOST_FAULTS, Table
+from stockade.inputs.table import Table
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.errors import Fault, Fix, InputError
 

@@ -16,8 +16,9 @@ from stockade.inputs.globe import on_the_map, unwrapped
 from stockade.inputs.joining import join
 from stockade.inputs.loaded import Loaded
 from stockade.inputs.reading import Part, finish, read_rows
+from stockade.inputs.rows import MOST_FAULTS
 from stockade.inputs.source import split_source
-from stockade.inputs.table import MOST_FAULTS, Table, space_words
+from stockade.inputs.table import Table, space_words
 from stockade.schema.columns import FromFile, Schema
 from stockade.schema.errors import Fault, InputError
 from stockade.schema.mapping import Options

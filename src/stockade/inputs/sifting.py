@@ -10,7 +10,8 @@ from stockade.inputs.cells import as_text
 from stockade.inputs.grid import Cells
 from stockade.inputs.margins import margin_rows
 from stockade.inputs.positions import null_island_notes, separation
-from stockade.inputs.table import MOST_FAULTS, Note, Table, first_alike, unique_groups
+from stockade.inputs.rows import MOST_FAULTS, Note, first_alike, unique_groups
+from stockade.inputs.table import Table
 from stockade.schema.arrays import Bools, Ints
 from stockade.schema.errors import Fault, Fix
 from stockade.schema.mapping import Options

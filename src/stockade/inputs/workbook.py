@@ -16,8 +16,6 @@ from stockade.inputs.headers import Wanted, tidy
 from stockade.schema.arrays import Ints
 from stockade.schema.errors import Fault, Fix, InputError, suggest
 
-WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
-
 
 def open_workbook(path: Path, wanted: Wanted, key: str) -> Grid:
     """Find the sheet and its header."""

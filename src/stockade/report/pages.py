@@ -139,6 +139,7 @@ def _fill(template: str, **values: Any) -> str:
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        optimized=False,  # it would cost more than one page gains
     )
     page = environment.get_template(f"{template}.html").render(values)
     return page.encode(errors="replace").decode()  # a file's name may hold bytes that are no text

@@ -1,0 +1,54 @@
+"""The columns and mapping keys of a network."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+from stockade.schema.columns import Column, Schema
+from stockade.schema.keys import Keys, key
+
+NODES = Schema(
+    Column("id", "id", "The node's name.", unique=True, aliases=("node", "osmid")),
+    position="required",
+)
+_NEEDED: dict[str, Any] = {"required": False, "blanks": False}  # unless the geometry tells
+EDGES = (
+    Column(
+        "from",
+        "id",
+        "The node at which the edge starts. Road lines need none.",
+        aliases=("source", "u", "from_node"),
+        **_NEEDED,
+    ),
+    Column("to", "id", "The node at which it ends.", aliases=("target", "v", "to_node"), **_NEEDED),
+    Column(
+        "length",
+        "number",
+        "Its length or travel time. Otherwise it is measured, in metres for lon/lat.",
+        minimum=0,
+        aliases=("distance",),
+        **_NEEDED,
+    ),
+    Column(
+        "oneway",
+        "text",
+        "Yes, F or FT for one-way as drawn; -1, T or TF for the reverse; no, B or blank for both.",
+        required=False,
+    ),
+)
+
+
+class EdgeOptions(Keys):
+    """The keys of a network's mapping, besides those of any table."""
+
+    nodes: Any = key("A table of the nodes, with `id` and a position.", default=None)
+    oneway_codes: Literal["direction", "boolean"] | None = key(
+        "Whether F and T are forwards and backwards, or false and true. Otherwise they are "
+        "directions if any row has B.",
+        default=None,
+    )
+    join: Literal["ids", "lines"] | None = key(
+        "Whether lines meet by `from` and `to`, or where they touch. Otherwise by those columns, "
+        "if both are there.",
+        default=None,
+    )
