@@ -6,15 +6,19 @@ A suite is a module with `rows(quick: bool) -> Iterator[Row]`. It generates its 
 from __future__ import annotations
 
 import multiprocessing
+import os
 import resource
 import statistics
 import sys
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import stockade
 
+# Public instances that are not ours to ship. Rows that need them are skipped without it.
+DATA = Path(os.environ.get("STOCKADE_DATA", Path(__file__).parents[2] / "shared/data"))
 # Runs shorter than this are repeated, and the median counts.
 SHORT_SECONDS = 1.0
 REPEATS = 5

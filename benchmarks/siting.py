@@ -9,7 +9,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import shortest_path
 
 import stockade
-from benchmarks.harness import Row, Timing, isolated, measure
+from benchmarks.harness import DATA, Row, Timing, isolated, measure
 
 
 def edges(nodes):
@@ -44,3 +44,21 @@ def rows(quick):
         )
         peer = isolated(spopt_median, nodes, count, 120) if beside and find_spec("spopt") else None
         yield Row("siting", f"p-median: {count} of {nodes} nodes", measure(problem), peer)
+    if (DATA / "orlib").exists():
+        yield from _or_library(quick)
+
+
+def _or_library(quick):
+    """Beasley's graphs, with their published optima. The last cost of a repeated edge stands."""
+    optima = dict(line.split()[:2] for line in (DATA / "orlib/pmedopt.txt").open() if line.split())
+    for number in (1, 10) if quick else (1, 5, 10, 15, 20, 25, 30, 40):
+        (nodes, _, count), *lines = np.loadtxt(DATA / f"orlib/pmed{number}.txt", int).tolist()
+        lengths = {tuple(sorted(ends)): length for *ends, length in lines}
+        network = [{"from": a, "to": b, "length": length} for (a, b), length in lengths.items()]
+        ids = range(1, nodes + 1)
+        points = pd.DataFrame({"id": ids, "node": ids, "weight": 1})
+        keys = {"demand": points, "network": network, "open": count, "protect": 0, "losses": 0}
+        ours = measure(stockade.fortify.Problem(**keys), threads=1)
+        excess = ours.objective - int(optima[f"pmed{number}"])
+        note = f"one thread; {excess:+.0f} on the published value"
+        yield Row("siting", f"pmed{number}: {count} of {nodes} nodes", ours, note=note)

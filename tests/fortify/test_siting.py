@@ -40,6 +40,8 @@ def test_optimum_matches_brute_force(monkeypatch, way):
     """With no local search and a feeble root, the proof must find the plan by itself."""
     monkeypatch.setattr(Swaps, "descend", lambda _, plan: plan)
     monkeypatch.setattr(Plans, "anneal", lambda *_, **__: None)
+    mips, solve = [], remainder.solve_mip
+    monkeypatch.setattr(remainder, "solve_mip", lambda *a, **k: mips.append(1) or solve(*a, **k))
     if way == "mip":
         feeble = tree.Effort(patience=10, first_step=0.1, last_step=0, steps=1)
         monkeypatch.setattr(median, "_ROUGH", feeble)
@@ -55,6 +57,7 @@ def test_optimum_matches_brute_force(monkeypatch, way):
         assert set(forced) <= set(found.sites)
         actual = cost_of(distances, weights, found.sites)
         assert (found.cost, found.bound, actual) == pytest.approx((best,) * 3), seed
+    assert (len(mips) > 10) == (way == "mip")
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -78,7 +81,7 @@ def test_local_search_keeps_forced_sites_and_ends_where_no_exchange_helps():
         swaps = Swaps(
             rank_sites(distances, weights, Run())[0], count, np.isin(sites, forced), Run()
         )
-        plan = set(np.flatnonzero(swaps.anneal(sites < count, 1e5)))
+        plan = set(np.flatnonzero(swaps.anneal(sites < count, 2e4)))
         assert len(plan) == count
         assert plan >= set(forced)
         near = [plan - {old} | {new} for old in plan - set(forced) for new in sites]

@@ -26,7 +26,7 @@ _ROUGH = Effort(patience=10, first_step=0.1, last_step=1e-3, steps=600)
 _FINE = Effort(patience=40, first_step=0.1, last_step=1e-4, steps=3000)
 _FIRST_WORK = 1e8
 _FEW_POINTS_PER_SITE = 40
-_MIP_SECONDS_PER_WORK = 2e-8
+_MIP_SECONDS_PER_WORK = 3e-8
 
 
 class Siting(NamedTuple):

@@ -19,6 +19,10 @@ from stockade.solving.program import Builder, Program
 from stockade.solving.run import Run
 
 _MOST_NONZEROS = 200_000
+# The start is usually the optimum, and the cuts that prove it work best on the rows as they are.
+_HEURISTICS = ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+_PLAIN: dict[str, str | bool] = {f"mip_heuristic_run_{name}": False for name in _HEURISTICS}
+_PLAIN["presolve"] = "off"
 _LEVELS = 2  # on each side of a point's price
 
 
@@ -54,7 +58,7 @@ class _Remainder:
             if 2 * _LEVELS * self._high.sum() > _MOST_NONZEROS:
                 return
             program, start = self._program(plans.plan)
-            options = {"mip_rel_gap": 0.99 * (1 - plans.cutoff / plans.value)}
+            options = {"mip_rel_gap": 0.99 * (1 - plans.cutoff / plans.value), **_PLAIN}
             given = np.arange(len(start)), start
             found = solve_mip(program, run, start=given, watch=self._watch, options=options)
             self._watch(found)
