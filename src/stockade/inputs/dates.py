@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import datetime as dt
 import re
 from collections.abc import Sequence
@@ -35,6 +36,7 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d:\d\d)?", re.ASCII)
 # Seconds since 1970, or their thousandths and so on, from 1998 to 2033.
 _UNIX = re.compile(r"(?:1\d{9}(?:\d{3}){0,3}|9\d{8}(?:\d{3})?)(?:\.\d*)?", re.ASCII)
 _COMPACT = re.compile(r"((?:19|20)\d{6})[_t -]?(\d\d)(\d\d)(\d\d)?(?:\.\d+)?z?")
+_ZEROS = str.maketrans("123456789", "0" * 9)
 _EXCEL_DAY_ZERO = dt.datetime(1899, 12, 30)
 
 Readings = dict[str, dt.datetime]  # by the order of the parts; "" where no order is needed
@@ -44,6 +46,9 @@ def read_dates(cells: Any, order: str | None) -> tuple[NDArray[Any], list[Flaw]]
     """The date in each cell, NaT where it is blank or flawed."""
     if isinstance(cells, np.ndarray) and cells.dtype.kind == "M":
         return cells.astype("datetime64[s]"), []
+    with contextlib.suppress(TypeError, ValueError):  # the slower ways below find the cell
+        if _all_iso(cells):
+            return np.array(cells, "datetime64[s]"), []
     texts = ["" if cell is None else str(cell).strip() for cell in cells]
     distinct = dict.fromkeys(texts)
     if any(distinct) and all(_UNIX.fullmatch(text) for text in distinct if text):
@@ -75,6 +80,14 @@ def read_dates(cells: Any, order: str | None) -> tuple[NDArray[Any], list[Flaw]]
 
 def _unix_seconds(text: str) -> int:
     return int(text[:9] if text[0] == "9" else text[:10])
+
+
+def _all_iso(cells: Any) -> bool:
+    """Whether every cell is shaped like the first, an ISO date. It is quick on millions of rows."""
+    shapes = ("\n".join(cells) + "\n").translate(_ZEROS)
+    first = shapes[: shapes.find("\n") + 1]
+    alike = len(first) * len(cells) == len(shapes) and shapes.count(first) == len(cells)
+    return alike and bool(_ISO.fullmatch(first[:-1]))
 
 
 def _possible_orders(readings: Sequence[Readings]) -> list[str]:

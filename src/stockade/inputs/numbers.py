@@ -98,7 +98,8 @@ def read_numbers(cells: Any, style: Style, largest: float = math.inf) -> tuple[F
             if mark == "," and "." not in joined:
                 return np.array([float(cell.replace(",", ".") or "nan") for cell in cells]), []
             if "." not in joined or (mark != "," and plain_points):
-                return np.array([float(cell or "nan") for cell in cells]), []
+                filled = cells if all(cells) else (cell or "nan" for cell in cells)
+                return np.fromiter(map(float, filled), np.float64, len(cells)), []
         except ValueError:
             pass  # the loop below finds the cell
     values, flaws = np.full(len(cells), np.nan), list[Flaw]()
