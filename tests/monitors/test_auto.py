@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import stockade
-from stockade.models.monitors.core.instance import prepare
+from stockade.models.monitors.core.midpoints import prepare
 from stockade.models.monitors.evaluate import evaluate
 from stockade.models.monitors.search import auto, cells, dynamic, frontier
 from stockade.models.monitors.search.barriers import barriers

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 
 import stockade
-from stockade.models.monitors.core.instance import prepare
+from stockade.models.monitors.core.midpoints import prepare
 from stockade.models.monitors.methods import METHODS
 from stockade.models.monitors.published.mlim import improve
 from stockade.solving import memory
@@ -133,3 +133,16 @@ def test_time_that_ends_while_a_mip_is_built_leaves_the_start(method, keys):
     outcome = METHODS[method].solve(instance, Overdue(), start)
     assert outcome.plan.tolist() == start.tolist()
     assert (outcome.bound, outcome.details["statistics"]["iterations"]) == (None, 0)
+
+
+def test_the_papers_absolute_gap_stops_exact_sooner():
+    """The chances here are small, so a plan far from a relative proof already meets it."""
+    problem = brute.small_field(monitors=1, min_evasion=0.1, installed=[{"x": 50, "y": 40}] * 9)
+    relative, absolute = (
+        stockade.solve(problem.replace(absolute_gap=gap), method="exact", threads=1)
+        for gap in (None, 0.01)
+    )
+    assert relative.gap <= 0.01 < absolute.gap
+    assert absolute.objective - absolute.bound < 0.01
+    assert absolute.stopped_by == "gap"
+    assert "no effect" in stockade.solve(problem.replace(absolute_gap=0.01)).warnings[0]

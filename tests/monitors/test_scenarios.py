@@ -177,7 +177,7 @@ def test_sites_keep_their_ids_and_digits():
 
 
 def test_a_continental_network_draws_a_warning():
-    assert "1,000 km" in stockade.evaluate(streets(step=6), []).warnings[0]
+    assert "1,000 km" in stockade.evaluate(streets(step=6), []).warnings[-1]
 
 
 def test_the_map_shows_ranges_and_both_routes():

@@ -7,12 +7,14 @@ from typing import Any
 
 from stockade.inputs import TableSource
 from stockade.models.contract import Model
-from stockade.models.monitors.core.instance import Instance, Plan, prepare
+from stockade.models.monitors.core import doses, midpoints
+from stockade.models.monitors.core.instance import Instance, Plan
 from stockade.models.monitors.evaluate import Assessment, evaluate, read_plan
 from stockade.models.monitors.methods import METHODS
 from stockade.models.monitors.problem import Problem
 from stockade.models.monitors.view import build_view
-from stockade.report.view import View
+from stockade.models.monitors.view.map import input_map
+from stockade.report.view import Map, View
 from stockade.solving.run import Run
 from stockade.solving.tolerances import OPTIMAL_GAP
 
@@ -31,7 +33,10 @@ class Monitors(Model[Problem, Instance, Plan, Assessment]):
         return super().sites(problem, rows)
 
     def prepare(self, problem: Problem, run: Run) -> Instance:
-        return prepare(problem, run)
+        return (doses if problem.has_rate else midpoints).prepare(problem, run)
+
+    def input_map(self, instance: Instance) -> Map:
+        return input_map(instance)
 
     def read_plan(self, instance: Instance, source: TableSource) -> Plan:
         return read_plan(instance, source)

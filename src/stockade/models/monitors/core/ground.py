@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -18,13 +18,13 @@ from stockade.schema.arrays import Floats, Ints
 from stockade.schema.errors import Fault, InputError
 from stockade.schema.words import series
 
-# Of equally good routes, take the one with fewest arcs. This is far below any gap.
+# Of equally good routes, take the one with fewest arcs, or the shortest. This is far below any gap.
 TIE_BREAK = 1e-12
 
 
 @dataclass(frozen=True)
 class Ground:
-    """Arcs are sorted by tail and head, and midpoints by x. Arcs may share a midpoint."""
+    """Arcs are sorted by tail and head, and may be parallel. Midpoints are sorted by x."""
 
     positions: Floats
     tails: Ints
@@ -35,6 +35,7 @@ class Ground:
     entries: Ints
     exits: Ints
     originals: Ints | None = None  # on a network, each arc's place in it
+    ties: Floats | float = TIE_BREAK  # by arc
 
     @property
     def layered(self) -> bool:
@@ -45,18 +46,31 @@ class Ground:
         starts = np.searchsorted(self.tails, np.arange(len(self.positions) + 1))
         return self.heads.astype(np.int32), starts.astype(np.int32)
 
+    @cached_property
+    def _firsts(self) -> Ints:
+        return np.flatnonzero(np.diff(self.tails, prepend=-1) | np.diff(self.heads, prepend=-1))
+
     def matrix(self, costs: Floats) -> Any:
-        return csr_array((costs, *self._pattern), shape=(len(self.positions),) * 2)
+        """Of parallel arcs, it holds the cheapest."""
+        heads, starts = self._pattern
+        if len(firsts := self._firsts) < len(heads):
+            costs, heads = np.minimum.reduceat(costs, firsts), heads[firsts]
+            starts = np.searchsorted(firsts, starts).astype(np.int32)
+        return csr_array((costs, heads, starts), shape=(len(self.positions),) * 2)
 
     def best_route(self, costs: Floats) -> Ints:
         """The arcs of the cheapest route from an entry to an exit; none if there is no way."""
-        graph, (heads, starts) = self.matrix(costs + TIE_BREAK), self._pattern
+        costs, (heads, starts) = costs + self.ties, self._pattern
+        graph = self.matrix(costs)
         reach, before, _ = dijkstra(
             graph, indices=self.entries, min_only=True, return_predecessors=True
         )
         node, arcs = self.exits[np.argmin(reach[self.exits])], []
         while (tail := before[node]) >= 0:
-            arcs.append(bisect_left(heads, node, starts[tail], starts[tail + 1]))
+            first = bisect_left(heads, node, starts[tail], starts[tail + 1])
+            arcs.append(
+                first + costs[first : bisect_right(heads, node, first, starts[tail + 1])].argmin()
+            )
             node = tail
         return np.array(arcs[::-1], np.int64)
 
@@ -97,10 +111,10 @@ def lattice(xs: Floats, ys: Floats) -> Floats:
 def network_ground(problem: Problem, network: Network, plane: Plane) -> Ground:
     assert network.positions is not None
     positions, evasions = plane.flatten(network.positions), network.attributes["evasion"]
-    # Parallel arcs share a midpoint, so the intruder only ever takes the least watched.
+    # Parallel arcs share a midpoint, so without a rate only the least watched is ever taken.
     order = np.lexsort((-evasions, network.heads, network.tails))
     pairs = network.tails[order] * len(network) + network.heads[order]
-    arcs = order[np.diff(pairs, prepend=-1) > 0]
+    arcs = order if problem.has_rate else order[np.diff(pairs, prepend=-1) > 0]
     tails, heads = network.tails[arcs], network.heads[arcs]
     middles = (positions[tails] + positions[heads]) / 2
     distinct, midpoint_of = np.unique(middles[:, 0] + 1j * middles[:, 1], return_inverse=True)

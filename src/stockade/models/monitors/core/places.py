@@ -1,13 +1,28 @@
-"""A table's points, in the plane of the field or network."""
+"""The plane of the field or network, and the points and polygons that lie in it."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from stockade.geo.projection import Plane
-from stockade.inputs import Table
+from stockade.geo.sight import Walls
+from stockade.inputs import Shapes, Table
+from stockade.models.monitors.problem import Problem
 from stockade.schema.arrays import Floats
 from stockade.schema.errors import InputError
+from stockade.solving.run import Run
+
+_TRUE_TO_SCALE_M = 1_000_000  # this far from its centre, the plane stretches distances by 0.4%
+
+
+def plane_of(problem: Problem, run: Run) -> Plane:
+    network = problem.network
+    if network is None or not network.lonlat or network.positions is None:
+        return Plane()
+    plane = Plane.around(network.positions)
+    if np.hypot(*plane.flatten(network.positions).T).max() > _TRUE_TO_SCALE_M:
+        run.warn("The network is over 1,000 km across, so distances at its rim are stretched.")
+    return plane
 
 
 def places_of(table: Table | None, plane: Plane) -> Floats:
@@ -23,3 +38,21 @@ def places_of(table: Table | None, plane: Plane) -> Floats:
         remedy = 'Give lon and lat, or add crs = "EPSG:..." to its mapping.'
         raise InputError(table.fault(None, None, message, remedy))
     return plane.flatten(table.positions)
+
+
+def walls_of(shapes: Shapes | None, plane: Plane) -> Walls | None:
+    """Polygons with no CRS are taken to be in the network's coordinates, if they can be."""
+    if shapes is None:
+        return None
+    import shapely
+
+    if shapes.lonlat and shapes.has_crs and not plane.lonlat:
+        message = "These polygons are in lon/lat, and the network is in x/y."
+        remedy = 'Add crs = "planar" to their mapping, or crs = "EPSG:..." to that of the network.'
+        raise InputError(shapes.table.fault(None, None, message, remedy))
+    if plane.lonlat and not shapes.lonlat:
+        message = "These polygons are in x/y, and the network is in lon/lat."
+        raise InputError(
+            shapes.table.fault(None, None, message, 'Add crs = "EPSG:..." to their mapping.')
+        )
+    return Walls.of_polygons(shapely.transform(shapes.geometries, plane.flatten))

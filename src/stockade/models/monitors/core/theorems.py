@@ -7,10 +7,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from stockade.models.monitors.core.instance import Instance
+from stockade.models.monitors.core.midpoints import MidpointInstance
 
 
-def worst_case_gaps(instance: Instance) -> dict[str, float]:
+def worst_case_gaps(instance: MidpointInstance) -> dict[str, float]:
     """Each theorem that bears on this placement, with its gap; none where they do not hold."""
     problem, log_evasion = instance.problem, instance.sensor.log_evasion
     if problem.placement == "anywhere" or problem.norm != "l1" or problem.curve is not None:
@@ -23,11 +23,11 @@ def worst_case_gaps(instance: Instance) -> dict[str, float]:
     # (4.3) also has a term for the monitor's own column. It is 0 unless the reach exceeds the
     # height. It is then negative, and false for a monitor that need not move, so it is left out.
     sideways = (log_evasion(away) - log_evasion(away - spacing / 2)).sum()
-    gaps = {"midcolumn_to_anywhere": problem.monitors * float(sideways)}
+    gaps = {"midcolumn_to_anywhere": instance.monitors * float(sideways)}
     if problem.placement == "grid":
         assert problem.sites_per_column
         shift = problem.height / (2 * (problem.sites_per_column - 1))
         away = np.concatenate([[0], away, away])
         upwards = (log_evasion(away + shift) - log_evasion(away)).sum()
-        gaps["grid_to_midcolumn"] = problem.monitors * float(upwards)
+        gaps["grid_to_midcolumn"] = instance.monitors * float(upwards)
     return gaps

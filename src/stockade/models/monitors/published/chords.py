@@ -15,7 +15,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from stockade.models.monitors.core.ground import midcolumns
-from stockade.models.monitors.core.instance import Instance, Plan
+from stockade.models.monitors.core.instance import Plan
+from stockade.models.monitors.core.midpoints import MidpointInstance
 from stockade.models.monitors.published.duality import add_dual
 from stockade.schema.arrays import Floats, Ints
 from stockade.solving.program import Builder, Program
@@ -36,7 +37,7 @@ class Chords:
         lows, highs = np.tile([0.0, reach], pairs), np.tile([reach, reach + span], pairs)
         return cls(np.arange(pairs).repeat(2), lows, highs)
 
-    def lines(self, instance: Instance) -> tuple[Floats, Floats]:
+    def lines(self, instance: MidpointInstance) -> tuple[Floats, Floats]:
         """Each chord's value at distance 0, and its slope."""
         low, high = (instance.sensor.log_evasion(ends) for ends in (self.lows, self.highs))
         slopes = (high - low) / (self.highs - self.lows)
@@ -59,11 +60,11 @@ class Chords:
 class LowerBound:
     """The program for some chords. Positions are counted from the corner of the lawful area."""
 
-    def __init__(self, instance: Instance, chords: Chords, run: Run) -> None:
+    def __init__(self, instance: MidpointInstance, chords: Chords, run: Run) -> None:
         self._instance, self._unit = instance, instance.sensor.reach
         self._origin = instance.ground.positions.min(axis=0)
         self._size = (instance.ground.positions.max(axis=0) - self._origin) / self._unit
-        monitors, builder = instance.problem.monitors, Builder(run)
+        monitors, builder = instance.monitors, Builder(run)
         sizes = np.tile(self._size, monitors)
         self._places = builder.variables(2 * monitors, upper=sizes).reshape(monitors, 2)
         builder.sums([(1, self._places[:-1, 0]), (-1, self._places[1:, 0])], upper=0)  # (2.11d)

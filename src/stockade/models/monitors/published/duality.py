@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from stockade.models.monitors.core.instance import Instance, Plan
+from stockade.models.monitors.core.instance import Plan
+from stockade.models.monitors.core.midpoints import MidpointInstance
 from stockade.schema.arrays import Floats, Ints
 from stockade.solving.incumbent import Incumbent
 from stockade.solving.mip import Solution, solve_mip
@@ -14,7 +16,7 @@ from stockade.solving.program import Builder, Program
 from stockade.solving.run import Run
 
 
-def add_dual(builder: Builder, instance: Instance, log_evasions: Ints) -> None:
+def add_dual(builder: Builder, instance: MidpointInstance, log_evasions: Ints) -> None:
     """Minimise y1 subject to A'y >= q, as in (2.9).
 
     A node's variable is the log of the best chance of getting from there to an exit unseen.
@@ -30,13 +32,19 @@ def add_dual(builder: Builder, instance: Instance, log_evasions: Ints) -> None:
     builder.sums([*ends, (-1, log_evasions.T[ground.midpoint_of])], lower=-instance.costs)
 
 
+def close_enough(best: Incumbent[Plan], absolute: float | None) -> bool:
+    """By the run's relative gap, or by the paper's step 4."""
+    return best.closed or math.exp(best.value) - math.exp(best.bound) < (absolute or -math.inf)
+
+
 def solve_watched(
-    instance: Instance,
+    instance: MidpointInstance,
     program: Program,
     run: Run,
     best: Incumbent[Plan],
     plan_of: Callable[[Floats], Plan],
     options: Mapping[str, float | bool],
+    absolute_gap: float | None = None,
 ) -> Solution:
     """Solve until the program is proved, or the run's gap closes.
 
@@ -52,7 +60,7 @@ def solve_watched(
             best.offer(plan, instance.log_evasion(plan))
         if solution.bound is not None:
             best.raise_bound(solution.bound)
-        return best.closed
+        return close_enough(best, absolute_gap)
 
     solution = solve_mip(program, run, watch=watch, options={"mip_rel_gap": 0.0, **options})
     watch(solution)

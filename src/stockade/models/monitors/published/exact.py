@@ -7,15 +7,17 @@ breakpoints where the chords are too far from the curve along that route.
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from stockade.models.contract import Outcome
-from stockade.models.monitors.core.instance import Instance, Plan
+from stockade.models.monitors.core.instance import Plan
+from stockade.models.monitors.core.midpoints import MidpointInstance
 from stockade.models.monitors.core.outcome import new_incumbent, outcome_of
 from stockade.models.monitors.evaluate import nearest_lawful
 from stockade.models.monitors.published.chords import Chords, LowerBound
-from stockade.models.monitors.published.duality import solve_watched
+from stockade.models.monitors.published.duality import close_enough, solve_watched
 from stockade.models.monitors.published.mlim import improve
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.errors import Fault, InputError
@@ -36,14 +38,15 @@ _OPTIONS = {
 }
 
 
-def exact(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
+def exact(instance: MidpointInstance, run: Run, start: Plan | None) -> Outcome[Plan]:
     _check_scope(instance)
     ground, best = instance.ground, new_incumbent(instance, run, start)
-    pairs = instance.problem.monitors * len(ground.midpoints)
+    pairs = instance.monitors * len(ground.midpoints)
     reach = instance.sensor.reach
     chords: Chords | None = Chords.first(pairs, reach, max(_span(instance), reach))
     counts = {"iterations": 0, "nodes": 0, "breakpoints": 0, "improvements": 0}
-    while chords is not None and not best.finished:
+    absolute = instance.problem.absolute_gap
+    while chords is not None and not (close_enough(best, absolute) or run.stopped):
         try:
             model = LowerBound(instance, chords, run)
         except OutOfTimeError:
@@ -52,7 +55,9 @@ def exact(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
         def plan_of(values: Floats, model: LowerBound = model) -> Plan:
             return nearest_lawful(instance, model.plan_of(values))
 
-        solution = solve_watched(instance, model.program, run.step(), best, plan_of, _OPTIONS)
+        solution = solve_watched(
+            instance, model.program, run.step(), best, plan_of, _OPTIONS, absolute
+        )
         counts["iterations"] += 1
         counts["nodes"] += solution.nodes
         counts |= {"breakpoints": len(chords.pairs) - 2 * pairs, **model.program.size}
@@ -65,12 +70,14 @@ def exact(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
             value = instance.log_evasion(moved)
             counts["improvements"] += -value > exposure + _LEAST_ERROR
             best.offer(moved, value)
-        chords = _refined(instance, chords, plan, route, run.gap)
-    return outcome_of(best, {"statistics": counts})
+        # A share this small of any chance is within the absolute gap.
+        chords = _refined(instance, chords, plan, route, max(run.gap, absolute or 0))
+    outcome = outcome_of(best, {"statistics": counts})
+    return replace(outcome, stopped_by="gap") if close_enough(best, absolute) else outcome
 
 
 def _refined(
-    instance: Instance, chords: Chords, plan: Plan, route: Ints, gap: float
+    instance: MidpointInstance, chords: Chords, plan: Plan, route: Ints, gap: float
 ) -> Chords | None:
     """Step 5. None if no chord is far enough from the curve to be worth cutting."""
     ground, sensor = instance.ground, instance.sensor
@@ -86,11 +93,11 @@ def _refined(
     return chords.split(cuts) if cuts else None
 
 
-def _span(instance: Instance) -> float:
+def _span(instance: MidpointInstance) -> float:
     return float(np.ptp(instance.ground.positions, axis=0).sum())
 
 
-def _check_scope(instance: Instance) -> None:
+def _check_scope(instance: MidpointInstance) -> None:
     problem, ground, bends = instance.problem, instance.ground, instance.sensor.bends
     refusals = []
     if problem.on_fixed_sites:
@@ -113,6 +120,6 @@ def _check_scope(instance: Instance) -> None:
         refusals.append(Fault(message, "Check the units, or use method auto.", key="method"))
     if refusals:
         raise InputError(*refusals)
-    pairs, arcs = problem.monitors * len(ground.midpoints), len(ground.tails)
-    nonzeros = 24 * pairs + (problem.monitors + 2) * arcs
+    pairs, arcs = instance.monitors * len(ground.midpoints), len(ground.tails)
+    nonzeros = 24 * pairs + (instance.monitors + 2) * arcs
     require_mip_memory("exact", variables=5 * pairs, rows=6 * pairs + arcs, nonzeros=nonzeros)

@@ -12,7 +12,8 @@ from __future__ import annotations
 import numpy as np
 
 from stockade.models.contract import Outcome
-from stockade.models.monitors.core.instance import Instance, Plan
+from stockade.models.monitors.core.instance import Plan
+from stockade.models.monitors.core.midpoints import MidpointInstance
 from stockade.models.monitors.core.outcome import new_incumbent, outcome_of
 from stockade.models.monitors.published.duality import add_dual, solve_watched
 from stockade.schema.arrays import Floats, Ints
@@ -22,7 +23,7 @@ from stockade.solving.program import Builder, Program
 from stockade.solving.run import OutOfTimeError, Run
 
 
-def fdf(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
+def fdf(instance: MidpointInstance, run: Run, start: Plan | None) -> Outcome[Plan]:
     sites = instance.sites
     if sites is None:
         remedy = 'Set placement = "grid" or give sites; or use method auto.'
@@ -41,8 +42,8 @@ def fdf(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
     )
 
 
-def _check_size(instance: Instance, sites: Floats) -> None:
-    monitors, ground = instance.problem.monitors, instance.ground
+def _check_size(instance: MidpointInstance, sites: Floats) -> None:
+    monitors, ground = instance.monitors, instance.ground
     pairs = round(len(sites) * instance.in_reach(sites))
     require_mip_memory(
         "fdf",
@@ -52,8 +53,8 @@ def _check_size(instance: Instance, sites: Floats) -> None:
     )
 
 
-def _formulate(instance: Instance, sites: Floats, run: Run) -> tuple[Program, Ints]:
-    monitors, midpoints = instance.problem.monitors, len(instance.ground.midpoints)
+def _formulate(instance: MidpointInstance, sites: Floats, run: Run) -> tuple[Program, Ints]:
+    monitors, midpoints = instance.monitors, len(instance.ground.midpoints)
     watched, site, value = _in_reach(instance, sites, run)
     builder = Builder(run)
     chosen = builder.variables(monitors * len(sites), integer=True).reshape(monitors, len(sites))
@@ -69,7 +70,7 @@ def _formulate(instance: Instance, sites: Floats, run: Run) -> tuple[Program, In
     return builder.build(), chosen
 
 
-def _in_reach(instance: Instance, sites: Floats, run: Run) -> tuple[Ints, Ints, Floats]:
+def _in_reach(instance: MidpointInstance, sites: Floats, run: Run) -> tuple[Ints, Ints, Floats]:
     """Each midpoint in reach of each site, with its psi."""
     sensor, midpoints, parts = instance.sensor, instance.ground.midpoints, []
     step = max(1, 1_000_000 // len(midpoints))

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stockade.models.monitors.core.instance import Instance, Plan
+from stockade.models.monitors.core.instance import Plan
+from stockade.models.monitors.core.midpoints import MidpointInstance
 from stockade.schema.arrays import Floats, Ints
 from stockade.solving.run import Run
 
@@ -18,7 +19,7 @@ _FIRST_STEP = 0.01
 _FINEST_STEP = 1e-4  # epsilon_step
 
 
-def improve(instance: Instance, plan: Plan, route: Ints, run: Run) -> Plan:
+def improve(instance: MidpointInstance, plan: Plan, route: Ints, run: Run) -> Plan:
     plan = plan.copy()
     for monitor in range(len(plan)):
         slide = _Slide(instance, plan, monitor, route)
@@ -39,7 +40,7 @@ def improve(instance: Instance, plan: Plan, route: Ints, run: Run) -> Plan:
 class _Slide:
     """One monitor on the move, against one route."""
 
-    instance: Instance
+    instance: MidpointInstance
     plan: Plan
     monitor: int
     route: Ints

@@ -11,7 +11,8 @@ from itertools import takewhile
 import numpy as np
 
 from stockade.models.contract import Outcome
-from stockade.models.monitors.core.instance import Instance, Plan
+from stockade.models.monitors.core.instance import Plan
+from stockade.models.monitors.core.midpoints import MidpointInstance
 from stockade.models.monitors.core.outcome import new_incumbent, outcome_of
 from stockade.models.monitors.evaluate import nearest_lawful
 from stockade.models.monitors.search.barriers import barriers
@@ -33,10 +34,10 @@ _ALL_THREADS_BYTES = 1_000_000_000
 _LEAST_TOLERANCE = 1e-8  # below it lies the simplex's rounding
 
 
-def auto(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
+def auto(instance: MidpointInstance, run: Run, start: Plan | None) -> Outcome[Plan]:
     best = new_incumbent(instance, run, None if start is None else _filled(instance, start))
     try:
-        task = Task.of(instance, run) if instance.problem.monitors else None
+        task = Task.of(instance, run) if instance.monitors else None
     except OutOfTimeError:
         task = None
     if task is None:
@@ -56,23 +57,23 @@ def auto(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
     return replace(outcome, stopped_by="proof")
 
 
-def _filled(instance: Instance, plan: Plan) -> Plan:
+def _filled(instance: MidpointInstance, plan: Plan) -> Plan:
     """The plan, with its spare monitors spread along the best route against it."""
     ground, route = instance.ground, instance.best_route(plan)[0]
-    places = np.linspace(0, len(route), instance.problem.monitors - len(plan) + 2)[1:-1]
+    places = np.linspace(0, len(route), instance.monitors - len(plan) + 2)[1:-1]
     along = ground.midpoints[ground.midpoint_of[route[places.astype(int)]]]
     return np.vstack([plan, nearest_lawful(instance, along)])
 
 
-def _crude_ceiling(instance: Instance) -> float:
+def _crude_ceiling(instance: MidpointInstance) -> float:
     """No plan does more than put every monitor on every arc of one route."""
     route, exposure = instance.best_route(np.empty((0, 2)))
     most = -float(instance.sensor.log_evasion(0))
-    return exposure + instance.problem.monitors * len(route) * most
+    return exposure + instance.monitors * len(route) * most
 
 
 class _Search:
-    def __init__(self, instance: Instance, task: Task, best: Incumbent[Plan]) -> None:
+    def __init__(self, instance: MidpointInstance, task: Task, best: Incumbent[Plan]) -> None:
         self._task, self._best, self._run = task, best, best.run
         self._instance = instance
         self._threads = max(1, min(best.run.threads, _ALL_THREADS_BYTES // task.thread_bytes))

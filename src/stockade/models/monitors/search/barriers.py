@@ -12,7 +12,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, dijkstra, maximum_flow
 
 from stockade.models.monitors.core.ground import Ground
-from stockade.models.monitors.core.instance import Instance, Plan
+from stockade.models.monitors.core.instance import Plan
+from stockade.models.monitors.core.midpoints import MidpointInstance
 from stockade.models.monitors.evaluate import nearest_lawful
 from stockade.schema.arrays import Bools, Floats
 
@@ -23,7 +24,7 @@ _MOST_POINTS = 1_000
 _SETTLING_ROUNDS = 40
 
 
-def barriers(instance: Instance) -> Iterator[Plan]:
+def barriers(instance: MidpointInstance) -> Iterator[Plan]:
     """For each of a few cuts between the entries and the exits, monitors that cover it evenly."""
     ground = instance.ground
     for near in _near_sides(ground):
@@ -64,10 +65,10 @@ def _fewest_arcs(ground: Ground) -> Bools:
     return np.isin(merged, breadth_first_order(spare, source, return_predecessors=False))
 
 
-def _cover(instance: Instance, points: Floats) -> Floats:
+def _cover(instance: MidpointInstance, points: Floats) -> Floats:
     """Start farthest first (Gonzalez, 1985); then centre each monitor on its nearest points."""
     apart = instance.sensor.apart
-    centres, nearest = np.empty((instance.problem.monitors, 2)), apart(points, points[0])
+    centres, nearest = np.empty((instance.monitors, 2)), apart(points, points[0])
     for index in range(len(centres)):
         centres[index] = points[nearest.argmax()]
         away = apart(points, centres[index])

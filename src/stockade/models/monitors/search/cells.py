@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from stockade.models.monitors.core.ground import lattice
-from stockade.models.monitors.core.instance import Instance
+from stockade.models.monitors.core.midpoints import MidpointInstance
 from stockade.models.monitors.search.corners import Sensing, watch_boxes
 from stockade.models.monitors.search.routes import Indices
 from stockade.schema.arrays import Floats, Ints
@@ -44,7 +44,7 @@ class Cells(NamedTuple):
     exact: bool  # a post's gains are those of a monitor that stands there
 
 
-def build_sensing(instance: Instance) -> Sensing:
+def build_sensing(instance: MidpointInstance) -> Sensing:
     sensor, midpoints = instance.sensor, instance.ground.midpoints
     return Sensing(
         xs=midpoints[:, 0].copy(),
@@ -56,7 +56,7 @@ def build_sensing(instance: Instance) -> Sensing:
     )
 
 
-def build_cells(instance: Instance, sensing: Sensing, run: Run) -> Cells:
+def build_cells(instance: MidpointInstance, sensing: Sensing, run: Run) -> Cells:
     if instance.sites is not None:
         places = np.unique(instance.sites, axis=0)
         boxes, exact = places[:, [0, 0, 1, 1]], True
@@ -89,7 +89,7 @@ def build_cells(instance: Instance, sensing: Sensing, run: Run) -> Cells:
     )
 
 
-def _check_pairs(instance: Instance, sites: Floats) -> None:
+def _check_pairs(instance: MidpointInstance, sites: Floats) -> None:
     if len(sites) * len(instance.ground.midpoints) <= MOST_PAIRS:
         return
     if (pairs := round(len(sites) * instance.in_reach(sites))) > MOST_PAIRS:
@@ -101,7 +101,7 @@ def _check_pairs(instance: Instance, sites: Floats) -> None:
         raise InputError(Fault(message, "Use fewer sites, or place monitors anywhere.", key=key))
 
 
-def _cut(instance: Instance, sensing: Sensing) -> tuple[Floats, bool]:
+def _cut(instance: MidpointInstance, sensing: Sensing) -> tuple[Floats, bool]:
     """Boxes over the midpoints' extent: a monitor outside it gains by moving to its edge."""
     on_lines = instance.problem.placement == "midcolumn"
     most = min(_MOST_POSTS, _USUAL_PAIRS / max(1, instance.in_reach(instance.ground.midpoints)))

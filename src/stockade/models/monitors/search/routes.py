@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import dijkstra
 
 from stockade.models.monitors.core.ground import TIE_BREAK
-from stockade.models.monitors.core.instance import Instance
+from stockade.models.monitors.core.midpoints import MidpointInstance
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.solving.kernels import lean_subkernel
 from stockade.solving.run import Run
@@ -42,7 +42,7 @@ class PathSearch(NamedTuple):
     heap_nodes: Ints
 
 
-def build_graph(instance: Instance, run: Run) -> tuple[Graph, float]:
+def build_graph(instance: MidpointInstance, run: Run) -> tuple[Graph, float]:
     """The graph, and the exposure of the best route with no new monitor."""
     ground, nodes = instance.ground, len(instance.ground.positions)
     run.check()

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stockade.models.monitors.core.instance import Instance
+from stockade.models.monitors.core.midpoints import MidpointInstance
 from stockade.models.monitors.search import tree
 from stockade.models.monitors.search.bound import COUNT, Scratch
 from stockade.models.monitors.search.branching import Support
@@ -67,11 +67,11 @@ class Task:
     longest: int  # the most arcs in a route
 
     @classmethod
-    def of(cls, instance: Instance, run: Run) -> Task:
+    def of(cls, instance: MidpointInstance, run: Run) -> Task:
         sensing, (graph, base) = build_sensing(instance), build_graph(instance, run)
         cells = build_cells(instance, sensing, run)
         longest = instance.problem.columns or len(graph.openings)
-        return cls(instance.problem.monitors, sensing, graph, cells, base, longest)
+        return cls(instance.monitors, sensing, graph, cells, base, longest)
 
     @property
     def reach(self) -> float:

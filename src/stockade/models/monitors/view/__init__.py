@@ -2,15 +2,25 @@
 
 from __future__ import annotations
 
+from stockade.models.monitors.core.doses import DoseInstance
 from stockade.models.monitors.core.instance import Instance, Plan
 from stockade.models.monitors.evaluate import Assessment
 from stockade.models.monitors.view import story, tables
 from stockade.models.monitors.view.map import draw_map
-from stockade.report.view import Block, View, geojson_points
+from stockade.models.monitors.view.sight import Stretches
+from stockade.report.view import Block, Figure, View, geojson_points
+from stockade.schema.words import percent
 
 
 def build_view(instance: Instance, plan: Plan, score: Assessment, bound: float | None) -> View:
-    blocks: list[Block] = [draw_map(instance, plan, score), tables.progress(instance, plan, score)]
+    seen = Stretches.of(instance, plan) if isinstance(instance, DoseInstance) else None
+    figures = list(story.figures(instance, plan, score))
+    if seen is not None:
+        figures.append(Figure("Network in view", percent(seen.share_seen), "of its length"))
+    blocks: list[Block] = [
+        draw_map(instance, plan, score, seen),
+        tables.progress(instance, plan, score),
+    ]
     if len(plan):
         blocks.append(tables.monitors(instance, plan, score))
     blocks.append(tables.route(instance, plan, score))
@@ -19,7 +29,7 @@ def build_view(instance: Instance, plan: Plan, score: Assessment, bound: float |
         headline=story.headline(instance, plan, score),
         summary=list(story.summary(instance, plan, score, bound)),
         measure="chance of crossing unseen",
-        figures=list(story.figures(instance, plan, score)),
+        figures=figures,
         blocks=blocks,
         geometries=points if instance.plane.lonlat else None,
     )

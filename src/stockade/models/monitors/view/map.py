@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
+from stockade.models.monitors.core.doses import DoseInstance
 from stockade.models.monitors.core.instance import Instance, Plan
+from stockade.models.monitors.core.midpoints import MidpointInstance
 from stockade.models.monitors.evaluate import Assessment
+from stockade.models.monitors.view.sight import Stretches, obstacles, views
 from stockade.models.monitors.view.story import chance, node_name, unit_of
 from stockade.report.view import Areas, Layer, Lines, Map, Points, Ranges, Role, Shading
 from stockade.schema.arrays import Floats, Ints
@@ -20,32 +23,58 @@ _MOST_LABELS = 12
 _MOST_RANGES = 1_000
 
 
-def draw_map(instance: Instance, plan: Plan, score: Assessment) -> Map:
-    backdrop = _field(instance) if instance.problem.network is None else _network(instance, plan)
+def draw_map(instance: Instance, plan: Plan, score: Assessment, seen: Stretches | None) -> Map:
+    noun = "View" if isinstance(instance, DoseInstance) else "Reach"
     layers = [
-        *backdrop,
-        *_sites(instance),
-        *_ranges(instance, instance.installed, "Reach of an installed monitor", "existing"),
-        *_ranges(instance, plan, "Reach of a new monitor", "plan"),
+        *_backdrop(instance, plan),
+        *_ranges(instance, instance.installed, f"{noun} of an installed monitor", "existing"),
+        *_ranges(instance, plan, f"{noun} of a new monitor", "plan"),
+        *(seen.layers(instance) if seen and isinstance(instance, DoseInstance) else ()),
         *_routes(instance, plan, score),
-        *_sightings(instance, plan, score),
+        *(_sightings(instance, plan, score) if isinstance(instance, MidpointInstance) else ()),
         *_ends(instance),
         *_installed(instance),
         *_monitors(instance, plan, score),
     ]
-    shape = "" if instance.sensor.euclidean else " Reach is a diamond under the l1 norm."
+    caption = "The chance of an alarm grows with each metre walked in a monitor's view."
+    if isinstance(instance, MidpointInstance):
+        shape = "" if instance.sensor.euclidean else " Reach is a diamond under the l1 norm."
+        caption = (
+            "A monitor watches each step of a route at the step's midpoint, and sees most "
+            f"when that is near.{shape}"
+        )
+    return _map(instance, "Where the monitors go", layers, caption)
+
+
+def input_map(instance: Instance) -> Map:
+    layers = [
+        *_backdrop(instance, instance.installed),
+        *_ranges(instance, instance.installed, "Reach of an installed monitor", "existing"),
+        *_ends(instance),
+        *_installed(instance),
+    ]
+    return _map(instance, "The site, as it was read", layers)
+
+
+def _map(instance: Instance, title: str, layers: list[Layer], caption: str = "") -> Map:
     return Map(
-        title="Where the monitors go",
+        title=title,
         space="lonlat" if instance.plane.lonlat else "plane",
         unit="" if instance.plane.lonlat else unit_of(instance),
         layers=layers,
-        caption="A monitor watches each step of a route at the step's midpoint, and sees most "
-        f"when that is near.{shape}",
+        caption=caption,
     )
 
 
+def _backdrop(instance: Instance, monitors: Plan) -> Iterator[Layer]:
+    if isinstance(instance, DoseInstance):
+        yield from obstacles(instance)
+    yield from _field(instance) if instance.ground.layered else _network(instance, monitors[:, :2])
+    yield from _sites(instance)
+
+
 def _points(instance: Instance, at: Floats, name: str, role: Role, **more: Any) -> Points:
-    x, y = instance.plane.restore(at).T
+    x, y = instance.plane.restore(at[:, :2]).T
     return Points(name=name, role=role, x=x, y=y, **more)
 
 
@@ -63,6 +92,8 @@ def _network(instance: Instance, plan: Plan) -> Iterator[Layer]:
     """A two-way link is drawn once, with its less watched direction."""
     ground = instance.ground
     pairs = np.sort(np.column_stack([ground.tails, ground.heads])) @ (len(ground.positions), 1)
+    if isinstance(instance, DoseInstance):
+        pairs = instance.edge_of
     order = np.argsort(-ground.evasions, kind="stable")
     arcs, name = order[np.unique(pairs[order], return_index=True)[1]], "Link"
     if len(arcs) > _MOST_LINKS:
@@ -100,9 +131,13 @@ def _sites(instance: Instance) -> Iterator[Layer]:
 
 def _ranges(instance: Instance, monitors: Floats, name: str, role: Role) -> Iterator[Layer]:
     if 0 < len(monitors) <= _MOST_RANGES:
-        turns = np.linspace(0, 2 * np.pi, 64 if instance.sensor.euclidean else 4, endpoint=False)
-        ring = instance.sensor.reach * np.column_stack([np.cos(turns), np.sin(turns)])
-        rings = [instance.plane.restore(monitor + ring) for monitor in monitors]
+        if isinstance(instance, DoseInstance):
+            rings = views(instance, monitors)
+        else:
+            turns = np.linspace(0, 2 * np.pi, 64 if instance.problem.norm == "l2" else 4, False)
+            ring = instance.reach * np.column_stack([np.cos(turns), np.sin(turns)])
+            rings = [monitor + ring for monitor in monitors]
+        rings = [instance.plane.restore(ring) for ring in rings]
         yield Ranges(name=name, role=role, rings=rings)
 
 
@@ -116,7 +151,7 @@ def _routes(instance: Instance, plan: Plan, score: Assessment) -> Iterator[Layer
     yield line(score.route, "Best route that remains", "threat", score.exposure)
 
 
-def _sightings(instance: Instance, plan: Plan, score: Assessment) -> Iterator[Layer]:
+def _sightings(instance: MidpointInstance, plan: Plan, score: Assessment) -> Iterator[Layer]:
     """A route may cross a monitor's reach unseen, so mark the midpoints at which it is watched."""
     ground = instance.ground
     passed = ground.midpoints[np.unique(ground.midpoint_of[score.route])]
@@ -148,10 +183,15 @@ def _installed(instance: Instance) -> Iterator[Layer]:
         yield _points(instance, instance.installed, "Installed monitor", "existing", hover=hover)
 
 
+def _kind(instance: Instance, row: Mapping[str, Any]) -> str:
+    kind = "" if instance.problem.types is None else f"\n{row['type']}"
+    return kind + ("" if row.get("facing") is None else f"\nFacing {row['facing']:g}°")
+
+
 def _monitors(instance: Instance, plan: Plan, score: Assessment) -> Iterator[Layer]:
     """Monitors that share a spot share a mark."""
     spots: dict[tuple[float, float], list[int]] = {}
-    for index, (x, y) in enumerate(plan.tolist()):
+    for index, (x, y) in enumerate(plan[:, :2].tolist()):
         spots.setdefault((x, y), []).append(index)
     if not spots:
         return
@@ -159,6 +199,7 @@ def _monitors(instance: Instance, plan: Plan, score: Assessment) -> Iterator[Lay
     hover = [
         f"{count(len(here), 'new monitor')}\n"
         + "{x:.7g}, {y:.7g}\n{id}".format_map({"id": "", **score.rows[here[0]]}).strip()
+        + "".join(_kind(instance, score.rows[index]) for index in here)
         for here in spots.values()
     ]
     yield _points(

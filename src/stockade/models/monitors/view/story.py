@@ -6,7 +6,9 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.sparse.csgraph import dijkstra
 
+from stockade.models.monitors.core.doses import DoseInstance
 from stockade.models.monitors.core.instance import Instance, Plan
 from stockade.models.monitors.evaluate import Assessment
 from stockade.report.view import Figure
@@ -14,6 +16,7 @@ from stockade.schema.words import amount, count, percent
 
 RARE = -math.log(1e-4)  # rarer than this reads better as odds
 _SAME = 1e-9
+_NOTICEABLE = 0.01
 _TELLING = math.log(4)  # a wider worst-case gap would tell a planner nothing
 
 
@@ -63,12 +66,27 @@ def summary(
                 f"On the route that was best before, the chance falls to {chance(old)}, "
                 "so an intruder who knows the monitors takes another."
             )
+    if isinstance(instance, DoseInstance):
+        yield from _other_intruders(instance, plan, score)
     names = (node_name(instance, node) for node in ground.nodes_of(score.route)[[0, -1]])
     first, last = (f"node {name}" if name.isdigit() else name for name in names)
     yield f"The best route that remains enters at {first} and ends at {last}."
     if (gap := score.details.get("worst_case_gap")) and bound and gap["log"] < _TELLING:
         least = chance(gap["log"] - math.log(bound))
         yield f"Monitors placed anywhere in the field could not bring the chance below {least}."
+
+
+def _other_intruders(instance: DoseInstance, plan: Plan, score: Assessment) -> Iterator[str]:
+    """One who knows nothing of the monitors, and one who keeps to no one-way edge."""
+    ground, costs = instance.ground, instance.costs_with(plan)
+    shortest = ground.best_route(instance.lengths(np.arange(len(costs))))
+    yield f"On the shortest route, the chance is {chance(costs[shortest].sum())}."
+    reached = dijkstra(ground.matrix(costs), False, ground.entries, min_only=True)
+    if (least := reached[ground.exits].min()) < score.exposure - _NOTICEABLE:
+        yield (
+            f"By going the wrong way along one-way edges, it would be {chance(least)}. "
+            "If an intruder could do that, as on foot, make them two-way and solve again."
+        )
 
 
 def figures(instance: Instance, plan: Plan, score: Assessment) -> Iterator[Figure]:
@@ -79,7 +97,9 @@ def figures(instance: Instance, plan: Plan, score: Assessment) -> Iterator[Figur
     if gained > _SAME:
         cut = percent(-float(np.expm1(-gained))) if gained < 4 else f"{_times(gained)}-fold"
         yield Figure("Reduction", cut, "in unseen crossings")
-    reach = amount(instance.sensor.reach, unit_of(instance))
-    yield Figure(
-        "New monitors", f"{len(plan):,}", f"{'each ' * (len(plan) != 1)}with a reach of {reach}"
+    note = (
+        f"{'each ' * (len(plan) != 1)}with a reach of {amount(instance.reach, unit_of(instance))}"
     )
+    if (budget := instance.problem.budget) is not None:
+        note = f"costing {amount(score.details['cost'])} of a budget of {amount(budget)}"
+    yield Figure("New monitors", f"{len(plan):,}", note)

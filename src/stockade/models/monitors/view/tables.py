@@ -33,8 +33,7 @@ def _chances(label: str, exposures: Floats) -> dict[str, list[Any]]:
 
 def progress(instance: Instance, plan: Plan, score: Assessment) -> Chart:
     def along(name: str, role: Role, arcs: Ints, costs: Floats) -> Series:
-        stops = instance.ground.positions[instance.ground.nodes_of(arcs)]
-        travelled = np.cumsum([0, *np.hypot(*np.diff(stops, axis=0).T)])
+        travelled = np.cumsum([0, *instance.lengths(arcs)])
         return Series(name=name, role=role, x=travelled, y=_percents(np.cumsum([0, *costs[arcs]])))
 
     costs = instance.costs_with(plan)
@@ -55,15 +54,17 @@ def progress(instance: Instance, plan: Plan, score: Assessment) -> Chart:
 
 def monitors(instance: Instance, plan: Plan, score: Assessment) -> Listing:
     ground, lonlat = instance.ground, instance.plane.lonlat
-    passed = ground.midpoints[ground.midpoint_of[score.route]]
-    apart = instance.sensor.apart(passed[None], plan[:, None])
     axes = ("Longitude", "Latitude") if lonlat else [_with_unit(axis, instance) for axis in "xy"]
     columns = {"Monitor": [f"M{number + 1}" for number in range(len(plan))]}
     if "id" in score.columns:
         columns["Site"] = [row["id"] for row in score.rows]
     for label, key in zip(axes, "xy", strict=True):
         columns[label] = [f"{row[key]:.6f}" if lonlat else row[key] for row in score.rows]
-    unseen = _percents(-instance.sensor.log_evasion(apart).sum(axis=1))
+    if instance.problem.types is not None:
+        columns["Type"] = [row["type"] for row in score.rows]
+    if "facing" in score.columns:
+        columns["Facing (degrees)"] = [row["facing"] for row in score.rows]
+    unseen = _percents(instance.exposure_by_monitor(plan, score.route))
     columns["Sees the best route (%)"] = (100 - unseen).tolist()
     caption = ""
     if len(plan) * len(ground.tails) <= _MOST_ARC_VISITS:

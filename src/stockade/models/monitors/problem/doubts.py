@@ -1,0 +1,53 @@
+"""What a scenario may say that its author did not mean."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from stockade.geo.distance import distance
+from stockade.models.monitors.problem.keys import Scenario
+from stockade.schema.errors import Fault, Fix
+from stockade.schema.words import amount
+
+_UNEVEN = 3  # between the 5th and 95th percentiles of the edges' lengths
+
+
+def edge_doubts(problem: Scenario) -> Iterator[Fault]:
+    """One look at each edge stands for the metres in view only if edges are short and alike."""
+    network = problem.network
+    if network is None or network.positions is None or not len(network.tails):
+        return
+    ends = network.positions[network.tails], network.positions[network.heads]
+    lengths = distance(*ends, lonlat=network.lonlat) * (1000 if network.lonlat else 1)
+    reach = problem.radius if problem.curve is None else problem.curve["distance"].max()
+    unit = "m" if network.lonlat else problem.distance_unit or ""
+    short, long = np.quantile(lengths, (0.05, 0.95))
+    if reach and lengths.max() > reach:
+        found = (
+            f"Edges are up to {amount(lengths.max(), unit)} long, beside a reach of "
+            f"{amount(reach, unit)}"
+        )
+    elif long > _UNEVEN * short:
+        found = f"Edges are uneven, most from {amount(short)} to {amount(long, unit)} long"
+    else:
+        return
+    message = (
+        f"{found}. A monitor gets one look at each, at its midpoint, so the answer depends on how "
+        "the network was drawn."
+    )
+    name = "min_evasion" if problem.curve is None else "curve"
+    yield Fault(message, f"Give rate in place of {name}, to count the metres in view.", key=name)
+
+
+def aim_doubts(problem: Scenario) -> Iterator[Fault]:
+    types = problem.types
+    listed = types is not None and types.has("arc")
+    if types is not None and listed and problem.headings is None and (types["arc"] != 360).any():
+        message = "This column is ignored without headings, so every type sees all round."
+        fix = Fix("Let them face 8 ways", {"headings": 8})
+        yield types.fault(None, "arc", message, "Add headings, such as headings = 8.", (fix,))
+    elif problem.headings is not None and not listed and problem.arc is None:
+        message = "It has no effect, since every monitor sees all round."
+        yield Fault(message, "Add arc, the field of view in degrees.", key="headings")
