@@ -11,8 +11,7 @@ import pandas as pd
 import stockade
 from benchmarks.harness import Row, measure
 
-TARGETS = {"exact": 100, "fdf": 20}  # how many times faster, where they take over 10 s
-LEAST_LIMIT, MOST_LIMIT = 10.5, 150
+LIMIT = 40  # seconds; each baseline is given only sizes that it finishes
 
 
 class Size(NamedTuple):
@@ -26,12 +25,16 @@ class Size(NamedTuple):
     sites_per_column: int | None = None
 
 
-SIZES = [
-    Size("6.1", 4, 5, 2, 417, 0.25, "anywhere"),
-    Size("6.1", 10, 7, 2, 139, 0.01, "anywhere"),
-    Size("6.2", 15, 10, 2, 100, 0.75, "midcolumn"),
-    Size("6.2", 20, 10, 4, 100, 0.75, "anywhere"),
+BESIDE_THE_PAPER = [
+    Size("6.1", 4, 5, 2, 100, 0.25, "anywhere"),
+    Size("6.1", 7, 5, 2, 100, 0.25, "anywhere"),
+    Size("6.1", 4, 5, 2, 417, 0.25, "midcolumn"),
+    Size("6.2", 10, 10, 4, 100, 0.75, "grid", 10),
+    Size("6.3", 20, 10, 2, 200, 0.75, "grid", 6),
     Size("6.3", 20, 15, 2, 200, 0.75, "grid", 6),
+]
+ALONE = [
+    Size("6.2", 20, 10, 4, 100, 0.75, "anywhere"),
     Size("6.3", 40, 15, 4, 200, 0.75, "grid", 10),
     Size("6.4", 100, 15, 4, 200, 0.75, "grid", 6),
 ]
@@ -50,7 +53,7 @@ def field(size, arc_factor, seed=0):
     )
 
 
-def streets(side=16):
+def streets(side=16, **keys):
     """Uneven blocks of 100 m, with a fifth of the streets missing, crossed from west to east."""
     rng, ids = np.random.default_rng(side), np.arange(side**2).reshape(side, side)
     x, y = 100 * np.indices(ids.shape).reshape(2, -1) + rng.uniform(-25, 25, (2, ids.size))
@@ -60,36 +63,34 @@ def streets(side=16):
         network={"data": edges, "nodes": pd.DataFrame({"id": ids.ravel(), "x": x, "y": y})},
         entries=ids[0],
         exits=ids[-1],
-        monitors=4,
-        radius=250,
-        min_evasion=0.5,
-        norm="l2",
+        **keys,
     )
 
 
-def row(size, arc_factor, most_limit):
-    """The baseline gets just long enough to pass 10 s, and to show the target ratio."""
-    problem, method = field(size, arc_factor), "fdf" if size.placement == "grid" else "exact"
-    auto, other = measure(problem), None
-    if most_limit:
-        limit = min(most_limit, max(LEAST_LIMIT, 1.05 * TARGETS[method] * auto.seconds))
-        other = measure(problem, method, time_limit=limit)
-    name = (
+def name(size, arc_factor):
+    return (
         f"{size.columns} by {size.rows}, {size.monitors} monitors, {size.placement}, {arc_factor}"
     )
-    stalled = other is not None and not other.finished and other.gap is not None
-    note = f"; {method} stood at a gap of {other.gap:.0%}" if stalled else ""
-    return Row("monitors", name, auto, other, f"table {size.table}{note}")
+
+
+def beside_the_paper(size, arc_factor):
+    """`exact` stops at the paper's absolute gap of 0.01, which is looser than our relative one."""
+    problem, note = field(size, arc_factor), f"table {size.table}"
+    if size.placement == "grid":
+        other = measure(problem, "fdf", time_limit=LIMIT)
+    else:
+        other = measure(problem.replace(absolute_gap=0.01), "exact", time_limit=LIMIT)
+        note += f"; exact stopped at the paper's absolute gap, a relative {other.gap:.1%}"
+    return Row("monitors", name(size, arc_factor), measure(problem), other, note)
 
 
 def rows(quick):
-    if quick:
-        yield row(SIZES[0], "once", 3)
-        yield row(SIZES[3], "per_monitor", 0)
-        yield row(SIZES[5], "once", 0)
-        yield row(SIZES[6], "per_monitor", 3)
-        return
-    for size in SIZES:
-        for arc_factor in ("per_monitor", "once"):
-            yield row(size, arc_factor, MOST_LIMIT)
-    yield Row("monitors", "streets of 256 junctions, 4 monitors, anywhere", measure(streets()))
+    for size in BESIDE_THE_PAPER[:: 4 if quick else 1]:
+        for arc_factor in ("per_monitor",) if quick else ("per_monitor", "once"):
+            yield beside_the_paper(size, arc_factor)
+    for size in ALONE[: 1 if quick else None]:
+        auto = measure(field(size, "once"))
+        yield Row("monitors", name(size, "once"), auto, note=f"table {size.table}")
+    if not quick:
+        problem = streets(monitors=4, radius=250, min_evasion=0.5, norm="l2")
+        yield Row("monitors", "streets of 256 junctions, 4 monitors, anywhere", measure(problem))

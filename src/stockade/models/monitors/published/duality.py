@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,6 +14,18 @@ from stockade.solving.incumbent import Incumbent
 from stockade.solving.mip import Solution, solve_mip
 from stockade.solving.program import Builder, Program
 from stockade.solving.run import Run
+
+# Both relaxations are weak, so HiGHS is two to seven times faster by plain branching.
+_OPTIONS = {
+    "mip_rel_gap": 0.0,
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 0,
+}
 
 
 def add_dual(builder: Builder, instance: MidpointInstance, log_evasions: Ints) -> None:
@@ -43,7 +55,6 @@ def solve_watched(
     run: Run,
     best: Incumbent[Plan],
     plan_of: Callable[[Floats], Plan],
-    options: Mapping[str, float | bool],
     absolute_gap: float | None = None,
 ) -> Solution:
     """Solve until the program is proved, or the run's gap closes.
@@ -62,6 +73,6 @@ def solve_watched(
             best.raise_bound(solution.bound)
         return close_enough(best, absolute_gap)
 
-    solution = solve_mip(program, run, watch=watch, options={"mip_rel_gap": 0.0, **options})
+    solution = solve_mip(program, run, watch=watch, options=_OPTIONS)
     watch(solution)
     return solution

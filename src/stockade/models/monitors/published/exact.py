@@ -26,16 +26,6 @@ from stockade.solving.run import OutOfTimeError, Run
 
 _MOST_REACHES = 100_000  # across the area; HiGHS's tolerances would blur a shorter reach
 _LEAST_ERROR = 1e-9  # a smaller one is rounding, and would add a chord of no length
-# The relaxation of (2.23) is weak, so HiGHS does twice as well by plain branching.
-_OPTIONS = {
-    "mip_heuristic_effort": 0.0,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_allow_restart": False,
-    "mip_allow_cut_separation_at_nodes": False,
-    "mip_pscost_minreliable": 0,
-}
 
 
 def exact(instance: MidpointInstance, run: Run, start: Plan | None) -> Outcome[Plan]:
@@ -55,9 +45,7 @@ def exact(instance: MidpointInstance, run: Run, start: Plan | None) -> Outcome[P
         def plan_of(values: Floats, model: LowerBound = model) -> Plan:
             return nearest_lawful(instance, model.plan_of(values))
 
-        solution = solve_watched(
-            instance, model.program, run.step(), best, plan_of, _OPTIONS, absolute
-        )
+        solution = solve_watched(instance, model.program, run.step(), best, plan_of, absolute)
         counts["iterations"] += 1
         counts["nodes"] += solution.nodes
         counts |= {"breakpoints": len(chords.pairs) - 2 * pairs, **model.program.size}

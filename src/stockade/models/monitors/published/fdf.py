@@ -35,7 +35,7 @@ def fdf(instance: MidpointInstance, run: Run, start: Plan | None) -> Outcome[Pla
     except OutOfTimeError:
         return outcome_of(best, {"statistics": {"iterations": 0, "nodes": 0}})
     solution = solve_watched(
-        instance, program, run, best, lambda values: sites[values[chosen].argmax(axis=1)], {}
+        instance, program, run, best, lambda values: sites[values[chosen].argmax(axis=1)]
     )
     return outcome_of(
         best, {"statistics": {"iterations": 1, "nodes": solution.nodes, **program.size}}
