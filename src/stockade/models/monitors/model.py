@@ -33,7 +33,7 @@ class Monitors(Model[Problem, Instance, Plan, Assessment]):
         return super().sites(problem, rows)
 
     def prepare(self, problem: Problem, run: Run) -> Instance:
-        return (doses if problem.has_rate else midpoints).prepare(problem, run)
+        return doses.prepare(problem, run) if problem.has_rate else midpoints.prepare(problem, run)
 
     def input_map(self, instance: Instance) -> Map:
         return input_map(instance)

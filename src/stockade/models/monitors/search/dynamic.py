@@ -8,6 +8,7 @@ the best plan above a target, or proves that there is none.
 from __future__ import annotations
 
 from collections.abc import Generator, Iterator
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -49,7 +50,7 @@ class Labelling:
         # Site 0 stands for no monitor, and the last lies past every stage.
         starts = np.r_[0, cells.post_starts, cells.post_starts[-1]]
         shape = len(starts) - 1, len(task.sensing.xs)
-        self._gains = csr_array((cells.post_gains, cells.post_midpoints, starts), shape)
+        self._gains: Any = csr_array((cells.post_gains, cells.post_midpoints, starts), shape)
         sites, midpoints = self._gains.nonzero()
         self._ends = np.ones(len(self._detours) + 1, np.int64)  # of the sites settled by a column
         np.maximum.at(self._ends, midpoints // self._span + 1, sites + 1)
