@@ -28,6 +28,7 @@ FACING = Column(
     "The centre of the view, clockwise from north or the top. Read only with `headings`.",
     unit="degrees",
     required=False,
+    opt_in=True,
 )
 
 

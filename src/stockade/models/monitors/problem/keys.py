@@ -61,7 +61,11 @@ TYPES = Schema(
     lenient=True,
 )
 TYPE = Column(
-    "type", "id", "One of `types`. With none, it has `radius` and `rate`.", required=False, opt_in=True
+    "type",
+    "id",
+    "One of `types`. With none, it has `radius` and `rate`.",
+    required=False,
+    opt_in=True,
 )
 INSTALLED = Schema(_NAME, TYPE, FACING, position="required", plan=True, lenient=True)
 NETWORK = network_key(
