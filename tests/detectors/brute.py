@@ -71,8 +71,14 @@ def sampled_exposure(problem, cells, point, radius, step):
     walked = walked[np.linalg.norm(walked - point, axis=1) <= radius]
     if problem.line_of_sight and len(walked):
         rays = shapely.linestrings(np.stack(np.broadcast_arrays(point, walked), axis=1) / size)
-        walked = walked[~shapely.dwithin(walls_of(problem.map.dark), rays, 1e-9)]
+        walked = walked[~shapely.dwithin(walls_of(problem._venue.floor.blocked), rays, 1e-9)]
     return len(walked) * step
+
+
+def exposure(instance, points):
+    """The metres of each route (rows) that a standard detector at each point (columns) watches."""
+    layout = Layout(np.array(points, float), np.zeros(len(points), int), np.zeros(len(points)))
+    return instance.coverage(layout).by_sensor().dense().T / instance.problem.rate
 
 
 def random_floor(random, height, width, share=0.2):
@@ -123,16 +129,16 @@ def brute_optimum(problem):
     venue, catalogue = instance.venue, instance.venue.catalogue
     points = [
         ((col + (i + 0.5) / k) * problem.cell_size, (row + (j + 0.5) / k) * problem.cell_size)
-        for row, col in np.argwhere(~venue.floor.blocked & ~venue.forbidden)
+        for row, col in np.argwhere(~venue.floor.blocked & ~venue.forbidden.cells)
         for i, j in itertools.product(range(k), repeat=2)
     ]
     installed = venue.installed
     points = [p for p in points if all(math.dist(p, q) > 1e-9 for q in installed.points)]
     kinds = np.tile(np.arange(catalogue.on_sale), len(points))
     sites = np.repeat(np.arange(len(points)), catalogue.on_sale)
-    layout = Layout(np.array(points).reshape(-1, 2)[sites], kinds)
-    doses = (instance.exposure(layout) * catalogue.rates[kinds]).T
-    total = (instance.exposure(installed) @ catalogue.rates[installed.types])[None]
+    layout = Layout(np.array(points).reshape(-1, 2)[sites], kinds, 0.0 * kinds)
+    doses = instance.coverage(layout).by_sensor().dense()
+    total = instance.coverage(installed).total()[None]
     last, spent, best = np.array([-1]), np.zeros(1), math.inf
     while len(total):
         harm = instance.casualties * (1 - problem.neutralize + problem.neutralize * np.exp(-total))

@@ -10,10 +10,10 @@ from stockade.detectors import Problem
 from stockade.geo.floors.routes import find_routes
 from stockade.models.detectors.core.choices import list_choices
 from stockade.models.detectors.core.instance import prepare
-from stockade.models.detectors.problem.layout import Layout
 from stockade.solving.run import Run
 from tests.detectors.brute import (
     best_routes,
+    exposure,
     random_floor,
     random_problem,
     rows_at,
@@ -68,7 +68,7 @@ def test_exposure_matches_a_walk_in_small_steps(seed, line_of_sight):
     instance, random = prepare(problem, Run()), np.random.default_rng(seed)
     cells = random.choice(np.argwhere(~problem.map.dark), 4)
     points = (cells[:, ::-1] + np.vstack([random.random((2, 2)), np.full((2, 2), 0.5)])) * 5
-    found = instance.exposure(Layout(points, np.zeros(4, int)))
+    found = exposure(instance, points)
     for route, metres in zip(instance.cells[:2], found, strict=False):
         walked = [sampled_exposure(problem, route, point, 12.0, 0.02) for point in points]
         assert metres == pytest.approx(walked, abs=0.08)
@@ -80,8 +80,8 @@ def test_no_useful_site_is_left_out_of_the_choices(seed, refine):
     problem = random_problem(seed, 9, detectors=1, refine=refine, installed=None, forbidden=None)
     instance = prepare(problem, Run())
     free = np.argwhere(~problem.map.dark.repeat(refine, 0).repeat(refine, 1))
-    everywhere = Layout((free[:, ::-1] + 0.5) * 5 / refine, np.zeros(len(free), int))
-    doses = instance.exposure(everywhere) * problem.rate
+    everywhere = (free[:, ::-1] + 0.5) * 5 / refine
+    doses = exposure(instance, everywhere) * problem.rate
     listed = list_choices(instance, Run()).doses.toarray()
     assert listed == pytest.approx(doses[:, doses.any(axis=0)], abs=1e-9)
 
@@ -113,7 +113,7 @@ def test_only_sixteen_ties_are_kept_and_the_user_is_told():
 def test_the_first_leg_extends_backwards_for_a_site_at_the_rim_of_the_entrance():
     instance = prepare(corridor(["." * 9], (0, 3), (0, 8)), Run())
     points = np.array([[25.0, 5.0], [24.9, 5.0], [35.0, 5.0], [75.0, 5.0]])
-    assert instance.exposure(Layout(points, np.zeros(4, int)))[0] == pytest.approx([20, 0, 20, 10])
+    assert exposure(instance, points)[0] == pytest.approx([20, 0, 20, 10])
 
 
 def test_a_detector_on_a_wall_sees_out_of_it_and_not_through():

@@ -12,7 +12,7 @@ from pyproj import Geod
 
 import stockade
 from stockade.detectors import Problem
-from stockade.geo.floors import maps
+from stockade.geo.floors import images, maps
 from tests.detectors.brute import plaza
 
 pytestmark = pytest.mark.xdist_group("detectors")
@@ -160,7 +160,8 @@ def test_a_thin_polygon_blocks_and_its_hole_is_free():
         ),
         ("m.txt", "...\n.x.\n", "row 2, value 'x': Character 2"),
         ("m.txt", "\n", "The map is empty"),
-        ("m.pdf", "%PDF-1.4", "cannot be read from PDF. Export it as a PNG"),
+        ("m.pdf", "%PDF-1.4", "m.pdf: This is not a whole PDF"),
+        ("m.dwg", "AC1027", "cannot be read from DWG. Export it as DXF"),
         ("m.map", "type octile\nheight 3\nwidth 2\nmap\n..\n..\n", "height of 3, but 2 rows"),
         ("m.map", "type octile\nheight 1\nwidth 9999999\nmap\n..\n", "the limit is 4,194,304"),
         ("m.png", "not a picture", "m.png: The image cannot be read"),
@@ -176,7 +177,7 @@ def test_an_image_needs_a_scale_and_a_sane_size(tmp_path, monkeypatch):
     Image.new("L", (80, 80), 255).save(tmp_path / "m.png")
     with pytest.raises(stockade.InputError, match="metres_per_pixel': An image needs"):
         plaza(map=tmp_path / "m.png")
-    monkeypatch.setattr(maps, "MOST_PIXELS", 100)
+    monkeypatch.setattr(images, "MOST_PIXELS", 100)
     with pytest.raises(stockade.InputError, match="over 100 pixels"):
         plaza(map=tmp_path / "m.png", metres_per_pixel=1)
 
@@ -187,7 +188,9 @@ def test_an_image_with_only_pale_lines_is_said_to_have_no_walls(tmp_path):
     assert "the map has no walls" in result.warnings[0]
 
 
-@pytest.mark.parametrize("name", ["m.txt", "m.map", "m.png", "m.jpg", "m.gif", "m.bmp", "m.webp"])
+@pytest.mark.parametrize(
+    "name", ["m.txt", "m.map", "m.png", "m.jpg", "m.gif", "m.bmp", "m.webp", "m.pgm"]
+)
 def test_a_damaged_map_is_read_or_refused(name, tmp_path):
     file, draw, refused = tmp_path / name, random.Random(name), 0
     if name in ("m.txt", "m.map"):
@@ -203,7 +206,8 @@ def test_a_damaged_map_is_read_or_refused(name, tmp_path):
             data[at : at + draw.choice([0, 1, 1, 9])] = draw.choices(b".#@\r\n 09\0\xff", k=1)
         file.write_bytes(data)
         try:
-            dark = maps.read_map(file, key="map").dark
+            drawing = maps.read_map(file, key="map")
+            dark = drawing.dark if drawing.greys is None else drawing.greys < 128
             assert (dark.dtype, dark.ndim, dark.size > 0) == (bool, 2, True)
         except stockade.InputError as error:
             refused += name in str(error)
@@ -246,9 +250,3 @@ def test_doubtful_positions_on_a_planar_drawing_are_warned_of():
         assert "name them map_x" in stockade.solve(problem.replace(**{key: spot})).warnings[0]
     with pytest.raises(stockade.InputError, match="own coordinates map_x and map_y"):
         stockade.evaluate(problem, [{"x": 5005, "y": 6995}])
-
-
-def test_a_forbidden_polygon_is_said_to_mark_one_cell():
-    zone = gpd.GeoDataFrame(geometry=[shapely.box(5e5, 5e6 - 30, 5e5 + 30, 5e6)], crs="EPSG:32632")
-    assert "marks one cell" in stockade.solve(on_the_earth(forbidden=zone)).warnings[0]
-    assert not stockade.solve(plaza(forbidden=[{"x": 5, "y": 5}])).warnings

@@ -6,9 +6,8 @@ import pytest
 import stockade
 from stockade.models.detectors.core.choices import list_choices
 from stockade.models.detectors.core.instance import prepare
-from stockade.models.detectors.problem.layout import Layout
 from stockade.solving.run import Run
-from tests.detectors.brute import TYPES, plaza
+from tests.detectors.brute import TYPES, exposure, plaza
 
 pytestmark = pytest.mark.xdist_group("detectors")
 
@@ -104,8 +103,8 @@ def test_the_workings_of_section_5():
     instance = prepare(plaza(), Run())
     assert instance.casualties == pytest.approx(37.32, abs=0.005)
     assert (instance.cells[9] @ (8, 1) + 1).tolist() == [41, 35, 46]
-    site_21 = Layout(np.array([[45.0, 25.0]]), np.array([0]))
-    assert instance.exposure(site_21)[1, 0] == pytest.approx(14.552, abs=5e-4)
+    site_21 = [[45.0, 25.0]]
+    assert exposure(instance, site_21)[1, 0] == pytest.approx(14.552, abs=5e-4)
     choices = list_choices(instance, Run())
     assert len(choices) == 47
     watching = choices.sites[choices.doses.toarray()[1] > 0] + 1

@@ -191,7 +191,7 @@ def test_time_kept_back_for_scoring_is_reported_as_the_time_limit(reserve, statu
     assert (result.status, result.stopped_by) == (status, "time")
 
 
-@pytest.mark.parametrize(("detectors", "corners"), [(3, 3 * 72), (800, 24_000), (1_001, 0)])
+@pytest.mark.parametrize(("detectors", "corners"), [(3, 3 * 72), (800, 800 * 24), (1_001, 0)])
 def test_the_ranges_of_very_many_detectors_are_drawn_more_simply(detectors, corners):
     plan = [{"x": 0.05 * number, "y": 1} for number in range(detectors)]
     drawn = stockade.evaluate(plaza(detectors=detectors), plan).view["blocks"][0]

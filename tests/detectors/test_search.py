@@ -141,4 +141,4 @@ def test_a_better_start_between_sites_is_kept_and_not_called_optimal(method):
     result = stockade.solve(plaza(), method=method, start=finer)
     assert result.plan == finer.plan
     assert (result.status, result.bound, result.gap) == ("feasible", None, None)
-    assert "no plan on the sites does better than 27.86 people" in result.warnings[0]
+    assert "no plan on them does better than 27.86 people" in result.warnings[0]

@@ -128,7 +128,8 @@ def mixed_units(loaded: Mapping[str, Loaded]) -> list[Fault]:
     """Points that were converted to metres, beside points whose unit nobody has stated."""
     placed = [one for one in loaded.values() if hasattr(one, "positions")]
     converted = [one for one in placed if getattr(one, "unit", 1) != 1]
-    if not converted:
+    # Beside a drawing in that unit, they are read in the drawing's.
+    if not converted or any(hasattr(one, "polygons") for one in loaded.values()):
         return []
     unit = vars(converted[0])["unit"]
     message = f"Its x and y are taken as metres, and {converted[0].source} was converted to those."

@@ -2,37 +2,34 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from stockade.geo.floors.maps import MOST_CELLS, check_cells
 from stockade.geo.projection import Plane
-from stockade.inputs import Shapes, Table
 from stockade.schema.arrays import Bools, Floats, Ints
 
-_HAIR = 1e-9  # of a cell
-_SLIVER = 1e-3  # of a cell: a polygon that overlaps it by less leaves it free
-_FAR = 10  # times the span of the obstacles
-_IN_METRES = 'If the polygons are in metres, give map = { file = "...", crs = "planar" }.'
+HAIR = 1e-9  # of a cell
+_AROUND = np.indices((5, 5)).reshape(2, -1).T - 2
 
 
 @dataclass(frozen=True)
 class Frame:
-    """Ties a polygon map's coordinates to metres east and south of the grid's top left."""
+    """Ties a drawing's coordinates to metres east and south of the grid's top left."""
 
     plane: Plane
     left: float = 0.0
     top: float = 0.0
+    unit: float = 1.0  # the metres in one of its own
 
     def to_floor(self, points: Floats) -> Floats:
-        return np.asarray((self.plane.flatten(points) - (self.left, self.top)) * (1, -1) + 0.0)
+        return np.asarray(
+            (self.plane.flatten(points) * self.unit - (self.left, self.top)) * (1, -1) + 0.0
+        )
 
     def from_floor(self, points: Floats) -> Floats:
-        return self.plane.restore(points * (1, -1) + (self.left, self.top))
+        return self.plane.restore((points * (1, -1) + (self.left, self.top)) / self.unit)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +39,9 @@ class Floor:
     blocked: Bools
     cell_size: float
     frame: Frame | None = None
+    solids: Any = None  # the obstacles as drawn, in Shapely
+    lines: Floats | None = None  # the wall lines as drawn
+    bounded: bool = True  # False if the ground goes on past the edge of the map
 
     @property
     def lonlat(self) -> bool:
@@ -61,76 +61,66 @@ class Floor:
     def cells(self, points: Floats) -> Ints:
         """The cell of each point. One on the face of a wall, or the map's edge, is on the floor."""
         scaled = np.clip(points[:, ::-1] / self.cell_size, -1e15, 1e15)
-        cells = np.floor(scaled + _HAIR).astype(np.int64)
+        cells = np.floor(scaled + HAIR).astype(np.int64)
         for signs in ((-1, 1), (1, -1), (-1, -1)):
-            other = np.floor(scaled + np.multiply(signs, _HAIR)).astype(np.int64)
+            other = np.floor(scaled + np.multiply(signs, HAIR)).astype(np.int64)
             stuck = ~self.holds(cells) | self.marked(self.blocked, cells)
             better = stuck & self.holds(other) & ~self.marked(self.blocked, other)
             cells[better] = other[better]
         return cells
 
+    def free_cell_near(self, point: Floats) -> Ints | None:
+        """For a point whose cell is blocked: the nearest free one that no drawn wall cuts off."""
+        import shapely
 
-def from_image(dark: Bools, metres_per_pixel: float, cell_size: float) -> Floor:
-    """One dark pixel blocks its cell, so that no route slips through a thin wall."""
-    pixels = cell_size / metres_per_pixel
-    shape = [max(1.0, np.ceil((side - 0.5) / pixels - _HAIR)) for side in dark.shape]
-    check_cells(shape[0], shape[1])
-    for axis, count in enumerate(shape):
-        firsts = np.arange(count) * pixels + (min(pixels, 1) / 2 - _HAIR)
-        starts = np.minimum(firsts.astype(np.int64), dark.shape[axis] - 1)
-        dark = np.logical_or.reduceat(dark, starts, axis=axis)
-    return Floor(np.ascontiguousarray(dark), cell_size)
+        if self.lines is None:
+            return None
+        size = self.cell_size
+        cells = self.cells(point[None]) + _AROUND
+        cells = cells[self.marked(~self.blocked, cells)]
+        gaps = np.maximum(np.abs(self.centres(cells) - point) - size / 2, 0)
+        cells = cells[np.argsort(np.hypot(*gaps.T), kind="stable")]
+        ends = self.lines.reshape(-1, 2, 2)
+        near = (ends.min(axis=1) < point + 3 * size) & (ends.max(axis=1) > point - 3 * size)
+        lines = shapely.multilinestrings(ends[near.all(axis=1)]) if near.all(axis=1).any() else None
+        for cell, centre in zip(cells, self.centres(cells), strict=True):
+            # A point on an obstacle's face is outside it. One on a line has no side.
+            way = shapely.linestrings([[point, centre], [point + 1e-3 * (centre - point), centre]])
+            if not shapely.dwithin(lines, way[0], 1e-6 * size) | shapely.intersects(
+                self.solids, way[1]
+            ):
+                return np.asarray(cell)
+        return None
 
+    def rectangles(self, marks: Bools) -> Floats:
+        """The four corners of each run of marked cells in a row, joined with equal runs below."""
+        edges = np.diff(marks.astype(np.int8), axis=1, prepend=0, append=0)
+        runs = np.array([*np.nonzero(edges > 0), np.nonzero(edges < 0)[1]])
+        rows, lefts, rights = runs[:, np.lexsort(runs[[0, 2, 1]])]
+        first = np.ones(len(rows), np.bool_)
+        first[1:] = (np.diff(rows) != 1) | (np.diff(lefts) != 0) | (np.diff(rights) != 0)
+        left, right, top, bottom = (
+            lefts[first],
+            rights[first],
+            rows[first],
+            rows[np.roll(first, -1)] + 1,
+        )
+        corners = np.array([[left, top], [right, top], [right, bottom], [left, bottom]])
+        return np.asarray(corners.transpose(2, 0, 1) * self.cell_size)
 
-def from_polygons(shapes: Shapes, ends: Sequence[Table], cell_size: float) -> Floor:
-    """The grid spans the obstacles, entrances and targets, with a free cell all round."""
-    import shapely
-
-    # Polygons with no CRS that fit in degrees may be a small floor plan: the tables tell.
-    lonlat = shapes.lonlat and (shapes.has_crs or any(table.lonlat for table in ends))
-    lon, lat = shapely.get_coordinates(shapes.geometries[0])[0].tolist()
-    frame = Frame(Plane((lon, lat) if lonlat else None, ellipsoid=True))
-    walls = shapely.transform(shapes.geometries, frame.to_floor)
-    placed = [t.positions for t in ends if t.positions is not None and t.lonlat == lonlat]
-    corners = shapely.get_coordinates(walls)
-    points = np.vstack([corners, *map(frame.to_floor, placed)])
-    points = np.clip(points[~np.isnan(points).any(axis=1)], -1e15, 1e15)
-    anchor = points[: len(corners)].min(axis=0)
-    origin = anchor - (np.ceil((anchor - points.min(axis=0)) / cell_size - _SLIVER) + 1) * cell_size
-    width, height = np.ceil((points.max(axis=0) - origin) / cell_size - _SLIVER) + 1
-    advice = _IN_METRES if lonlat and not shapes.has_crs else ""
-    if height * width > MOST_CELLS:
-        advice = _stray(ends, frame, points[: len(corners)]) or advice
-    check_cells(height, width, advice=advice)
-    walls = shapely.transform(walls, lambda xy: (xy - origin) / cell_size)
-    blocked = _cover(shapely.union_all(shapely.make_valid(walls)), int(height), int(width))
-    return Floor(blocked, cell_size, replace(frame, left=float(origin[0]), top=-float(origin[1])))
-
-
-def _stray(ends: Sequence[Table], frame: Frame, corners: Floats) -> str:
-    """Names an entrance or target that stretches the grid far beyond the obstacles."""
-    reach = _FAR * np.ptp(corners, axis=0).max()
-    for table in ends:
-        if table.positions is not None and table.lonlat == frame.plane.lonlat:
-            away = np.hypot(*(frame.to_floor(table.positions) - corners[0]).T)
-            if len(far := table["id"][away > reach]):
-                return f"Or correct '{far[0]}' in {table.key}, which is far from every obstacle."
-    return ""
-
-
-def _cover(walls: Any, height: int, width: int) -> Bools:
-    """The unit cells that the walls overlap. Only those near an edge need the full test."""
-    import shapely
-    from scipy.ndimage import binary_dilation
-
-    shapely.prepare(walls)
-    blocked: Bools = shapely.contains_xy(
-        walls, np.arange(width)[None] + 0.5, np.arange(height)[:, None] + 0.5
-    )
-    x, y = shapely.get_coordinates(shapely.segmentize(walls, math.sqrt(0.5))).astype(np.int64).T
-    near = np.zeros_like(blocked)
-    near[y, x] = True
-    rows, cols = np.nonzero(binary_dilation(near, np.ones((3, 3), np.bool_)) & ~blocked)
-    boxes = shapely.box(cols + _SLIVER, rows + _SLIVER, cols + 1 - _SLIVER, rows + 1 - _SLIVER)
-    blocked[rows, cols] = shapely.intersects(walls, boxes)
-    return blocked
+    def rings(self, marks: Bools) -> list[Floats]:
+        """The outlines of the marked cells. A point inside an odd number of them is marked."""
+        padded = np.pad(marks, 1)
+        ys, xs = np.nonzero(padded[1:, 1:] ^ padded[1:, :-1] ^ padded[:-1, 1:] ^ padded[:-1, :-1])
+        # Along each row, and each column, corners are joined in pairs.
+        by_column, partners = np.lexsort((ys, xs)), np.empty(len(xs), np.int64)
+        partners[by_column] = by_column[np.arange(len(xs)) ^ 1]
+        left, rings = dict(enumerate(partners.tolist())), []
+        corners = np.column_stack([xs, ys]) * self.cell_size
+        for corner in range(len(xs)):
+            ring = []
+            while left.pop(corner, None) is not None:
+                ring += [corner, corner ^ 1]
+                corner = left.pop(corner ^ 1)
+            rings += [corners[ring]] if ring else []
+        return rings

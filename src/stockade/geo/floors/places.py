@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stockade.geo.floors.floor import Floor
+from stockade.geo.floors.floor import Floor, Frame
 from stockade.inputs import Column, Table
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.schema.errors import Fault, InputError
@@ -30,7 +30,7 @@ class Places:
     noun: str
     points: Floats
     cells: Ints
-    doubts: tuple[str, ...] = ()  # warnings that a position may not be the one meant
+    doubts: tuple[Fault, ...] = ()  # warnings that a position may not be the one meant
 
     def faults(self, wrong: Bools, message: str, remedy: str) -> Iterator[Fault]:
         """A fault for each wrong row. `message` goes on from its name and cell."""
@@ -52,15 +52,30 @@ class Places:
             remedy += ' For projected coordinates, give { file = "...", crs = "EPSG:..." }.'
         elif _from_top_left(self.table, floor):
             remedy += " Name the drawing's own coordinates map_x and map_y."
+        elif floor.frame is not None and not floor.lonlat:
+            corners = np.array([[0, height], [width, 0]]) * floor.cell_size
+            xs, ys = (" to ".join(map(amount, ends)) for ends in floor.frame.from_floor(corners).T)
+            remedy = f"In the drawing's own coordinates, x runs from {xs}, and y from {ys}."
         far = np.array([width, height]) * floor.cell_size + margin
         near = ((self.points > -margin) & (self.points < far)).all(axis=1)
         return self.faults(~floor.holds(self.cells) & ~near, "is outside the map", remedy)
 
     def walled(self, floor: Floor) -> Iterator[Fault]:
         remedy = "Move it to a free cell. Rows and cols count from 0 at the top left."
+        message = "is inside a wall"
         if floor.frame is not None:
             remedy = "Move it clear of the obstacle, or lower cell_size."
-        return self.faults(floor.marked(floor.blocked, self.cells), "is inside a wall", remedy)
+            message += ", or off the walkable area" * floor.bounded
+        return self.faults(floor.marked(floor.blocked, self.cells), message, remedy)
+
+    def cleared(self, floor: Floor) -> Places:
+        """Rows that are on the floor as drawn, but in a blocked cell, go to a free cell's edge."""
+        points, cells = self.points.copy(), self.cells.copy()
+        for index in np.flatnonzero(floor.marked(floor.blocked, cells)):
+            if (cell := floor.free_cell_near(points[index])) is not None:
+                corners = (cell[::-1] + np.array([[1e-6], [1 - 1e-6]])) * floor.cell_size
+                points[index], cells[index] = points[index].clip(*corners), cell
+        return replace(self, points=points, cells=cells)
 
 
 def locate(table: Table, floor: Floor, noun: str) -> Places:
@@ -72,7 +87,8 @@ def locate(table: Table, floor: Floor, noun: str) -> Places:
         remedy = f"Give row and col, or {'lon and lat' if floor.lonlat else 'x and y'}."
         message = f"This {noun} has no position."
         raise InputError(*(table.fault(i, None, message, remedy) for i in missing[:MOST_FAULTS]))
-    return Places(table, noun, points, floor.cells(points), tuple(_doubts(table, floor, points)))
+    doubts = tuple(map(Fault, _doubts(table, floor, points)))
+    return Places(table, noun, points, floor.cells(points), doubts)
 
 
 def _doubts(table: Table, floor: Floor, points: Floats) -> Iterator[str]:
@@ -109,19 +125,48 @@ def _pair(table: Table, first: str, second: str) -> Floats:
 
 def _positions(table: Table, floor: Floor) -> Floats:
     given = np.full((len(table), 2), np.nan) if table.positions is None else table.positions.copy()
-    if table.lonlat:
-        if floor.frame is not None and floor.lonlat:
-            return floor.frame.to_floor(given)
-        if table.has("row") and table.has("col"):
-            return np.full_like(given, np.nan)
+    if table.lonlat and not floor.lonlat and table.has("row") and table.has("col"):
+        return np.full_like(given, np.nan)
+    # On a planar drawing, only tables of detectors and cells count x and y from the top left.
+    if _from_top_left(table, floor) or (table.positions is None and table.has("map_x")):
+        return _own_positions(table, floor, given)
+    return on_floor(given, table, floor)
+
+
+def _own_positions(table: Table, floor: Floor, given: Floats) -> Floats:
+    if floor.frame is None or floor.lonlat:
+        return given
+    drawn = floor.frame.to_floor(_pair(table, "map_x", "map_y"))
+    return np.where(
+        np.isnan(drawn), on_floor(given, table, floor) if table.lonlat else given, drawn
+    )
+
+
+def on_floor(points: Floats, table: Table, floor: Floor) -> Floats:
+    """Points in a table's coordinates, which are the drawing's if it has any, on the floor."""
+    if _in_degrees(table) and not floor.lonlat:
         message = "This table is in lon/lat, but the map has no place on the Earth."
         remedy = 'Give row and col, or x and y. If these are metres, map it with crs = "planar".'
         raise InputError(table.fault(None, None, message, remedy))
-    if floor.frame is None or floor.lonlat:
-        return given
-    # On a planar drawing, only tables of detectors and cells count x and y from the top left.
-    from_geometry = table.positions is not None and "x" not in table.headers
-    if from_geometry or "map_x" not in table.schema.readable:
-        return floor.frame.to_floor(given)
-    drawn = floor.frame.to_floor(_pair(table, "map_x", "map_y"))
-    return np.where(np.isnan(drawn), given, drawn)
+    if floor.frame is None or (floor.lonlat and not table.lonlat):
+        return points
+    return _through(floor.frame, points, table)
+
+
+def drawn_positions(table: Table, frame: Frame) -> Floats:
+    """Each row's place, if the table is in the drawing's coordinates; else NaN."""
+    fits = table.lonlat if frame.plane.lonlat else not _in_degrees(table)
+    if table.positions is None or not fits:
+        return np.full((len(table), 2), np.nan)
+    return _through(frame, table.positions, table)
+
+
+def _through(frame: Frame, points: Floats, table: Table) -> Floats:
+    """A table with a coordinate system of its own is in metres already."""
+    return frame.to_floor(points if table.crs in ("", "planar") else points / frame.unit)
+
+
+def _in_degrees(table: Table) -> bool:
+    """WKT with no coordinate system only happens to fit in degrees."""
+    guessed = not table.crs and "lon" not in table.headers
+    return table.lonlat and not (guessed and not table.source.lower().endswith("json"))

@@ -18,6 +18,7 @@ ARC = Column(
     "The field of view; 360 sees all round. Read only with `headings`.",
     unit="degrees",
     required=False,
+    opt_in=True,
     default=ALL_ROUND,
     above=0,
     maximum=ALL_ROUND,

@@ -5,12 +5,13 @@ from __future__ import annotations
 from stockade.inputs import TableSource
 from stockade.models.contract import Model
 from stockade.models.detectors.core.instance import Instance, prepare
-from stockade.models.detectors.evaluate import Assessment, evaluate, read_plan
+from stockade.models.detectors.evaluate import Assessment, compare, evaluate, read_plan
 from stockade.models.detectors.methods import METHODS
 from stockade.models.detectors.problem import Problem
 from stockade.models.detectors.problem.layout import Layout
 from stockade.models.detectors.view import build_view
-from stockade.report.view import View
+from stockade.models.detectors.view.map import draw_inputs
+from stockade.report.view import Map, View
 from stockade.solving.run import Run
 
 
@@ -27,13 +28,19 @@ class Detectors(Model[Problem, Instance, Layout, Assessment]):
 
     def evaluate(self, instance: Instance, plan: Layout, run: Run) -> Assessment:
         for doubt in plan.doubts:
-            run.warn(doubt)
-        return evaluate(instance, plan)
+            run.warn(str(doubt))
+        return evaluate(instance, plan, run)
+
+    def analyse(self, instance: Instance, plan: Layout, score: Assessment, run: Run) -> Assessment:
+        return compare(instance, plan, score, run)
+
+    def input_map(self, instance: Instance) -> Map:
+        return draw_inputs(instance)
 
     def view(
         self, instance: Instance, plan: Layout, score: Assessment, bound: float | None
     ) -> View:
-        return build_view(instance, plan, score, bound)
+        return build_view(score.attack.routed, plan, score, bound)
 
 
 MODEL = Detectors()

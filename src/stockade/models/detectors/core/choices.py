@@ -7,16 +7,19 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stockade.models.detectors.core.exposure import exposures, sites_near
+from stockade.geo.floors.raster import touched
+from stockade.geo.sight.catalogue import aimed
 from stockade.models.detectors.core.instance import Instance
-from stockade.models.detectors.problem.layout import Layout, site_centres
+from stockade.models.detectors.problem.layout import Layout, among
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.schema.errors import InputError, too_many
 from stockade.solving.run import Run
+from stockade.solving.sparse import Sparse
 from stockade.solving.tolerances import FEASIBILITY
 
 if TYPE_CHECKING:
@@ -24,21 +27,25 @@ if TYPE_CHECKING:
 
 MOST_ENTRIES = 50_000_000
 _MOST_DOSE = 700.0  # exp(-dose) would underflow
-_SITES_PER_CALL = 20_000
+_CHOICES_AT_ONCE = 500_000
 
 
 @dataclass(frozen=True, eq=False)
 class Choices:
-    """A plan is an array of column numbers. Columns are in order of type, then of site."""
+    """A plan is an array of column numbers. Columns are in order of type, site and facing."""
 
     instance: Instance
     doses: csc_array[np.float64]  # a row per route
     sites: Ints
-    types: Ints
+    detectors: Layout
     given: Floats  # by route: the dose from installed detectors
 
     def __len__(self) -> int:
         return len(self.sites)
+
+    @property
+    def types(self) -> Ints:
+        return self.detectors.types
 
     @cached_property
     def costs(self) -> Floats:
@@ -67,8 +74,8 @@ class Choices:
         return self.instance.value(np.zeros(len(self.given)))
 
     def keep(self, columns: Ints) -> Choices:
-        kept = {"sites": self.sites[columns], "types": self.types[columns]}
-        return replace(self, doses=self.doses[:, columns], sites=kept["sites"], types=kept["types"])
+        sites, detectors = self.sites[columns], self.detectors[columns]
+        return replace(self, doses=self.doses[:, columns], sites=sites, detectors=detectors)
 
     def dose(self, plan: Ints) -> Floats:
         """By route, without the installed detectors."""
@@ -82,94 +89,75 @@ class Choices:
         return self.instance.value(np.exp(-self.given - self.dose(plan)))
 
     def layout(self, plan: Ints) -> Layout:
-        plan = plan[np.argsort(self.sites[plan])]
-        return Layout(_points(self.instance, self.sites[plan]), self.types[plan])
+        return self.detectors[plan[np.argsort(self.sites[plan])]]
 
-    def columns_of(self, layout: Layout) -> Ints:
-        """The columns of those of its detectors that are among the choices."""
-        sites = _sites_at(self.instance, layout.points)
-        width = self.instance.venue.catalogue.on_sale
-        return np.flatnonzero(
-            np.isin(self.sites * width + self.types, sites * width + layout.types)
-        )
+
+def open_sites(instance: Instance, cells: Bools) -> tuple[Ints, Floats]:
+    """The number and position of each site that is free and allowed, in these cells at least."""
+    venue = instance.venue
+    # Lines enclose the insides of walls and pillars, which would otherwise count as floor.
+    hollow = len(instance.problem.drawing.lines) > 0
+    sites, points = venue.sites.listed(cells & (venue.walkable if hollow else ~venue.floor.blocked))
+    allowed = ~venue.forbidden.hold(points) & ~among(points, venue.installed.points)
+    return sites[allowed], points[allowed]
+
+
+def offers(instance: Instance, sites: Ints, points: Floats, types: Ints) -> tuple[Ints, Layout]:
+    """Each of these types at each site, facing each way, with the number of its site."""
+    arcs = instance.venue.catalogue.arcs[types]
+    places, kinds, facings = aimed(len(sites), arcs, instance.problem.headings)
+    return sites[places], Layout(points[places], types[kinds], facings)
 
 
 def list_choices(instance: Instance, run: Run) -> Choices:
     """Every affordable detector that watches some route."""
-    from scipy.sparse import hstack
+    from scipy.sparse import csc_array
 
-    venue, refine, catalogue = instance.venue, instance.problem.refine, instance.venue.catalogue
-    allowed = (~venue.floor.blocked & ~venue.forbidden).repeat(refine, 0).repeat(refine, 1)
-    taken = _sites_at(instance, venue.installed.points)
-    allowed.flat[taken[taken >= 0]] = False
-    _check_size(instance, int(allowed.sum()))
-    blocks, sites, types = [], [], []
-    for kind in range(catalogue.on_sale):
-        useful = (
-            catalogue.costs[kind] <= catalogue.budget * (1 + FEASIBILITY) and catalogue.rates[kind]
-        )
-        block, used = _doses(instance, kind, allowed & bool(useful), run)
-        blocks.append(block)
-        sites.append(used)
-        types.append(np.full(len(used), kind))
-    doses = blocks[0] if len(blocks) == 1 else hstack(blocks, format="csc")
-    given = instance.exposure(venue.installed) @ catalogue.rates[venue.installed.types]
-    return Choices(instance, doses, np.concatenate(sites), np.concatenate(types), given)
+    sites, points = open_sites(instance, _near_routes(instance))
+    _check_size(instance, len(sites))
+    routes, step = len(instance.pairs), _CHOICES_AT_ONCE // (instance.problem.headings or 1)
+    blocks, numbers, layouts = [], [np.empty(0, np.int64)], []
+    catalogue = instance.venue.catalogue
+    useful = (catalogue.costs <= catalogue.budget * (1 + FEASIBILITY)) & (catalogue.rates > 0)
+    for kind, first in product(
+        np.flatnonzero(useful[: catalogue.on_sale]), range(0, len(sites), step)
+    ):
+        some = slice(first, first + step)
+        where, layout = offers(instance, sites[some], points[some], np.array([kind]))
+        block = instance.coverage(layout, run).by_sensor()
+        used = np.flatnonzero(np.diff(block.starts))
+        blocks.append(block._replace(starts=np.append(0, block.starts[used + 1])))
+        numbers.append(where[used])
+        layouts.append(layout[used])
+    whole = Sparse.stacked(blocks, routes)
+    entries = np.minimum(whole.values, _MOST_DOSE), whole.indices, whole.starts.astype(np.int32)
+    doses = csc_array(entries, shape=(routes, whole.slices))
+    doses.sort_indices()
+    given = instance.coverage(instance.venue.installed).total()
+    return Choices(instance, doses, np.concatenate(numbers), Layout.joined(*layouts), given)
 
 
-def _points(instance: Instance, sites: Ints) -> Floats:
-    floor, refine = instance.venue.floor, instance.problem.refine
-    rows, cols = np.divmod(sites, floor.blocked.shape[1] * refine)
-    return site_centres(np.column_stack([cols, rows]), floor, refine)
+def _near_routes(instance: Instance) -> Bools:
+    """All the cells that may be in range of a route."""
+    from scipy.ndimage import maximum_filter
 
-
-def _sites_at(instance: Instance, points: Floats) -> Ints:
-    """The number of the site at each point, or -1."""
-    floor, refine = instance.venue.floor, instance.problem.refine
-    parts = np.floor(points * refine / floor.cell_size)
-    exact = (site_centres(parts, floor, refine) == points).all(axis=1)
-    numbers = parts[:, 1] * floor.blocked.shape[1] * refine + parts[:, 0]
-    return np.where(exact & floor.holds(floor.cells(points)), numbers, -1).astype(np.int64)
+    floor, catalogue = instance.venue.floor, instance.venue.catalogue
+    reach = min(
+        catalogue.radii[: catalogue.on_sale].max() / floor.cell_size, max(floor.blocked.shape)
+    )
+    routes = touched(instance.lines.segments / floor.cell_size, floor.blocked.shape)
+    return np.asarray(maximum_filter(routes, size=2 * int(reach) + 3))
 
 
 def _check_size(instance: Instance, sites: int) -> None:
     catalogue, problem = instance.venue.catalogue, instance.problem
-    radii = catalogue.radii[: catalogue.on_sale, None]
+    radii, arcs = (one[: catalogue.on_sale, None] for one in (catalogue.radii, catalogue.arcs))
     areas = 2 * radii * instance.lengths + np.pi * radii**2
-    entries = np.minimum(areas * (problem.refine / problem.cell_size) ** 2, sites).sum()
-    if entries > MOST_ENTRIES:
+    entries = np.minimum(areas * (problem.refine / problem.cell_size) ** 2, sites)
+    # A route is in view from about half of the headings, and more for a wide arc.
+    ways = np.where(arcs < 360, (problem.headings or 1) * np.minimum(1, 0.4 + arcs / 360), 1)
+    if (total := (entries * ways).sum()) > MOST_ENTRIES:
         what = "pairs of a site and a route in its range"
-        remedy = "Lower refine, use larger cells, or merge nearby entrances or targets."
+        remedy = "Lower refine or headings, use larger cells, or merge nearby entrances or targets."
         key = "refine" if problem.refine > 1 else "map"
-        raise InputError(too_many(entries, MOST_ENTRIES, what, remedy, key))
-
-
-def _doses(
-    instance: Instance, kind: int, allowed: Bools, run: Run
-) -> tuple[csc_array[np.float64], Ints]:
-    from scipy.sparse import csr_array
-
-    catalogue, size, refine = (
-        instance.venue.catalogue,
-        instance.problem.cell_size,
-        instance.problem.refine,
-    )
-    radius, rate = catalogue.radii[kind] / size, catalogue.rates[kind] * size
-    found, used = np.empty(allowed.size, np.int64), np.zeros(allowed.size, np.bool_)
-    columns, values = [], []
-    for path in instance.watched:
-        near = found[: sites_near(path, radius, refine, allowed, found)]
-        rows, cols = np.divmod(near, allowed.shape[1])
-        eyes, lengths = (np.column_stack([cols, rows]) + 0.5) / refine, np.zeros(len(near))
-        for first in range(0, len(near), _SITES_PER_CALL):
-            run.check()
-            batch = slice(first, first + _SITES_PER_CALL)
-            exposures(path, eyes[batch], radius, instance.walls, lengths[batch])
-        columns.append(near[lengths > 0].astype(np.int32))
-        values.append(np.minimum(lengths[lengths > 0] * rate, _MOST_DOSE))
-        used[columns[-1]] = True
-    starts = np.cumsum([0, *map(len, columns)], dtype=np.int32)
-    numbers = (np.cumsum(used, dtype=np.int32) - 1)[np.concatenate(columns)]
-    shape = (len(columns), int(used.sum()))
-    matrix = csr_array((np.concatenate(values), numbers, starts), shape=shape)
-    return matrix.tocsc(), np.flatnonzero(used)
+        raise InputError(too_many(total, MOST_ENTRIES, what, remedy, key))

@@ -1,13 +1,16 @@
-"""A problem with its routes found: all that scoring a layout needs."""
+"""A problem with its shortest routes found: all that scoring a layout needs."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from stockade.geo.floors.floor import HAIR
 from stockade.geo.floors.routes import MOST_TIES, find_routes, is_exact
-from stockade.models.detectors.core.exposure import Walls, exposures, watched_part
+from stockade.geo.sight import Coverage, Lines, Walls
+from stockade.models.detectors.core.evasion import MOST_CELLS, Evasion
 from stockade.models.detectors.problem import Problem
 from stockade.models.detectors.problem.layout import Layout
 from stockade.models.detectors.problem.venue import Venue
@@ -17,7 +20,6 @@ from stockade.schema.words import amount, count, series
 from stockade.solving.run import Run
 
 MOST_SCORED = 50_000_000  # pairs of a detector and a route
-_OFF_THE_WALL = 1e-7  # cells
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -26,7 +28,7 @@ class Instance:
 
     problem: Problem
     venue: Venue
-    walls: Walls
+    walls: Walls | None  # None if they do not block detection
     pairs: Ints  # into `venue.threats`
     cells: list[Ints]  # where it starts, turns and ends
     watched: list[Floats]  # the part on which an alarm comes in time, in cells
@@ -34,6 +36,7 @@ class Instance:
     probabilities: Floats
     casualties: Floats
     crowded: Ints  # the pairs with more tied routes than were kept
+    evasive: bool = False  # these are the routes round one layout, and not the shortest
 
     def ends(self, pair: int) -> tuple[str, str]:
         """The ids of a pair's entrance and target."""
@@ -49,27 +52,41 @@ class Instance:
             remedy = "Use fewer detectors, or merge nearby entrances or targets."
             raise InputError(too_many(detectors * routes, MOST_SCORED, what, remedy, key))
 
-    def eyes(self, points: Floats) -> Floats:
-        """Positions in cells. Where walls count, one on a wall's face steps off it, to see out."""
-        floor = self.venue.floor
-        eyes = points / floor.cell_size
-        if self.problem.line_of_sight:
-            corners = floor.cells(points)[:, ::-1]
-            eyes = np.clip(eyes, corners + _OFF_THE_WALL, corners + 1 - _OFF_THE_WALL)
-        return np.ascontiguousarray(eyes)
+    def coverage(self, layout: Layout, run: Run | None = None) -> Coverage:
+        """The dose that each detector gives each route."""
+        sensors = self.venue.catalogue.sensors(layout)
+        return Coverage(self.lines, sensors, self.walls, approach=not self.evasive, run=run)
 
-    def exposure(self, layout: Layout) -> Floats:
-        """The metres of each route (rows) that each detector (columns) watches."""
-        size, radii = self.venue.floor.cell_size, self.venue.catalogue.radii
-        metres = np.zeros((len(self.pairs), len(layout)))
-        for kind in set(layout.types.tolist()):
-            alike = layout.types == kind
-            eyes = self.eyes(layout.points[alike])
-            lengths = np.zeros((len(self.pairs), len(eyes)))
-            for path, row in zip(self.watched, lengths, strict=True):
-                exposures(path, eyes, radii[kind] / size, self.walls, row)
-            metres[:, alike] = lengths * size
-        return metres
+    @cached_property
+    def lines(self) -> Lines:
+        return Lines.of([part * self.venue.floor.cell_size for part in self.watched])
+
+    @cached_property
+    def evasion(self) -> Evasion:
+        return Evasion.of(self.problem)
+
+    def on_steps(self, layout: Layout, run: Run | None = None) -> Coverage:
+        """The dose that each detector gives each step that an evasive attacker could take."""
+        sensors = self.venue.catalogue.sensors(layout)
+        return Coverage(self.evasion.lines, sensors, self.walls, run=run)
+
+    def evading(self, on_steps: Floats) -> tuple[Instance, Floats]:
+        """The same problem with the routes that avoid these doses best, and the dose on each."""
+        doses, heads, tails = zip(*self.evasion.routes(on_steps), strict=True)
+        cells = [np.vstack([head, tail[1:]]) for head, tail in zip(heads, tails, strict=True)]
+        threats = self.venue.threats
+        routed = replace(
+            self,
+            pairs=np.arange(len(cells)),
+            cells=cells,
+            watched=[head[:, ::-1] + 0.5 if len(head) > 1 else np.empty((0, 2)) for head in heads],
+            lengths=_lengths(cells) * self.problem.cell_size,
+            probabilities=threats.probabilities,
+            casualties=self.venue.casualties[threats.targets],
+            crowded=self.crowded[:0],
+            evasive=True,
+        )
+        return routed, np.array(doses)
 
     def harm(self, miss: Floats) -> Floats:
         """The mean casualties of an attack by each route, given the chance of no alarm on it."""
@@ -83,55 +100,73 @@ class Instance:
 def prepare(problem: Problem, run: Run) -> Instance:
     venue = problem._venue
     floor, threats = venue.floor, venue.threats
+    if problem.attacker == "evasive" and (size := int(venue.walkable.sum())) > MOST_CELLS:
+        what = "cells for an evasive attacker to walk on"
+        raise InputError(too_many(size, MOST_CELLS, what, "Use larger ones.", "cell_size"))
     starts, ends = venue.entrances[threats.entrances], venue.targets[threats.targets]
     found = find_routes(floor.blocked, starts, ends, run, exact=is_exact(floor.blocked))
     ties = np.array([len(routes) for routes in found])
     kept = np.minimum(ties, MOST_TIES)
     pairs = np.repeat(np.arange(len(found)), kept)
     cells = [route for routes in found for route in routes[:MOST_TIES]]
-    watched, lengths = [], []
+    watched = []
     for route in cells:
         run.check()
-        watched.append(watched_part(route, problem.standoff / floor.cell_size))
-        lengths.append(np.hypot(*(route[1:] - route[:-1]).T).sum() * floor.cell_size)
+        watched.append(_watched_part(route, problem.standoff / floor.cell_size))
     instance = Instance(
         problem=problem,
         venue=venue,
-        walls=Walls.of(floor.blocked if problem.line_of_sight else floor.blocked[:0]),
+        walls=Walls.of_cells(floor.blocked, floor.cell_size) if problem.line_of_sight else None,
         pairs=pairs,
         cells=cells,
         watched=watched,
-        lengths=np.array(lengths),
+        lengths=_lengths(cells) * floor.cell_size,
         probabilities=(threats.probabilities / kept)[pairs],
         casualties=venue.casualties[threats.targets[pairs]],
         crowded=np.flatnonzero(ties > MOST_TIES),
     )
     instance.check_size(0, "installed")
     _warn(instance, run)
+    if abs((total := threats.given_total) - 1) > 1e-6:
+        run.warn(f"The probabilities in threats sum to {total:.7g}, and were scaled to sum to 1.")
     return instance
+
+
+def _lengths(routes: list[Ints]) -> Floats:
+    return np.array([np.hypot(*(route[1:] - route[:-1]).T).sum() for route in routes])
+
+
+def _watched_part(cells: Ints, standoff: float) -> Floats:
+    """The route as (x, y), without its last `standoff`. It is empty if nothing is left."""
+    points = cells[:, ::-1] + 0.5
+    along = np.append(0.0, np.cumsum(np.hypot(*np.diff(points, axis=0).T)))
+    if (end := along[-1] - standoff) <= HAIR:
+        return np.empty((0, 2))
+    last = int(np.searchsorted(along, end - HAIR))
+    share = (end - along[last - 1]) / (along[last] - along[last - 1])
+    points[last] = points[last - 1] + share * (points[last] - points[last - 1])
+    return np.ascontiguousarray(points[: last + 1])
 
 
 def _warn(instance: Instance, run: Run) -> None:
     def named(pairs: list[int]) -> str:
         return series(["from '{}' to '{}'".format(*instance.ends(pair)) for pair in pairs], 5)
 
-    for doubt in instance.venue.doubts:
-        run.warn(doubt)
-    if instance.problem.map.kind == "image" and not instance.venue.floor.blocked.any():
-        run.warn("The image has no pixel darker than mid-grey, so the map has no walls.")
     short = sorted(
         {int(p) for p, w in zip(instance.pairs, instance.watched, strict=True) if not len(w)}
     )
+    if instance.problem.attacker == "evasive":
+        ends, zones = instance.evasion.pairs, instance.evasion.onward
+        starts = [int(ends.origins[origin][0]) for origin in ends.origin]
+        short = [p for p, zone in enumerate(ends.destination) if starts[p] in zones[zone]]
     if short:
         run.warn(
             f"No detector can help on the way {named(short)}: the target is within the "
             f"standoff of {amount(instance.problem.standoff, 'm')} from the entrance."
         )
-    if len(instance.crowded):
+    if len(instance.crowded) and instance.problem.attacker == "direct":
         run.warn(
             f"More than {MOST_TIES} equally short routes tie for "
             f"{count(len(instance.crowded), 'pair')}, {named(instance.crowded.tolist())}. "
             f"The first {MOST_TIES} of each count."
         )
-    if abs((total := instance.venue.threats.given_total) - 1) > 1e-6:
-        run.warn(f"The probabilities in threats sum to {total:.7g}, and were scaled to sum to 1.")

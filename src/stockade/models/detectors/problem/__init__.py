@@ -5,17 +5,22 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import cached_property
 
+from stockade.geo.floors.images import shade_doubts
+from stockade.geo.floors.raster import WALL_SHADE
+from stockade.geo.sight.catalogue import arc_faults
+from stockade.geo.sight.sensors import ALL_ROUND
+from stockade.inputs.table import Unused
 from stockade.models.detectors.problem.keys import Scenario
 from stockade.models.detectors.problem.venue import Venue, survey
-from stockade.schema.errors import Fault, too_many
+from stockade.schema.errors import Fault, Fix, too_many
 
 MOST_PAIRS = 20_000
 
 
 class Problem(Scenario):
-    """Place detectors along the shortest routes from entrances to targets, to save most people.
+    """Place detectors on the ways from entrances to targets, to save most people.
 
-    A detector that has a route within `radius` for a length l raises the alarm with probability
+    A detector that has a route in view for a length l raises the alarm with probability
     1 - exp(-rate * l).
     """
 
@@ -23,20 +28,52 @@ class Problem(Scenario):
     def _venue(self) -> Venue:
         return survey(self)
 
+    def unused(self) -> dict[str, Unused]:
+        if self.headings is not None:
+            return {}
+        return {"types": Unused(columns=("arc",)), "installed": Unused(columns=("facing",))}
+
     def faults(self) -> Iterator[Fault]:
         yield from self._spending_faults()
+        yield from arc_faults(self.arc is not None, self.headings)
+        if self.sites is not None and self.refine > 1:
+            yield Fault("It cannot go with sites.", "Remove one of the two.", key="refine")
         pairs = len(self.threats) if self.threats else len(self.entrances) * len(self.targets)
-        if (self.map.kind == "image") != (self.metres_per_pixel is not None):
-            message, remedy = "Only an image has pixels.", "Remove this key."
-            if self.map.kind == "image":
-                message = "An image needs this key."
-                remedy = "Divide a known length in metres by its length in pixels."
-            yield Fault(message, remedy, key="metres_per_pixel")
+        if faults := list(self._map_faults()):
+            yield from faults
         elif pairs > MOST_PAIRS:
             remedy = "Merge nearby ones, or list fewer in threats."
             yield too_many(pairs, MOST_PAIRS, "pairs of entrance and target", remedy, "targets")
         else:
             yield from self._venue.unreachable(self)
+
+    def doubts(self) -> Iterator[Fault]:
+        yield from shade_doubts(self.drawing, self.wall_shade)
+        yield from self._venue.doubts
+        if self.headings is None and self.types and (self.types["arc"] != ALL_ROUND).any():
+            message = "This column is ignored without headings, so every type sees all round."
+            fixes = (Fix("Cameras may face 8 ways", {"headings": 8}),)
+            yield self.types.fault(None, "arc", message, "Add headings, such as 8.", fixes)
+
+    def _map_faults(self) -> Iterator[Fault]:
+        if (self.map is None) == (self.floor is None):
+            message = "It cannot go with floor." if self.map else "This key is missing."
+            remedy = "Give either the walls as map, or the walkable area as floor."
+            yield Fault(message, remedy, key="map")
+        elif self.drawing.kind != "image":
+            given = {
+                "metres_per_pixel": self.metres_per_pixel,
+                "wall_shade": self.wall_shade != WALL_SHADE,
+            }
+            for name in filter(given.get, given):
+                yield Fault("Only an image has pixels.", "Remove this key.", key=name)
+        elif self.metres_per_pixel is None:
+            remedy = "Divide a known length in metres by its length in pixels."
+            if ".pdf" in self.drawing.source.lower():
+                remedy += (
+                    " A PDF has 72 to the inch, so at 1:100 it is 0.03528, and at 1:200 twice that."
+                )
+            yield Fault("An image needs this key.", remedy, key="metres_per_pixel")
 
     def _spending_faults(self) -> Iterator[Fault]:
         remedy = "Give either detectors, or both types and budget."

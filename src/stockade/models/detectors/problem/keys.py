@@ -6,9 +6,14 @@ from functools import partial
 from typing import ClassVar, Literal
 
 from stockade import inputs
-from stockade.geo.floors.maps import Drawing, read_map
+from stockade.geo.floors.drawing import Drawing, MapOptions
+from stockade.geo.floors.maps import read_floor, read_map
 from stockade.geo.floors.places import CELL, ON_MAP
+from stockade.geo.floors.raster import STROKES, WALL_SHADE
+from stockade.geo.floors.zones import ZONES, read_zones
+from stockade.geo.sight.catalogue import ARC, FACING
 from stockade.inputs import Column, FromFile, Given, Schema, Table, key
+from stockade.schema.mapping import Options
 
 _LARGEST = 1e12
 _LONGEST = 1e6  # metres
@@ -35,14 +40,18 @@ TYPES = Schema(
     Column("cost", "number", "The price of one.", above=0, maximum=_LARGEST),
     Column("radius", "number", "Its range.", unit="m", above=0, maximum=_LONGEST),
     _amount("rate", "number", "Its alarms for each metre walked in view.", unit="per m"),
+    ARC,
+    lenient=True,
 )
 LAYOUT = _placed(
     *CELL,
     *ON_MAP,
     Column("type", "id", "One of `types`. With none, it has `radius` and `rate`.", required=False),
+    FACING,
     plan=True,
+    lenient=True,
 )
-FORBIDDEN = _placed(*CELL, *ON_MAP, empty=True)
+SITES = _placed(Column("id", "id", "Its name.", required=False, unique=True), *CELL, *ON_MAP)
 
 
 class Scenario(inputs.Problem):
@@ -51,11 +60,19 @@ class Scenario(inputs.Problem):
     exclusive: ClassVar[tuple[tuple[str, ...], ...]] = (
         ("detectors", "budget"),
         ("detectors", "types"),
+        ("map", "floor"),
     )
 
     model: Literal["detectors"] = "detectors"
-    map: Given[Drawing] = key(
-        "The walls: a text grid, an image or polygons.", reads=FromFile(read_map)
+    map: Given[Drawing | None] = key(
+        "The walls: a text grid, an image, a PDF page, a DXF, or lines and polygons.",
+        default=None,
+        reads=FromFile(read_map, options=(Options, MapOptions)),
+    )
+    floor: Given[Drawing | None] = key(
+        "In place of `map`: the walkable area as polygons, with obstacles as holes.",
+        default=None,
+        reads=FromFile(read_floor, options=(Options,)),
     )
     cell_size: float = key(
         "The side of a cell. Keep it under half the narrowest door.",
@@ -64,7 +81,29 @@ class Scenario(inputs.Problem):
         le=_LONGEST,
     )
     metres_per_pixel: float | None = key(
-        "The scale of an image.", default=None, unit="m", ge=_SHORTEST, le=_LONGEST
+        "The scale of an image. A PDF has 72 pixels to the inch.",
+        default=None,
+        unit="m",
+        ge=_SHORTEST,
+        le=_LONGEST,
+    )
+    wall_shade: float = key(
+        "Pixels of an image that are darker than this are walls. Black is 0, and white 1.",
+        default=WALL_SHADE,
+        gt=0,
+        le=1,
+    )
+    walls: Given[Table | None] = key(
+        "More walls: lines in the entrances' coordinates, which block the cells that they touch.",
+        default=None,
+        reads=STROKES,
+        rare=True,
+    )
+    doors: Given[Table | None] = key(
+        "Lines, as for `walls`, that free the cells they touch. Draw each through its wall.",
+        default=None,
+        reads=STROKES,
+        rare=True,
     )
     entrances: Given[Table] = key("The ways in, each with a position.", reads=ENTRANCES)
     targets: Given[Table] = key(
@@ -92,6 +131,24 @@ class Scenario(inputs.Problem):
         ge=0,
         le=_LARGEST,
     )
+    arc: float | None = key(
+        "A camera's field of view. It needs `headings`. Without it, a detector sees all round.",
+        default=None,
+        unit="degrees",
+        gt=0,
+        le=360,
+    )
+    headings: int | None = key(
+        "How many equally spaced ways a camera may face, clockwise from the top of the floor.",
+        default=None,
+        ge=1,
+        le=360,
+    )
+    attacker: Literal["direct", "evasive"] = key(
+        "A `direct` attacker takes the shortest route. An `evasive` one knows where the "
+        "detectors are, and takes the route that they watch least.",
+        default="direct",
+    )
     neutralize: float = key("The chance that an alarm stops the attack.", default=0.6, ge=0, le=1)
     standoff: float = key(
         "An alarm in this last stretch of a route comes too late. It is the attacker's speed "
@@ -116,6 +173,11 @@ class Scenario(inputs.Problem):
         le=_LONGEST,
         rare=True,
     )
+    sites: Given[Table | None] = key(
+        "The only mounts that can take a new detector. Without it, every free cell can.",
+        default=None,
+        reads=SITES,
+    )
     refine: int = key(
         "Puts this many sites, each way, in every free cell. Routes do not change.",
         default=1,
@@ -128,10 +190,23 @@ class Scenario(inputs.Problem):
         reads=LAYOUT,
     )
     forbidden: Given[Table | None] = key(
-        "Cells that cannot take a new detector.", default=None, reads=FORBIDDEN, rare=True
+        "Cells, or polygons, that cannot take a new detector.",
+        default=None,
+        reads=FromFile(read_zones, ZONES, (Options,)),
+        rare=True,
     )
     line_of_sight: bool = key("Whether walls block detection.", default=False)
     objective: Literal["expected", "worst"] = key(
         "Lower the casualties of the average attack, or those of the worst route.",
         default="expected",
     )
+
+    @property
+    def drawing(self) -> Drawing:
+        drawing = self.map or self.floor
+        assert drawing is not None
+        return drawing
+
+    @property
+    def spending_key(self) -> str:
+        return "detectors" if self.types is None else "budget"

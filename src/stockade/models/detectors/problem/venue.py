@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from stockade.geo.floors.floor import Floor, from_image, from_polygons
+from stockade.geo.floors.floor import Floor
 from stockade.geo.floors.places import MOST_FAULTS, locate
+from stockade.geo.floors.raster import lay_floor
+from stockade.geo.floors.zones import Zones
 from stockade.inputs import Table
 from stockade.models.detectors.problem.keys import Scenario
-from stockade.models.detectors.problem.layout import Catalogue, Layout, read_layout
+from stockade.models.detectors.problem.layout import Catalogue, Layout, Sites, read_layout
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.schema.errors import Fault, InputError, too_many
 from stockade.schema.words import series
@@ -39,18 +42,30 @@ class Venue:
     casualties: Floats  # by target
     threats: Threats
     installed: Layout
-    forbidden: Bools  # by cell
-    doubts: list[str]  # warnings from reading the tables
+    sites: Sites
+    forbidden: Zones
+    doubts: list[Fault]  # warnings from reading the tables
 
-    def unreachable(self, problem: Scenario) -> Iterator[Fault]:
+    @cached_property
+    def _rooms(self) -> Ints:
         """No route may touch a corner, so cells are joined only through their sides."""
         from scipy.ndimage import label
 
-        rooms, _ = label(~self.floor.blocked)
+        return np.asarray(label(~self.floor.blocked)[0])
+
+    @cached_property
+    def walkable(self) -> Bools:
+        """The cells that can be reached from an entrance."""
+        return np.isin(self._rooms, self._rooms[tuple(self.entrances.T)])
+
+    def unreachable(self, problem: Scenario) -> Iterator[Fault]:
+        rooms = self._rooms
         starts, ends = self.threats.entrances, self.threats.targets
         apart = rooms[tuple(self.entrances[starts].T)] != rooms[tuple(self.targets[ends].T)]
-        remedy = "Open a way in the map, or use threats to give that pair no probability."
-        if problem.map.kind != "grid":
+        remedy = (
+            "Open a way in the map or with doors, or use threats to give that pair no probability."
+        )
+        if problem.drawing.kind != "grid":
             remedy += " A smaller cell_size keeps narrow doors open."
         for target in np.unique(ends[apart])[:MOST_FAULTS]:
             names = [f"'{n}'" for n in problem.entrances["id"][starts[apart & (ends == target)]]]
@@ -64,16 +79,17 @@ class Venue:
 def survey(problem: Scenario) -> Venue:
     """Raises `InputError` with the faults of all the tables."""
     floor, catalogue = _floor(problem), Catalogue.of(problem)
-    doubts: list[str] = []
+    grid, parts = Sites(floor, problem.refine), dict[str, Any]()
+    doubts, faults = list[Fault](), list[Fault]()
     steps: dict[str, Callable[[], Any]] = {
         "entrances": lambda: _free_cells(problem.entrances, floor, "entrance", doubts),
         "targets": lambda: _free_cells(problem.targets, floor, "target", doubts),
         "casualties": lambda: _casualties(problem),
         "threats": lambda: _threats(problem),
-        "installed": lambda: _installed(problem, floor, catalogue),
-        "forbidden": lambda: _forbidden(problem.forbidden, floor, doubts),
+        "sites": lambda: Sites.of(problem.sites, floor, catalogue, problem.refine),
+        "installed": lambda: _installed(problem.installed, catalogue, parts.get("sites", grid)),
+        "forbidden": lambda: Zones.of(problem.forbidden, floor, "forbidden cell"),
     }
-    parts, faults = {}, list[Fault]()
     for name, step in steps.items():
         try:
             parts[name] = step()
@@ -81,26 +97,27 @@ def survey(problem: Scenario) -> Venue:
             faults += error.faults
     if faults:
         raise InputError(*faults)
-    doubts += parts["installed"].doubts
+    doubts += [one for name in ("sites", "installed", "forbidden") for one in parts[name].doubts]
     return Venue(floor=floor, catalogue=catalogue, doubts=doubts, **parts)
 
 
 def _floor(problem: Scenario) -> Floor:
-    drawing, size = problem.map, problem.cell_size
-    if drawing.dark is None:
-        assert drawing.shapes is not None
-        floor = from_polygons(drawing.shapes, (problem.entrances, problem.targets), size)
-    elif problem.metres_per_pixel is None:
-        floor = Floor(drawing.dark, size)
-    else:
-        floor = from_image(drawing.dark, problem.metres_per_pixel, size)
+    floor = lay_floor(
+        problem.drawing,
+        problem.cell_size,
+        metres_per_pixel=problem.metres_per_pixel,
+        wall_shade=problem.wall_shade,
+        walls=problem.walls,
+        doors=problem.doors,
+        ends=(problem.entrances, problem.targets),
+    )
     if (sites := floor.blocked.size * problem.refine**2) > MOST_SITES:
         raise InputError(too_many(sites, MOST_SITES, "sites", "Lower it.", "refine"))
     return floor
 
 
-def _free_cells(table: Table, floor: Floor, noun: str, doubts: list[str]) -> Ints:
-    places = locate(table, floor, noun)
+def _free_cells(table: Table, floor: Floor, noun: str, doubts: list[Fault]) -> Ints:
+    places = locate(table, floor, noun).cleared(floor)
     if faults := [*places.off_map(floor), *places.walled(floor)]:
         raise InputError(*faults)
     doubts += places.doubts
@@ -145,23 +162,10 @@ def _threats(problem: Scenario) -> Threats:
     return Threats(found[0][some], found[1][some], table["probability"][some] / total, total)
 
 
-def _installed(problem: Scenario, floor: Floor, catalogue: Catalogue) -> Layout:
-    if problem.installed is None:
-        return Layout(np.empty((0, 2)), np.empty(0, np.int64))
-    layout, places = read_layout(problem.installed, floor, catalogue, problem.refine)
-    if faults := list(places.walled(floor)):
+def _installed(table: Table | None, catalogue: Catalogue, sites: Sites) -> Layout:
+    if table is None:
+        return Layout.joined()
+    layout, places = read_layout(table, catalogue, sites, new=False)
+    if faults := list(places.walled(sites.floor)):
         raise InputError(*faults)
     return layout
-
-
-def _forbidden(table: Table | None, floor: Floor, doubts: list[str]) -> Bools:
-    marks = np.zeros_like(floor.blocked)
-    if table is not None:
-        places = locate(table, floor, "forbidden cell")
-        if faults := list(places.off_map(floor)):
-            raise InputError(*faults)
-        marks[tuple(places.cells.T)] = True
-        doubts += places.doubts
-        if table.positions is not None and not {"x", "lon"} & table.headers.keys():
-            doubts.append("Each shape in forbidden marks one cell: for a polygon, its centre's.")
-    return marks

@@ -5,7 +5,14 @@ from stockade.schema.errors import InputError, unsupported
 
 
 def check_scope(method: str, problem: Problem) -> None:
+    evasive = problem.attacker == "evasive"
+    if method == "compact" and not evasive:
+        raise InputError(unsupported(method, "plans against an evasive attacker only", "attacker"))
+    if method in ("auto", "compact"):
+        return
     for key, unfit, what in (
+        ("attacker", evasive, "plans against a direct attacker only"),
+        ("arc", problem.arc not in (None, 360), "places detectors that see all round only"),
         ("objective", problem.objective != "expected", "minimises expected casualties only"),
         ("types", problem.types is not None, "places detectors of one type only"),
     ):

@@ -32,7 +32,7 @@ class Task:
         self.weights, self.unavoidable = choices.weights, choices.unavoidable
         self.costs = choices.costs / choices.costs.max()
         self.budget = choices.budget * (1 + FEASIBILITY / 2) / float(choices.costs.max())
-        self.mixed = bool(self.types.min() != self.types.max())
+        self.mixed = bool(np.ptp(self.types) or len(np.unique(self.sites)) < len(self.sites))
         if self.costs.min() == 1:
             self.budget = float(choices.most)
         self.worst = self.instance.problem.objective == "worst"

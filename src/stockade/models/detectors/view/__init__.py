@@ -14,6 +14,7 @@ def build_view(instance: Instance, plan: Layout, score: Assessment, bound: float
     blocks = [
         draw_map(instance, plan, score),
         tables.detectors(instance, score),
+        tables.attackers(score),
         tables.detection_by_pair(instance, score),
         tables.routes(instance, score),
     ]

@@ -6,42 +6,43 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stockade.models.detectors.core.exposure import Walls
+from stockade.geo.sight import outlines
 from stockade.models.detectors.core.instance import Instance
 from stockade.models.detectors.evaluate import Assessment
 from stockade.models.detectors.problem.layout import Layout
+from stockade.models.detectors.view.floor import ends, ground, shades, watchers
 from stockade.models.detectors.view.story import route_name
-from stockade.report.view import Areas, Layer, Lines, Map, Points, Ranges, Role, Shading
-from stockade.schema.arrays import Bools, Floats
-from stockade.schema.frozen import FrozenList
+from stockade.report.view import Layer, Lines, Map, Points, Ranges, Shading
+from stockade.schema.arrays import Floats
 from stockade.schema.words import amount, percent
 
 DETECTION = "Chance of detection in time"
-_MOST_ROUTES = 2_000
-_MOST_SIGHT_STEPS = 400
+_MOST_ROUTES, _MOST_OTHER_ROUTES = 2_000, 200
 _MOST_RANGES = 1_000
-_MOST_RAYS = 24_000  # shared among the ranges
+_MOST_CORNERS = 24_000  # shared among the ranges, beyond those that walls make
+
+
+def draw_inputs(instance: Instance) -> Map:
+    layers = [*ground(instance), *ends(instance)]
+    layers += [marks for _, marks in _detectors(instance, Layout.joined(), np.empty(0))]
+    caption = f"Walls block whole cells of {amount(instance.problem.cell_size, 'm')}."
+    return Map(title="The floor", space="floor", unit="m", layers=layers, caption=caption)
 
 
 def draw_map(instance: Instance, plan: Layout, score: Assessment) -> Map:
-    venue, floor = instance.venue, instance.venue.floor
-    height, width = np.multiply(floor.blocked.shape, floor.cell_size)
-    edge = [(0, 0), (width, 0), (width, height), (0, height), (0, 0)]
-    layers: list[Layer] = [Lines(name="Edge of the map", role="context", paths=[edge])]
-    areas: tuple[tuple[str, Role, Bools], ...] = (
-        ("No detectors allowed", "forbidden", venue.forbidden & ~floor.blocked),
-        ("Walls", "obstacle", floor.blocked),
-    )
-    for name, role, marks in areas:
-        if marks.any():
-            layers.append(Areas(name=name, role=role, rings=_rectangles(marks, floor.cell_size)))
-    detectors = list(_detectors(instance, plan, score))
+    counts = watchers(instance, plan)
+    layers = [*shades(instance, counts), *ground(instance)]
+    detectors = list(_detectors(instance, plan, score.adds))
     if ranged := _has_ranges(instance, plan):
         layers += [ranges for ranges, _ in detectors]
-    layers += [*_routes(instance, score), *_ends(instance), *(marks for _, marks in detectors)]
-    caption = "Each route is a shortest way from an entrance to a target."
+    layers += [*_routes(instance, score), *_other_routes(score), *ends(instance)]
+    layers += [marks for _, marks in detectors]
+    way = "the least watched" if instance.evasive else "a shortest"
+    caption = f"Each route is {way} way from an entrance to a target."
     if standoff := instance.problem.standoff:
         caption += f" An alarm in its last {amount(standoff, 'm')}, drawn grey, comes too late."
+    blind = percent((counts == 0).sum() / (counts >= 0).sum())
+    caption += f" Blind spots are {blind} of the floor that can be reached."
     if len(instance.pairs) > _MOST_ROUTES:
         caption += f" The {_MOST_ROUTES:,} least protected routes are drawn."
     if not ranged:
@@ -55,23 +56,7 @@ def _has_ranges(instance: Instance, plan: Layout) -> bool:
 
 def palest(score: Assessment) -> float:
     """Where the colour bar starts, so that well-watched routes still differ."""
-    return min(10 * float(np.floor(10 * score.detection.min())), 80.0)
-
-
-def _rectangles(marks: Bools, size: float) -> list[Floats]:
-    """The marked cells as rectangles: runs in a row, joined with equal runs below."""
-    runs = Walls.of(marks)
-    rows = np.repeat(np.arange(len(marks)), np.diff(runs.starts))
-    rows, lefts, rights = np.array([rows, runs.lefts, runs.rights])[
-        :, np.lexsort((rows, runs.rights, runs.lefts))
-    ]
-    joined = (np.diff(rows) == 1) & (np.diff(lefts) == 0) & (np.diff(rights) == 0)
-    first, last = np.append(True, ~joined), np.append(~joined, True)
-    left, right, top, bottom = lefts[first], rights[first], rows[first], rows[last] + 1
-    corners = np.array([[left, top], [right, top], [right, bottom], [left, bottom]])
-    # Made read-only here: for a speckled scan, the result's own copy would take seconds.
-    rings = (corners.transpose(2, 0, 1) * size).tolist()
-    return FrozenList(FrozenList(map(FrozenList, ring)) for ring in rings)
+    return min(10 * float(np.floor(10 * score.attack.detection.min())), 80.0)
 
 
 def _routes(instance: Instance, score: Assessment) -> Iterator[Layer]:
@@ -81,10 +66,10 @@ def _routes(instance: Instance, score: Assessment) -> Iterator[Layer]:
         return (
             f"{route_name(instance, route)}\n{amount(instance.lengths[route], 'm')}; "
             f"{percent(instance.probabilities[route])} of attacks\n"
-            f"Detected in time: {percent(score.detection[route])}"
+            f"Detected in time: {percent(score.attack.detection[route])}"
         )
 
-    drawn = np.argsort(score.detection, kind="stable")[:_MOST_ROUTES][::-1].tolist()
+    drawn = np.argsort(score.attack.detection, kind="stable")[:_MOST_ROUTES][::-1].tolist()
     if instance.problem.standoff:
         tails = [_tail(instance, route) * floor.cell_size for route in drawn]
         yield Lines(name="Too late for an alarm", role="context", paths=tails)
@@ -95,13 +80,35 @@ def _routes(instance: Instance, score: Assessment) -> Iterator[Layer]:
             paths=[instance.watched[route] * floor.cell_size for route in drawn],
             hover=[hover(route) for route in drawn],
             shading=Shading(
-                DETECTION, 100 * score.detection[drawn], "%", palest(score), 100, "better"
+                DETECTION,
+                100 * score.attack.detection[drawn],
+                "%",
+                max(0, palest(score) - 30),
+                100,
+                "better",
             ),
         )
-    if len(cells := instance.cells[score.weakest]) > 1:
+    if len(cells := instance.cells[score.attack.weakest]) > 1:
         paths = [floor.centres(cells)]
         name = "Worst route" if instance.problem.objective == "worst" else "Least protected route"
-        yield Lines(name=name, role="threat", paths=paths, hover=[hover(score.weakest)])
+        yield Lines(name=name, role="threat", paths=paths, hover=[hover(score.attack.weakest)])
+
+
+def _other_routes(score: Assessment) -> Iterator[Layer]:
+    """The other attacker's, which the legend turns on."""
+    if (other := score.other) is None:
+        return
+    routed, drawn = other.routed, np.argsort(other.detection, kind="stable")[:_MOST_OTHER_ROUTES]
+    yield Lines(
+        name="Routes that avoid the detectors" if routed.evasive else "Shortest routes",
+        role="before",
+        paths=[routed.venue.floor.centres(routed.cells[route]) for route in drawn],
+        hover=[
+            f"{route_name(routed, r)}\nDetected in time: {percent(other.detection[r])}"
+            for r in drawn
+        ],
+        hidden=True,
+    )
 
 
 def _tail(instance: Instance, route: int) -> Floats:
@@ -111,28 +118,15 @@ def _tail(instance: Instance, route: int) -> Floats:
     )
 
 
-def _ends(instance: Instance) -> Iterator[Layer]:
-    problem, venue = instance.problem, instance.venue
-    names, (x, y) = problem.entrances["id"].tolist(), venue.floor.centres(venue.entrances).T
-    hover = [f"Entrance {name}" for name in names]
-    yield Points(name="Entrances", role="entry", x=x, y=y, labels=names, hover=hover)
-    names, (x, y) = problem.targets["id"].tolist(), venue.floor.centres(venue.targets).T
-    hover = [
-        f"Target {name}\n{amount(casualties)} casualties if an attack is not stopped"
-        for name, casualties in zip(names, venue.casualties, strict=True)
-    ]
-    yield Points(name="Targets", role="asset", x=x, y=y, labels=names, hover=hover)
-
-
-def _detectors(
-    instance: Instance, plan: Layout, score: Assessment
-) -> Iterator[tuple[Layer, Layer]]:
+def _detectors(instance: Instance, plan: Layout, adds: Floats) -> Iterator[tuple[Layer, Layer]]:
     """The ranges and the marks of the installed detectors, and of each new type."""
     catalogue, installed = instance.venue.catalogue, instance.venue.installed
 
     def describe(layout: Layout, index: int) -> str:
         (x, y), kind = layout.points[index], layout.types[index]
         reach = amount(catalogue.radii[kind], "m")
+        if (arc := catalogue.arcs[kind]) < 360:
+            reach += f", {amount(arc)}° wide, facing {amount(layout.facings[index])}°"
         return f"x = {amount(x)} m, y = {amount(y)} m\nType {catalogue.ids[kind]}, range {reach}"
 
     ranged = _has_ranges(instance, plan)
@@ -150,7 +144,8 @@ def _detectors(
         name = "New detectors" if instance.problem.types is None else f"New: {catalogue.ids[kind]}"
         alike = np.flatnonzero(plan.types == kind).tolist()
         hover = [
-            f"Detector {i + 1}\n{describe(plan, i)}\nSaves {amount(score.adds[i], 'people')}"
+            f"Detector {i + 1}\n{describe(plan, i)}"
+            + f"\nSaves {amount(adds[i], 'people')}" * bool(adds[i] >= 0)
             for i in alike
         ]
         (x, y), labels = plan.points[alike].T, [str(index + 1) for index in alike]
@@ -161,21 +156,8 @@ def _detectors(
 
 
 def _reaches(instance: Instance, layout: Layout) -> list[Floats]:
-    """Circles, cut short by the walls where those block detection."""
-    floor, sighted = instance.venue.floor, instance.problem.line_of_sight
-    corners = min(240 if sighted else 72, _MOST_RAYS // max(1, len(layout)))
-    angles = np.linspace(0, 2 * np.pi, corners, endpoint=False) + 1e-3
-    rays, rings = np.column_stack([np.cos(angles), np.sin(angles)]), []
-    for eye, radius in zip(
-        instance.eyes(layout.points),
-        instance.venue.catalogue.radii[layout.types] / floor.cell_size,
-        strict=True,
-    ):
-        reach = np.full(len(rays), radius)
-        if sighted:
-            steps = np.linspace(0, radius, int(np.clip(10 * radius, 60, _MOST_SIGHT_STEPS)))
-            cells = np.floor(eye + rays[:, None] * steps[:, None]).astype(np.int64)[..., ::-1]
-            hits = floor.marked(floor.blocked, cells.reshape(-1, 2)).reshape(len(rays), -1)
-            reach = np.where(hits.any(axis=1), steps[hits.argmax(axis=1)], radius)
-        rings.append(np.round((eye + rays * reach[:, None]) * floor.cell_size, 4))
-    return rings
+    """Each view, as the walls cut it. Very many open ones are drawn with fewer corners."""
+    rings = outlines(instance.venue.catalogue.sensors(layout), instance.walls)
+    plain = instance.walls is None and not instance.problem.headings
+    step = -(-sum(map(len, rings)) // _MOST_CORNERS) if plain else 1
+    return [np.round(ring[::step], 4) for ring in rings]

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 
+import numpy as np
+
 from stockade.models.detectors.core.instance import Instance
 from stockade.models.detectors.evaluate import Assessment
 from stockade.models.detectors.problem.layout import Layout
@@ -27,6 +29,8 @@ def headline(instance: Instance, plan: Layout, score: Assessment) -> str:
     what, value = f"the {measure(instance)} of an attack", amount(score.objective, "people")
     if instance.problem.objective == "worst":
         what = "the casualties of an attack by the worst route"
+    if instance.evasive:
+        what = what.replace("an attack", "an evasive attack")
     if not len(plan):
         return f"With no new detector, {what} stay at {value}."
     if score.objective >= score.baseline * (1 - 1e-12):
@@ -39,28 +43,28 @@ def headline(instance: Instance, plan: Layout, score: Assessment) -> str:
 
 def summary(instance: Instance, plan: Layout, score: Assessment, proved: bool) -> Iterator[str]:
     if len(plan):
-        places = [f"({amount(x)}, {amount(y)})" for x, y in plan.points.tolist()]
-        stand = "It stands" if len(plan) == 1 else "They stand"
-        yield f"{stand} at {series(places, 6)}, in metres across and down from the top left."
+        yield _places(score)
     if instance.problem.types is not None and len(plan):
         kinds = Counter(row["type"] for row in score.rows)
         yield f"By type: {series([f'{number:,} {kind}' for kind, number in kinds.most_common()])}."
-    if idle := [str(n) for n, one in enumerate(score.details["detectors"], 1) if not one["routes"]]:
+    idle = [str(n) for n, one in enumerate(score.details["detectors"], 1) if not one["routes"]]
+    if idle and not instance.evasive:  # else it may be just what turns the routes away
         names = f"detector{'s' * (len(idle) > 1)} {series(idle)}"
         yield f"No route passes within range of {names} in time for an alarm."
-    chance = score.detection[score.weakest]
+    chance = score.attack.detection[score.attack.weakest]
     fate = (
         f"is detected in time with a chance of {percent(chance)}"
         if chance
         else "passes no detector in time"
     )
-    name = route_name(instance, score.weakest)
+    name = route_name(instance, score.attack.weakest)
     if instance.problem.objective == "worst":
         yield f"The route with the most casualties is from {name}: an attacker there {fate}."
         expected = amount(score.details["expected_casualties"], "people")
         yield f"Over all routes, the expected casualties of an attack are {expected}."
     else:
         yield f"The least protected route is from {name}: an attacker there {fate}."
+    yield _other_attacker(score)
     if score.floor > 0 and score.objective > score.floor:
         reason = f"an alarm stops {percent(instance.problem.neutralize)} of attacks"
         if not all(len(part) for part in instance.watched):
@@ -68,8 +72,51 @@ def summary(instance: Instance, plan: Layout, score: Assessment, proved: bool) -
         least = amount(score.floor, "people")
         yield f"No number of detectors could bring the casualties below {least}, since {reason}."
     if proved and len(plan):
-        spacing = amount(instance.problem.cell_size / instance.problem.refine, "m")
-        yield f"The proof covers layouts on sites {spacing} apart. Raise refine to try finer ones."
+        yield _scope(instance)
+
+
+def _places(score: Assessment) -> str:
+    named = all(row.get("site") for row in score.rows)
+    places = [
+        (row["site"] if named else f"({amount(row['x'])}, {amount(row['y'])})")
+        + ("" if row.get("facing") is None else f" facing {amount(row['facing'])}°")
+        for row in score.rows
+    ]
+    stand = "It stands" if len(places) == 1 else "They stand"
+    how = "" if named else ", in metres across and down from the top left"
+    return f"{stand} at {series(places, 6)}{how}."
+
+
+def _other_attacker(score: Assessment) -> str:
+    if (other := score.other) is None:
+        return (
+            "The floor has too many cells to score the plan, in the time allowed, against an "
+            "attacker who walks round the detectors. Use a larger cell_size for that."
+        )
+    value = f"the {measure(other.routed)} are {amount(other.objective, 'people')}"
+    if not other.routed.evasive:
+        return f"Against an attacker who takes the shortest route, {value}."
+    sentence = f"Against an attacker who knows the layout and walks round it, {value}"
+    pairs = len(other.doses)
+    if unseen := int(np.count_nonzero(other.doses == 0)):
+        which = (
+            f"{unseen:,} of {pairs:,} pairs of entrance and target have"
+            if pairs > 1
+            else "there is"
+        )
+        sentence += f", and {which} an unwatched route"
+    return f'{sentence}. To plan for that, set attacker = "evasive".'
+
+
+def _scope(instance: Instance) -> str:
+    problem, mounts = instance.problem, instance.venue.sites.mounts
+    aims = f", with {count(problem.headings, 'heading')}" if problem.headings else ""
+    if mounts is not None:
+        return f"The proof covers layouts on the {count(len(mounts), 'site')} listed{aims}."
+    spacing = amount(problem.cell_size / problem.refine, "m")
+    return (
+        f"The proof covers layouts on sites {spacing} apart{aims}. Raise refine to try finer ones."
+    )
 
 
 def figures(instance: Instance, plan: Layout, score: Assessment) -> Iterator[Figure]:
@@ -89,6 +136,12 @@ def figures(instance: Instance, plan: Layout, score: Assessment) -> Iterator[Fig
         percent(score.details["detection_probability"]),
         f"over {count(len(instance.pairs), 'route')}",
     )
+    if (other := score.other) is not None:
+        yield Figure(
+            f"Against {'an evasive' if other.routed.evasive else 'a direct'} attacker",
+            amount(other.objective, "people"),
+            f"{percent(other.detected)} detected in time",
+        )
     if instance.problem.types is not None:
         yield Figure(
             "Spend", amount(score.spend), f"of a budget of {amount(venue.catalogue.budget)}"

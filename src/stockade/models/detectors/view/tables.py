@@ -12,13 +12,15 @@ from stockade.report.view import HeatMap, Listing, Shading
 
 _MOST_ROUTES = 2_000
 _MOST_SIDE = 40
-_OWN_AXES = {"lon": "Lon (°)", "lat": "Lat (°)", "map_x": "Map x (m)", "map_y": "Map y (m)"}
+_AIMS = {"facing": "Facing (°)", "site": "Site"}
+_OWN_AXES = {"lon": "Lon (°)", "lat": "Lat (°)", "map_x": "Map x", "map_y": "Map y"}
 
 
 def detectors(instance: Instance, score: Assessment) -> Listing | None:
     columns = {"x": "x (m)", "y": "y (m)", "row": "Row", "col": "Col"}
     if instance.problem.types is not None:
         columns["type"] = "Type"
+    columns |= {key: name for key, name in _AIMS.items() if key in score.columns}
     columns |= {"routes": "Routes watched", "adds": "Adds (people saved)"}
     # As text, since a table would round these to too few digits to find the spot.
     own = [key for key in _OWN_AXES if key in score.columns]
@@ -33,13 +35,33 @@ def detectors(instance: Instance, score: Assessment) -> Listing | None:
     return listing if rows else None
 
 
+def attackers(score: Assessment) -> Listing | None:
+    if score.other is None:
+        return None
+    rows: list[list[str | float]] = [
+        [
+            "Evasive: knows the layout" if attack.routed.evasive else "Direct: the shortest route",
+            attack.objective,
+            100 * attack.detected,
+            float(100 * attack.detection.min()),
+        ]
+        for attack in (score.attack, score.other)
+    ]
+    columns = ["Attacker", f"{measure(score.attack.routed).capitalize()} (people)"]
+    columns += ["Detected (%)", "On the least watched route (%)"]
+    caption = "The scenario's attacker comes first. Only a direct one is seen on the approach."
+    return Listing(
+        title="The plan against both attackers", columns=columns, rows=rows, caption=caption
+    )
+
+
 def detection_by_pair(instance: Instance, score: Assessment) -> HeatMap | None:
     problem, threats = instance.problem, instance.venue.threats
     shape = len(problem.targets), len(problem.entrances)
     if max(shape) > _MOST_SIDE or min(shape) < 2:
         return None
     values = np.full(shape, np.nan)
-    means = np.bincount(instance.pairs, score.detection) / np.bincount(instance.pairs)
+    means = np.bincount(instance.pairs, score.attack.detection) / np.bincount(instance.pairs)
     values[threats.targets, threats.entrances] = 100 * means
     return HeatMap(
         title="Detection by entrance and target",
@@ -53,15 +75,17 @@ def detection_by_pair(instance: Instance, score: Assessment) -> HeatMap | None:
 
 def routes(instance: Instance, score: Assessment) -> Listing:
     worst = instance.problem.objective == "worst"
-    order = np.argsort(-score.harm if worst else score.detection, kind="stable")[:_MOST_ROUTES]
+    order = np.argsort(-score.attack.harm if worst else score.attack.detection, kind="stable")[
+        :_MOST_ROUTES
+    ]
     rows: list[list[str | float]] = [
         [
             *instance.ends(instance.pairs[route]),
             float(instance.lengths[route]),
             float(100 * instance.probabilities[route]),
-            float(100 * score.detection[route]),
+            float(100 * score.attack.detection[route]),
             float(instance.casualties[route]),
-            float(score.harm[route]),
+            float(score.attack.harm[route]),
         ]
         for route in order
     ]

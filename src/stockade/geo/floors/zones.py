@@ -1,0 +1,89 @@
+"""Parts of a floor that a table marks: single cells, and whole polygons."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stockade.geo.floors.floor import Floor
+from stockade.geo.floors.places import CELL, MOST_FAULTS, ON_MAP, locate, on_floor
+from stockade.inputs import Schema, Table, read_table
+from stockade.inputs.shapes import read_features
+from stockade.schema.arrays import Bools, Floats
+from stockade.schema.errors import Fault, InputError
+
+ZONES = Schema(*CELL, *ON_MAP, position="optional", unplaced="keep", empty=True)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class _Shaped(Table):
+    geometries: NDArray[Any]  # by row
+
+
+def read_zones(source: Any, *, key: str, folder: Path | None = None) -> Table:
+    """A table of places that keeps its rows' shapes, if that is how it gives them."""
+    bare = source if isinstance(source, list | tuple) else [source]
+    if bare and all(isinstance(getattr(one, "geom_type", None), str) for one in bare):
+        source = [{"geometry": one} for one in bare]
+    table = read_table(source, ZONES, key=key, folder=folder)
+    if isinstance(source, Table) or table.positions is None or {"x", "lon"} & table.headers.keys():
+        return table
+    shapes = read_features(source, ZONES, key=key, folder=folder)
+    own = {field.name: getattr(table, field.name) for field in fields(table)}
+    return _Shaped(**own, geometries=shapes.geometries)
+
+
+@dataclass(frozen=True, eq=False)
+class Zones:
+    floor: Floor
+    cells: Bools
+    area: Any = None  # in Shapely, in metres on the floor
+    doubts: tuple[Fault, ...] = ()
+
+    @classmethod
+    def of(cls, table: Table | None, floor: Floor, noun: str) -> Zones:
+        cells, area = np.zeros_like(floor.blocked), None
+        if table is None:
+            return cls(floor, cells)
+        if isinstance(table, _Shaped):
+            table, area = _split(table, floor)
+        places = locate(table, floor, noun)
+        if faults := list(places.off_map(floor)):
+            raise InputError(*faults)
+        cells[tuple(places.cells.T)] = True
+        return cls(floor, cells, area, places.doubts)
+
+    def hold(self, points: Floats) -> Bools:
+        held = self.floor.marked(self.cells, self.floor.cells(points))
+        if self.area is not None:
+            import shapely
+
+            held |= shapely.intersects_xy(self.area, *points.T)
+        return held
+
+    def rings(self) -> list[Floats]:
+        """The outlines of the polygons, and of their holes."""
+        if self.area is None:
+            return []
+        import shapely
+
+        return [np.array(ring.coords) for ring in shapely.get_rings(shapely.get_parts(self.area))]
+
+
+def _split(table: _Shaped, floor: Floor) -> tuple[Table, Any]:
+    """The rows that are single places, and the union of the others."""
+    import shapely
+
+    wide = shapely.get_dimensions(table.geometries) == 2
+    areas = shapely.transform(table.geometries[wide], lambda xy: on_floor(xy, table, floor))
+    height, width = np.multiply(floor.blocked.shape, floor.cell_size)
+    areas = shapely.intersection(shapely.make_valid(areas), shapely.box(0, 0, width, height))
+    if len(off := np.flatnonzero(wide)[shapely.area(areas) == 0][:MOST_FAULTS]):
+        remedy = "Draw it in the same coordinates as the entrances."
+        message = "This polygon is outside the map."
+        raise InputError(*(table.fault(row, None, message, remedy) for row in off))
+    return table.only(~wide), shapely.union_all(areas) if wide.any() else None
