@@ -232,7 +232,7 @@ def test_a_forbidden_polygon_bars_every_site_inside_it_and_no_other(form, tmp_pa
     free = room(
         floor=shapely.Polygon(ROOM), cell_size=2.0, refine=2, detectors=1000, radius=2.5, standoff=0
     )
-    barred = free.replace(forbidden=forms[form]).replace(radius=10.0)
+    barred = free.replace(forbidden=forms[form]).replace(rate=0.05)
     every, kept = (
         {(r["map_x"], r["map_y"]) for r in stockade.solve(p).plan} for p in (free, barred)
     )

@@ -116,7 +116,7 @@ class Floor:
         by_column, partners = np.lexsort((ys, xs)), np.empty(len(xs), np.int64)
         partners[by_column] = by_column[np.arange(len(xs)) ^ 1]
         left, rings = dict(enumerate(partners.tolist())), []
-        corners = np.column_stack([xs, ys]) * self.cell_size
+        corners = np.asarray(np.column_stack([xs, ys]) * self.cell_size, np.float64)
         for corner in range(len(xs)):
             ring = []
             while left.pop(corner, None) is not None:

@@ -14,11 +14,11 @@ import numpy as np
 from stockade.geo.floors.drawing import Drawing, MapOptions, check_cells
 from stockade.geo.floors.dxf import read_dxf
 from stockade.geo.floors.images import IMAGES, read_image, read_pdf
+from stockade.geo.floors.places import MOST_FAULTS
 from stockade.inputs import find_file, read_shapes, read_text
 from stockade.inputs.files import members
 from stockade.inputs.loaded import unreadable
 from stockade.inputs.shapes import Shapes, read_features
-from stockade.inputs.table import MOST_FAULTS
 from stockade.schema.arrays import Bools
 from stockade.schema.errors import MOST_FAULTS_SHOWN, Fault, InputError
 from stockade.schema.words import count

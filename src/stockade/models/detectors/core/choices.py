@@ -113,8 +113,9 @@ def list_choices(instance: Instance, run: Run) -> Choices:
     """Every affordable detector that watches some route."""
     from scipy.sparse import csc_array
 
-    sites, points = open_sites(instance, _near_routes(instance))
-    _check_size(instance, len(sites))
+    near = _near_routes(instance)
+    _check_size(instance, instance.venue.sites.count(near))
+    sites, points = open_sites(instance, near)
     routes, step = len(instance.pairs), _CHOICES_AT_ONCE // (instance.problem.headings or 1)
     blocks, numbers, layouts = [], [np.empty(0, np.int64)], []
     catalogue = instance.venue.catalogue

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from stockade.geo.sight.catalogue import aimed
 from stockade.models.detectors.core.choices import offers, open_sites
 from stockade.models.detectors.core.instance import Instance
 from stockade.models.detectors.problem.layout import Layout
@@ -17,14 +18,15 @@ MOST_CHOICES = 3_000_000
 def game_of(instance: Instance, run: Run) -> tuple[Game, Layout]:
     """The game, and the detector that each of its choices stands for."""
     problem, venue, evasion = instance.problem, instance.venue, instance.evasion
-    sites, points = open_sites(instance, ~venue.floor.blocked)
     # Types beyond the budget stay, for the least budget that would watch every route.
     types = np.flatnonzero(venue.catalogue.rates[: venue.catalogue.on_sale])
-    if (size := len(sites) * len(offers(instance, sites[:1], points[:1], types)[0])) > MOST_CHOICES:
+    ways = len(aimed(1, venue.catalogue.arcs[types], problem.headings)[0])
+    if (size := venue.sites.count(~venue.floor.blocked) * ways) > MOST_CHOICES:
         what = "choices of a site, a type and a heading"
         remedy = "List the sites, use larger cells, or lower refine or headings."
         raise InputError(too_many(size, MOST_CHOICES, what, remedy, "attacker"))
-    sites, detectors = offers(instance, np.arange(len(sites)), points, types)
+    points = open_sites(instance, ~venue.floor.blocked)[1]
+    sites, detectors = offers(instance, np.arange(len(points)), points, types)
     game = Game(
         graph=evasion.graph,
         pairs=evasion.pairs,

@@ -110,6 +110,10 @@ class Sites:
         names = tuple(table["id"][firsts]) if table.has("id") else ()
         return cls(floor, refine, places.points[firsts], names, (*places.doubts, *doubts))
 
+    def count(self, cells: Bools) -> int:
+        free = int((cells & ~self.floor.blocked).sum())
+        return free * self.refine**2 if self.mounts is None else len(self.mounts)
+
     def listed(self, cells: Bools) -> tuple[Ints, Floats]:
         """The number and position of each site in these cells, and of every mount."""
         if self.mounts is not None:
