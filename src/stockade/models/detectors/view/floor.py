@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -33,9 +33,9 @@ def ground(instance: Instance) -> Iterator[Layer]:
         yield Points(name="Mounts", role="before", x=x, y=y, hover=venue.sites.names)
 
 
-def _frozen(rings: Floats) -> list[Floats]:
+def _frozen(rings: Iterable[Floats]) -> list[Floats]:
     """Made read-only here: for a speckled scan, the result's own copy would take seconds."""
-    return FrozenList(FrozenList(map(FrozenList, ring)) for ring in rings.round(6).tolist())
+    return FrozenList(FrozenList(map(FrozenList, ring.tolist())) for ring in rings)
 
 
 def ends(instance: Instance) -> Iterator[Layer]:
@@ -68,7 +68,7 @@ def watchers(instance: Instance, plan: Layout) -> Ints:
 def shades(instance: Instance, counts: Ints) -> Iterator[Layer]:
     floor, counts = instance.venue.floor, np.minimum(counts, _MOST_SHADES)
     if (counts == 0).any():
-        yield Areas(name="Blind spots", role="affected", rings=floor.rings(counts == 0))
+        yield Areas(name="Blind spots", role="affected", rings=_frozen(floor.rings(counts == 0)))
     if (counts > 0).any():
         levels = np.arange(1, counts.max() + 1)
         parts = [floor.rectangles(counts == times) for times in levels]
