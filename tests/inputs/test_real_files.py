@@ -94,6 +94,7 @@ def test_half_a_position_is_refused(read, cell):
 @pytest.mark.parametrize("header", ["the_geom", "WKT", "geom", "SHAPE"])
 def test_wkt_under_its_usual_headers(read, header):
     assert read(f"{header},id,weight\nPOINT (8 47),A,1\n").positions.tolist() == [[8, 47]]
+    assert "row 3" in refusal(read, f"{header},id,weight\nPOINT\xa0(8 47),A,1\nPOINT (8 4,B,1\n")
 
 
 def test_wkt_may_be_mapped_or_name_its_crs_or_be_long(read, tmp_path):

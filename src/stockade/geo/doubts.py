@@ -69,12 +69,13 @@ def stray_doubts(tables: Sequence[Table], max_snap: float | None = None) -> list
 
 def _strays(points: Floats, lonlat: bool) -> Bools:
     """Those beyond a wide, empty ring about the middle. The fewer the points, the wider it is."""
-    middle = np.median(points, axis=0)
+    sample = points[:: len(points) // _SAMPLE + 1]
+    middle = np.median(sample, axis=0)
     if lonlat:  # the median of longitudes about the date line may be half a world away
-        middle[0] = points[np.abs(points[:, 0] - middle[0]).argmin(), 0]
+        middle[0] = sample[np.abs(sample[:, 0] - middle[0]).argmin(), 0]
     reach = distance(points, middle, lonlat=lonlat)
     rings = np.sort(reach)
-    places = len(np.unique(points[:_SAMPLE], axis=0))
+    places = len(set(map(tuple, sample.tolist())))
     if places < (3 if lonlat else 6):
         return np.zeros(len(points), bool)
     most = min(max(2, int(_STRAY_SHARE * len(points))), (len(points) - 1) // 2)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import Any
 
-from stockade.inputs.numbers import MISSING, Flaw
+from stockade.inputs.numbers import MISSING, Flaw, is_plain
 
 _MARKS = "\xb0\xba\u02da'\"\u2032\u2033\u2019\u201d\xb4:"
 _UNPLAIN = re.compile(rf"(?i)[{_MARKS}nswd]|e(?![-+]?\d)|(?<![\d.])e|\d[- ]+\d")
@@ -34,10 +34,11 @@ def read_angles(cells: Any, axis: str, west_positive: bool) -> tuple[Any, list[F
     """The cells, with a number for each angle written as text. Plain numbers are left alone."""
     if hasattr(cells, "dtype") and cells.dtype.kind != "O":
         return cells, []
-    texts = cells if set(map(type, cells)) <= {str} else [c for c in cells if isinstance(c, str)]
-    joined = "\n".join(texts)
-    plain = joined.isascii() and not joined.encode().translate(None, b"0123456789.,\n-")
-    if plain and joined.count("-") == joined.count("\n-") + joined.startswith("-"):
+    try:
+        joined = "\n".join(cells)
+    except TypeError:
+        joined = "\n".join(cell for cell in cells if isinstance(cell, str))
+    if is_plain(joined) and joined.count("-") == joined.count("\n-") + joined.startswith("-"):
         return cells, []
     read, flaws = list(cells), []
     for index, cell in enumerate(cells):

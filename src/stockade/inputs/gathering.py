@@ -17,6 +17,7 @@ from stockade.schema.mapping import Pick
 
 GEOMETRY, _POSITION = "geometry", "position"
 _PAIRS = (("lon", "lat"), ("x", "y"))
+_SAMPLE = 1000
 _WKT_HEADERS = ("geometry", "wkt")
 _MAYBE_WKT_HEADERS = ("thegeom", "geom", "shape", "wktgeom", "wkbgeometry", "geometrywkt")
 
@@ -94,13 +95,11 @@ def _wkt_column(grid: Grid, wanted: Wanted, shapes: bool) -> dict[str, int]:
     if sure := [index for index, header in enumerate(headers) if header in _WKT_HEADERS]:
         return {GEOMETRY: sure[0]}
     for index in (index for index, header in enumerate(headers) if header in _MAYBE_WKT_HEADERS):
-        # The name may mean something else, and a table that needs no position is not to fail by it.
-        kinds = [
-            getattr(shape, "geom_type", "")
-            for shape in parse_geometries(take_rows(grid, [index], wanted.options)[0][0])
-        ]
-        needed = shapes or wanted.schema.position == "required" or wanted.options.skip_unplaced
-        if any(kinds) if needed else set(kinds) <= {"Point", "Polygon", "MultiPolygon"}:
+        # The name may mean something else, such as "round", or the road that a row stands on.
+        cells = take_rows(grid, [index], wanted.options)[0][0][:_SAMPLE]
+        kinds = {shape.geom_type for shape in parse_geometries(cells) if shape is not None}
+        needed = shapes or wanted.schema.position == "required"
+        if kinds and (needed or not any("Line" in kind for kind in kinds)):
             return {GEOMETRY: index}
     return {}
 

@@ -142,6 +142,8 @@ def parse_geometries(cells: Any) -> NDArray[Any]:
                 geometries[index] = cell
             elif isinstance(cell, str) and (srid := _SRID.match(cell)):  # as PostGIS writes it
                 geometries[index] = shapely.from_wkt(cell[srid.end() :], on_invalid="ignore")
+            elif isinstance(cell, str) and "\xa0" in cell:
+                geometries[index] = shapely.from_wkt(" ".join(cell.split()), on_invalid="ignore")
             elif isinstance(cell, str) and re.fullmatch("0[01][0-9A-Fa-f]{40,}", cell):
                 geometries[index] = shapely.from_wkb(cell, on_invalid="ignore")
     return geometries

@@ -28,7 +28,6 @@ _TIDY = str.maketrans(
     "\u2212\u2013\uff0d\uff0e\uff0c\xa0\u202f\u2009\u2019", "---.,   '", "$\u20ac\xa3\xa5\xb0"
 )
 _EITHER = re.compile(r"[-+]? *[1-9]\d{0,2}[.,]\d{3} *%?")
-_NOT_PLAIN = re.compile(r"[^0-9.,eE+\- \n]")
 
 
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:
@@ -85,6 +84,11 @@ def _settle(cells: Sequence[Any], style: Style, largest: float) -> tuple[str | N
     return None, style.delimiter == "," and not style.seen
 
 
+def is_plain(lines: str, others: bytes = b"") -> bool:
+    """Whether these hold nothing but digits, decimal marks, minus signs and the `others`."""
+    return lines.isascii() and not lines.encode().translate(None, b"0123456789.,-\n" + others)
+
+
 def read_numbers(cells: Any, style: Style, largest: float = math.inf) -> tuple[Floats, list[Flaw]]:
     """The value of each cell, NaN where it is blank or flawed."""
     if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiu":
@@ -92,8 +96,10 @@ def read_numbers(cells: Any, style: Style, largest: float = math.inf) -> tuple[F
     kinds = set(map(type, cells))
     if kinds <= {float, np.float64}:
         return np.array(cells, np.float64), []
-    mark, plain_points = _settle(cells, style, largest)
-    if kinds == {str} and not _NOT_PLAIN.search(joined := "\n".join(cells)):
+    joined = "\n".join(cells) if kinds == {str} else None
+    marked = joined is None or "." in joined or "," in joined
+    mark, plain_points = _settle(cells if marked else (), style, largest)
+    if joined is not None and is_plain(joined, b"eE+ "):
         try:
             if mark == "," and "." not in joined:
                 return np.array([float(cell.replace(",", ".") or "nan") for cell in cells]), []

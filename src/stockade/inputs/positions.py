@@ -18,6 +18,7 @@ from stockade.schema.errors import Fix, InputError
 
 EARTH_RADIUS_KM = 6371.0088
 _AXES = ("lon", "lat", "x", "y")
+_WEIGHTY_SHARE = 0.001
 _OPEN_SEA_KM = 500  # no land is this near to 0, 0
 
 
@@ -46,10 +47,11 @@ def place(
         return replace(table, positions=np.empty((0, 2))) if empty else table
     points = found.points * (-1 if west_positive else 1, 1)
     if found.lonlat:
+        rows = np.flatnonzero((np.abs(points[:, 0]) > 180) | (np.abs(points[:, 1]) > 90))
+        off, inside = points[rows], np.clip(points[rows], (-180, -90), (180, 90))
+        points[rows] = np.where(np.abs(off - inside) <= HAIR, inside, off)
         if table.schema.unplaced != "refuse":  # how AIS says "not available"
-            points[(np.abs(points) == (181, 91)).any(axis=1)] = np.nan
-        inside = np.clip(points, (-180, -90), (180, 90))
-        points = np.where(np.abs(points - inside) <= HAIR, inside, points)
+            points[rows[(off == (181, 91)).any(axis=1)]] = np.nan
     if np.isnan(points).all() and table.schema.position == "optional" and len(table):
         return table
     return replace(table, positions=points, lonlat=found.lonlat, crs=found.name, unit=found.unit)
@@ -98,7 +100,9 @@ def null_island_notes(table: Table) -> list[Note]:
         return []
     nearest = separation(others, np.zeros(2), table.lonlat).min()
     if table.lonlat:
-        alone = nearest > _OPEN_SEA_KM or table.schema.unplaced == "skip"
+        alone = nearest > _OPEN_SEA_KM
+        if table.schema.unplaced == "skip":  # a log of events at sea, where a few do not weigh
+            alone = zero.mean() >= _WEIGHTY_SHARE
     else:
         alone = len(others) > 1 and nearest > max(10_000, 5 * np.ptp(others, axis=0).max())
     message = "This row is at 0, 0, as a failed geocode would be."

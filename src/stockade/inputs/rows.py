@@ -158,6 +158,8 @@ def repeat_faults(table: Rows) -> list[Fault]:
     for group in unique_groups(table.schema):
         if not (names := [name for name in group if table.has(name)]):
             continue
+        if len(names) == 1 and len(set(table[names[0]].tolist())) == len(table):
+            continue
         first = first_alike(table, names)
         repeats = first != np.arange(len(table))
         if len(group) == 1:
