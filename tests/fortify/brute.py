@@ -5,8 +5,12 @@ from dataclasses import dataclass, field
 from itertools import combinations
 
 import numpy as np
+import pytest
 from hypothesis import strategies as st
+from scipy.optimize import linprog
 
+import stockade
+from stockade import InputError
 from stockade.fortify import Problem
 
 
@@ -17,6 +21,9 @@ class Case:
     keys: dict
     costs: list | None = None
     rules: dict = field(default_factory=dict)  # by facility
+    capacities: list | None = None  # None in it is unlimited
+    events: list | None = None  # of (probability, struck)
+    _costs: dict = field(default_factory=dict, repr=False)
 
     @property
     def facilities(self):
@@ -26,7 +33,14 @@ class Case:
         facilities = [{"id": j, "rule": self.rules.get(j, "")} for j in self.facilities]
         for row, cost in zip(facilities, self.costs or (), strict=False):
             row["cost"] = cost
+        for row, capacity in zip(facilities, self.capacities or (), strict=False):
+            row["capacity"] = capacity
+        events = self.events and [
+            {"id": e, "probability": chance, "facilities": ";".join(map(str, struck))}
+            for e, (chance, struck) in enumerate(self.events)
+        ]
         return Problem(
+            events=events,
             demand=[{"id": i, "weight": weight} for i, weight in enumerate(self.weights)],
             facilities=facilities,
             distances=[
@@ -37,9 +51,43 @@ class Case:
         )
 
     def cost(self, lost):
+        lost = tuple(sorted(lost))
+        if lost not in self._costs:
+            shared = self.keys.get("service") == "capacity"
+            self._costs[lost] = (self._by_lp if shared else self._by_nearest)(lost)
+        return self._costs[lost]
+
+    def _by_nearest(self, lost):
         nearest = np.delete(self.distances, list(lost), axis=1).min(axis=1, initial=math.inf)
+        if "within" in self.keys:
+            return float(self.weights @ (nearest > self.keys["within"]))
         nearest[np.isinf(nearest)] = self.keys.get("unserved_distance", math.inf)
         return float(self.weights[self.weights > 0] @ nearest[self.weights > 0])
+
+    def limits(self):
+        if "spare" not in self.keys:
+            return np.array([math.inf if one is None else one for one in self.capacities])
+        served = self.weights * np.isfinite(self.distances).any(axis=1)
+        loads = np.bincount(self.distances.argmin(axis=1), served, len(self.facilities))
+        return (1 + self.keys["spare"]) * loads
+
+    def _by_lp(self, lost):
+        charges, price = self.distances.copy(), self.keys.get("unserved_distance", math.inf)
+        if "within" in self.keys:
+            charges, price = np.where(charges > self.keys["within"], math.inf, 0), 1
+        charges[:, list(lost)] = math.inf
+        charges = np.column_stack([charges, np.full(len(charges), price)])
+        (points, sites), unit = np.nonzero(np.isfinite(charges)), self.weights.max() or 1
+        if not len(points):
+            return math.inf if self.weights.any() else 0.0
+        found = linprog(
+            charges[points, sites],
+            A_ub=sites == np.array(self.facilities)[:, None],
+            b_ub=np.minimum(self.limits(), self.weights.sum()) / unit,
+            A_eq=points == np.arange(len(charges))[:, None],
+            b_eq=self.weights / unit,
+        )
+        return round(found.fun, 12) * unit if found.success else math.inf
 
     def odds(self):
         losses = self.keys["losses"]
@@ -68,7 +116,14 @@ class Case:
 
     def risk(self, plan):
         """The mean of the worst tail, by Rockafellar and Uryasev's formula."""
-        cases = [(self.worst(plan, count), chance) for count, chance in self.odds().items()]
+        if self.events:
+            safe = {*plan, *(j for j, rule in self.rules.items() if rule == "protected")}
+            quiet = 1 - sum(chance for chance, _ in self.events), ()
+            every = [*self.events, quiet]
+            cases = [(self.cost(set(hit) - safe), chance) for chance, hit in every if chance > 0]
+            cases.append((self.cost(()), 0))
+        else:
+            cases = [(self.worst(plan, count), chance) for count, chance in self.odds().items()]
         if any(math.isinf(cost) for cost, _ in cases):
             return math.inf
         tail = self.keys.get("tail", 1)
@@ -81,7 +136,7 @@ class Case:
         return sum(self.costs[j] for j in plan) if self.costs else len(plan)
 
     def plans(self):
-        free = [j for j in self.facilities if j not in self.rules]
+        free = [j for j in self.facilities if self.rules.get(j, "existing") == "existing"]
         every = subsets(free, self.keys.get("protect", len(free)))
         return [one for one in every if self.spend(one) <= self.keys.get("budget", math.inf) + 1e-9]
 
@@ -122,10 +177,10 @@ ODDS = st.one_of(
 
 
 @st.composite
-def cases(draw, goal="protect", uncertain=False):
+def cases(draw, goal="protect", uncertain=False, most=9):
     """With ties, zero weights and costs, twin facilities, rules, gaps and too many losses."""
     rng = np.random.default_rng(draw(st.integers(0, 2**32)))
-    points, facilities = int(rng.integers(1, 14)), int(rng.integers(1, 10))
+    points, facilities = int(rng.integers(1, 14)), int(rng.integers(1, most + 1))
     distances = scattered(rng, points, facilities).distances * 6
     if rng.random() < 0.3:
         distances = rng.uniform(0, 6, distances.shape)
@@ -150,3 +205,56 @@ def cases(draw, goal="protect", uncertain=False):
     limits = {"protect": range(5), "budget": np.arange(13) / 10, "max_increase": [0, 0.1, 0.5, 2]}
     keys[goal] = rng.choice(limits[goal]).item()
     return Case(distances, weights, keys, costs, rules)
+
+
+@st.composite
+def service_cases(draw, service, standard, hazard):
+    """Those, with zero and unlimited capacities, and events that strike nothing or everything."""
+    goal = draw(st.sampled_from(["protect", "protect", "budget", "max_increase"]))
+    case = draw(cases(goal, hazard == "uncertain", 5 if service == "capacity" else 8))
+    rng, keys, size = (
+        np.random.default_rng(draw(st.integers(0, 2**32))),
+        case.keys,
+        len(case.facilities),
+    )
+    keys["service"] = service
+    case.rules = {0: "existing"} | case.rules
+    if "unserved_distance" in keys:
+        keys["unserved_distance"] = float(
+            rng.choice([3, 20, 1e4] if service == "capacity" else [6, 20])
+        )
+    if standard:
+        keys["within"] = float(rng.choice([0, 1, 2, 3, 9]))
+    if service == "capacity" and rng.random() < 0.3:
+        keys["spare"] = float(rng.choice([0, 0.5, 3]))
+    elif service == "capacity":
+        sizes = rng.choice([0, 0.25, 0.5, 0.5, 1, math.inf], size)
+        case.capacities = [None if math.isinf(one) else one * case.weights.sum() for one in sizes]
+    if hazard == "events":
+        del keys["losses"]
+        keys["tail"] = float(rng.choice([1, 1, 0.5, 0.1, 0.01]))
+        reaches = rng.choice([0, 0.3, 0.3, 0.6, 1], rng.integers(1, 8))
+        chances = rng.integers(0, 3, len(reaches)) / 16
+        struck = [np.flatnonzero(rng.random(size) < reach).tolist() for reach in reaches]
+        case.events = list(zip(chances.tolist(), struck, strict=True))
+    return case
+
+
+def assert_solved(case, **options):
+    best = case.optimum()
+    if all(math.isinf(case.risk(plan)) for plan in case.plans()):
+        with pytest.raises(InputError, match="unserved_distance"):
+            stockade.solve(case.problem(), **options)
+        return None
+    result = stockade.solve(case.problem(), **{"threads": 1, **options})
+    if math.isinf(best):
+        assert result.status == "infeasible"
+        return result
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(best, rel=1e-6, abs=0)
+    assert result.bound <= best * (1 + 1e-9)
+    assert tuple(plan_of(result)) in case.plans()
+    assert case.objective(plan_of(result)) == pytest.approx(result.objective, rel=1e-9, abs=0)
+    if result.baseline is not None:
+        assert result.baseline == pytest.approx(case.risk(()), rel=1e-9, abs=0)
+    return result

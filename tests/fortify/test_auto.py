@@ -13,29 +13,9 @@ from stockade.models.contract import Method, Outcome
 from stockade.models.fortify import methods
 from stockade.models.fortify.core.worst import LossSearch
 from stockade.models.fortify.search import auto, parallel
-from stockade.schema.errors import InputError
-from tests.fortify.brute import cases, plan_of, scattered
+from tests.fortify.brute import assert_solved, cases, plan_of, scattered
 
 pytestmark = pytest.mark.xdist_group("fortify")
-
-
-def assert_solved(case, **options):
-    best = case.optimum()
-    if all(math.isinf(case.risk(plan)) for plan in case.plans()):
-        with pytest.raises(InputError, match=r"cut off|can reach"):
-            stockade.solve(case.problem(), **options)
-        return
-    result = stockade.solve(case.problem(), **{"threads": 1, **options})
-    if math.isinf(best):
-        assert result.status == "infeasible"
-        return
-    assert result.status == "optimal"
-    assert result.objective == pytest.approx(best, rel=1e-6, abs=0)
-    assert result.bound <= best * (1 + 1e-9)
-    assert tuple(plan_of(result)) in case.plans()
-    assert case.objective(plan_of(result)) == pytest.approx(result.objective, rel=1e-9, abs=0)
-    if result.baseline is not None:
-        assert result.baseline == pytest.approx(case.risk(()), rel=1e-9, abs=0)
 
 
 @pytest.mark.parametrize("uncertain", [False, True])
@@ -134,7 +114,7 @@ def test_a_search_that_misjudges_its_plan_does_not_mislead_evaluate(monkeypatch)
     def credulous(instance, run, start):
         outcome = methods.auto(instance, run, start)
         for search in loss_searches:
-            search._stack.worst[:], search._stack.level[0] = -1, -1
+            search.lost, search.proved = search.lost[:0], True
         return Outcome(outcome.plan)
 
     loss_searches, begin = [], LossSearch.__init__

@@ -30,11 +30,13 @@ def task_of(case):
 def test_terms_add_up_to_the_cost_of_every_loss(case):
     case.keys.setdefault("unserved_distance", 20)
     task = task_of(case)
-    sets = np.split(task.terms.members, task.terms.starts[1:-1])
+    sets = np.split(task.oracle.terms.members, task.oracle.terms.starts[1:-1])
     rounding = 1e-12 * case.losses()[0][0] + 1e-12 * task.base
     for cost, lost in case.losses():
         due = [
-            extra for extra, one in zip(task.terms.extra, sets, strict=False) if lost >= set(one)
+            extra
+            for extra, one in zip(task.oracle.terms.extra, sets, strict=False)
+            if lost >= set(one)
         ]
         assert task.base + sum(due) == pytest.approx(cost, abs=rounding)
 
@@ -44,7 +46,7 @@ def test_a_paused_loss_search_brackets_the_worst_loss(seed):
     case = scattered(seed, 40, 13, protect=0, losses=5)
     task, protected = task_of(case), np.arange(13) == seed
     worst, pauses = case.worst([seed], 5), 0
-    losses = LossSearch(task.terms, task.base, protected, 5)
+    losses = LossSearch(task.oracle.terms, task.base, protected, 5)
     while not losses.proved:
         losses.advance(300)
         pauses += 1
@@ -105,9 +107,9 @@ def test_the_spatial_index_finds_the_same_distances_as_all_pairs(monkeypatch, ax
     monkeypatch.setattr(travel, "_PAIRS_WORTH_A_TREE", 0)
     monkeypatch.setattr(travel, "_PAIRS_AT_ONCE", 100)
     indexed = prepare(problem, Run()).whole(Run())
-    assert np.array_equal(indexed.nearest, plain.nearest)
+    assert np.array_equal(indexed.service.nearest, plain.service.nearest)
     assert np.allclose(
-        indexed.distances, np.sort(plain.travel.full_matrix(plain.sites, Run()))[:, :4]
+        indexed.service.distances, np.sort(plain.travel.full_matrix(plain.sites, Run()))[:, :4]
     )
 
 

@@ -15,7 +15,7 @@ from stockade.solving.run import Run
 pytestmark = pytest.mark.xdist_group("fortify")
 
 FIXED = ["imf", "mcpc", "rmcp", "mcp"]
-UNCERTAIN = ["bilevel", "s-mcp", "rs-mcp"]
+UNCERTAIN = ["bilevel", "bilevel-search", "s-mcp", "rs-mcp"]
 HEURISTICS = ["greedy", "interval", "heur1", "heur2"]
 
 

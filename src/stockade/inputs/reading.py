@@ -92,7 +92,7 @@ def _read_grid(grid: Grid, wanted: Wanted, key: str, shapes: bool, inline: bool)
     geometries = None if grid.geometries is None else grid.geometries[cells.rows - 1]
     crs = options.crs or (None if cells.axes else grid.crs)
     drawn = cells.columns.get(GEOMETRY) if shapes or wanted.schema.position != "none" else None
-    if drawn is not None and not cells.axes and (geometries is None or options.geometry):
+    if drawn is not None and (geometries is None or options.geometry):
         geometries, crs = parse_geometries(drawn), crs or stated_crs(drawn)
     table, axes = build_table(grid, wanted, key, cells)
     if wanted.schema.position != "none":

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,8 +11,12 @@ import numpy as np
 
 from stockade.inputs import Column, Schema, TableSource, read_table
 from stockade.models.contract import Score
+from stockade.models.fortify.core.exposure import Exposure, describe, expose
 from stockade.models.fortify.core.instance import Instance, Plan, Study, ruled
-from stockade.models.fortify.core.trial import Trial
+from stockade.models.fortify.core.oracle import Reply
+from stockade.models.fortify.core.task import Task
+from stockade.models.fortify.core.trial import SLICE, Trial
+from stockade.models.fortify.problem import STAYING
 from stockade.schema.arrays import Bools, Ints
 from stockade.schema.errors import Fault, PlanError
 from stockade.schema.words import amount, count, percent, series
@@ -30,28 +35,21 @@ class CutoffError(PlanError):
     """The plan lets a loss leave demand unserved, which has no price."""
 
 
-@dataclass(frozen=True)
-class WorstLoss:
-    """The worst loss found of one size. None costs more than `ceiling`."""
-
-    losses: int
-    probability: float
-    weight: float  # in the objective
-    lost: Ints
-    cost: float
-    ceiling: float
-    proved: bool
-
-
 @dataclass(frozen=True, kw_only=True)
 class Assessment(Score):
     """`cost` is the objective, except under `max_increase`. Unless `proved`, it is a ceiling."""
 
-    cost: float
-    proved: bool
     spend: float
-    worst: Sequence[WorstLoss]
-    unprotected: Sequence[WorstLoss]  # with no plan; empty if a point could then be cut off
+    own: Exposure
+    unprotected: Exposure | None  # with no plan; None if demand could then go unserved at no price
+
+    @property
+    def cost(self) -> float:
+        return self.own.ceiling
+
+    @property
+    def proved(self) -> bool:
+        return self.own.proved
 
 
 def read_plan(study: Study, source: TableSource) -> Plan:
@@ -73,84 +71,78 @@ def _check_sites(study: Study, rows: Ints) -> None:
     if len(rows) != problem.open:
         message = f"The plan opens {count(len(rows), 'site')}, and the scenario {problem.open:,}."
         raise PlanError(Fault(message, "Give one row for each open site.", key="open"))
-    if len(shut := np.setdiff1d(np.flatnonzero(ruled(problem, "protected")), rows)):
+    if len(shut := np.setdiff1d(np.flatnonzero(ruled(problem, *STAYING)), rows)):
         message = f"The plan leaves out {series(list(problem.sites['id'][shut]))}."
-        raise PlanError(Fault(message, "A site whose rule is 'protected' must be open."))
+        raise PlanError(
+            Fault(message, "A site whose rule is 'protected' or 'existing' must be open.")
+        )
 
 
 def evaluate(plan: Plan, run: Run) -> Assessment:
-    instance, task = plan.instance, plan.instance.task
+    instance, task = plan.instance, plan.instance.task.fresh()
     if faults := list(_broken_rules(instance, plan.protected)):
         raise PlanError(*faults)
     for lifeline in task.missed_lifelines(plan.protected):
-        remedy = "Protect one of those, lower losses, or set unserved_distance."
-        raise CutoffError(Fault(exposure(instance, lifeline), remedy, key="losses"))
-    worst = worst_losses(instance, plan.protected, run)
-    _check_limit(instance, worst)
-    nothing = np.zeros_like(plan.protected)
-    brief = run.step(max(_BASELINE_SECONDS, run.elapsed))
-    unprotected = [] if len(task.lifelines) else worst_losses(instance, nothing, brief)
-    known = unprotected and all(loss.proved for loss in unprotected if loss.weight)
-    cost, spend = at_most(worst), task.spend(plan.protected)
-    proved = all(loss.proved for loss in worst if loss.weight)
-    details = {
-        "no_loss_cost": task.base,
-        "cost": cost,
-        "cost_proved": proved,
-        "spend": spend,
-        "worst_losses": [_describe(instance, loss) for loss in worst],
-    }
-    if snap := instance.travel.largest_snap:
-        details["largest_snap"] = {"id": snap[0], "distance": snap[1]}
+        raise _cutoff(instance, exposure(instance, lifeline))
+    trial = Trial(task, plan.protected).prove(run)
+    while trial.cost < trial.ceiling == math.inf:  # nothing true can be said of its cost yet
+        run.check()
+        trial.advance(SLICE)
+    if trial.cost == math.inf:
+        raise _cutoff(instance, shortfall(instance, max(trial.searches, key=lambda one: one.cost)))
+    own, spend = expose(instance, trial, run), task.spend(plan.protected)
+    _check_limit(instance, own.cost)
+    unprotected = _unprotected(instance, task, run.step(max(_BASELINE_SECONDS, run.elapsed)))
+    known = unprotected is not None and unprotected.proved and task.limit is None
     return Assessment(
-        objective=cost if task.limit is None else spend,
-        baseline=at_most(unprotected) if known and task.limit is None else None,
+        objective=own.ceiling if task.limit is None else spend,
+        baseline=unprotected.ceiling if unprotected and known else None,
         rows=_rows(plan),
         columns=("id",) if instance.problem.open is None else ("id", "protected"),
-        details=details,
-        cost=cost,
-        proved=proved,
+        details={
+            "no_loss_cost": task.base,
+            "cost": own.ceiling,
+            "cost_proved": own.proved,
+            "spend": spend,
+            **describe(plan, own, unprotected),
+        },
         spend=spend,
-        worst=worst,
+        own=own,
         unprotected=unprotected,
     )
 
 
-def worst_losses(instance: Instance, protected: Bools, run: Run) -> list[WorstLoss]:
-    """For each number of losses. Each is sought afresh, and plain distances give its cost."""
-    odds, most = instance.odds, instance.most_losses
-    task = instance.task.varied(memory={})  # so that the second trial goes on from the first
-    Trial(task, protected).prove(run)  # those that count in the objective come first
-    counts = tuple(sorted({min(losses, most) for losses in odds.probabilities}))
-    trial = Trial(task.varied(counts=counts), protected).prove(run)
-    found = []
-    for losses, weight in odds.weights.items():
-        search = trial.searches[counts.index(min(losses, most))]
-        cost = instance.cost(search.lost)
-        ceiling = cost if search.proved else max(cost, search.ceiling)
-        probability = odds.probabilities[losses]
-        found.append(
-            WorstLoss(losses, probability, weight, search.lost, cost, ceiling, search.proved)
+def _unprotected(instance: Instance, task: Task, run: Run) -> Exposure | None:
+    if len(task.lifelines):
+        return None
+    trial = Trial(task, np.zeros_like(task.protectable)).prove(run)
+    return expose(instance, trial, run) if trial.ceiling < math.inf else None
+
+
+def _cutoff(instance: Instance, message: str) -> CutoffError:
+    if instance.strikes is not None:
+        return CutoffError(
+            Fault(message, "Protect one of those, or set unserved_distance.", key="events")
         )
-    return found
-
-
-def at_least(worst: Sequence[WorstLoss]) -> float:
-    return sum(loss.weight * loss.cost for loss in worst)
-
-
-def at_most(worst: Sequence[WorstLoss]) -> float:
-    return sum(loss.weight * loss.ceiling for loss in worst)
+    remedy = "Protect one of those, lower losses, or set unserved_distance."
+    return CutoffError(Fault(message, remedy, key="losses"))
 
 
 def exposure(instance: Instance, lifeline: Ints) -> str:
-    lost = lifeline[lifeline >= 0]
-    point = np.argmax(np.where(instance.serve(lost)[0] < 0, instance.weights, 0))
+    after = instance.service.allocate(lost := lifeline[lifeline >= 0])
+    point = instance.problem.demand["id"][after.points[np.argmax(after.amounts * after.missed)]]
+    return f"{_loss_of(instance, lost)} would cut off demand point '{point}'."
+
+
+def shortfall(instance: Instance, reply: Reply) -> str:
+    after = instance.service.allocate(lost := reply.culprits)
+    short = amount(float(after.amounts @ after.missed), instance.problem.weight_unit or "")
+    return f"{_loss_of(instance, lost)} would leave {short} of the demand with no room."
+
+
+def _loss_of(instance: Instance, lost: Ints) -> str:
     names = series([f"'{name}'" for name in instance.ids[lost]], 6)
-    return (
-        f"The loss of {count(len(lost), 'facility', 'facilities')} ({names}) would cut off "
-        f"demand point '{instance.problem.demand['id'][point]}'."
-    )
+    return f"The loss of {count(len(lost), 'facility', 'facilities')} ({names})"
 
 
 def _broken_rules(instance: Instance, protected: Bools) -> Iterator[Fault]:
@@ -165,8 +157,8 @@ def _broken_rules(instance: Instance, protected: Bools) -> Iterator[Fault]:
         yield Fault(message, f"Remove some facilities from it, or raise {key}.", key=key)
 
 
-def _check_limit(instance: Instance, worst: Sequence[WorstLoss]) -> None:
-    task, cost = instance.task, at_least(worst)
+def _check_limit(instance: Instance, cost: float) -> None:
+    task = instance.task
     if task.limit is not None and cost > task.limit * (1 + 2 * FEASIBILITY):
         above = f", {percent(cost / task.base - 1)} above no loss" if task.base else ""
         message = (
@@ -181,26 +173,3 @@ def _rows(plan: Plan) -> list[dict[str, Any]]:
         return [{"id": name} for name in instance.ids[plan.protected]]
     pairs = zip(instance.ids, (plan.protected | instance.safe).tolist(), strict=True)
     return [{"id": name, "protected": protected} for name, protected in pairs]
-
-
-def _describe(instance: Instance, loss: WorstLoss) -> dict[str, Any]:
-    ids, (points, facilities, extras) = instance.ids, instance.reassigned(loss.lost)
-    moves = zip(
-        instance.problem.demand["id"][points],
-        ids[instance.nearest[points, 0]],
-        np.append(ids, [None])[facilities],
-        extras.tolist(),
-        strict=True,
-    )
-    return {
-        "losses": loss.losses,
-        "probability": loss.probability,
-        "lost": list(ids[loss.lost]),
-        "cost": loss.cost,
-        "upper_bound": loss.ceiling,
-        "proved": loss.proved,
-        "reassigned": [
-            {"demand": point, "from": old, "to": new, "extra_distance": extra}
-            for point, old, new, extra in moves
-        ],
-    }

@@ -10,8 +10,10 @@ import numpy as np
 
 from stockade.models.contract import Method, Outcome
 from stockade.models.fortify import published
-from stockade.models.fortify.core.instance import Instance, Plan, Study, refuse_unreachable, ruled
+from stockade.models.fortify.core.assembly import refuse_unreachable
+from stockade.models.fortify.core.instance import Instance, Plan, Study, ruled
 from stockade.models.fortify.core.trial import Trial
+from stockade.models.fortify.problem import STAYING, Problem
 from stockade.models.fortify.search.auto import search
 from stockade.models.fortify.search.cutoffs import prevent_cutoffs
 from stockade.models.fortify.search.siting import Siting, open_sites
@@ -19,24 +21,26 @@ from stockade.schema.arrays import Bools, Floats
 from stockade.schema.errors import Fault, InputError
 from stockade.schema.words import amount, count, percent
 from stockade.solving.run import OutOfTimeError, Run
-from stockade.solving.tolerances import OPTIMAL_GAP
+from stockade.solving.tolerances import OPTIMAL_GAP, ROUNDING
 
 _SITING_SHARE = 0.7  # of the time, where there is protection to plan afterwards
+_FARTHER = 100  # times the longest distance
 
 
 def auto(instance: Instance, run: Run, start: Bools | None) -> Outcome[Bools]:
     task = instance.task
     starts = [] if start is None else [start]
-    if len(task.lifelines):
+    if len(task.lifelines) or instance.shortfalls:
         starts.append(prevent_cutoffs(instance, run))
     answer = search(task, run, starts)
     instance.by_count.update(answer.by_count)
     if answer.bound == math.inf:
         least = Trial(task, task.allowed).prove(run).cost
         above = f", {percent(least / task.base - 1)} above" if task.base else ", against"
+        fewer = ", or lower losses" if instance.strikes is None else ""
         reason = (
             f"Even with every protectable facility protected, the cost is at least {amount(least)}"
-            f"{above} the no-loss cost of {amount(task.base)}. Raise max_increase, or lower losses."
+            f"{above} the no-loss cost of {amount(task.base)}. Raise max_increase{fewer}."
         )
         return Outcome(None, infeasible=[reason])
     plan = None if answer.best is None else answer.best.plan
@@ -46,10 +50,13 @@ def auto(instance: Instance, run: Run, start: Bools | None) -> Outcome[Bools]:
 def _solve(
     method: Method[Instance, Bools], study: Study, run: Run, start: Plan | None
 ) -> Outcome[Plan]:
-    siting = None if study.problem.open is None else _site(study, run)
+    siting = None
+    if study.problem.open is not None:
+        distances = _siting_distances(study, run)
+        siting = _site(study.problem, distances, run)
     instance = study.whole(run) if siting is None else study.instance(siting.sites, run)
     if start is not None and start.instance is not instance:
-        if siting and start.instance.task.base <= siting.cost * (1 + 1e-12):
+        if siting and _travel(distances, study, start) <= siting.cost * (1 + ROUNDING):
             instance = start.instance
         else:
             run.warn("The starting plan was not used, since its sites are not the p-median.")
@@ -63,16 +70,30 @@ def _solve(
     return placed if siting is None else _with_siting(placed, siting, study, run)
 
 
-def _site(study: Study, run: Run) -> Siting:
+def _siting_distances(study: Study, run: Run) -> Floats:
     problem, weights = study.problem, study.problem.demand["weight"]
-    assert problem.open is not None
     distances = study.travel.full_matrix(np.arange(len(problem.sites)), run)
-    if problem.unserved_distance is None:
-        refuse_unreachable(problem, np.isinf(distances).all(axis=1) & (weights > 0))
+    beyond = np.isinf(distances)
+    if problem.within is not None:
+        # No route is no fault here, but siting must still avoid it.
+        distances[beyond] = _FARTHER * distances.max(where=~beyond, initial=1)
+    elif problem.unserved_distance is None:
+        refuse_unreachable(problem, beyond.all(axis=1) & (weights > 0))
     else:
         _charge_unserved(distances, weights, problem.unserved_distance)
+    return distances
+
+
+def _travel(distances: Floats, study: Study, plan: Plan) -> float:
+    weights = study.problem.demand["weight"]
+    return float(weights[weights > 0] @ distances[:, plan.instance.sites].min(axis=1)[weights > 0])
+
+
+def _site(problem: Problem, distances: Floats, run: Run) -> Siting:
+    assert problem.open is not None
+    weights = problem.demand["weight"]
     share = run.step(run.remaining * (1 if problem.losses == 0 else _SITING_SHARE), OPTIMAL_GAP)
-    forced = np.flatnonzero(ruled(problem, "protected"))
+    forced = np.flatnonzero(ruled(problem, *STAYING))
     siting = open_sites(distances, weights, problem.open, share, forced)
     if siting.bound == math.inf:
         message = f"No {count(problem.open, 'site')} can reach every demand point."
@@ -105,7 +126,13 @@ def _with_siting(outcome: Outcome[Plan], siting: Siting, study: Study, run: Run)
         "Time ran out before the sites were proved to be the p-median. Their no-loss cost is "
         f"within {percent(1 - siting.bound / siting.cost)} of it."
     )
-    bound = siting.bound if study.problem.max_increase is None else None
+    problem = study.problem  # the p-median bounds no spend, and no cost but weighted distance
+    alike = problem.max_increase is None and problem.within is None
+    bound = (
+        siting.bound
+        if alike and (problem.service == "nearest" or problem.unserved_distance is None)
+        else None
+    )
     run.history.clear()  # its bounds were for these sites alone
     return replace(outcome, bound=bound, infeasible=(), stopped_by="time")
 

@@ -12,12 +12,14 @@ from stockade import inputs
 from stockade.geo.doubts import degree_doubts
 from stockade.geo.network import NETWORK, Network
 from stockade.inputs import Column, Given, Schema, Table, Unused, key
+from stockade.models.fortify.core.events import EVENTS, Events, event_faults
 from stockade.models.fortify.core.losses import MOST_LOSSES, Losses, Odds, read_losses
-from stockade.schema.errors import MOST_FAULTS_SHOWN, Fault, too_many
+from stockade.schema.errors import MOST_FAULTS_SHOWN, Fault, Fix, too_many
 
 MOST_FACILITIES = 5_000
 MOST_NEAREST = 30_000_000  # demand points times (losses + 1)
 MOST_PAIRS = 100_000_000  # demand points times facilities, where every distance is held
+MOST_SHARING, MOST_SHARED_PAIRS = 1_000, 10_000_000  # facilities, and pairs, under capacities
 _LARGEST = 1e100  # so that sums of weight times distance stay finite
 
 _NAME = Column("name", "text", "A label for the report.", required=False)
@@ -48,9 +50,18 @@ FACILITIES = Schema(
     Column(
         "rule",
         "text",
-        "`protected` is already safe, and uses no budget. `unprotectable` cannot be protected.",
+        "`protected` is already safe, and uses no budget. `unprotectable` cannot be protected. "
+        "`existing` stays open under `open`, and can be lost or protected.",
         required=False,
-        choices=("protected", "unprotectable"),
+        choices=("protected", "unprotectable", "existing"),
+    ),
+    Column(
+        "capacity",
+        "number",
+        'With `service = "capacity"`: the most weight that it can serve. Blank is unlimited.',
+        required=False,
+        minimum=0,
+        infinite=True,
     ),
     position="optional",
     lenient=True,
@@ -71,21 +82,26 @@ DISTANCES = Schema(
     lenient=True,
 )
 
+STAYING = ("protected", "existing")  # the rules of the sites that `open` must include
 _GOALS = ("protect", "budget", "max_increase")
 
 
 class Problem(inputs.Problem):
     """Protect some facilities, so that the costliest loss of the others costs least.
 
-    Each demand point is served by its nearest surviving facility, and the cost is the sum of
-    weight times distance.
+    Demand is served by the nearest surviving facility, or as capacities allow. The cost is the sum
+    of weight times distance, or the weight that is not served within a standard.
     """
 
-    exclusive: ClassVar[tuple[tuple[str, ...], ...]] = (_GOALS, ("distances", "network"))
     references: ClassVar[dict[str, tuple[str, ...]]] = {
         "distances.demand": ("demand.id",),
         "distances.facility": ("facilities.id", "demand.id"),
     }
+    exclusive: ClassVar[tuple[tuple[str, ...], ...]] = (
+        _GOALS,
+        ("distances", "network"),
+        ("losses", "events"),
+    )
 
     model: Literal["fortify"] = "fortify"
     demand: Given[Table] = key(
@@ -125,14 +141,40 @@ class Problem(inputs.Problem):
         default=None,
         ge=0,
     )
-    losses: Given[Losses] = key(
+    losses: Given[Losses | None] = key(
         "How many unprotected facilities may fail at once: a number, the probability of each "
         "number, or `up_to` and a `shape`.",
+        default=None,
         unit="facilities",
     )
+    events: Given[Events | None] = key(
+        "In place of `losses`: storms, floods or other events, one at a time. Each takes every "
+        "unprotected facility in its list, its circle or its polygon.",
+        default=None,
+        reads=EVENTS,
+    )
+    service: Literal["nearest", "capacity"] = key(
+        "Each point uses its nearest survivor; or demand is shared out at the least cost that "
+        "the capacities allow.",
+        default="nearest",
+    )
+    spare: float | None = key(
+        'With `service = "capacity"`, in place of that column: each facility can take this '
+        "fraction more than it serves as the nearest, with none lost.",
+        default=None,
+        ge=0,
+        le=_LARGEST,
+    )
+    within: float | None = key(
+        "A service standard, in the unit of distance. The cost becomes the weight that is not "
+        "served within it.",
+        default=None,
+        ge=0,
+        le=_LARGEST,
+    )
     tail: float = key(
-        "With uncertain losses: minimise the mean over this worst share of the probability "
-        "(CVaR). 1 is the expectation.",
+        "With uncertain losses or events: minimise the mean over this worst share of the "
+        "probability (CVaR). 1 is the expectation.",
         default=1.0,
         rare=True,
         gt=0,
@@ -146,7 +188,7 @@ class Problem(inputs.Problem):
         ge=1,
     )
     unserved_distance: float | None = key(
-        "The distance charged for a point that no surviving facility reaches.",
+        "The distance charged for weight that no surviving facility reaches, or has room for.",
         default=None,
         ge=0,
         le=_LARGEST,
@@ -176,20 +218,20 @@ class Problem(inputs.Problem):
 
     def unused(self) -> dict[str, Unused]:
         idle = ("cost",) * (self.protect is not None) + ("node",) * (self.network is None)
+        idle += ("capacity",) * (self.service == "nearest" or self.spare is not None)
+        drawn = self.events is not None and (self.events.circles | self.events.polygons).any()
         unused = {}
         for name, table in (("demand", self.demand), ("facilities", self.sites)):
             placed = self.distances is not None or (self.network and not table.blank("node").any())
-            unused[name] = Unused(columns=idle, position=bool(placed))
+            unused[name] = Unused(
+                columns=idle, position=bool(placed) and not (drawn and table is self.sites)
+            )
         if (pairs := self.distances) is not None:
             used = pairs.among("demand", self.demand["id"]) & pairs.among(
                 "facility", self.sites["id"]
             )
             unused["distances"] = Unused(rows=~used)
         return unused
-
-    def doubts(self) -> list[Fault]:
-        tables = [self.demand] if self.facilities is None else [self.demand, self.facilities]
-        return degree_doubts(tables) if self.distances is None and self.network is None else []
 
     def faults(self) -> Iterator[Fault]:
         yield from self._goal_faults()
@@ -199,7 +241,42 @@ class Problem(inputs.Problem):
             return
         yield from self._distance_faults()
         yield from self._open_faults()
+        yield from self._service_faults()
+        yield from self._hazard_faults()
         yield from self._size_faults()
+
+    def doubts(self) -> Iterator[Fault]:
+        if self.distances is None and self.network is None:
+            yield from degree_doubts([one for one in (self.demand, self.facilities) if one])
+        if self.service == "nearest" and self.sites.has("capacity"):
+            fix = Fix("Use the capacities", {"service": "capacity"})
+            message, remedy = "This column is not used.", 'Set service = "capacity" to use it.'
+            yield self.sites.fault(None, "capacity", message, remedy, (fix,))
+        if self.within is not None and self.unserved_distance is not None:
+            fix = Fix("Remove unserved_distance", {"unserved_distance": None})
+            message = "It plays no part under a service standard."
+            yield Fault(message, "Remove it.", key="unserved_distance", fixes=(fix,))
+
+    def _service_faults(self) -> Iterator[Fault]:
+        if self.service == "nearest" and self.spare is not None:
+            fix = Fix("Use capacities", {"service": "capacity"})
+            yield Fault(
+                'It needs service = "capacity".', "Set that too.", key="spare", fixes=(fix,)
+            )
+        if self.service == "capacity" and self.spare is None and not self.sites.has("capacity"):
+            message = "It needs a 'capacity' column in the facilities."
+            yield Fault(message, "Add or map one, or set spare.", key="service", value="capacity")
+
+    def _hazard_faults(self) -> Iterator[Fault]:
+        if self.events is None:
+            if self.losses is None:
+                yield Fault("This key is missing.", "Add it, or give events.", key="losses")
+            return
+        if self.losses is not None:
+            yield Fault("It cannot go with losses.", "Give one of the two.", key="events")
+        placed = [one for one in (self.network, self.sites) if one and one.positions is not None]
+        lonlat = placed[0].lonlat if placed else None
+        yield from event_faults(self.events, self.sites["id"].tolist(), lonlat)
 
     def _goal_faults(self) -> Iterator[Fault]:
         goals = [goal for goal in _GOALS if getattr(self, goal) is not None]
@@ -211,7 +288,9 @@ class Problem(inputs.Problem):
             message = "A budget needs a 'cost' column in the facilities."
             yield Fault(message, "Add one, or use protect to count facilities.", key="budget")
         elif self.protect is None and self.sites.has("cost"):
-            unpriced = np.flatnonzero(self.sites.blank("cost") & self.sites.blank("rule"))
+            unpriced = np.flatnonzero(
+                self.sites.blank("cost") & np.isin(self.sites["rule"], ("", "existing"))
+            )
             remedy = "Fill it in, or set the facility's rule to unprotectable."
             for index in unpriced[:MOST_FAULTS_SHOWN]:
                 yield self.sites.fault(index, "cost", "This facility has no cost.", remedy)
@@ -237,24 +316,29 @@ class Problem(inputs.Problem):
     def _open_faults(self) -> Iterator[Fault]:
         if self.open is None:
             return
-        safe = int((self.sites["rule"] == "protected").sum()) if self.sites.has("rule") else 0
+        kept = int(np.isin(self.sites.columns.get("rule", []), STAYING).sum())
         if self.open > len(self.sites):
             message = f"There are only {len(self.sites):,} candidate sites."
             yield Fault(message, "Lower it.", key="open", value=str(self.open))
-        elif self.open < safe:
-            message = f"The {safe:,} facilities that are already protected must all be open."
+        elif self.open < kept:
+            message = (
+                f"The {kept:,} facilities that are existing or already protected must all be open."
+            )
             yield Fault(message, "Raise it.", key="open", value=str(self.open))
 
     def _size_faults(self) -> Iterator[Fault]:
         facilities, points = min(self.open or len(self.sites), len(self.sites)), len(self.demand)
-        losses = min(Odds.of(self.losses).most, facilities)
+        losses = min(Odds.of(self.losses or 0).most, facilities)
         held = self.open is not None or self.distances is not None or self.network is not None
         pairs = points * len(self.sites) if held else 0
+        sharing = facilities if self.service == "capacity" else 0
         for name, size, limit, what in (
             ("open" if self.open else "facilities", facilities, MOST_FACILITIES, "facilities"),
             ("losses", losses, MOST_LOSSES, "losses"),
             ("demand", points * (losses + 1), MOST_NEAREST, "demand points times (losses + 1)"),
             ("demand", pairs, MOST_PAIRS, "pairs of a demand point and a site"),
+            ("service", sharing, MOST_SHARING, "facilities with capacities"),
+            ("service", sharing * points, MOST_SHARED_PAIRS, "pairs of a point and a facility"),
         ):
             if size > limit:
                 remedy = "Use fewer: merge nearby ones, or split the region."

@@ -4,21 +4,22 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from stockade.models.fortify.core.assembly import Hazard, by_nearest, under_capacities
+from stockade.models.fortify.core.events import Strikes, find_strikes
 from stockade.models.fortify.core.losses import Odds
+from stockade.models.fortify.core.service import NOTHING, Allocation, Ranking, Sharing
 from stockade.models.fortify.core.task import Task
-from stockade.models.fortify.core.terms import build_terms
 from stockade.models.fortify.core.travel import Travel, measure_travel
 from stockade.models.fortify.core.trial import Answer
 from stockade.models.fortify.problem import Problem
 from stockade.schema.arrays import Bools, Floats, Ints
-from stockade.schema.errors import MOST_FAULTS_SHOWN, InputError
-from stockade.schema.words import amount
 from stockade.solving.run import Run
 
 
@@ -33,15 +34,12 @@ class Instance:
     travel: Travel
     sites: Ints  # each facility's row in `problem.sites`
     weights: Floats  # by demand point
-    # Each point's `most_losses + 1` nearest facilities in order, then -1 once no more reach it.
-    nearest: Ints
-    # Their distances. Beside -1 stands `unserved_distance`, or infinity if that is not set.
-    distances: Floats
+    service: Ranking | Sharing
     safe: Bools  # by the rule `protected`: never lost, and never in a plan
     odds: Odds  # as the user gave them; `task.counts` are these cut down to `most_losses`
-    # What is asked: `costs` (1 each under `protect`), `protectable`, `budget`, `limit` (under
-    # `max_increase`), `base`, `counts`, `weights` and `lifelines`.
+    strikes: Strikes | None  # with events, when the odds are those of no loss
     task: Task
+    shortfalls: Task | None  # where capacity can fall short at no stated price: how to avoid that
     by_count: dict[int, Answer] = field(default_factory=dict)  # from `auto`, for the analyses
 
     @property
@@ -51,26 +49,19 @@ class Instance:
     @property
     def most_losses(self) -> int:
         """The most losses that can happen, which is never more than the facilities at risk."""
-        return int(self.nearest.shape[1]) - 1
+        return min(self.odds.most, int((~self.safe).sum()))
 
-    def serve(self, lost: Ints) -> tuple[Ints, Floats]:
-        """Each point's facility (or -1) and distance, after at most `most_losses` are lost."""
-        standing = np.ones(len(self.sites) + 1, np.bool_)
-        standing[lost] = False
-        cells = np.arange(len(self.weights)), standing[self.nearest].argmax(axis=1)
-        return self.nearest[cells], self.distances[cells]
+    @property
+    def threatened(self) -> bool:
+        return bool(self.odds.most) or self.strikes is not None
 
-    def reassigned(self, lost: Ints) -> tuple[Ints, Ints, Floats]:
-        """The points that lose their facility, hardest hit first; their new ones; the detours."""
-        facilities, distances = self.serve(lost)
-        points = np.flatnonzero((facilities != self.nearest[:, 0]) & (self.weights > 0))
-        extras = distances[points] - self.distances[points, 0]
-        order = np.argsort(-extras * self.weights[points], kind="stable")
-        return points[order], facilities[points[order]], extras[order]
+    @cached_property
+    def intact(self) -> Allocation:
+        return self.service.allocate(NOTHING)
 
     def cost(self, lost: Ints) -> float:
-        """The sum of weight times distance after this loss."""
-        return _total(self.weights, self.serve(lost)[1])
+        """After this loss, from the weights and distances themselves."""
+        return self.service.allocate(lost).cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,13 +78,14 @@ class Study:
 
     problem: Problem
     travel: Travel
+    strikes: Strikes | None  # by the rows of `problem.sites`
     _instances: dict[bytes, Instance] = field(default_factory=dict)
 
     def instance(self, sites: Ints, run: Run) -> Instance:
         """The instance in which these rows of `problem.sites` are open."""
         sites = np.sort(sites)
         if (key := sites.tobytes()) not in self._instances:
-            self._instances[key] = _build(self.problem, self.travel, sites, run)
+            self._instances[key] = _build(self, sites, run)
         return self._instances[key]
 
     def whole(self, run: Run) -> Instance:
@@ -101,17 +93,21 @@ class Study:
 
 
 def prepare(problem: Problem, run: Run) -> Study:
-    study = Study(problem, measure_travel(problem, run))
+    travel, strikes = measure_travel(problem, run), None
+    if problem.events is not None:
+        ids = problem.sites["id"].tolist()
+        strikes = find_strikes(problem.events, ids, travel.site_positions, travel.lonlat, run)
+    study = Study(problem, travel, strikes)
     if problem.open is None:
         study.whole(run)
     return study
 
 
-def ruled(problem: Problem, rule: str) -> Bools:
-    """Which of `problem.sites` have this rule."""
+def ruled(problem: Problem, *rules: str) -> Bools:
+    """Which of `problem.sites` have one of these rules."""
     if not problem.sites.has("rule"):
         return np.zeros(len(problem.sites), np.bool_)
-    return np.asarray(problem.sites["rule"] == rule)
+    return np.isin(problem.sites["rule"], rules)
 
 
 def weighted_counts(odds: Odds, most: int) -> dict[str, Any]:
@@ -123,68 +119,41 @@ def weighted_counts(odds: Odds, most: int) -> dict[str, Any]:
     return {"counts": tuple(merged), "weights": tuple(merged.values())}
 
 
-def _build(problem: Problem, travel: Travel, sites: Ints, run: Run) -> Instance:
-    safe, weights = ruled(problem, "protected")[sites], problem.demand["weight"]
-    odds = Odds.of(problem.losses, problem.tail)
+def _build(study: Study, sites: Ints, run: Run) -> Instance:
+    problem, safe = study.problem, ruled(study.problem, "protected")[sites]
+    odds, strikes = Odds.of(problem.losses or 0, problem.tail), study.strikes
     most = min(odds.most, int((~safe).sum()))
-    nearest, distances = _rank(problem, travel, sites, most, run)
-    terms, lifelines = build_terms(nearest, distances, weights, safe, run)
-    base = _total(weights, distances[:, 0])
+    if strikes is not None:
+        numbers = np.full(len(problem.sites), -1)
+        numbers[sites[~safe]] = np.flatnonzero(~safe)
+        strikes = strikes.among(numbers)
+    assemble = under_capacities if problem.service == "capacity" else by_nearest
+    service, oracle, shortfalls = assemble(
+        problem, study.travel, sites, Hazard(safe, most, strikes), run
+    )
     priced = problem.protect is None and problem.sites.has("cost")
     budget = problem.budget if problem.protect is None else problem.protect
     task = Task(
-        terms=terms,
-        base=base,
-        lifelines=lifelines,
+        oracle=oracle,
         costs=np.nan_to_num(problem.sites["cost"][sites]) if priced else np.ones(len(sites)),
         protectable=~safe & ~ruled(problem, "unprotectable")[sites],
         budget=math.inf if budget is None else float(budget),
-        limit=None if problem.max_increase is None else base * (1 + problem.max_increase),
+        limit=None if problem.max_increase is None else oracle.base * (1 + problem.max_increase),
         **weighted_counts(odds, most),
     )
     return Instance(
         problem=problem,
-        travel=travel,
+        travel=study.travel,
         sites=sites,
-        weights=weights,
-        nearest=nearest,
-        distances=distances,
+        weights=problem.demand["weight"],
+        service=service,
         safe=safe,
         odds=odds,
+        strikes=strikes,
         task=task,
+        shortfalls=None
+        if shortfalls is None
+        else replace(
+            task, oracle=shortfalls, counts=(most,), weights=(1.0,), limit=None, memory={}
+        ),
     )
-
-
-def _rank(
-    problem: Problem, travel: Travel, sites: Ints, most: int, run: Run
-) -> tuple[Ints, Floats]:
-    nearest, distances = travel.nearest(sites, min(most + 1, len(sites)), run)
-    if most == len(sites):
-        nearest = np.pad(nearest, ((0, 0), (0, 1)))
-        distances = np.pad(distances, ((0, 0), (0, 1)), constant_values=np.inf)
-    beyond, counted = np.isinf(distances), problem.demand["weight"] > 0
-    nearest[beyond] = -1
-    if problem.unserved_distance is None:
-        refuse_unreachable(problem, beyond[:, 0] & counted)
-    elif beyond.any():
-        longest = distances[(beyond[:, -1] & counted)[:, None] & ~beyond].max(initial=0)
-        if longest > problem.unserved_distance:
-            run.warn(
-                f"unserved_distance is less than a real distance of {amount(longest)}, "
-                "so some points cost less when cut off than when served."
-            )
-        distances[beyond] = problem.unserved_distance
-    return nearest, distances
-
-
-def refuse_unreachable(problem: Problem, unreachable: Bools) -> None:
-    if unreachable.any():
-        message = "No facility can reach this point, even with none lost."
-        remedy = "Mend the network or the distances, remove the point, or set unserved_distance."
-        points = np.flatnonzero(unreachable)[: 5 * MOST_FAULTS_SHOWN]
-        raise InputError(*(problem.demand.fault(point, "id", message, remedy) for point in points))
-
-
-def _total(weights: Floats, distances: Floats) -> float:
-    counted = weights > 0  # a point of no weight may be out of reach
-    return float((weights[counted] * distances[counted]).sum())

@@ -35,7 +35,11 @@ def read_losses(given: Any) -> Any:
         if not all(str(key).lstrip("-").replace(".", "", 1).isdecimal() for key in given):
             return Ramp(**{str(key): value for key, value in given.items()})
         return _read_probabilities(given)
-    if isinstance(given, Ramp) or (_is_number(given) and given >= 0 and given % 1 == 0):
+    if (
+        given is None
+        or isinstance(given, Ramp)
+        or (_is_number(given) and given >= 0 and given % 1 == 0)
+    ):
         return given
     raise InputError(Fault("This is not a number of losses.", _FORMS, value=str(given)[:80]))
 

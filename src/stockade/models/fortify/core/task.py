@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from stockade.models.fortify.core.terms import Terms, single_losses
-from stockade.models.fortify.core.worst import LossSearch
+from stockade.models.fortify.core.oracle import Oracle, Reply
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.solving.tolerances import FEASIBILITY
 
@@ -20,27 +19,32 @@ class Task:
     """Least cost within `budget`; or, if `limit` is given, least spend for a cost within that.
 
     A plan marks the newly protected facilities. Its cost is the sum over `counts` of the weight
-    times the cost of the worst loss of that many.
+    times the cost of the worst loss of that many. With events, the one count is 0.
     """
 
-    terms: Terms
-    base: float  # the cost with no loss
-    lifelines: Ints  # rows padded with -1: a plan must hold a member of each
+    oracle: Oracle
     costs: Floats
     protectable: Bools
     counts: tuple[int, ...]  # rising
     weights: tuple[float, ...]  # positive, and summing to 1
     budget: float = math.inf
     limit: float | None = None
-    # A search's own store of loss searches, by plan and count. An instance's task has none.
-    memory: dict[tuple[bytes, int], LossSearch] | None = None
+    # Replies worth going on with, by plan and count. Variants of a task share it.
+    memory: dict[tuple[bytes, int], Reply] = field(default_factory=dict)
+
+    @property
+    def base(self) -> float:
+        return self.oracle.base
+
+    @property
+    def lifelines(self) -> Ints:
+        return self.oracle.lifelines
 
     @cached_property
     def allowed(self) -> Bools:
         """The facilities that a plan can afford, and that some loss would make dearer."""
-        matter = np.diff(self.terms.firsts) > 0
-        matter[self.lifelines[self.lifelines >= 0]] = True
-        return self.protectable & matter & (self.costs <= self.budget * (1 + FEASIBILITY))
+        affordable = self.costs <= self.budget * (1 + FEASIBILITY)
+        return self.protectable & self.oracle.matter & affordable
 
     @cached_property
     def grain(self) -> float:
@@ -53,8 +57,12 @@ class Task:
         return 0.0
 
     def varied(self, **changes: Any) -> Task:
-        """The same facilities and terms, under other odds or another goal."""
+        """The same facilities, under other odds or another goal."""
         return replace(self, **changes)
+
+    def fresh(self) -> Task:
+        """The same task, with nothing that any search has learnt."""
+        return replace(self, oracle=self.oracle.fresh(), memory={})
 
     def spend(self, plan: Bools) -> float:
         return math.fsum(self.costs[plan])
@@ -64,10 +72,20 @@ class Task:
 
     def harm_alone(self) -> Floats:
         """What each facility's loss on its own adds; infinite if it cuts a point off."""
-        harm = single_losses(self.terms)
+        harm = self.oracle.harm_alone().copy()
         sole = self.lifelines[(self.lifelines >= 0).sum(axis=1) == 1]
         harm[sole[sole >= 0]] = np.inf
         return harm
+
+    def most_gain(self, gains: Floats, lower: Floats, upper: Floats, budget: float) -> float:
+        """No plan between the bounds, and within the budget, has more of these gains."""
+        free, room = np.flatnonzero(lower < upper), budget - float(self.costs @ lower)
+        if self.grain:
+            room = math.floor(room / self.grain + FEASIBILITY) * self.grain
+        costs = np.maximum(self.costs[free], 1e-100)
+        order = np.argsort(-gains[free] / costs)
+        left = max(room, 1e-90) - np.append(0.0, np.cumsum(costs[order]))[:-1]
+        return float(gains @ lower + gains[free[order]] @ np.clip(left / costs[order], 0, 1))
 
     def value(self, plan: Bools, cost: float) -> float:
         """The objective of a plan with this cost; infinite if it is over the limit."""

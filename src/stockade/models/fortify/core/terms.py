@@ -35,11 +35,11 @@ class Terms(NamedTuple):
 
 
 def build_terms(
-    nearest: Ints, distances: Floats, weights: Floats, safe: Bools, run: Run
+    nearest: Ints, charges: Floats, weights: Floats, safe: Bools, run: Run
 ) -> tuple[Terms, Ints]:
     """The terms, and the lifelines: the sets of facilities whose loss leaves a point with none.
 
-    Lifelines are rows padded with -1. `nearest` and `distances` are as in `Instance`.
+    Lifelines are rows padded with -1. `nearest` and `charges` are a `Ranking`'s.
     `safe` marks what can never be lost.
     """
     points = np.flatnonzero(weights > 0)
@@ -54,7 +54,7 @@ def build_terms(
         exposed = (facility >= 0) & ~safe[facility]
         points = points[exposed]
         sets, group = _extend(sets, group[exposed], facility[exposed], len(safe))
-        step = weights[points] * (distances[points, rank + 1] - distances[points, rank])
+        step = weights[points] * (charges[points, rank + 1] - charges[points, rank])
         extra = np.bincount(group, step, len(sets))
         if (vital := np.isinf(extra)).any():
             padding = ((0, 0), (0, rank + 1 - lifelines.shape[1]))
@@ -64,6 +64,10 @@ def build_terms(
         extras.append(extra[kept])
         _check_size(sum(block.size for block in blocks), rank + 1)
     return _pack(blocks, extras, len(safe)), lifelines
+
+
+def no_terms(facilities: int) -> Terms:
+    return _pack([], [], facilities)
 
 
 def single_losses(terms: Terms) -> Floats:

@@ -165,10 +165,10 @@ def _places(cells: NDArray[Any], ids: NDArray[Any]) -> Ints:
 
 
 def _allow_gaps(matrix: Floats, table: Table, problem: Problem, run: Run) -> None:
-    """With `unserved_distance`, a pair with no distance has no route. Without, it is a fault."""
+    """A pair with no distance has no route, if going unserved has a price. Else it is a fault."""
     gaps = np.isnan(matrix)
     total = count(int(gaps.sum()), "pair")
-    if problem.unserved_distance is not None:
+    if problem.unserved_distance is not None or problem.within is not None:
         matrix[gaps] = np.inf
         run.warn(f"{table.source} has no distance for {total}, taken to have no route.")
         return

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from stockade.models.fortify.core.task import Task
-from stockade.models.fortify.core.worst import LossSearch
-from stockade.schema.arrays import Bools
+from stockade.schema.arrays import Bools, Ints
 from stockade.solving.run import Run
-from stockade.solving.tolerances import OPTIMAL_GAP
+from stockade.solving.tolerances import OPTIMAL_GAP, ROUNDING
 
 # Kernels count their work in units of about a nanosecond, so that one thread is deterministic.
 SLICE = 3_000_000
@@ -24,19 +24,41 @@ class Trial:
         self.task, self.plan = task, plan
         self._keys = [(plan.tobytes(), count) for count in task.counts]
         self.searches = [
-            (task.memory or {}).get(key) or LossSearch(task.terms, task.base, plan, key[1])
-            for key in self._keys
+            task.memory.get(key) or task.oracle.reply(plan, key[1]) for key in self._keys
         ]
 
-    def advance(self, work: int) -> int:
-        """Search on, the fewest losses first. Even with no work allowed, each gets a ceiling."""
+    def advance(self, work: int, enough: float = math.inf) -> int:
+        """Search on, the fewest losses first. Even with no work allowed, each gets a step.
+
+        Heuristics come first, on top of that work. Reaching a cost of `enough` ends the call.
+        """
+        guessed = 0
+        for weight, search in zip(self.task.weights[::-1], self.searches[::-1], strict=True):
+            if (cost := self.cost) < enough:
+                guessed += search.guess(search.cost + (enough - cost) / weight)
+        if self.cost >= enough and enough < math.inf:
+            return guessed
         done, fewer = 0, None
         for search in self.searches:
-            if fewer is not None:
+            if fewer is not None and not search.proved:
                 search.suggest(fewer.lost, fewer.cost)
             done += search.advance(max(0, work - done))
             fewer = search
-        return done
+        return guessed + done
+
+    def witnesses(self, enough: float) -> tuple[list[Ints], float]:
+        """A small loss for each count, whose weighted cost is still `enough`; and that cost."""
+        losses, costs = [], [search.cost for search in self.searches]
+        if math.inf in costs:
+            return [self.searches[costs.index(math.inf)].witness(math.inf)[0]], math.inf
+        for level, (weight, search) in enumerate(
+            zip(self.task.weights, self.searches, strict=True)
+        ):
+            costs[level] = 0.0
+            needed = (enough * (1 + ROUNDING) - self._mean(costs)) / weight
+            lost, costs[level] = search.witness(min(search.cost, needed))
+            losses.append(lost)
+        return losses, self._mean(costs)
 
     def prove(self, run: Run) -> Trial:
         """Follow the searches until they end or time does."""
@@ -47,8 +69,7 @@ class Trial:
         return self
 
     def remember(self) -> None:
-        if self.task.memory is not None:
-            self.task.memory.update(zip(self._keys, self.searches, strict=True))
+        self.task.memory.update(zip(self._keys, self.searches, strict=True))
 
     @property
     def work(self) -> int:
@@ -62,13 +83,12 @@ class Trial:
     @property
     def cost(self) -> float:
         """By the worst losses found, so never above the true cost."""
-        return math.fsum(w * s.cost for w, s in zip(self.task.weights, self.searches, strict=True))
+        return self._mean([search.cost for search in self.searches])
 
     @property
     def ceiling(self) -> float:
         """Never below the true cost."""
-        pairs = zip(self.task.weights, self.searches, strict=True)
-        return math.fsum(weight * search.ceiling for weight, search in pairs)
+        return self._mean([search.ceiling for search in self.searches])
 
     @property
     def at_best(self) -> float:
@@ -77,6 +97,9 @@ class Trial:
     @property
     def at_worst(self) -> float:
         return self.task.value(self.plan, self.ceiling)
+
+    def _mean(self, costs: list[float]) -> float:
+        return math.fsum(map(operator.mul, self.task.weights, costs))
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The worst loss that a plan allows: a depth-first search that can pause and go on.
+"""The worst loss that a plan allows under nearest service, by depth-first search.
 
 Each term is shared out among the facilities that it still needs. Whichever `left` facilities
 fail next, they complete only terms whose every share they hold, so the `left` largest totals of
@@ -7,12 +7,14 @@ shares bound what they can add. That holds however the terms are shared.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stockade.models.fortify.core.terms import Terms, balanced_claims
+from stockade.models.fortify.core.oracle import Oracle, Reply
+from stockade.models.fortify.core.terms import Terms, balanced_claims, single_losses
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.solving.kernels import lean_kernel, lean_subkernel
 from stockade.solving.tolerances import ROUNDING
@@ -38,76 +40,61 @@ class _Stack(NamedTuple):
     level: Ints  # one number; -1 once the search is over
 
 
-class LossSearch:
-    """Finds the costliest loss of at most `count` facilities outside `protected`.
+class NearestOracle(Oracle):
+    def __init__(self, base: float, terms: Terms, lifelines: Ints) -> None:
+        matter = np.diff(terms.firsts) > 0
+        matter[lifelines[lifelines >= 0]] = True
+        super().__init__(base, matter)
+        self.terms, self.lifelines = terms, lifelines
 
-    `base` is the cost with no loss. The plan must hold a member of every lifeline.
-    """
+    def reply(self, plan: Bools, count: int) -> Reply:
+        return LossSearch(self.terms, self.base, plan, count)
+
+    def harm_alone(self) -> Floats:
+        return single_losses(self.terms)
+
+
+class LossSearch(Reply):
+    """Finds the costliest loss of at most `count` facilities outside `protected`."""
 
     def __init__(self, terms: Terms, base: float, protected: Bools, count: int) -> None:
-        facilities = len(protected)
-        self._terms, self._protected = terms, protected
-        self._stack = _Stack(
-            state=np.where(protected, SPARED, OPEN).astype(np.int8),
-            claim=np.ones(facilities),
+        super().__init__(base)
+        self._terms, self._base, self._protected, self._count = terms, base, protected, count
+        self._steps = self._run()
+
+    def _run(self) -> Iterator[int]:
+        """Equal shares are quick to set up, but a long search repays better ones."""
+        patience = _SCANS_BEFORE_BALANCING * float(len(self._terms.members))
+        stack, fresh = self._root(np.ones(len(self._protected))), True
+        while True:
+            stack.worst_cost[0] = self.cost
+            work = _search(self._terms, stack, self._allowed, fresh)
+            self.suggest(stack.worst[stack.worst >= 0], float(stack.worst_cost[0]))
+            ceiling = float(stack.ceiling[: stack.level[0] + 1].max(initial=self.cost))
+            self.ceiling, self.proved = min(self.ceiling, ceiling), bool(stack.level[0] < 0)
+            if self.proved:
+                del stack
+            yield work
+            if fresh := self.work > patience:
+                claims = balanced_claims(self._terms, self._protected, self._count)
+                stack, patience = self._root(claims), np.inf
+
+    def _root(self, claims: Floats) -> _Stack:
+        facilities, count = len(claims), self._count
+        return _Stack(
+            state=np.where(self._protected, SPARED, OPEN).astype(np.int8),
+            claim=claims,
             spared_at=np.full(facilities, -1),
             path=np.zeros(count, np.int64),
-            cost=np.full(count + 1, base),
+            cost=np.full(count + 1, self._base),
             ceiling=np.full(count + 1, np.inf),
             shares=np.zeros((count + 1, count, facilities)),
             totals=np.zeros(facilities),
             largest=np.zeros(count + 1),
             worst=np.full(count, -1),
-            worst_cost=np.full(1, base),
+            worst_cost=np.zeros(1),
             level=np.zeros(1, np.int64),
         )
-        self._started, self.work = False, 0
-        self._patience = _SCANS_BEFORE_BALANCING * float(len(terms.members))
-
-    def suggest(self, lost: Ints, cost: float) -> None:
-        """Start from a loss that is already known."""
-        if cost > self.cost:
-            self._stack.worst[:] = -1
-            self._stack.worst[: len(lost)] = lost
-            self._stack.worst_cost[0] = cost
-
-    def advance(self, work: int) -> int:
-        """Search on for about this much work, and say how much was done."""
-        if self.proved:
-            return 0
-        if self.work > self._patience:
-            self._start_again_balanced()
-        done = _search(self._terms, self._stack, work, not self._started)
-        self._started, self.work = True, self.work + done
-        if self.proved:
-            self._stack = self._stack._replace(shares=np.empty((0, 0, 0)))
-        return done
-
-    def _start_again_balanced(self) -> None:
-        """Equal shares are quick to set up, but a long search repays better ones."""
-        stack = self._stack
-        stack.claim[:] = balanced_claims(self._terms, self._protected, len(stack.path))
-        stack.state[:] = np.where(self._protected, SPARED, OPEN)
-        stack.spared_at[:], stack.shares[0], stack.level[0] = -1, 0.0, 0
-        self._started, self._patience = False, np.inf
-
-    @property
-    def lost(self) -> Ints:
-        """The costliest loss found."""
-        return np.sort(self._stack.worst[self._stack.worst >= 0])
-
-    @property
-    def cost(self) -> float:
-        return float(self._stack.worst_cost[0])
-
-    @property
-    def proved(self) -> bool:
-        return bool(self._stack.level[0] < 0)
-
-    @property
-    def ceiling(self) -> float:
-        """No loss costs more than this."""
-        return float(self._stack.ceiling[: self._stack.level[0] + 1].max(initial=self.cost))
 
 
 @lean_kernel

@@ -1,4 +1,4 @@
-"""The methods of Scaparra and Church (2005) and of Liberatore, Scaparra and Daskin (2008)."""
+"""The methods of Scaparra and Church (2005) and of Liberatore et al. (2008), and baselines."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from functools import partial
 
 from stockade.models.contract import Method, Outcome
 from stockade.models.fortify.core.instance import Instance
-from stockade.models.fortify.published import bilevel, covering, imf, stochastic
+from stockade.models.fortify.published import bilevel, covering, dual, imf, listed, stochastic
 from stockade.models.fortify.published.scope import check_scope
 from stockade.schema.arrays import Bools
 from stockade.solving.run import OutOfTimeError, Run
@@ -35,7 +35,10 @@ _METHODS: dict[str, Method[Instance, Bools]] = {
     "greedy": Method(covering.greedy, exact=False),
     "interval": Method(covering.interval, exact=False),
     "rmcp": Method(covering.rmcp),
-    "bilevel": Method(bilevel.solve),
+    "bilevel": Method(bilevel.by_mip),
+    "bilevel-search": Method(bilevel.by_search),
+    "dual-mip": Method(dual.solve),
+    "listed": Method(listed.solve, exports=True),
     "mcp": Method(partial(stochastic.unreduced, "mcp"), exports=True),
     "s-mcp": Method(partial(stochastic.unreduced, "s-mcp"), exports=True),
     "rs-mcp": Method(partial(stochastic.reduced, "rs-mcp")),

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stockade.models.fortify.core.instance import Instance
+from stockade.models.fortify.core.service import Ranking
 from stockade.models.fortify.core.task import Task
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.schema.words import amount
@@ -45,10 +46,11 @@ def plan_of(solution: Solution, chosen: Ints, task: Task) -> Bools | None:
 
 def merge_customers(instance: Instance, losses: int) -> Customers:
     """Plans hold every lifeline, so an infinite distance is never paid; a finite one stands in."""
-    counted = instance.weights > 0
-    distances = instance.distances[counted, : losses + 1]
+    counted, ranking = instance.weights > 0, instance.service
+    assert isinstance(ranking, Ranking)
+    distances = ranking.charges[counted, : losses + 1]
     finite = np.maximum.accumulate(np.where(np.isfinite(distances), distances, 0), axis=1)
-    nearest, group = np.unique(instance.nearest[counted, : losses + 1], axis=0, return_inverse=True)
+    nearest, group = np.unique(ranking.nearest[counted, : losses + 1], axis=0, return_inverse=True)
     costs = np.zeros(nearest.shape)
     np.add.at(costs, group.ravel(), finite * instance.weights[counted, None])
     return Customers(nearest, costs)

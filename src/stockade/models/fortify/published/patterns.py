@@ -68,7 +68,7 @@ def list_patterns(instance: Instance, losses: int, run: Run) -> Patterns:
 
 
 def _closings(instance: Instance, losses: int) -> _Closings:
-    terms, lifelines = instance.task.terms, instance.task.lifelines
+    terms, lifelines = instance.task.oracle.terms, instance.task.lifelines
     sizes = np.diff(terms.starts.astype(np.int64))
     width = max(1, losses, lifelines.shape[1], sizes.max(initial=0))
     rows = np.full((len(sizes) + len(lifelines), width), -1)

@@ -6,8 +6,11 @@ Each rival has the plan's own budget, or under `max_increase` what the plan spen
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from stockade.models.fortify.core.instance import Instance, Plan, weighted_counts
 from stockade.models.fortify.core.losses import Odds, Ramp, Shape
@@ -15,28 +18,57 @@ from stockade.models.fortify.core.task import Task
 from stockade.models.fortify.core.trial import Answer, Trial
 from stockade.models.fortify.evaluate import Assessment
 from stockade.models.fortify.search.auto import certain, search
-from stockade.models.fortify.search.starts import most_critical
+from stockade.models.fortify.search.starts import fill_up, most_critical
 from stockade.schema.arrays import Bools
 from stockade.solving.run import Run
+from stockade.solving.tolerances import OPTIMAL_GAP
 
 _LEAST_SECONDS = 1.0  # the analyses take this long at most, or as long as the solve if that is more
 
 
 def analyse(plan: Plan, score: Assessment, run: Run) -> Assessment:
-    instance, task = plan.instance, plan.instance.task.varied(memory={})
-    if not instance.most_losses:
+    instance, task = plan.instance, plan.instance.task
+    if not instance.most_losses and instance.strikes is None:
         return score
     if task.limit is not None:
         task = task.varied(limit=None, budget=score.spend)
-    run = run.step(max(_LEAST_SECONDS, run.elapsed))
+    solved_in = run.elapsed
+    run = run.step(max(_LEAST_SECONDS, solved_in))
     rivals = _Rivals(instance, task, plan.protected, score, run)
-    found = {"most_critical": rivals.compare(most_critical(task), exact=True)}
+    found: dict[str, Any] = {"most_critical": rivals.compare(most_critical(task), exact=True)}
     if instance.odds.uncertain:
         found["wait_and_see"] = rivals.wait_and_see()
         found["stochastic_solution"] = rivals.plan_for_the_mean()
         if isinstance(instance.problem.losses, Ramp):
             found["regret"] = rivals.regret(instance.problem.losses)
+    brief = run.step(max(_LEAST_SECONDS / 2, solved_in / 4))
+    found["without"] = list(_doing_without(plan, score, brief))
     return replace(score, details={**score.details, **found})
+
+
+def _doing_without(plan: Plan, score: Assessment, run: Run) -> Iterator[dict[str, Any]]:
+    """For each protected facility, the best plan that leaves it out, under the scenario's goal."""
+    instance, chosen = plan.instance, np.flatnonzero(plan.protected)
+    for done, facility in enumerate(chosen):
+        others = instance.task.protectable & (np.arange(len(plan.protected)) != facility)
+        task, answer = instance.task.varied(protectable=others), Answer(None, 0.0)
+        if not run.stopped:
+            start = plan.protected & others
+            start = (
+                fill_up(task, start, run)
+                if task.oracle.has_tangents
+                else most_critical(task, start)
+            )
+            share = run.step(min(1.0, 2 / (len(chosen) - done)) * run.remaining, OPTIMAL_GAP)
+            answer = search(task, share, [start], instance.by_count)
+        best = answer.best
+        yield {
+            "id": instance.ids[facility],
+            "plan": best and list(instance.ids[best.plan]),
+            "objective": best and best.at_worst,
+            "excess": best and _difference(best.at_worst, score.objective),
+            "proved": (answer.proved or answer.bound == math.inf) and score.proved,
+        }
 
 
 @dataclass(frozen=True)
@@ -50,9 +82,10 @@ class _Rivals:
     def compare(self, rival: Bools, *, exact: bool) -> dict[str, Any]:
         """`exact` says that the rival is the one described, and not just the best found."""
         described = {"plan": list(self.instance.ids[rival])}
-        if len(self.task.missed_lifelines(rival)):
+        trial = Trial(self.task, rival)
+        exposed = len(self.task.missed_lifelines(rival))
+        if exposed or trial.prove(self.run.step(self.run.remaining / 2)).cost == math.inf:
             return {**described, "cost": None, "excess": None, "proved": exact}
-        trial = Trial(self.task, rival).prove(self.run.step(self.run.remaining / 2))
         proved = exact and trial.proved and self.score.proved
         excess = _difference(trial.cost, self.score.cost)
         return {**described, "cost": trial.cost, "excess": excess, "proved": proved}
@@ -67,8 +100,8 @@ class _Rivals:
     def plan_for_the_mean(self) -> dict[str, Any]:
         losses = math.floor(self.instance.odds.mean + 0.5 + 1e-9)
         answer = self._best_for(min(losses, self.instance.most_losses))
-        assert answer.best is not None  # the search started from a plan
-        return {"losses": losses, **self.compare(answer.best.plan, exact=answer.proved)}
+        rival = self.plan if answer.best is None else answer.best.plan
+        return {"losses": losses, **self.compare(rival, exact=answer.proved)}
 
     def regret(self, ramp: Ramp) -> dict[str, Any]:
         """What the plan loses against the best one, if the other shape is the true one."""
@@ -77,13 +110,13 @@ class _Rivals:
         task = self.task.varied(**weighted_counts(odds, self.instance.most_losses))
         own = Trial(task, self.plan).prove(self.run.step(self.run.remaining / 2))
         answer = search(task, self.run, [self.plan], self.instance.by_count)
-        assert answer.best is not None
+        best = answer.best or own
         return {
             "shape": shape,
-            "plan": list(self.instance.ids[answer.best.plan]),
+            "plan": list(self.instance.ids[best.plan]),
             "cost": own.cost,
-            "best_cost": answer.best.cost,
-            "excess": _difference(own.cost, answer.best.cost),
+            "best_cost": best.cost,
+            "excess": _difference(own.cost, best.cost),
             "proved": own.proved and answer.proved,
         }
 

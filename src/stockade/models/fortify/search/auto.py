@@ -14,7 +14,7 @@ from stockade.models.fortify.core.trial import ROUND, SLICE, Answer, Trial
 from stockade.models.fortify.search.incumbents import Incumbents
 from stockade.models.fortify.search.neighbourhoods import LargeNeighbourhoodSearch
 from stockade.models.fortify.search.parallel import TreeSearch
-from stockade.models.fortify.search.starts import hold_lifelines, most_critical
+from stockade.models.fortify.search.starts import fill_up, hold_lifelines, most_critical
 from stockade.schema.arrays import Bools, Floats
 from stockade.solving.run import Run
 
@@ -29,9 +29,10 @@ def search(
     task: Task, run: Run, starts: Iterable[Bools] = (), known: Mapping[int, Answer] | None = None
 ) -> Answer:
     """Solve the task. `starts` are plans within the budget; `known` is an earlier `by_count`."""
-    task = task if task.memory is not None else task.varied(memory={})
     plans, by_count = list(starts), dict(known or {})
     if (held := hold_lifelines(task)) is not None:
+        if task.oracle.has_tangents and task.limit is None:
+            plans.append(fill_up(task, held, run))
         plans.append(most_critical(task, held))
     floors = np.full(len(task.counts), task.base)
     if len(task.counts) > 1 and task.limit is None:
@@ -45,7 +46,7 @@ def search(
                 plans += [answer.best.plan] if answer.best else []
         if floors[-1] == math.inf:
             return Answer(None, math.inf)
-    answer = _Search(task, floors, run).solve(plans)
+    answer = _Search(task, floors, run).solve([plan & task.protectable for plan in plans])
     nodes = answer.nodes + sum(one.nodes for one in by_count.values())
     return replace(answer, nodes=nodes, by_count=by_count)
 
@@ -73,7 +74,7 @@ class _Search:
                 break
             if not len(self._task.missed_lifelines(plan)):
                 trial = Trial(self._task, plan)
-                trial.advance(SLICE)
+                trial.advance(SLICE, math.inf if self._task.limit is not None else incumbents.value)
                 incumbents.enter(trial)
         self._tree.begin(math.inf)
         for step in self._steps():

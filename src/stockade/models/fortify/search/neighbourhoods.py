@@ -48,7 +48,7 @@ class LargeNeighbourhoodSearch(TreeSearch):
 
     def _release(self, leader: Trial, held: Ints) -> Ints:
         """Mostly those that share terms with the worst loss or with one facility drawn by lot."""
-        terms, closeness = self._task.terms, np.zeros(len(leader.plan))
+        terms, closeness = self._task.oracle.terms, np.zeros(len(leader.plan))
         for centres in (leader.searches[-1].lost, self._rng.choice(held, min(1, len(held)))):
             touched = np.zeros(len(terms.extra), np.bool_)
             for facility in centres:

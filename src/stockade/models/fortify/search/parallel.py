@@ -13,6 +13,7 @@ from stockade.models.fortify.search.branching import empty_pseudocosts
 from stockade.models.fortify.search.incumbents import Incumbents
 from stockade.models.fortify.search.pool import CutPool
 from stockade.models.fortify.search.separation import Levels
+from stockade.models.fortify.search.starts import fill_up
 from stockade.models.fortify.search.worker import Subtree, Worker
 from stockade.schema.arrays import Bools, Floats
 from stockade.solving.run import Run
@@ -49,7 +50,7 @@ class TreeSearch:
     def learn(self, trial: Trial) -> None:
         """Keep in mind a plan that is no better than `value`, just after beginning."""
         for worker in self._workers:
-            worker.learn(trial)
+            worker.learn(trial, self._task.question(self.value)[0])
 
     @property
     def over(self) -> bool:
@@ -122,11 +123,12 @@ class TreeSearch:
             worker.learn_lifeline(lifeline)
         if len(missed):
             return self._task.lifelines.size
-        trial = Trial(self._task, plan)
-        work = trial.advance(_GLANCE)
+        task = self._task
+        trial = Trial(task, fill_up(task, plan, self._run) if task.limit is None else plan)
+        work = trial.advance(_GLANCE, task.base + task.question(self.value)[0])
         self._incumbents.enter(trial)
         with self._lock:  # at once, since the cut below holds for no higher value
             self.value = min(self.value, self._incumbents.to_beat)
-        if self._task.limit is None or trial.at_best == math.inf:
-            worker.learn(trial)
+        if task.limit is None or trial.at_best == math.inf:
+            worker.learn(trial, task.question(self.value)[0])
         return work

@@ -6,6 +6,7 @@ import numpy as np
 
 from stockade.models.fortify.core.task import Task
 from stockade.schema.arrays import Bools
+from stockade.solving.run import Run
 from stockade.solving.tolerances import FEASIBILITY
 
 
@@ -17,6 +18,18 @@ def most_critical(task: Task, held: Bools | None = None) -> Bools:
     for facility in ranked[(task.allowed & ~plan)[ranked]]:
         if task.costs[facility] <= left:
             plan[facility], left = True, left - task.costs[facility]
+    return plan
+
+
+def fill_up(task: Task, plan: Bools, run: Run) -> Bools:
+    """Spend what is left, greedily, where the oracle can say what each facility would gain."""
+    plan, left = plan.copy(), task.budget * (1 + FEASIBILITY / 2) - task.spend(plan)
+    while task.oracle.has_tangents and (open_ := task.allowed & ~plan & (task.costs <= left)).any():
+        gains = task.oracle.tangent(plan.astype(float), np.inf).slopes * open_
+        facility = np.argmax(gains / np.maximum(task.costs, 1e-100))
+        if gains[facility] <= 0 or run.stopped:
+            break
+        plan[facility], left = True, left - task.costs[facility]
     return plan
 
 

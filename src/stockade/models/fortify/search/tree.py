@@ -29,7 +29,9 @@ from stockade.models.fortify.search.simplex import (
 from stockade.schema.arrays import Floats, Ints
 from stockade.solving.kernels import lean_kernel, lean_subkernel
 
-PAUSED, EXHAUSTED, FOUND = 0, 1, 2
+PAUSED, EXHAUSTED, FOUND, RELAXED = 0, 1, 2, 3
+# Whether the caller is to see each node's fractional plan; then what it says of the node in hand.
+NEVER_ASK, ASK, BRANCH, PRUNE = 0, 1, 2, 3
 
 _SOLVES_PER_RESTART = 500
 _TRIES, _TRIES_AT_A_PLAN = 8, 24
@@ -49,6 +51,7 @@ class Tree(NamedTuple):
     nodes: Ints  # one number, as are the rest
     solves: Ints
     rounds: Ints  # of new cuts at this node
+    verdict: Ints
     random: Ints  # the generator's state
 
 
@@ -58,7 +61,8 @@ def explore(
 ) -> int:
     """Go on for about `allowed` work. On FOUND, `lp.share` is a plan with no known cut.
 
-    The caller then stores a cut to that plan, or lowers the budget, and calls again.
+    The caller then stores a cut to that plan, or lowers the budget, and calls again. On RELAXED,
+    it is the node's fractional plan, and the caller stores a cut or gives its `verdict`.
     """
     lp, trail = tree.lp, tree.trail
     lp.work[0] = tree.draft.loss.work[0] = 0
@@ -66,19 +70,21 @@ def explore(
         bound, solved = _bound(lp, tree.pool, tree.solves, budget)
         update_pseudocosts(lp, trail, min(bound, budget + 0.3))
         facility = -1
-        if bound <= budget:
+        if bound <= budget and tree.verdict[0] != PRUNE:
             fix_by_reduced_cost(lp, trail, budget - bound)
+            if solved and tree.verdict[0] == ASK:
+                return RELAXED
             facility = choose(lp, trail) if solved else -1
             whole = solved and facility < 0
             if whole or (solved and tree.rounds[0] == 0 and budget - bound > _NEARLY_CLOSED):
                 tree.rounds[0] += 1
-                if _add_cuts(terms, levels, tree, target, whole):
+                if len(terms.extra) and _add_cuts(terms, levels, tree, target, whole):
                     continue
             if facility < 0:
                 facility = _first_free(lp)
                 if (whole or facility < 0) and _affordable(lp, budget):
                     return FOUND
-        tree.rounds[0] = 0
+        tree.rounds[0], tree.verdict[0] = 0, min(tree.verdict[0], ASK)
         if facility >= 0:
             tree.nodes[0] += 1
             branch(lp, trail, facility, bound)

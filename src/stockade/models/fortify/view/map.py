@@ -6,44 +6,49 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from stockade.geo.projection import Plane
 from stockade.models.fortify.core.instance import Instance, Plan
-from stockade.models.fortify.evaluate import Assessment, WorstLoss
-from stockade.models.fortify.view.labels import Labels, losses
+from stockade.models.fortify.view.cases import Case
+from stockade.models.fortify.view.labels import Labels
 from stockade.report.view import Layer, Lines, Map, Points, Role
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.words import amount
+from stockade.solving.tolerances import FEASIBILITY
 
 # A page stays quick to open with this many marks. The heaviest points are the ones drawn.
-_MOST_POINTS, _MOST_REROUTED, _MOST_STREETS, _MOST_FRAMES = 10_000, 2_000, 20_000, 12
+_MOST_POINTS, _MOST_REROUTED, _MOST_STREETS = 10_000, 2_000, 20_000
 _MOST_LABELS = 30
 
 
-def draw_map(plan: Plan, score: Assessment, labels: Labels) -> Map | None:
+def draw_map(plan: Plan, shown: list[Case], labels: Labels) -> Map | None:
     instance, travel = plan.instance, plan.instance.travel
     if travel.site_positions is None:
         return None
     painter = _Painter(instance, labels, travel.site_positions[instance.sites])
-    shown = score.worst[::-1][:_MOST_FRAMES]
-    frames = [f"{losses(loss.losses)}" for loss in shown] if len(shown) > 1 else []
-    layers = [*painter.streets(), *painter.demand()]
-    for frame, loss in enumerate(shown):
-        layers += painter.rerouting(loss, frame if frames else None)
-    for frame, loss in enumerate(shown):
-        others = np.setdiff1d(np.flatnonzero(~plan.protected & ~instance.safe), loss.lost)
-        name = "Worst loss" if loss.proved else "Worst loss found"
-        layers += painter.sites("Unprotected facility", "asset", others, frame if frames else None)
-        layers += painter.sites(name, "threat", loss.lost, frame if frames else None)
+    frames = [case.name for case in shown] if len(shown) > 1 else []
+    framed = [(case, frame if frames else None) for frame, case in enumerate(shown)]
+    layers = [*painter.streets()]
+    for case, frame in framed:
+        layers += painter.footprint(case, frame)
+    layers += painter.demand()
+    for case, frame in framed:
+        layers += painter.rerouting(case, frame)
+    for case, frame in framed:
+        others = np.setdiff1d(np.flatnonzero(~plan.protected & ~instance.safe), case.lost)
+        layers += painter.sites("Unprotected facility", "asset", others, frame)
+        layers += painter.sites(case.legend, "threat", case.lost, frame)
     layers += painter.sites("Already safe", "existing", np.flatnonzero(instance.safe), None)
     layers += painter.sites("Protected", "plan", np.flatnonzero(plan.protected), None)
     caption = ""
     if travel.demand_positions is not None:
         caption = "A demand point's size is its weight."
-        if any(len(loss.lost) for loss in shown):
+        if any(len(case.lost) for case in shown):
             caption += " A straight line joins each rerouted point to its new facility."
         if len(instance.weights) > _MOST_POINTS:
             caption += " Only the heaviest points are drawn."
+    title = "The plan and its worst loss" if instance.odds.most else "The facilities"
     return Map(
-        title="The plan and its worst loss" if instance.odds.most else "The facilities",
+        title=title if instance.strikes is None else "The plan and the events that matter most",
         space="lonlat" if travel.lonlat else "plane",
         layers=layers,
         frames=frames,
@@ -83,27 +88,52 @@ class _Painter:
         hover = [self._introduce(point) for point in points]
         yield Points(name="Demand", role="context", x=x, y=y, sizes=weights[points], hover=hover)
 
-    def rerouting(self, loss: WorstLoss, frame: int | None) -> Iterator[Layer]:
+    def footprint(self, case: Case, frame: int | None) -> Iterator[Layer]:
+        events, lonlat = self._instance.problem.events, self._instance.travel.lonlat
+        if events is None or case.event is None:
+            return
+        rings = []
+        if events.circles[case.event] and events.positions is not None:
+            rings = [_circle(events.positions[case.event], events["radius"][case.event], lonlat)]
+        elif events.shapes is not None and events.polygons[case.event]:
+            shape = events.areas(lonlat).geometries[events.polygons[: case.event].sum()]
+            parts = getattr(shape, "geoms", [shape])
+            rings = [
+                np.array(ring.coords) for one in parts for ring in (one.exterior, *one.interiors)
+            ]
+        if rings:
+            yield Lines(name="The event's edge", role="threat", paths=rings, frame=frame)
+
+    def rerouting(self, case: Case, frame: int | None) -> Iterator[Layer]:
         if self._points is None:
             return
-        instance, labels = self._instance, self._labels
-        points, facilities, extras = instance.reassigned(loss.lost)
-        points, facilities = points[:_MOST_REROUTED], facilities[:_MOST_REROUTED]
-        extras = extras[:_MOST_REROUTED]
-        if (moved := facilities >= 0).any():
-            paths = np.stack([self._points[points[moved]], self._sites[facilities[moved]]], axis=1)
+        labels, moves, after = self._labels, case.moves, case.after
+        if len(moved := np.flatnonzero(moves.new >= 0)[:_MOST_REROUTED]):
+            points, names = moves.points[moved], np.append(labels.facilities, "none")
+            paths = np.stack([self._points[points], self._sites[moves.new[moved]]], axis=1)
             yield Lines(name="Rerouted", role="affected", paths=list(paths), frame=frame)
             hover = [
-                f"{self._introduce(point)}\nFrom {labels.facilities[instance.nearest[point, 0]]} "
-                f"to {labels.facilities[new]}: {amount(extra, labels.distance_unit)} farther"
-                for point, new, extra in zip(
-                    points[moved], facilities[moved], extras[moved], strict=True
+                f"{self._introduce(moves.points[move])}\nFrom {names[moves.old[move]]} to "
+                f"{names[moves.new[move]]}: {farther}"
+                for move, farther in zip(
+                    moved, map(labels.detour, moves.extras[moved]), strict=True
                 )
             ]
-            yield self._affected("Rerouted", points[moved], hover, frame)
-        if not moved.all():
-            hover = [self._introduce(point) for point in points[~moved]]
-            yield self._affected("Cut off", points[~moved], hover, frame)
+            yield self._affected("Rerouted", points, hover, frame)
+        usual = self._instance.intact
+        short = np.bincount(after.points, after.amounts * after.missed, len(self._points))
+        newly = short - np.bincount(usual.points, usual.amounts * usual.missed, len(short))
+        if len(
+            points := np.argsort(-newly)[
+                : min(_MOST_REROUTED, int((newly > FEASIBILITY * short).sum()))
+            ]
+        ):
+            name = "Unserved" if self._instance.problem.service == "capacity" else "Cut off"
+            name = f"Newly not served within {labels.standard}" if labels.standard else name
+            hover = [
+                f"{self._introduce(point)}\n{amount(short[point])} unserved" for point in points
+            ]
+            yield self._affected(name, points, hover, frame)
 
     def _affected(self, name: str, points: Ints, hover: list[str], frame: int | None) -> Points:
         assert self._points is not None
@@ -114,3 +144,9 @@ class _Painter:
         weight, unit = self._instance.weights[point], self._labels.weight_unit
         size = amount(weight, unit) if unit else f"Weight {amount(weight)}"
         return f"{self._labels.points[point]}\n{size}"
+
+
+def _circle(centre: Floats, radius: float, lonlat: bool) -> Floats:
+    turn = np.linspace(0, 2 * np.pi, 73)
+    ring = radius * np.column_stack([np.sin(turn), np.cos(turn)])
+    return Plane((centre[0], centre[1])).restore(1000 * ring) if lonlat else centre + ring

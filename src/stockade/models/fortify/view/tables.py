@@ -8,12 +8,10 @@ from typing import Any
 import numpy as np
 
 from stockade.models.fortify.core.instance import Plan
-from stockade.models.fortify.evaluate import Assessment, at_least
+from stockade.models.fortify.evaluate import Assessment
 from stockade.models.fortify.view.labels import Labels, losses
 from stockade.report.view import Chart, Listing, Series
-from stockade.schema.words import amount, headed, percent
-
-_MOST_ROWS = 500
+from stockade.schema.words import amount, headed, percent, series
 
 
 def protected_facilities(plan: Plan, labels: Labels) -> Listing | None:
@@ -22,7 +20,7 @@ def protected_facilities(plan: Plan, labels: Labels) -> Listing | None:
     shown = np.flatnonzero(plan.protected | sited)
     if not len(shown):
         return None
-    served = np.bincount(instance.nearest[:, 0] + 1, instance.weights, len(instance.sites) + 1)[1:]
+    served = instance.intact.loads(len(instance.sites))
     columns: dict[str, Any] = {"Facility": labels.facilities}
     if (labels.facilities != instance.ids).any():
         columns["Id"] = instance.ids
@@ -31,9 +29,12 @@ def protected_facilities(plan: Plan, labels: Labels) -> Listing | None:
     if sites.has("cost") and instance.problem.protect is None:
         columns["Cost to protect"] = instance.task.costs
     columns[headed("Weight served", labels.weight_unit)] = served
-    if instance.most_losses:
+    if instance.most_losses or instance.strikes is not None:
         harm = instance.task.harm_alone()
-        header = headed("Added cost if lost alone", labels.cost_unit)
+        header = headed(
+            "Newly unserved if lost alone" if labels.standard else "Added cost if lost alone",
+            labels.cost_unit,
+        )
         columns[header] = np.where(np.isfinite(harm), harm, np.nan)
     rows = zip(*(column[shown].tolist() for column in columns.values()), strict=True)
     title = "Open sites" if sited else "Facilities to protect"
@@ -43,7 +44,7 @@ def protected_facilities(plan: Plan, labels: Labels) -> Listing | None:
 def worst_losses(plan: Plan, score: Assessment, labels: Labels) -> Listing | None:
     if not plan.instance.odds.uncertain:
         return None
-    cost = headed("Cost", labels.cost_unit)
+    cost = labels.cost_header
     rows: list[list[str | float]] = [
         [
             loss.losses,
@@ -52,27 +53,60 @@ def worst_losses(plan: Plan, score: Assessment, labels: Labels) -> Listing | Non
             loss.cost,
             "yes" if loss.proved else f"no: at most {amount(loss.ceiling)}",
         ]
-        for loss in score.worst
+        for loss in score.own.worst
     ]
     columns = ["Losses", "Probability (%)", "Facilities lost", cost, "Proved worst"]
     return Listing(title="The worst loss of each size", columns=columns, rows=rows)
 
 
 def cost_by_losses(score: Assessment, labels: Labels) -> Chart | None:
-    if len(score.worst) < 2:
+    if len(score.own.worst) < 2:
         return None
-    sizes = [loss.losses for loss in score.worst]
-    series = [Series(name="This plan", x=sizes, y=[one.cost for one in score.worst], role="plan")]
+    sizes = [loss.losses for loss in score.own.worst]
+    series = [
+        Series(name="This plan", x=sizes, y=[one.cost for one in score.own.worst], role="plan")
+    ]
     if score.unprotected:
-        costs = [loss.cost for loss in score.unprotected]
+        costs = [loss.cost for loss in score.unprotected.worst]
         series.append(Series(name="No protection", x=sizes, y=costs, role="before"))
-    proved = all(loss.proved for loss in (*score.worst, *score.unprotected))
+    proved = all(
+        loss.proved for loss in (*score.own.worst, *(score.unprotected or score.own).worst)
+    )
     return Chart(
         title="Worst-case cost by the number of losses",
         x_label="Facilities lost",
-        y_label=headed("Cost", labels.cost_unit),
+        y_label=labels.cost_header,
         series=series,
         caption="" if proved else "Some of these are the worst losses found, and not proved.",
+    )
+
+
+def doing_without(plan: Plan, score: Assessment, labels: Labels) -> Listing | None:
+    names = dict(zip(plan.instance.ids, labels.facilities, strict=True))
+    chosen, rows = set(plan.instance.ids[plan.protected]), list[list[Any]]()
+    for rival in score.details.get("without", ()):
+        change, proved = (
+            "no plan can" if rival["proved"] else "",
+            "yes" if rival["proved"] else "no: time ran out",
+        )
+        if rival["plan"] is not None:
+            added = [names[one] for one in rival["plan"] if one not in chosen]
+            dropped = [names[one] for one in sorted(chosen - {rival["id"], *rival["plan"]})]
+            change = series(added) + f"; and drop {series(dropped)}" * bool(dropped)
+        known = rival["excess"] is not None and score.objective
+        share = round(100 * rival["excess"] / score.objective, 2) + 0 if known else None
+        rows.append([names[rival["id"]], change, rival["objective"], share, proved])
+    if not any(row[1] for row in rows):
+        return None
+    counted = plan.instance.task.limit is None
+    measure = (
+        headed(labels.heading, labels.cost_unit) if counted else labels.spend_measure.capitalize()
+    )
+    return Listing(
+        title="The best plan without each protected facility",
+        columns=["Without", "Protect instead", measure, "Against this plan (%)", "Proved"],
+        rows=sorted(rows, key=lambda row: (row[2] is not None, -(row[2] or 0))),
+        caption="At 0% there is a tie, and other grounds may decide.",
     )
 
 
@@ -89,7 +123,7 @@ def comparisons(plan: Plan, score: Assessment, labels: Labels) -> Listing | None
         ]
         for name, cost, proved in rivals
     ]
-    cost_header = headed(labels.measure.capitalize(), labels.cost_unit)
+    cost_header = headed(labels.heading, labels.cost_unit)
     return Listing(
         title="Other ways to choose",
         columns=["Choice", cost_header, "Against this plan (%)", "Proved"],
@@ -107,8 +141,7 @@ def _rivals(plan: Plan, score: Assessment) -> Iterator[tuple[str, float | None, 
     if rival := score.details.get("wait_and_see"):
         yield "Know the number of losses beforehand", rival["cost"], rival["proved"]
     if score.unprotected and plan.protected.any():
-        proved = all(loss.proved for loss in score.unprotected)
-        yield "Protect nothing", at_least(score.unprotected), proved
+        yield "Protect nothing", score.unprotected.cost, score.unprotected.proved
 
 
 def _regret(score: Assessment) -> str:
@@ -121,26 +154,3 @@ def _regret(score: Assessment) -> str:
         return f"{opening} is as good as the {best} for them."
     more = percent(excess / least) if least else amount(excess)
     return f"{opening} costs {more} more than the {best} for them."
-
-
-def rerouted(plan: Plan, score: Assessment, labels: Labels) -> Listing | None:
-    instance, loss = plan.instance, score.worst[-1]
-    points, facilities, extras = instance.reassigned(loss.lost)
-    if not len(points):
-        return None
-    columns = {
-        "Demand point": labels.points[points],
-        headed("Weight", labels.weight_unit): instance.weights[points],
-        "From": labels.facilities[instance.nearest[points, 0]],
-        "To": np.append(labels.facilities, "cut off")[facilities],
-        headed("Distance before", labels.distance_unit): instance.distances[points, 0],
-        headed("Extra distance", labels.distance_unit): extras,
-    }
-    rows = zip(*(column[:_MOST_ROWS].tolist() for column in columns.values()), strict=True)
-    cut_short = f" These are {_MOST_ROWS} of {len(points):,}; result.json has them all."
-    return Listing(
-        title=f"Who is rerouted by the worst {losses(loss.losses).removeprefix('1 ')}",
-        columns=list(columns),
-        rows=list(rows),
-        caption=f"The largest added cost comes first.{cut_short * (len(points) > _MOST_ROWS)}",
-    )
