@@ -39,7 +39,10 @@ def solve(instance: Instance, run: Run, start: Bools | None) -> Outcome[Bools]:
     task, strikes, tail = instance.task, instance.strikes, instance.problem.tail
     assert strikes is not None
     events = np.flatnonzero(np.diff(strikes.starts))
-    size = sum(len(copy.costs) for copy in _copies(instance, events, run))
+    size, real, largest = 0, task.base, 0.0
+    for copy in _copies(instance, events, run):
+        size, largest = size + len(copy.costs), copy.costs.max(initial=largest)
+        real = copy.costs[copy.facilities >= 0].max(initial=real)
     require_mip_memory("listed", variables=size, rows=size, nonzeros=4 * size)
     builder, counted = Builder(run), task.limit is None
     chosen = builder.variables(
@@ -68,13 +71,9 @@ def solve(instance: Instance, run: Run, start: Bools | None) -> Outcome[Bools]:
     )
     if found.status == "infeasible":
         return Outcome(None, infeasible=["No plan keeps the cost within max_increase."])
-    prices = np.array(
-        [
-            instance.problem.unserved_distance or 0,
-            *instance.intact.charges.max(keepdims=True, initial=0),
-        ]
-    )
-    bound = trusted_bound(found.bound, prices, task, run) if counted else found.bound
+    # A price of going unserved that dwarfs all real costs would hide them from HiGHS.
+    ends = [real, max(real, largest)]
+    bound = trusted_bound(found.bound, np.array(ends), task, run) if counted else found.bound
     return Outcome(plan_of(found, chosen, task), bound, {"model": program.size})
 
 
