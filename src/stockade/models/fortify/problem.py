@@ -62,6 +62,7 @@ FACILITIES = Schema(
         required=False,
         minimum=0,
         infinite=True,
+        opt_in=True,
     ),
     position="optional",
     lenient=True,

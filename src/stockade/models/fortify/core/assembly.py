@@ -128,7 +128,7 @@ def _capacities(problem: Problem, sites: Ints, distances: Floats, weights: Float
         )
     reached = np.isfinite(distances).any(axis=1)
     loads = np.bincount(distances.argmin(axis=1), weights * reached, len(sites)).astype(float)
-    return (1 + problem.spare) * loads
+    return np.asarray((1 + problem.spare) * loads)
 
 
 def _too_far(distances: Floats, within: float) -> Bools:

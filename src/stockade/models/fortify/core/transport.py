@@ -76,7 +76,7 @@ class Transport:
     def most_room(self) -> Floats:
         """The spare capacity that the bound counts on. Less is valid, and a vast one weakens it."""
         loads = self.capacities - self.intact.room[0, : len(self.capacities)]
-        return np.maximum(loads, loads.mean())
+        return np.asarray(np.maximum(loads, loads.mean()))
 
     @cached_property
     def harm_alone(self) -> Floats:

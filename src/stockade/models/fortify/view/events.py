@@ -10,7 +10,7 @@ from stockade.models.fortify.evaluate import Assessment
 from stockade.models.fortify.view.labels import Labels
 from stockade.report.view import Chart, Listing, Role, Series
 
-_MOST_STEPS, _MOST_ROWS = 900, 25
+_MOST_STEPS, _MOST_ROWS = 900, 15
 
 
 def exceedance(plan: Plan, score: Assessment, labels: Labels) -> Chart | None:

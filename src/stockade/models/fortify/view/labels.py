@@ -14,7 +14,7 @@ from stockade.models.fortify.core.instance import Instance
 from stockade.schema.arrays import Bools, Ints
 from stockade.schema.words import amount, count, headed, percent, series
 
-_SINGULARS = {"people": "person"}
+_SINGULARS = {"people": "person", "patients": "patient"}
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,8 @@ def sentences(plan: Plan, case: Case, labels: Labels) -> Iterator[str]:
         if len(case.lost) and len(full):
             number = count(len(full), "facility is", "facilities are")
             yield f"Then {number} full: {labels.some(full, 5)}."
-    elif len(rising) and after[top := rising[0]] > _NOTABLE_RISE * before[top]:
+    elif notable := [one for one in rising[:3] if after[one] > _NOTABLE_RISE * before[one]]:
+        top = min(notable, key=lambda one: before[one] / after[one])
         load = (
             f"{amount(round(after[top] / before[top], 1))} times its load"
             if before[top]
