@@ -132,3 +132,35 @@ def test_a_table_in_feet_beside_one_of_no_stated_unit_is_questioned():
     alike = {"data": homes, "crs": warning.fixes[0].changes["demand.crs"]}
     result = stockade.solve(fortify(demand=alike, facilities=feet))
     assert (result.objective, result.warnings) == (pytest.approx(50 * 0.3048), [])
+
+
+def test_a_monitors_site_far_from_the_roads_is_named_or_refused():
+    nodes = [{"id": "1", "lon": 8, "lat": 47}, {"id": "2", "lon": 8.0001, "lat": 47}]
+    sites = [{"id": "Near", "lon": 8, "lat": 47.0001}, {"id": "Far", "lon": 9, "lat": 47}]
+    problem = stockade.monitors.Problem(
+        network={"data": [{"from": 1, "to": 2}], "nodes": nodes},
+        entries=["1.0"],
+        exits=[2],
+        sites=sites,
+        monitors=1,
+        radius=50,
+        min_evasion=0.5,
+    )
+    assert [warning.value for warning in warnings_of(problem)] == ["Far"]
+    assert "'Far'" in refusal(problem.replace, max_snap=500)
+    assert warnings_of(problem.replace(max_snap=1e5)) == ()
+
+
+def test_only_the_ports_in_use_must_be_sound():
+    ports = [
+        {"id": name, "lon": lon, "lat": 20}
+        for name, lon in (("Gulf\xa0One", 51), ("", 1), ("Twin", 2), ("Twin", 999), ("Home", 4))
+    ]
+    problem = stockade.voyages.Problem(
+        plant="Gulf One",
+        ports=ports,
+        cargoes=[{"id": "C", "terminal": "Home", "quantity": 1, "day": 70, "window": 10}],
+        vessels=[{"id": "V", "count": 1, "capacity": 2, "speed": 19, "daily_cost": 1}],
+    )
+    assert problem.port_ids == ["Gulf\xa0One", "Home"]
+    assert "already has id 'Twin'" in refusal(problem.replace, plant="Twin")

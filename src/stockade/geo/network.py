@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -101,6 +101,18 @@ class Network(Loaded):
         rows = rows[np.argsort(-snaps[rows], kind="stable")[:_MOST_REMOTE]]
         remote = [Remote(table, row, float(snaps[row])) for row in rows.tolist()]
         return judge_remote(remote, f"the nearest node of {self.source}", max_snap)
+
+    def remote_doubts(self, table: Table, reach: float, max_snap: float | None) -> list[Fault]:
+        """As `snap_doubts`, for points that stay where they are and serve so far about them."""
+        points, nodes = table.positions, self.positions
+        if points is None or nodes is None or not len(points) or table.lonlat > self.lonlat:
+            return []
+        among = (nodes.min(axis=0) <= points).all() and (points <= nodes.max(axis=0)).all()
+        if (among and max_snap is None) or (self.lonlat and (abs(points) > (360, 90)).any()):
+            return []
+        gaps = self._nearest(nodes, points)[1]
+        useless = gaps if max_snap is not None else gaps * (gaps > reach)
+        return self.snap_doubts(replace(table, lonlat=self.lonlat), useless, max_snap)
 
     def _nearest(self, positions: Floats, points: Floats) -> tuple[Ints, Floats]:
         from scipy.spatial import KDTree

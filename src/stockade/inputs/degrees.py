@@ -60,7 +60,7 @@ def _angle(cell: str, axis: str, west_positive: bool) -> float | tuple[str, str]
     if side and len(parts) == 1:
         parts = _packed(parts[0], 3 if side in "ew" else 2)
     if not re.fullmatch(r"\d{1,3}( \d\d?){0,2}([.,]\d*)?", " ".join(parts)):
-        return ("This is not an angle.", _HOW) if side or re.search(f"[{_MARKS}]", cell) else None
+        return ("This is not an angle.", _HOW) if side or "\xb0" in cell else None
     degrees, *sixtieths = (float(part.replace(",", ".")) for part in parts)
     if any(part > 60 for part in sixtieths):
         return "Minutes and seconds run up to 60.", _HOW

@@ -193,6 +193,8 @@ def position_faults(table: Rows) -> list[Fault]:
         message = "A lat must be from -90 to 90: lon and lat look swapped."
         remedy = "Exchange the two headers, or map each to the other's column."
         lon, lat = table.headers.get("lon"), table.headers.get("lat")
+        if lon and lon == lat:
+            remedy = "In one cell lat comes first: exchange them, or give each a column."
         fixes = (Fix("Exchange them", {".lon": lat, ".lat": lon}),) if lon != lat else ()
         return [*faults, table.fault(beyond[:, 1].argmax(), "lat", message, remedy, fixes)]
     remedy = 'Correct it; or, for projected coordinates, add crs = "EPSG:..." or name them x and y.'

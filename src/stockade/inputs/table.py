@@ -38,7 +38,8 @@ class Table(Rows):
 
     def summary(self) -> dict[str, Any]:
         skipped = {"skipped": self.skipped} if self.skipped else {}
-        return {**super().summary(), "rows": len(self), **skipped}
+        joined = {} if self.sources is None else {"file": self.source}
+        return {**super().summary(), **joined, "rows": len(self), **skipped}
 
     def describe(self) -> dict[str, str]:
         def origin(name: str) -> str:

@@ -11,7 +11,7 @@ from pydantic import model_validator
 from stockade.geo.network import Network
 from stockade.geo.sight.catalogue import arc_faults
 from stockade.inputs import Unused
-from stockade.models.monitors.problem.doubts import aim_doubts, edge_doubts
+from stockade.models.monitors.problem.doubts import aim_doubts, edge_doubts, place_doubts
 from stockade.models.monitors.problem.keys import SHORTEST, Scenario
 from stockade.schema.errors import MOST_FAULTS_SHOWN, Fault, suggest
 
@@ -58,6 +58,7 @@ class Problem(Scenario):
 
     def doubts(self) -> Iterator[Fault]:
         yield from aim_doubts(self) if self.has_rate else edge_doubts(self)
+        yield from place_doubts(self)
 
     def faults(self) -> Iterator[Fault]:
         yield from self._spending_faults()
@@ -65,6 +66,7 @@ class Problem(Scenario):
         yield from self._placement_faults()
         if self.network is not None:
             yield from self._network_faults(self.network)
+            yield from place_doubts(self) if self.max_snap is not None else ()
         elif not self.has_rate:
             yield from self._field_faults()
 

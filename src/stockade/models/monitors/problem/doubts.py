@@ -51,3 +51,13 @@ def aim_doubts(problem: Scenario) -> Iterator[Fault]:
     elif problem.headings is not None and not listed and problem.arc is None:
         message = "It has no effect, since every monitor sees all round."
         yield Fault(message, "Add arc, the field of view in degrees.", key="headings")
+
+
+def place_doubts(problem: Scenario) -> Iterator[Fault]:
+    """Sites far from the roads. Those beyond `max_snap` raise `InputError`."""
+    reaches = [problem.radius or 0]
+    for table, column in ((problem.curve, "distance"), (problem.types, "radius")):
+        reaches += [] if table is None else table[column].tolist()
+    for table in (problem.sites, problem.installed):
+        if problem.network is not None and table is not None:
+            yield from problem.network.remote_doubts(table, max(reaches), problem.max_snap)

@@ -218,6 +218,14 @@ class Scenario(inputs.Problem):
         gt=0,
         lt=1,
     )
+    max_snap: float | None = key(
+        "Refuses a site or an installed monitor this far from every node of the `network`. "
+        "Otherwise one far out of reach draws a warning.",
+        default=None,
+        unit="m, or that of x and y",
+        rare=True,
+        ge=0,
+    )
     distance_unit: str | None = key("A label for x/y distances.", default=None, rare=True)
 
     @field_validator("entries", "exits", mode="before")
