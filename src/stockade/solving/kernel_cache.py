@@ -21,6 +21,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 _VERSIONS_KEPT = 16  # of each kernel: other signatures, processors and releases
@@ -39,7 +40,7 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         return self._folder / f"{self._stem}-{_hash(repr(parts).encode())}.nbc"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        rtsys.initialize(context)  # all that saved code needs; Numba would load its whole compiler
         try:
             saved = self._file(signature, context.codegen()).read_bytes()
             check, _, code = saved.partition(b"\n")

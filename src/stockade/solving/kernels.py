@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from stockade.solving.inlining import SubkernelCompiler
 from stockade.solving.kernel_cache import KernelCache
 from stockade.solving.run import Progress, Run
 
@@ -57,7 +58,10 @@ def _outer(function: FunctionT, **options: bool) -> FunctionT:
 
 def _inner(function: FunctionT, **options: bool) -> FunctionT:
     settings = vars(function)["kernel_options"] = _INNER | options
-    return cast(FunctionT, numba.extending.register_jitable(**settings)(function))
+    return cast(
+        FunctionT,
+        numba.extending.register_jitable(pipeline_class=SubkernelCompiler, **settings)(function),
+    )
 
 
 class _Listener(event.Listener):  # type: ignore[misc]
