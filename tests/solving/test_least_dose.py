@@ -27,7 +27,7 @@ class Table:
     doses: np.ndarray  # by choice and edge
 
     @property
-    def centres(self):
+    def traits(self):
         return self.doses[:, :2]
 
     def block(self, choices, edges, run):
@@ -157,7 +157,6 @@ def test_the_tree_alone_proves_the_optimum(no_local_search, monkeypatch, seed, g
 @settings(max_examples=30)
 def test_choices_that_are_not_listed_still_count_in_the_bound(no_local_search, monkeypatch, seed):
     monkeypatch.setattr(shortlist, "MOST_WHOLE", 4)
-    monkeypatch.setattr(shortlist, "MOST_BEST", 1)
     game, ends = small_game(seed, choices=14)
     assert_proved(game, ends, search(game, Run()))
 
@@ -227,13 +226,14 @@ def test_the_simplex_agrees_with_highs_as_rows_are_added(seed):
     rng = np.random.default_rng(seed)
     matrix = rng.integers(-1, 4, (14, 20)) * (rng.random((14, 20)) < 0.5) * 1.0
     cost, upper = rng.integers(4, size=20) * 1.0, rng.integers(3, size=20) * 1.0
-    lp = simplex.Lp(matrix, rng.uniform(-1, 6, 14), cost, upper, np.empty(14))
+    lp = simplex.Lp(matrix, rng.uniform(-1, 6, 14), cost, upper)
     basis, size = simplex.Basis.empty(16, upper), 0
-    for count in (5, 10, 14):
+    for first, count in itertools.pairwise([0, 5, 10, 14]):
+        simplex.extend(lp, basis, size, slice(first, count))
         ending, size, bound, _ = simplex.optimise(lp, basis, count, size, 1e4, 500)
         expected = linprog(cost, -matrix[:count], -lp.rhs[:count], bounds=[(0, u) for u in upper])
         assert ending == (simplex.SOLVED if expected.success else simplex.CUT_OFF)
         if not expected.success:
             break
         assert [bound, cost @ basis.x] == pytest.approx([expected.fun] * 2, abs=1e-7)
-        assert count != 10 or simplex.refactor(lp, basis, size)
+        assert count != 10 or simplex.refactor(lp, basis, count, size)

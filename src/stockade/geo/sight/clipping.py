@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from stockade.geo.sight.sensors import ALL_ROUND
 from stockade.schema.arrays import Floats, Ints
 from stockade.solving.kernels import lean_subkernel
 
@@ -37,13 +38,19 @@ def nearest(leg: Leg) -> float:
 
 
 @lean_subkernel
+def ends_of(leg: Leg, span: Span) -> Leg:
+    x, y, dx, dy = leg
+    return x + span[0] * dx, y + span[0] * dy, x + span[1] * dx, y + span[1] * dy
+
+
+@lean_subkernel
 def in_disc(leg: Leg, radius: float, approach: bool) -> Span:
     """With `approach`, a leg that starts in the disc extends backwards."""
     x, y, dx, dy = leg
     squared, limit = dx * dx + dy * dy, radius * radius
     starts_inside = x * x + y * y <= limit * (1 + 1e-9)
-    if not squared:
-        return 0.0, 1.0 if starts_inside else 0.0
+    if starts_inside and not approach and (x + dx) ** 2 + (y + dy) ** 2 <= limit * (1 + 1e-12):
+        return 0.0, 1.0
     room = limit * squared - (x * dy - y * dx) ** 2
     if room <= 1e-12 * limit * squared:
         return 0.0, 0.0
@@ -65,11 +72,13 @@ def _beyond(leg: Leg, span: Span, nx: float, ny: float, offset: float, hair: flo
 
 
 @lean_subkernel
-def in_arc(leg: Leg, span: Span, sides: Floats, sensor: int, wide: bool, hair: float) -> float:
-    """How much of a span is inside both sides of an arc, or either side of a `wide` one."""
+def in_arc(leg: Leg, span: Span, sides: Floats, sensor: int, arc: float, hair: float) -> float:
+    """How much of a span is inside both sides of an arc, or either side of a wide one."""
+    if arc >= ALL_ROUND or span[1] <= span[0]:
+        return span[1] - span[0]
     one = _beyond(leg, span, sides[sensor, 0], sides[sensor, 1], 0.0, hair)
     both = _beyond(leg, one, sides[sensor, 2], sides[sensor, 3], 0.0, hair)
-    if not wide:
+    if arc <= 180:
         return both[1] - both[0]
     other = _beyond(leg, span, sides[sensor, 2], sides[sensor, 3], 0.0, hair)
     return one[1] - one[0] + other[1] - other[0] - (both[1] - both[0])
@@ -112,8 +121,7 @@ def add_face(horizon: Horizon, count: int, face: Leg, radius: float) -> int:
 def cast_shadows(horizon: Horizon, faces: int, leg: Leg, span: Span, hair: float) -> int:
     """List the shadows on a span by their starts, and count them; -1 if one hides it all."""
     planes, distances, sectors, shadows = horizon
-    x0, y0 = leg[0] + span[0] * leg[2], leg[1] + span[0] * leg[3]
-    x1, y1 = leg[0] + span[1] * leg[2], leg[1] + span[1] * leg[3]
+    x0, y0, x1, y1 = ends_of(leg, span)
     turn, furthest = x0 * y1 - y0 * x1, max(x0 * x0 + y0 * y0, x1 * x1 + y1 * y1) * (1 + 1e-6)
     mask = _sectors(x0, y0, x1, y1) if turn >= 0 else _sectors(x1, y1, x0, y0)
     count = 0

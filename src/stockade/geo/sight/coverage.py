@@ -70,8 +70,9 @@ class Coverage:
         self.eyes = Eyes.of(sensors, grid, self._faces, walls)
 
     @cached_property
-    def centres(self) -> Floats:
-        return self.sensors.centres
+    def traits(self) -> Floats:
+        """Each sensor's point, and the centre of its view."""
+        return np.hstack([self.sensors.points, self.sensors.centres])
 
     def by_sensor(self, sensors: Ints | None = None, lines: Ints | None = None) -> Sparse:
         """A slice for each of these sensors, indexed by place in `lines`. None means all."""

@@ -10,8 +10,10 @@ import numpy as np
 from stockade.geo.sight.clipping import (
     Horizon,
     Leg,
+    Span,
     add_face,
     cast_shadows,
+    ends_of,
     in_arc,
     in_disc,
     nearest,
@@ -104,58 +106,80 @@ def _step_off(points: Floats, squares: Ints, faces: Nearby, skin: float) -> None
 
 
 @lean_subkernel
-def _share(
-    eyes: Eyes, sensor: int, leg: Leg, span: tuple[float, float], shadows: Floats, hair: float
+def _misses(sides: Floats, arcs: Floats, sensor: int, ends: Leg, hair: float) -> bool:
+    """A quick test: both ends are behind one side of a narrow arc."""
+    if arcs[sensor] > 180:
+        return False
+    (x0, y0, x1, y1), a, b = ends, sides[sensor, 0], sides[sensor, 1]
+    c, d = sides[sensor, 2], sides[sensor, 3]
+    return bool(
+        min(max(a * x0 + b * y0, a * x1 + b * y1), max(c * x0 + d * y0, c * x1 + d * y1)) < -hair
+    )
+
+
+@lean_subkernel
+def _unshaded(
+    leg: Leg, span: Span, shadows: Floats, sides: Floats, sensor: int, arc: float, hair: float
 ) -> float:
     """How much of a span is in a sensor's arc and in none of the shadows."""
-    share, reached, arc = 0.0, span[0], eyes.arcs[sensor]
+    share, reached = 0.0, span[0]
     for slot in range(len(shadows) + 1):
         end = min(span[1], shadows[slot, 0]) if slot < len(shadows) else span[1]
-        if end > reached and arc >= ALL_ROUND:
-            share += end - reached
-        elif end > reached:
-            share += in_arc(leg, (reached, end), eyes.sides, sensor, arc > 180, hair)
+        if end > reached:
+            share += in_arc(leg, (reached, end), sides, sensor, arc, hair)
         if slot < len(shadows):
             reached = max(reached, shadows[slot, 1])
     return share
 
 
 @lean_subkernel
+def _face(horizon: Horizon, faces: Nearby, square: int, x: float, y: float, reach: float) -> int:
+    count = 0
+    for entry in range(faces.starts[square], faces.starts[square + 1]):
+        count = add_face(
+            horizon, count, _seen_from(faces.segments, faces.members[entry], x, y), reach
+        )
+    return count
+
+
+@lean_subkernel
 def _look(eyes: Eyes, group: Ints, legs: Legs, faces: Nearby, scratch: Scratch) -> int:
     """Measure the lines seen by a group of sensors at one point, and return their number."""
     x, y, square = eyes.points[group[0], 0], eyes.points[group[0], 1], eyes.squares[group[0]]
-    horizon, lines, metres = scratch
+    (horizon, lines, metres), sides, arcs, radii = scratch, eyes.sides, eyes.arcs, eyes.radii
     reach, count, walls = 0.0, 0, -1
     for sensor in group:
-        reach = max(reach, eyes.radii[sensor])
+        reach = max(reach, radii[sensor])
     for entry in range(legs.nearby.starts[square], legs.nearby.starts[square + 1]):
         index = legs.nearby.members[entry]
         leg, approach = _seen_from(legs.nearby.segments, index, x, y), legs.approaches[index]
-        radius, span = reach, in_disc(leg, reach, approach)
-        if span[1] <= span[0]:
+        widest, length = in_disc(leg, reach, approach), legs.lengths[index]
+        if widest[1] <= widest[0]:
             continue
-        hair = 1e-11 * (abs(leg[0]) + abs(leg[1]) + legs.lengths[index]) + 1e-14 * (abs(x) + abs(y))
-        if len(group) == 1 and not _share(eyes, group[0], leg, span, horizon.shadows[:0], hair):
+        hair = 1e-11 * (abs(leg[0]) + abs(leg[1]) + length) + 1e-14 * (abs(x) + abs(y))
+        ends = ends_of(leg, widest)
+        if len(group) == 1 and _misses(sides, arcs, group[0], ends, hair):
             continue
-        if walls < 0:
-            walls = 0
-            for near in range(faces.starts[square], faces.starts[square + 1]):
-                face = _seen_from(faces.segments, faces.members[near], x, y)
-                walls = add_face(horizon, walls, face, reach)
-        shadows = cast_shadows(horizon, walls, leg, span, hair) if walls else 0
+        walls = _face(horizon, faces, square, x, y, reach) if walls < 0 else walls
+        shadows = cast_shadows(horizon, walls, leg, widest, hair) if walls else 0
         if shadows < 0:
             continue
         if not count or lines[count - 1] != legs.lines[index]:
             lines[count], count = legs.lines[index], count + 1
-            for place in range(len(group)):
+            for place in range(TOGETHER):
                 metres[count - 1, place] = 0.0
         for place in range(len(group)):
-            if eyes.radii[group[place]] != radius:
-                radius = eyes.radii[group[place]]
-                span = in_disc(leg, radius, approach)
-            share = _share(eyes, group[place], leg, span, horizon.shadows[:shadows], hair)
-            if share * legs.lengths[index] > 10 * hair:
-                metres[count - 1, place] += share * legs.lengths[index]
+            sensor = group[place]
+            if _misses(sides, arcs, sensor, ends, hair):
+                continue
+            span = widest if radii[sensor] == reach else in_disc(leg, radii[sensor], approach)
+            if shadows:
+                cast = horizon.shadows[:shadows]
+                share = _unshaded(leg, span, cast, sides, sensor, arcs[sensor], hair)
+            else:
+                share = in_arc(leg, span, sides, sensor, arcs[sensor], hair)
+            if share * length > 10 * hair:
+                metres[count - 1, place] += share * length
     return count
 
 

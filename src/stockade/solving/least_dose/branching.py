@@ -6,7 +6,7 @@ Ruling out one sensor would only move it next door.
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from stockade.solving.kernels import lean_kernel
 from stockade.solving.least_dose.relaxation import Relaxation
 from stockade.solving.tolerances import INTEGRALITY
 
-TUNE: dict[str, Any] = {"probes": 6, "pivots": 25, "life": 0.0, "power": 1.0}
+_PROBES, _PIVOTS = 6, 25
 
 
 class Split(NamedTuple):
@@ -30,16 +30,15 @@ def choose_split(node: Relaxation) -> Split | None:
     """The best of a few groups by strong branching. None if x is whole."""
     groups = _groups(node)
     best, split = -1.0, None
-    gap = max(node.aim.threshold - node.bound, 1e-9)
     for members in groups:
         weights = members.astype(np.float64)
         total = float(node.x[members].sum())
         most = math.floor(total)
         if len(groups) == 1:
             return Split(node.columns[members], most, total - most > 0.5)
-        down = node.probe(-weights, -most, TUNE["pivots"]) - node.bound
-        up = node.probe(weights, most + 1, TUNE["pivots"]) - node.bound
-        score = min(max(down / gap, 1e-6), 1) * min(max(up / gap, 1e-6), 1)
+        down = node.probe(-weights, -most, _PIVOTS)
+        up = node.probe(weights, most + 1, _PIVOTS)
+        score = min(max(down, 1e-6), 1) * min(max(up, 1e-6), 1)
         if score > best:
             best, split = score, Split(node.columns[members], most, up <= down)
         if score >= 1:
@@ -52,18 +51,18 @@ def _groups(node: Relaxation) -> list[Bools]:
     used, skip = np.flatnonzero(node.x > 1e-9), node.aim.groups
     if node.integral:
         return []
-    apart = np.zeros((len(used), len(node.lp.cost)))
-    rows, duals = node.basis.rows[: node.size], node.basis.duals[: node.size] + 1e-9
-    _distances(node.lp.matrix, rows, duals, used + skip, apart)
-    node.work += 3e5 + 0.15 * apart.size * node.size
+    tableau = node.tableau
+    apart, duals = np.zeros((len(used), len(tableau.lp.cost))), tableau.basis.duals + 1e-9
+    _distances(tableau.lp.matrix, tableau.tight, duals, used + skip, apart)
+    tableau.work += 3e5 + 0.25 * apart.size * tableau.size
     nearest = apart[:, skip:].argmin(axis=0)
     nearest[used] = np.arange(len(used))
     members = np.eye(2 * len(used) - 1, len(used), dtype=np.bool_)
-    heights = np.zeros((len(members), 2))
+    heights = np.zeros(len(members))
     _cluster(apart.take(used + skip, axis=1), node.x[used], np.arange(len(used)), members, heights)
     fractions = _fractions(members @ node.x[used])
-    merits = fractions ** TUNE["power"] * (heights[:, 1] - TUNE["life"] * heights[:, 0] + 1e-12)
-    order = np.argsort(-merits)[: TUNE["probes"]]
+    merits = fractions * (heights + 1e-12)  # far from whole, and far from the other columns
+    order = np.argsort(-merits)[:_PROBES]
     groups = [members[group, nearest] for group in order if fractions[group] > 0]
     costs = node.shortlist.costs[node.columns]
     kinds = [costs == price for price in np.unique(costs[used])[:4]]
@@ -89,7 +88,7 @@ def _distances(matrix: Floats, rows: Ints, duals: Floats, centres: Ints, apart: 
 
 @lean_kernel
 def _cluster(apart: Floats, masses: Floats, names: Ints, members: Bools, heights: Floats) -> None:
-    """Average linkage. Each cluster's heights are those at which it forms and is absorbed."""
+    """Average linkage. A cluster's height is its distance from the one that absorbs it."""
     for count in range(len(names), 1, -1):
         one, other, least = 1, 0, math.inf
         for row in range(count):
@@ -99,8 +98,7 @@ def _cluster(apart: Floats, masses: Floats, names: Ints, members: Bools, heights
         new, last = 2 * len(names) - count, count - 1
         for item in range(len(names)):
             members[new, item] = members[names[one], item] | members[names[other], item]
-        heights[names[one], 1], heights[names[other], 1] = least, least
-        heights[new, 0], heights[new, 1] = least, least
+        heights[names[one]], heights[names[other]], heights[new] = least, least, least
         share = masses[one] / (masses[one] + masses[other])
         for item in range(count):
             mean = share * apart[one, item] + (1 - share) * apart[other, item]

@@ -61,7 +61,7 @@ class Contest:
         if not game.allows(shortlist.choices[columns]):
             return math.inf
         add_doses(shortlist.by_column, columns, np.ones(len(columns)), costs)
-        value = game.pairs.value(least_doses(game.graph, game.pairs, costs))
+        value = self.pairs.value(least_doses(self.graph, self.pairs, costs))
         self.best.offer(np.sort(shortlist.choices[columns]), value)
         return value
 

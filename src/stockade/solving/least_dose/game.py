@@ -21,8 +21,8 @@ class Doses(Protocol):
     """The dose of each choice on each edge. The whole matrix may be too large to hold."""
 
     @property
-    def centres(self) -> Floats:
-        """A point for each choice. Those with near points should see much the same."""
+    def traits(self) -> Floats:
+        """A few numbers for each choice. Those with near ones should see much the same."""
 
     def block(self, choices: Ints | None, edges: Ints | None, run: Run, /) -> Sparse:
         """A slice for each of these choices, indexed by place in `edges`. None means all."""

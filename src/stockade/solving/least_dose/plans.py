@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -14,8 +13,9 @@ from stockade.solving.least_dose.routes import least_doses
 from stockade.solving.least_dose.shortlist import Shortlist, add_doses
 from stockade.solving.least_dose.walker import Walker
 
-TUNE: dict[str, Any] = {"patience": 300, "rise": 0.03, "fresh": 0.5, "own": 1, "chunk": 20}
-_RENEW = 4  # a shortlist serves for this many times the work of making it
+_PATIENCE = 100  # steps without a better plan
+_RISES = (0.15, 0.05, 0.017)  # of the dose
+_RENEW = 2  # a shortlist serves for this many times the work of making it
 
 
 class Planner:
@@ -23,22 +23,31 @@ class Planner:
         self._contest, self._rng = contest, np.random.default_rng([contest.run.seed, thread])
         self._walker = Walker(contest.network, contest.shortlist, self._rng)
         self._guide: Guide | None = None
+        self._tried: Guide | None = None
         self._leads = thread == 0
 
     def steps(self) -> Iterator[float]:
         """Yields the work done, without end."""
         contest, used = self._contest, 0.0
         while True:
-            cost = 60.0 * len(contest.shortlist.by_edge.values)
-            if self._leads and not contest.catalogue.whole and used > _RENEW * cost:
+            if self._leads and self._stale(used):
                 contest.shortlist, used = self._new_shortlist(), 0.0
-                yield cost + 1e5
+                yield contest.shortlist.work
             self._catch_up()
             self._walker.start(self._start(), contest.game.spendable)
             for work in self._raise_worst() if contest.pairs.worst else self._lower_sum():
                 used += work
                 self._offer()
                 yield work
+                if self._stale(used / 2) if self._leads else self._outdated:
+                    break
+
+    def _stale(self, used: float) -> bool:
+        return not self._contest.catalogue.whole and used > _RENEW * self._contest.shortlist.work
+
+    @property
+    def _outdated(self) -> bool:
+        return self._walker.shortlist is not self._contest.shortlist
 
     def _offer(self) -> None:
         walker = self._walker
@@ -46,18 +55,23 @@ class Planner:
             self._contest.offer(walker.shortlist, walker.best_plan)
 
     def _raise_worst(self) -> Iterator[float]:
-        """Aim a little above the walk's best, until that stops rising."""
-        contest, walker, rng = self._contest, self._walker, self._rng
-        patience = min(TUNE["patience"], len(walker.shortlist.choices) + 5)
-        rise, record, since = TUNE["rise"] * 3 ** rng.uniform(-1, 1), math.inf, walker.steps
-        while walker.steps - since < patience:
-            value = walker.best if TUNE["own"] and walker.best < math.inf else contest.best.value
-            dose = float(contest.pairs.needs(contest.level(contest.height(value))).max())
-            level = contest.level(contest.height(value) + rise * max(dose, 0.1))
-            steps = min(TUNE["chunk"], patience)
-            yield from walker.walk(contest.pairs.needs(level), contest.game.spendable, steps)
-            if walker.best < record * (1 - 1e-9):
-                record, since = walker.best, walker.steps
+        """Aim above the walk's best: far at first, which evens out many routes, and then nearer."""
+        contest, walker, pairs = self._contest, self._walker, self._contest.pairs
+        patience = int(_PATIENCE * 2 ** self._rng.uniform(-1, 1))
+        patience = min(patience, len(walker.shortlist.choices) // 2 + 3)
+        patience, record = patience if contest.catalogue.whole else patience // 3 + 1, math.inf
+        for rise in np.multiply(_RISES, 2 ** self._rng.uniform(-1, 1)):
+            since = walker.steps
+            while walker.steps - since < patience:
+                height = contest.height(
+                    walker.best if walker.best < math.inf else contest.best.value
+                )
+                dose = max(float(pairs.needs(contest.level(height)).max()), 0.1)
+                needs = pairs.needs(contest.level(height + rise * dose))
+                yield from walker.walk(needs, contest.game.spendable, min(10, patience))
+                if walker.best < record * (1 - 1e-9):
+                    record, since = walker.best, walker.steps
+            walker.resume()
 
     def _lower_sum(self) -> Iterator[float]:
         """A pair gains nothing until all its ways are watched, so first aim at doses for them."""
@@ -83,12 +97,14 @@ class Planner:
 
     def _start(self) -> Ints:
         shortlist, rng, guide = self._walker.shortlist, self._rng, self._guide
-        if guide and rng.random() < TUNE["fresh"]:
+        whole = self._contest.catalogue.whole
+        if guide and rng.random() < (0.5 if whole or guide is not self._tried else 0.1):
+            self._tried = guide
             # Systematic sampling: each choice has its share's chance, and neighbours take turns.
             drawn = np.diff(np.floor(np.cumsum(guide.shares) + rng.random()), prepend=0) > 0
             return rng.permutation(shortlist.columns_of(guide.choices[drawn]))
         plan = rng.permutation(shortlist.columns_of(self._contest.plan))
-        strangers = rng.permutation(len(shortlist.choices))[: rng.integers(3)]
+        strangers = rng.permutation(len(shortlist.choices))[: rng.integers(3) * whole]
         return np.append(strangers, plan)
 
     def _catch_up(self) -> None:
@@ -102,8 +118,7 @@ class Planner:
 
     def _new_shortlist(self) -> Shortlist:
         contest, catalogue = self._contest, self._contest.catalogue
-        choices = [catalogue.near(contest.plan, self._rng)]
-        choices.append(catalogue.best(self._rng.random(catalogue.size))[self._rng.integers(2) :: 2])
-        if guide := contest.guide:
-            choices.append(guide.choices)
-        return Shortlist.of(contest.game, np.concatenate(choices), contest.run.step(math.inf))
+        guide, width = contest.guide, catalogue.width
+        choices = [catalogue.near(contest.plan, width, self._rng)]
+        choices += [catalogue.spread(width // 8, self._rng), guide.choices if guide else choices[0]]
+        return Shortlist.of(contest.game, np.concatenate(choices), contest.run, contest.shortlist)

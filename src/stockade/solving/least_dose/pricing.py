@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Generator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,10 +16,19 @@ from stockade.solving.least_dose.relaxation import Relaxation, Source
 from stockade.solving.least_dose.separation import Routes
 from stockade.solving.least_dose.shortlist import route_doses
 from stockade.solving.run import Run
+from stockade.solving.sparse import Sparse
 
 _CHOICES_AT_ONCE = 2_048
 _ROUTES_AT_ONCE = 64
 _ROUNDING = 1e-11
+
+
+class Cuts(NamedTuple):
+    """By route."""
+
+    routes: Routes
+    terms: Terms
+    duals: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,15 +36,14 @@ class Certificate:
     """A weighted sum of cuts, and the most credit that the budget can buy in it."""
 
     aim: Aim
-    terms: Terms
-    duals: Floats  # by term
+    cuts: Cuts
     supply: float
     profits: Floats  # by choice: its credit, less the worth of its cost
     penalties: Floats  # by choice: how much less the supply is for a plan that has it
 
     def margin(self, level: float) -> float:
         """If it is negative, no plan has a value of `level` or less."""
-        return self.supply + _ROUNDING - self.aim.required(self.terms, self.duals, level)
+        return self.supply + _ROUNDING - self.aim.required(self.cuts.terms, self.cuts.duals, level)
 
     def bound(self, contest: Contest) -> float:
         """The highest level that it rules out, by bisection."""
@@ -51,62 +60,63 @@ class Certificate:
         return np.flatnonzero(self.penalties <= self.margin(level))
 
 
-def tight_cuts(root: Relaxation) -> tuple[list[Source], Floats]:
-    """With their duals, which sum to at most 1 for each loss variable."""
-    assert root.sources is not None
-    found = zip(root.basis.rows[: root.size].tolist(), root.basis.duals.tolist(), strict=False)
-    cuts = [(source, dual) for row, dual in found if (source := root.sources[row]) and dual > 0]
-    groups = root.aim.group[[source.terms.pairs[0] for source, _ in cuts]]
-    duals = np.array([dual for _, dual in cuts])
+def tight_cuts(root: Relaxation) -> Cuts:
+    """With the dual of each route's cut. Those of one loss variable sum to at most 1."""
+    tableau = root.tableau
+    found = zip((tableau.notes[row] for row in tableau.tight), tableau.basis.duals, strict=False)
+    cuts = [(*note.alone(), dual) for note, dual in found if isinstance(note, Source) and dual > 0]
+    groups = root.aim.group[[routes.pairs[0] for routes, _, _ in cuts]]
+    duals = np.array([dual for _, _, dual in cuts])
     duals /= np.maximum(np.bincount(groups, duals), 1)[groups]
-    return [source for source, _ in cuts], duals
+    routes = Routes.joined([routes for routes, _, _ in cuts])
+    knees = np.concatenate([np.empty(0), *(terms.knees for _, terms, _ in cuts)])
+    terms = Terms(routes.pairs, routes.sums(root.network.given), knees)
+    return Cuts(routes, terms, duals.repeat([len(routes.pairs) for routes, _, _ in cuts]))
 
 
-def certify(game: Game, root: Relaxation) -> Generator[float, None, Certificate]:
-    """Price every choice, a batch at a time. Yields the work done."""
-    sources, duals = tight_cuts(root)
-    routes = Routes.joined([source.routes for source in sources])
-    offsets = np.concatenate([np.empty(0), *(source.terms.offsets for source in sources)])
-    knees = np.concatenate([np.empty(0), *(source.terms.knees for source in sources)])
-    terms = Terms(routes.pairs, offsets, knees)
-    duals = duals.repeat([len(source.terms.pairs) for source in sources])
-    edges, places = np.unique(routes.edges, return_inverse=True)
-    credits, whole = np.zeros(len(game.costs)), len(root.shortlist.choices) == len(game.costs)
-    step = max(1, len(credits)) if whole else _CHOICES_AT_ONCE
-    for start in range(0, len(credits), step):
-        choices = np.arange(start, min(start + step, len(credits)))
-        by_edge = (
-            root.shortlist.by_edge
-            if whole
-            else game.doses.block(choices, edges, Run()).transposed()
-        )
-        local = routes if whole else routes._replace(edges=places)
-        for first in range(0, len(duals), _ROUTES_AT_ONCE):
-            some = slice(first, first + _ROUTES_AT_ONCE)
-            doses = np.empty((len(duals[some]), len(choices)))
-            route_doses(by_edge, local, first, doses)
-            earned = root.aim.credits(terms.take(some), doses)
-            credits[choices] += np.einsum("r,rc->c", duals[some], earned)
-        yield 1e5 + 5.0 * len(duals) * len(choices) + (0 if whole else 50.0 * len(by_edge.values))
-    return Certificate(root.aim, terms, duals, *_knapsack(game, credits))
+def price(
+    game: Game, root: Relaxation, cuts: Cuts, choices: Ints
+) -> Generator[float, None, Floats]:
+    """Each choice's credit in the weighted sum of the cuts. Yields the work done."""
+    if len(root.shortlist.choices) == len(game.costs):
+        yield 1e5 + 5.0 * len(cuts.duals) * len(game.costs)
+        return _credits(root.aim, cuts, root.shortlist.by_edge)[choices]
+    edges, places = np.unique(cuts.routes.edges, return_inverse=True)
+    cuts, credits = cuts._replace(routes=cuts.routes._replace(edges=places)), np.empty(len(choices))
+    for start in range(0, len(choices), _CHOICES_AT_ONCE):
+        some = slice(start, start + _CHOICES_AT_ONCE)
+        by_edge = game.doses.block(choices[some], edges, Run()).transposed()
+        credits[some] = _credits(root.aim, cuts, by_edge)
+        yield 1e6 + 5.0 * len(cuts.duals) * by_edge.width + 60.0 * len(by_edge.values)
+    return credits
 
 
-def _knapsack(game: Game, credits: Floats) -> tuple[float, Floats, Floats]:
+def _credits(aim: Aim, cuts: Cuts, by_edge: Sparse) -> Floats:
+    credits = np.zeros(by_edge.width)
+    for first in range(0, len(cuts.duals), _ROUTES_AT_ONCE):
+        some = slice(first, first + _ROUTES_AT_ONCE)
+        doses = np.empty((len(cuts.duals[some]), by_edge.width))
+        route_doses(by_edge, cuts.routes, first, doses)
+        credits += np.einsum("r,rc->c", cuts.duals[some], aim.credits(cuts.terms.take(some), doses))
+    return credits
+
+
+def certificate(game: Game, aim: Aim, cuts: Cuts, credits: Floats) -> Certificate:
     """At any worth of money, a plan earns at most the budget's worth and each site's profit."""
-    sites = np.unique(game.sites, return_inverse=True)[1]
     credits = np.where(game.costs <= game.spendable, credits, -np.inf)
-
-    def supply(worth: float) -> tuple[float, Floats, Floats]:
-        profits, best = credits - worth * game.costs, np.zeros(len(sites))
-        gaining = np.flatnonzero(profits > 0)
-        np.maximum.at(best, sites[gaining], profits[gaining])
-        return worth * game.spendable + float(best.sum()), profits, best[sites] - profits
-
+    gaining = np.flatnonzero(credits > 0)
     low, high = 0.0, float((credits / game.costs).max(initial=0))
-    for _ in range(45):  # it is convex, and falls while the gaining choices would overspend
+    for _ in range(45):  # the best worth is that at which the gaining choices just spend it all
         worth = (low + high) / 2
-        _, profits, penalties = supply(worth)
-        bought = np.flatnonzero((profits > 0) & (penalties == 0))
-        spend = game.costs[bought[np.unique(sites[bought], return_index=True)[1]]].sum()
-        low, high = (worth, high) if spend > game.spendable else (low, worth)
-    return supply(high)
+        profits = credits[gaining] - worth * game.costs[gaining]
+        order = gaining[profits > 0][np.argsort(-profits[profits > 0])]
+        bought = order[np.unique(game.sites[order], return_index=True)[1]]
+        if game.costs[bought].sum() > game.spendable:
+            low, gaining = worth, order
+        else:
+            high = worth
+    sites = np.unique(game.sites, return_inverse=True)[1]
+    profits, best = credits - high * game.costs, np.zeros(len(sites))
+    np.maximum.at(best, sites[profits > 0], profits[profits > 0])
+    supply = high * game.spendable + float(best.sum())
+    return Certificate(aim, cuts, supply=supply, profits=profits, penalties=best[sites] - profits)

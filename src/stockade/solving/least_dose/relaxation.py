@@ -3,53 +3,56 @@
 from __future__ import annotations
 
 import copy
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from stockade.schema.arrays import Bools, Floats, Ints
-from stockade.solving.least_dose import simplex
 from stockade.solving.least_dose.cuts import Aim, Covering, Terms
 from stockade.solving.least_dose.dijkstra import NO_CAPS, Caps
+from stockade.solving.least_dose.rounding import deepest, rounded
 from stockade.solving.least_dose.separation import Finder, Network, Routes, find_routes
 from stockade.solving.least_dose.shortlist import Shortlist, add_doses, route_doses
-from stockade.solving.least_dose.simplex import Basis, Lp, copy_part, optimise
-from stockade.solving.run import Run
+from stockade.solving.least_dose.simplex import FEASIBLE
+from stockade.solving.least_dose.tableau import ROOM, Tableau
 from stockade.solving.tolerances import INTEGRALITY
 
+IN_USE = 1e-11
 _MOST_LOSS = 1e3
-_ROOM = 160  # for new rows
-_CALL = 3e7  # multiplications between looks at the clock
-_OTHERS = 12
-_AVOID = 1e-5  # of a dose, for each step where every column sees
 _ROUTES_AT_ONCE = 256
-TUNE: dict[str, Any] = {"slack": 1.0, "others": 12, "avoid": 1e-5, "capped": 0.03, "inout": 0.0}
+_ALTERNATIVES = 12  # routes from one pair of trees
+_ROUNDINGS = 15  # added at once
+_AVOID = 1e-5  # of the dose wanted, for each step that every column sees
+_SPREAD = 0.03  # of the budget
+_OFTEN = 0.03  # of a route's need, earned by sensors that meet it alone
 
 
 class Source(NamedTuple):
-    """The routes that a cut sums."""
+    """A cut sums those of a batch of routes that have its number."""
 
-    routes: Routes
+    batch: Routes
     terms: Terms
+    numbers: Ints
+    number: int
+
+    def alone(self) -> tuple[Routes, Terms]:
+        own = np.flatnonzero(self.numbers == self.number)
+        return self.batch.take(own), self.terms.take(own)
 
 
 class Relaxation:
     """Its variables are the aim's losses, and then `columns` of a shortlist."""
-
-    lp: Lp
-    basis: Basis
 
     def __init__(self, network: Network, shortlist: Shortlist, aim: Aim, budget: float) -> None:
         self.network, self.shortlist, self.aim = network, shortlist, aim
         useful = (shortlist.costs <= budget) & (np.diff(shortlist.by_column.starts) > 0)
         self.columns = np.flatnonzero(useful)
         losses = np.arange(aim.groups + len(self.columns)) < aim.groups
-        self._allocate(0, losses.astype(np.float64), np.where(losses, _MOST_LOSS, 1.0))
-        self.count = self.size = 0  # rows, and tight rows
-        self.bound, self.work = 0.0, 0.0
-        self.sources: list[Source | None] | None = None  # by row, if they are wanted
+        self.tableau: Tableau[Source | Literal["site", "rounded"]] = Tableau(
+            losses.astype(np.float64), np.where(losses, _MOST_LOSS, 1.0)
+        )
         self.taken: tuple[int, ...] = ()  # the columns that branching has fixed at 1
-        self._capped = True
+        self.capped = isinstance(aim, Covering)  # single sensors often give a route its need
         costs = shortlist.costs[self.columns]
         unit = costs.max(initial=1e-300)
         self.restrict(-costs / unit, -min(budget, costs.sum()) / unit)
@@ -57,85 +60,63 @@ class Relaxation:
     @property
     def x(self) -> Floats:
         """By place in `columns`."""
-        return self.basis.x[self.aim.groups :]
+        return self.tableau.basis.x[self.aim.groups :]
 
     @property
     def integral(self) -> bool:
         return bool(abs(self.x - np.rint(self.x)).max(initial=0) <= INTEGRALITY)
 
-    def restrict(self, weights: Floats, least: float, lasting: bool = True) -> None:
+    @property
+    def gap(self) -> float:
+        """How far the bound must rise to rule out the level."""
+        return self.aim.threshold - self.tableau.bound
+
+    def restrict(self, weights: Floats, least: float, note: Literal["site"] | None = None) -> None:
         """Add the row weights @ x >= least."""
-        row = self._new_rows(1)
-        self.lp.matrix[row, : self.aim.groups], self.lp.matrix[row, self.aim.groups :] = 0, weights
-        self.lp.rhs[row], self._lasting[row] = least, lasting
+        self.tableau.add(self._row(weights), least, [note])
+
+    def probe(self, weights: Floats, least: float, pivots: int) -> float:
+        """The share of the gap that such a row closes in a few pivots."""
+        bound = self.tableau.probe(self._row(weights), least, self.aim.threshold, pivots)
+        return (bound - self.tableau.bound) / max(self.gap, FEASIBLE)
 
     def close(self, places: Bools) -> None:
-        """Fix these at 0."""
-        self.lp.upper[self.aim.groups :][places] = 0
-        moves = self.basis.moves[self.aim.groups :]
-        raised = (moves[places] < 0).any()
-        moves[places] = 0
-        if raised:
-            self._repair()
+        self.tableau.close(self.aim.groups + np.flatnonzero(places))
 
     def child(self) -> Relaxation:
         """A copy, without the columns that reduced costs rule out."""
-        hopeless = self.bound + self.basis.reduced > self.aim.threshold + simplex.FEASIBLE
-        kept = ~(hopeless | (self.lp.upper == 0)) | (self.basis.moves < 0)
-        kept[: self.aim.groups] = kept[self.basis.basics[: self.size]] = True
-        other = copy.copy(self)
-        other._pack(np.flatnonzero(kept), 0)
-        other.work = 0.0
+        groups, other = self.aim.groups, copy.copy(self)
+        wanted = self.tableau.basis.reduced <= self.gap + FEASIBLE
+        wanted[:groups] = True
+        other.tableau, variables = self.tableau.part(wanted)
+        other.columns = self.columns[variables[groups:] - groups]
         return other
 
-    def probe(self, weights: Floats, least: float, pivots: int) -> float:
-        """The bound after a few pivots with one more row, which is not kept."""
-        self.restrict(weights, least)
-        basis = Basis._make(part.copy() for part in self.basis)
-        lp = self.lp._replace(slack=self.lp.slack.copy())
-        _, _, bound, made = optimise(lp, basis, self.count, self.size, self.aim.threshold, pivots)
-        self.count -= 1
-        self._charge(made)
-        return bound
+    def separate(self, finder: Finder, tolerance: float, spread: bool = False) -> bool:
+        """Add rows that x violates by more than the tolerance in all. False if none was found.
 
-    def solve(self, cutoff: float, run: Run) -> bool:
-        """Solve for the rows so far. False if the bound has passed the cutoff."""
-        worn, left = 0, 50 * (self.count + 100)
-        while not run.stopped and worn < 4 and left > 0:
-            pivots = int(_CALL / (len(self.lp.cost) * (self.size + 20))) + 10
-            ending, self.size, self.bound, made = optimise(
-                self.lp, self.basis, self.count, self.size, cutoff, pivots
-            )
-            self._charge(made)
-            if ending in (simplex.SOLVED, simplex.CUT_OFF):
-                return ending == simplex.SOLVED
-            left -= made
-            if ending == simplex.WORN:
-                worn += 1
-                self._repair(afresh=worn == 3)
-                self.bound = optimise(self.lp, self.basis, self.count, self.size, np.inf, 0)[2]
-        return True
-
-    def separate(self, finder: Finder, tolerance: float) -> bool:
-        """Add rows that x violates by more than the tolerance in all. False if none was found."""
-        used = np.flatnonzero(self.x > 1e-11)
+        With `spread`, routes first shun the columns that are nearly worth using. Otherwise they
+        crowd together wherever x is 0, and their duals make a choice there look precious.
+        """
+        used = np.flatnonzero(self.x > IN_USE)
         columns, shares = self.columns[used], self.x[used]
         if self._limit_sites(columns, shares):
             return True
-        wanted = self.aim.wanted(self.basis.x)
-        dose = min(float(wanted.max()), 1.0)
-        # Routes that few columns see give the strongest cuts, but only an exact try is conclusive.
-        for avoid in (TUNE["avoid"], 0.0) if self.integral else (TUNE["avoid"],):
-            np.multiply(self.shortlist.exposure, avoid * dose, out=finder.costs)
-            np.add(finder.costs, self.network.given, out=finder.costs)
-            caps = self._caps(columns, shares) if avoid else NO_CAPS
+        wanted, costs = self.aim.wanted(self.tableau.basis.x), finder.costs
+        avoid = _AVOID * min(float(wanted.max()), 1.0)
+        for attempt in ["spread"] * spread + ["plain"] + ["exact"] * self.integral:
+            # Routes that few columns see give the strongest cuts.
+            np.multiply(self.shortlist.exposure, avoid * (attempt != "exact"), out=costs)
+            costs += self.network.given
+            extra = self._shun(costs) if attempt == "spread" else 0.0
+            caps = NO_CAPS if attempt == "exact" else self._caps(columns, shares)
             if caps is NO_CAPS:
-                add_doses(self.shortlist.by_column, columns, shares, finder.costs)
-            count = find_routes(self.network, wanted, caps, TUNE["others"], finder)
-            self.work += 1.5e5 + 8 * len(self.network.out.heads) * len(self.network.origins)
+                add_doses(self.shortlist.by_column, columns, shares, costs)
+            count = find_routes(self.network, wanted * (1 + extra), caps, _ALTERNATIVES, finder)
+            self.tableau.work += 3e5 + 25 * len(self.network.out.heads) * len(self.network.origins)
             routes = finder.routes.first(count)
             rows = np.arange(count) if self.network.worst else self.aim.group[routes.pairs]
-            if count and self.add_cuts(routes, rows, self.x, tolerance if avoid else 0.0):
+            if count and self.add_cuts(routes, rows, self.x, tolerance * (attempt != "exact")):
                 return True
         return False
 
@@ -144,49 +125,76 @@ class Relaxation:
 
         With a tolerance, only violated ones are added, and only if the violation is larger.
         """
-        aim, used, offsets = self.aim, np.flatnonzero(x > 1e-11), routes.sums(self.network.given)
-        firsts = np.flatnonzero(np.diff(rows, prepend=-1))
-        numbers = np.cumsum(np.diff(rows, prepend=-1) > 0) - 1
-        terms = Terms(routes.pairs, offsets, np.empty(len(rows)))
-        credits = np.zeros((len(firsts), len(self.columns)))
-        for first in range(0, len(rows), _ROUTES_AT_ONCE):
+        aim, used = self.aim, np.flatnonzero(x > IN_USE)
+        _, firsts, numbers = np.unique(rows, return_index=True, return_inverse=True)
+        terms, cuts = self._credits(routes, numbers, x)
+        cuts[np.arange(len(cuts)), aim.group[routes.pairs[firsts]]] = 1
+        demands = np.add.reduceat(aim.demands(terms), firsts) + aim.shift
+        new = np.arange(len(cuts))
+        if tolerance is not None:
+            violations = np.maximum(demands - cuts @ self.tableau.basis.x, 0)
+            if (violations.max() if self.network.worst else violations.sum()) <= tolerance:
+                return False
+            new = np.argsort(-violations)[: min(ROOM, (violations > 2 * FEASIBLE).sum())]
+        self.tableau.add(
+            cuts[new], demands[new], [Source(routes, terms, numbers, k) for k in new.tolist()]
+        )
+        if isinstance(aim, Covering) and len(used) and len(new):
+            at_cap = cuts[:, 1 + used] >= (demands[:, None] - aim.shift) * (1 - 1e-9)
+            self.capped = bool((at_cap @ x[used]).mean() > _OFTEN)
+        return len(new) > 0
+
+    def round_cuts(self, tolerance: float) -> bool:
+        """Add the roundings of routes' cuts that x violates most. False if none is violated."""
+        lp, x, notes = self.tableau.lp, self.tableau.basis.x, self.tableau.notes
+        rows = np.flatnonzero([isinstance(note, Source) for note in notes])
+        rows = rows[lp.rhs[rows] > self.aim.shift]
+        if not isinstance(self.aim, Covering) or not len(rows):
+            return False
+        needs = lp.rhs[rows] - self.aim.shift
+        parts, earned = deepest(lp.matrix, rows, needs, x)
+        self.tableau.work += 2e5 + 1e3 * len(rows)
+        violations = lp.rhs[rows] - needs * earned - x[0]
+        new = np.argsort(-violations)[: min(_ROUNDINGS, (violations > tolerance).sum())]
+        if len(new):
+            cuts = rounded(lp.matrix[rows[new]] / needs[new, None], parts[new]) * needs[new, None]
+            cuts[:, 0] = 1
+            self.tableau.add(cuts, lp.rhs[rows[new]], ["rounded"] * len(new))
+        return len(new) > 0
+
+    def _row(self, weights: Floats) -> Floats:
+        return np.concatenate([np.zeros(self.aim.groups), weights])
+
+    def _credits(self, routes: Routes, numbers: Ints, x: Floats) -> tuple[Terms, Floats]:
+        aim, used = self.aim, np.flatnonzero(x > IN_USE)
+        terms = Terms(routes.pairs, routes.sums(self.network.given), np.empty(len(numbers)))
+        cuts = np.zeros((numbers[-1] + 1, len(self.tableau.lp.cost)))
+        for first in range(0, len(numbers), _ROUTES_AT_ONCE):
             some = terms.take(slice(first, first + _ROUTES_AT_ONCE))
             doses = np.empty((len(some.pairs), len(self.shortlist.choices)))
             route_doses(self.shortlist.by_edge, routes, first, doses)
             doses = doses.take(self.columns, axis=1)
             some.knees[:] = aim.knees(some.pairs, some.offsets, doses[:, used], x[used])
-            for row, credit in zip(
-                numbers[first:].tolist(), aim.credits(some, doses), strict=False
-            ):
-                credits[row] += credit
-        self.work += 4.0 * len(rows) * len(self.shortlist.choices)
-        groups = aim.group[routes.pairs[firsts]]
-        demands = np.add.reduceat(aim.demands(terms), firsts) + aim.shift
-        new = np.arange(len(firsts))
-        if tolerance is not None:
-            violations = np.maximum(demands - self.basis.x[groups] - credits[:, used] @ x[used], 0)
-            if (violations.max() if self.network.worst else violations.sum()) <= tolerance:
-                return False
-            new = np.argsort(-violations)[
-                : min(_ROOM // 2, (violations > 2 * simplex.FEASIBLE).sum())
-            ]
-        where = self._new_rows(len(new))
-        self.lp.matrix[where, : aim.groups] = groups[new, None] == np.arange(aim.groups)
-        self.lp.matrix[where, aim.groups :], self.lp.rhs[where] = credits[new], demands[new]
-        if self.sources is not None:
-            parts = (np.flatnonzero(numbers == row) for row in new)
-            self.sources[where] = [Source(routes.take(part), terms.take(part)) for part in parts]
-        if isinstance(aim, Covering) and len(used) and len(new):
-            at_cap = credits[new][:, used] >= (demands[new, None] - aim.shift) * (1 - 1e-9)
-            self._capped = bool((at_cap @ x[used]).mean() > TUNE["capped"])
-        return len(new) > 0
+            for row, credit in zip(numbers[first:], aim.credits(some, doses), strict=False):
+                cuts[row, aim.groups :] += credit
+        self.tableau.work += 10.0 * len(numbers) * len(self.shortlist.choices)
+        return terms, cuts
+
+    def _shun(self, costs: Floats) -> float:
+        """Charge edges as if a little more were spent on the columns of least reduced cost."""
+        reduced = self.tableau.basis.reduced[self.aim.groups :].clip(0)
+        weights = np.exp(-5 * reduced / (reduced.max(initial=0) or 1))
+        near = np.flatnonzero(weights > 0.03)
+        shares = weights[near] * _SPREAD * self.x.sum() / (weights[near].sum() or 1)
+        add_doses(self.shortlist.by_column, self.columns[near], shares, costs)
+        self.tableau.work += len(self.shortlist.by_edge.values)
+        return _SPREAD
 
     def _caps(self, columns: Ints, shares: Floats) -> Caps:
-        """Where single sensors often give a route all that it needs, the trees must know."""
-        if not (isinstance(self.aim, Covering) and self._capped and len(columns)):
+        if not (isinstance(self.aim, Covering) and self.capped and len(columns)):
             return NO_CAPS
         starts, sensors, doses, _ = self.shortlist.by_column.take(columns).transposed()
-        self.work += 20.0 * len(doses)
+        self.tableau.work += 25.0 * len(doses)
         left = np.empty((len(self.network.out.starts), len(columns)), np.float32)
         cap = float(self.aim.needs.max())
         return Caps(starts, sensors=sensors, doses=doses, shares=shares, cap=cap, left=left)
@@ -195,53 +203,5 @@ class Relaxation:
         sites = self.shortlist.sites
         crowded = np.flatnonzero(np.bincount(sites[columns], shares) > 1 + INTEGRALITY)
         for site in crowded.tolist():
-            self.restrict(-1.0 * (sites[self.columns] == site), -1, lasting=False)
+            self.restrict(-1.0 * (sites[self.columns] == site), -1, "site")
         return len(crowded) > 0
-
-    def _charge(self, pivots: int) -> None:
-        """`work` is about the nanoseconds spent, and the same on every run."""
-        self.work += 2e4 + (pivots + 2) * len(self.lp.cost) * (4 + 0.2 * self.size)
-
-    def _repair(self, afresh: bool = False) -> None:
-        if afresh or not simplex.refactor(self.lp, self.basis, self.size):
-            self.basis, self.size = Basis.empty(len(self.basis.rows), self.lp.upper), 0
-
-    def _new_rows(self, count: int) -> slice:
-        if self.count + count > len(self.lp.rhs):
-            self._pack(np.arange(len(self.lp.cost)), count)
-        where = slice(self.count, self.count + count)
-        self.lp.slack[where], self._lasting[where], self.count = -np.inf, False, where.stop
-        if self.sources is not None:
-            self.sources[where.start :] = [None] * count
-        return where
-
-    def _allocate(self, rows: int, cost: Floats, upper: Floats) -> None:
-        room = rows + _ROOM
-        rhs, slack = np.empty((2, room))
-        self.lp = Lp(np.empty((room, len(cost))), rhs=rhs, cost=cost, upper=upper, slack=slack)
-        self.basis = Basis.empty(min(room, len(cost)) + 2, upper)
-        self._lasting = np.zeros(room, np.bool_)
-
-    def _pack(self, variables: Ints, extra: int) -> None:
-        """Move to new arrays, with these variables, and without the slackest cuts."""
-        lp, basis, size, lasting = self.lp, self.basis, self.size, self._lasting[: self.count]
-        slack = np.where(lasting, -np.inf, lp.slack[: self.count])
-        slack[basis.rows[:size]] = -np.inf
-        most = int((slack == -np.inf).sum() + TUNE["slack"] * size + 40)
-        rows = np.sort(np.argsort(slack)[:most])
-        self._allocate(len(rows) + extra, lp.cost[variables], lp.upper[variables])
-        self.count = count = len(rows)
-        copy_part(lp.matrix, rows, variables, self.lp.matrix)
-        self.lp.rhs[:count], self.lp.slack[:count] = lp.rhs[rows], lp.slack[rows]
-        self._lasting[:count], new = lasting[rows], self.basis
-        new.rows[:size] = np.searchsorted(rows, basis.rows[:size])
-        new.basics[:size] = np.searchsorted(variables, basis.basics[:size])
-        new.duals[:size], new.inverse[:size, :size] = (
-            basis.duals[:size],
-            basis.inverse[:size, :size],
-        )
-        new.x[:], new.moves[:] = basis.x[variables], basis.moves[variables]
-        new.reduced[:] = basis.reduced[variables]
-        self.columns = self.columns[variables[self.aim.groups :] - self.aim.groups]
-        if self.sources is not None:
-            self.sources = [self.sources[row] for row in rows.tolist()]

@@ -19,7 +19,7 @@ from stockade.solving.least_dose.shortlist import Catalogue, Shortlist
 from stockade.solving.run import OutOfTimeError, Run
 from stockade.solving.threads import in_threads
 
-TUNE = {"share": 0.4}
+_PLANNING = 0.4  # of the work, once the root is there to guide it
 _PATIENCE = 2e10  # work without a better plan, before a search that cannot prove gives up
 
 
@@ -29,8 +29,9 @@ def search(game: Game, run: Run, start: Ints | None = None) -> Found:
     plan = start if start is not None and game.allows(start) else plan
     try:
         catalogue = Catalogue(game)
-        spread = np.random.default_rng(run.seed).random(catalogue.size)
-        choices = np.arange(catalogue.size) if catalogue.whole else catalogue.best(spread)
+        choices = np.arange(catalogue.size)
+        if not catalogue.whole:
+            choices = catalogue.spread(catalogue.width, np.random.default_rng(run.seed))
         shortlist = Shortlist.of(game, np.append(choices, plan), run)
     except OutOfTimeError:
         return Found(plan, game.pairs.floor, {"nodes": 0})
@@ -39,8 +40,7 @@ def search(game: Game, run: Run, start: Ints | None = None) -> Found:
     watch, proof = Watch(contest), Proof(contest)
     with contextlib.suppress(OutOfTimeError):
         watch.seek()
-        alone = replace(run, threads=1)
-        contest.run = alone
+        contest.run = replace(run, threads=1)
         in_threads(lambda thread: _work(contest, proof, thread), range(run.threads), run.threads)
     plan = spend_the_rest(contest)
     return Found(plan, contest.best.bound, {"nodes": proof.nodes, **watch.report(plan)})
@@ -52,8 +52,8 @@ def _work(contest: Contest, proof: Proof, thread: int) -> None:
     planning, proving, record, found_at = 0.0, 0.0, math.inf, 0.0
     try:
         while not contest.finished:
-            if planning > TUNE["share"] * (planning + proving) and (work := proof.step(finder)):
-                proving += work
+            if planning > _PLANNING * (planning + proving) and (work := proof.step(finder)):
+                proving += work * (1 if proof.rooted else 0.25)
                 continue
             planning += next(plans)
             if contest.best.value < record:

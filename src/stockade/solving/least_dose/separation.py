@@ -33,9 +33,9 @@ class Routes(NamedTuple):
         return cls(np.cumsum(sizes), edges, np.concatenate([sizes[:0], *(p.pairs for p in parts)]))
 
     def first(self, count: int) -> Routes:
-        return Routes(
-            self.starts[: count + 1], self.edges[: self.starts[count]], self.pairs[:count]
-        )
+        """A copy."""
+        edges = self.edges[: self.starts[count]]
+        return Routes(self.starts[: count + 1].copy(), edges.copy(), self.pairs[:count].copy())
 
     def take(self, routes: Ints) -> Routes:
         starts, entries = gathered(self.starts, routes)

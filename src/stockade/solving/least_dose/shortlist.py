@@ -16,7 +16,7 @@ from stockade.solving.sparse import Sparse
 
 MOST_WHOLE = 4_000  # choices that are searched all at once
 MOST_ENTRIES = 12_000_000
-MOST_BEST = 64
+_LEAVES_NEAR = 6
 _SAMPLE = 64
 _MOST_CLUSTERS = 1_024
 
@@ -32,10 +32,16 @@ class Shortlist(NamedTuple):
     exposure: Floats  # by edge, up to 1: its dose from all columns
 
     @classmethod
-    def of(cls, game: Game, choices: Ints, run: Run) -> Shortlist:
+    def of(cls, game: Game, choices: Ints, run: Run, old: Shortlist | None = None) -> Shortlist:
+        """The doses of those that an `old` list has are not measured again."""
         choices = np.unique(choices)
-        doses = game.doses.block(choices, None, run)
+        kept = old.columns_of(choices) if old else choices[:0]
+        new = np.setdiff1d(choices, old.choices) if old else choices
+        doses = game.doses.block(new, None, run)
         np.minimum(doses.values, MOST_DOSE, out=doses.values)
+        if old and len(kept):
+            order = np.argsort(np.append(old.choices[kept], new))
+            doses = Sparse.stacked([old.by_column.take(kept), doses], doses.width).take(order)
         total = doses.sums()
         return cls(
             choices,
@@ -45,6 +51,11 @@ class Shortlist(NamedTuple):
             sites=np.unique(game.sites[choices], return_inverse=True)[1],
             exposure=total / (total.max(initial=0) or 1),
         )
+
+    @property
+    def work(self) -> float:
+        """Of making it, in about nanoseconds."""
+        return 1e5 + 60.0 * len(self.by_edge.values)
 
     def columns_of(self, choices: Ints) -> Ints:
         """Of those that are listed."""
@@ -63,34 +74,46 @@ class Catalogue:
         self.width = min(self.room // 3, _MOST_CLUSTERS, MOST_WHOLE // 2)
 
     @cached_property
-    def _clusters(self) -> Ints:
-        """Each choice's leaf in a k-d tree of their centres."""
-        centres, leaves = self._game.doses.centres, [np.arange(self.size)]
+    def _leaves(self) -> list[Ints]:
+        """Of a k-d tree, each with choices that see much the same."""
+        traits, leaves = self._game.doses.traits, [np.arange(self.size)]
         while 2 * len(leaves) <= min(self.width, self.size):
-            axes = (np.ptp(centres[leaf], axis=0).argmax() for leaf in leaves)
-            ordered = [
-                leaf[np.argsort(centres[leaf, axis])]
-                for leaf, axis in zip(leaves, axes, strict=True)
-            ]
-            leaves = [half for leaf in ordered for half in np.array_split(leaf, 2)]
-        clusters = np.empty(self.size, np.int64)
-        for number, leaf in enumerate(leaves):
-            clusters[leaf] = number
-        return clusters
+            halves = []
+            for leaf in leaves:
+                spread = traits[leaf[:: 1 + len(leaf) // 255]].std(axis=0)
+                halves += np.array_split(leaf[np.argsort(traits[leaf, spread.argmax()])], 2)
+            leaves = halves
+        return leaves
 
-    def best(self, merits: Floats) -> Ints:
-        """The best choice of each cluster, and a few of the best overall, which are alike."""
-        order = np.argsort(-merits)
-        firsts = np.unique(self._clusters[order], return_index=True)[1]
-        return np.append(order[firsts], order[:MOST_BEST])
+    @cached_property
+    def _middles(self) -> Floats:
+        return np.array([self._game.doses.traits[leaf].mean(axis=0) for leaf in self._leaves])
 
-    def near(self, plan: Ints, rng: np.random.Generator) -> Ints:
-        """A sample of the choices that are most like those of a plan."""
-        centres, each = self._game.doses.centres, max(1, self.width // max(1, len(plan)))
-        found, among = [plan], min(self.size - 1, 4 * each)
-        for choice in plan[: self.width].tolist():
-            apart = ((centres - centres[choice]) ** 2).sum(axis=1)
-            found.append(rng.permutation(np.argpartition(apart, among)[:among])[:each])
+    def best(self, merits: Floats, most: int) -> Ints:
+        """The best choices, most from different leaves, as the very best are all alike."""
+        tops = np.array([leaf[merits[leaf].argmax()] for leaf in self._leaves])
+        tops = tops[np.argsort(-merits[tops])[: most - most // 6]]
+        found = np.append(tops, np.argsort(-merits)[: most // 6])
+        return found[merits[found] > -np.inf]
+
+    def spread(self, count: int, rng: np.random.Generator) -> Ints:
+        """Random choices, from different leaves."""
+        leaves = (self._leaves[leaf] for leaf in rng.permutation(len(self._leaves))[:count])
+        return np.array([leaf[rng.integers(len(leaf))] for leaf in leaves], np.int64)
+
+    def sample(self, count: int, rng: np.random.Generator) -> Ints:
+        """About so many choices: all those of some sites, which are quick to measure together."""
+        sites = self._game.sites
+        return np.flatnonzero((rng.random(sites.max() + 1) * self.size < count)[sites])
+
+    def near(self, plan: Ints, count: int, rng: np.random.Generator) -> Ints:
+        """A plan, and about so many choices that are like its own: the nearest, and a sample."""
+        traits, found, each = self._game.doses.traits, [plan], count // max(1, len(plan)) + 1
+        for own in traits[plan[:count]]:
+            leaves = np.argsort(((self._middles - own) ** 2).sum(axis=1))[:_LEAVES_NEAR]
+            others = np.concatenate([self._leaves[leaf] for leaf in leaves])
+            apart = ((traits[others] - own) ** 2).sum(axis=1) * rng.exponential(size=len(others))
+            found.append(others[np.argsort(apart)[:each]])
         return np.concatenate(found)
 
 

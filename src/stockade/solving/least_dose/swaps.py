@@ -1,8 +1,8 @@
 """The local search's kernel: lift a sensor, and put back the best, against a pool of routes.
 
-It lowers the weighted shortfall of the routes below their needs. Routes that stay short gain
-weight, which moves the plan on from a local optimum (Morris, 1993). For `expected`, it can also
-descend on the value itself.
+It lowers the weighted squares of the routes' shortfalls, which is a smooth minimum. Routes that
+stay short gain weight, which moves the plan on from a local optimum (Morris, 1993). For
+`expected`, it can also descend on the value itself.
 """
 
 from __future__ import annotations
@@ -22,6 +22,8 @@ from stockade.solving.least_dose.shortlist import Shortlist, add_doses, route_do
 Singles = NDArray[np.float32]
 
 PATH_ROOM = 512  # edges: a longer route is not carried over to another shortlist
+_ALTERNATIVES = 8  # routes from one pair of trees
+_BUMP, _DECAY = 0.6, 0.005  # of a route's weight, at each step
 TALLY = np.dtype(
     [
         ("routes", "i8"),
@@ -71,7 +73,7 @@ class Goal(NamedTuple):
     exact: bool  # descend on the value, and not on shortfalls
     lifts: int  # the most sensors lifted at once
     dice: Floats  # uniform draws
-    tune: Floats
+    cheapest: float
 
 
 @lean_kernel
@@ -139,7 +141,7 @@ def _penalty(walk: Walk, network: Network, goal: Goal) -> float:
     if not goal.exact:
         for route in range(walk.tally[0]["routes"]):
             short = max(0.0, goal.needs[pool.pairs[route]] - pool.have[route])
-            total += pool.weights[route] * short * (goal.tune[0] + goal.tune[1] * short)
+            total += pool.weights[route] * short * short
         return total
     for pair in range(len(walk.least)):
         walk.least[pair], walk.heads[pair] = math.inf, -1
@@ -160,11 +162,10 @@ def _shortfall_gains(walk: Walk, goal: Goal) -> None:
         if short > 0:
             first, end = pool.spans[route, 0], pool.spans[route, 1]
             doses, gains = pool.doses[route, first:end], walk.gains[first:end]
-            slope = np.float32(pool.weights[route] * (goal.tune[0] + 2 * goal.tune[1] * short))
-            bend = np.float32(pool.weights[route] * goal.tune[1])
+            weight = np.float32(pool.weights[route])
             for column in range(len(gains)):
                 met = min(doses[column], short)
-                gains[column] += met * (slope - bend * met)
+                gains[column] += weight * met * (short + short - met)
             tally["work"] += 30 + 0.15 * len(gains)
 
 
@@ -198,7 +199,7 @@ def _fill(walk: Walk, network: Network, shortlist: Shortlist, goal: Goal, draw: 
     tally, gains, costs = walk.tally[0], walk.gains, shortlist.costs
     while True:
         penalty, left = _penalty(walk, network, goal), goal.budget - tally["spend"]
-        if penalty <= 0 or left < goal.tune[7] or tally["sensors"] == len(walk.plan):
+        if penalty <= 0 or left < goal.cheapest or tally["sensors"] == len(walk.plan):
             return penalty
         for column in range(len(gains)):
             gains[column] = 0.0
@@ -262,7 +263,7 @@ def _reply(
     for edge in range(len(finder.costs)):  # of equal routes, take one that few columns see
         finder.costs[edge] = network.given[edge] + 1e-9 * scale * shortlist.exposure[edge]
     add_doses(shortlist.by_column, walk.plan[: tally["sensors"]], walk.ones, finder.costs)
-    count = find_routes(network, needs, caps, int(goal.tune[2]), finder)
+    count = find_routes(network, needs, caps, _ALTERNATIVES, finder)
     tally["work"] += 6 * len(network.out.heads) * len(network.origins)
     for pair in range(len(needs)):
         loss = network.fixed[pair] + network.stakes[pair] * math.exp(-finder.doses[pair])
@@ -298,11 +299,10 @@ def improve(
             added = remember(walk, shortlist, network.given, finder.routes, count)
         for route in range(0 if goal.exact else tally["routes"]):
             need = goal.needs[pool.pairs[route]]
-            pool.weights[route] += goal.tune[3] * (1 - pool.weights[route])
+            pool.weights[route] += _DECAY * (1 - pool.weights[route])
             if pool.have[route] < need:
                 pool.stamps[route] = tally["steps"]
-                pool.weights[route] += goal.tune[4] + goal.tune[5] * pool.weights[route]
-                pool.weights[route] = min(pool.weights[route], 1e4)
+                pool.weights[route] += _BUMP
         before = tally["spend"]
         moved = _sweep(walk, network, shortlist, goal) > 0 or tally["spend"] != before
         if goal.exact and not moved and not added:

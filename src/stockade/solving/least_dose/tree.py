@@ -13,7 +13,8 @@ from stockade.solving.least_dose.relaxation import Relaxation
 from stockade.solving.least_dose.separation import Finder
 
 _MOST_ROUNDS = 200
-TUNE = {"tol": 0.3}
+# Of the gap. Cuts that could close less of it are left to the children.
+_ROUTE_TOLERANCE, _ROUNDING_TOLERANCE = 0.5, 0.3
 
 
 class Branch(NamedTuple):
@@ -26,7 +27,7 @@ class Tree:
     """Depth first, by any number of threads. Better plans lower the level as they are found."""
 
     def __init__(self, contest: Contest, root: Relaxation) -> None:
-        self._contest, self.level = contest, root.aim.level
+        self._contest = contest
         self._open, self._busy, self._lock = [Branch(root)], 0, threading.Lock()
         self.nodes, self.work = 0, 0.0
 
@@ -46,8 +47,8 @@ class Tree:
         with self._lock:
             self._open += children
             self._busy, self.nodes = self._busy - 1, self.nodes + 1
-            self.work += node.work + 2e5
-        return node.work + 2e5
+            self.work += node.tableau.work + 2e5
+        return node.tableau.work + 2e5
 
     def _explore(self, node: Relaxation, finder: Finder) -> list[Branch]:
         contest, rounds = self._contest, 0
@@ -56,13 +57,13 @@ class Tree:
                 return [Branch(node)]
             if contest.cutoff < node.aim.level:
                 node.aim = node.aim.at(contest.cutoff)
-            if not node.solve(node.aim.threshold, contest.run):
+            if not node.tableau.solve(node.aim.threshold, contest.run):
                 return []
             rounds += 1
-            # Cuts that could go only a part of the way to the threshold are left to the children.
-            tolerance = TUNE["tol"] * (node.aim.threshold - node.bound)
-            if rounds < _MOST_ROUNDS and node.separate(finder, tolerance):
-                continue
+            if rounds < _MOST_ROUNDS:
+                rounded = node.round_cuts(_ROUNDING_TOLERANCE * node.gap + 1e-6)
+                if node.separate(finder, _ROUTE_TOLERANCE * node.gap) or rounded:
+                    continue
             if not node.integral:
                 break
             contest.offer(node.shortlist, node.columns[node.x > 0.5])
@@ -78,7 +79,7 @@ class Tree:
 def _any_split(node: Relaxation) -> Split | None:
     """Where rounding leaves a whole x unsettled, fix columns one by one. None once all are."""
     free = np.flatnonzero(
-        (node.lp.upper[node.aim.groups :] > 0) & ~np.isin(node.columns, node.taken)
+        (node.tableau.lp.upper[node.aim.groups :] > 0) & ~np.isin(node.columns, node.taken)
     )
     return Split(node.columns[free[[node.x[free].argmax()]]], 0, True) if len(free) else None
 

@@ -23,7 +23,7 @@ from stockade.solving.least_dose.swaps import (
 )
 
 _CALL = 2e7  # work between looks at the clock
-TUNE = {"lin": 1.0, "sq": 0.0, "others": 6, "decay": 0.02, "add": 1.0, "mul": 0.0, "pool": 600}
+_POOL = 600  # routes, and a few more for each pair
 
 
 class Walker:
@@ -31,7 +31,7 @@ class Walker:
         self.network, self.shortlist, self._rng = network, shortlist, rng
         self._finder = Finder.of(network)
         columns, pairs = len(shortlist.choices), len(network.stakes)
-        room = int(TUNE["pool"]) + min(8 * pairs, max(2 * pairs, 2_000))
+        room = _POOL + min(8 * pairs, max(2 * pairs, 2_000))
         pool = Pool(
             doses=np.empty((room, columns), np.float32),
             spans=np.empty((room, 2), np.int64),
@@ -100,6 +100,12 @@ class Walker:
             if fits and not walk.taken[shortlist.sites[column]]:
                 place(walk, shortlist, column, 1)
 
+    def resume(self) -> None:
+        """Go back to the best plan."""
+        best, plan = self.best, self.best_plan
+        self.start(plan, math.inf)
+        self._tally["best"], self._tally["best_sensors"] = best, len(plan)
+
     def walk(
         self, needs: Floats | None, budget: float, steps: int, moving: bool = True
     ) -> Generator[float, None, bool]:
@@ -107,24 +113,13 @@ class Walker:
 
         Yields the work done, and returns whether it got there. Unless `moving`, it only adds.
         """
-        scale = 1.0 if needs is None else float(needs.max()) or 1.0
-        tune = [
-            TUNE["lin"] / scale,
-            TUNE["sq"] / scale**2,
-            TUNE["others"],
-            TUNE["decay"],
-            TUNE["add"],
-            TUNE["mul"],
-            0,
-            self._cheapest,
-        ]
         goal = Goal(
             needs=self._walk.least if needs is None else needs,
             budget=float(budget),
             exact=needs is None,
             lifts=self._lifts if moving else 0,
             dice=self._rng.random(509),
-            tune=np.array(tune, np.float64),
+            cheapest=float(self._cheapest),
         )
         last, arrived = self.steps + steps, False
         while not arrived and self.steps < last:
