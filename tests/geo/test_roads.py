@@ -159,3 +159,13 @@ def test_a_point_far_from_the_roads_is_named_or_refused():
     assert "'T1': This is 11.12 km" in str(*network.snap_doubts(table, snaps))
     assert network.snap_doubts(table, snaps, 12_000) == []
     assert "'T0'" in refusal(network.snap_doubts, table, snaps, 100)
+
+
+def test_a_row_with_no_line_is_left_out_with_a_warning():
+    network = read(layer(None, [(0, 0), (3, 4)], length=[1, 7]))
+    assert (network.lengths.tolist(), network.warnings[0].row) == ([7, 7], 1)
+
+
+def test_a_table_wholly_at_zero_is_named_beside_another():
+    (warning,) = stray_doubts([towns([(8, 47)]), towns([(0, 0), (0, 0)])])
+    assert "Likewise row 2 ('T1')" in warning.message

@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import pytest
+from shapely import box
 
 import stockade
 from stockade.inputs import fingerprint, warnings_of
@@ -48,6 +49,8 @@ def test_degrees_under_x_and_y_warn_and_the_fix_changes_the_plan(study):
     "towns",
     [
         "Town name,weight,x,y\nA,1,0,0\nB,1,1,1\n",
+        "id,weight,POINT_X,POINT_Y\nA,1,0,0\nB,1,1,1\n",
+        "id,weight,Location\nA,1,47 8\nB,1,48 8\n",
         "id,x,y\nA,0,0\nB,1,1\n",
         "id,weight,lon,lat\nA,1,37,-122\nB,1,38,-122\n",
         "id,weight,x,y\nA,1,0,0\nB,1,1,1\nC,1,,\n",
@@ -164,3 +167,20 @@ def test_only_the_ports_in_use_must_be_sound():
     )
     assert problem.port_ids == ["Gulf\xa0One", "Home"]
     assert "already has id 'Twin'" in refusal(problem.replace, plant="Twin")
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "door"),
+    [
+        ("a.txt", "...\n.#.\n...\n", "row = 1, col = 1"),
+        ("a.wkt", box(0, 0, 3, 3).wkt, "x = 1.5, y = 1.5"),
+    ],
+)
+def test_a_floor_is_drawn_even_if_the_scenario_has_faults(tmp_path, name, content, door):
+    (tmp_path / name).write_text(content)
+    scenario = f'model = "detectors"\nmap = "{name}"\nentrances = [{{ id = "E", {door} }}]'
+    (tmp_path / "s.toml").write_text(scenario)
+    found = stockade.check(tmp_path / "s.toml")
+    walls, doors = found.map.layers
+    assert (bool(found.faults), walls.role, doors.x[0], doors.y[0]) == (True, "obstacle", 1.5, 1.5)
+    assert "as its file has it" in found.save(tmp_path).read_text()

@@ -54,6 +54,7 @@ def test_degrees_and_minutes(lat, lon):
 
 def test_a_degree_sign_does_not_join_the_digits_about_it(read):
     assert read("id,weight,lat,lon\nA,1,0°30,-0°30\n").positions.tolist() == [[-0.5, 0.5]]
+    assert read("id,weight,X,Y\nA,1,8 30W,47N\n").positions.tolist() == [[-8.5, 47]]
     both = read("id,weight,lat,lon\nA,1,1,70W\nB,1,1,70\n", west_positive=True)
     assert both.positions[:, 0].tolist() == [-70, -70]
 

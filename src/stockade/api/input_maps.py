@@ -1,12 +1,15 @@
-"""A map of whatever tables, shapes and networks were read, for any model."""
+"""A map of whatever tables, shapes, networks and floor plans were read, for any model."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import cycle
 
 import numpy as np
 
+from stockade.geo.floors.drawing import Drawing
+from stockade.geo.floors.raster import lay_floor
 from stockade.geo.network import Network
 from stockade.inputs import Loaded, Shapes, Table
 from stockade.report.view import Areas, Layer, Lines, Map, Points, Role
@@ -15,6 +18,7 @@ from stockade.schema.errors import Fault
 from stockade.schema.words import series
 
 _MOST_DRAWN = 20_000  # of one layer
+_CELLS_ACROSS = 400  # of an image
 _MOST_LABELLED = 200
 _ROLES: tuple[Role, ...] = ("asset", "entry", "existing", "affected", "plan")
 
@@ -28,6 +32,9 @@ def input_maps(loaded: Mapping[str, Loaded], remarks: Sequence[Fault]) -> tuple[
         and (isinstance(one, Shapes) or one.positions is not None)
         and len(one)
     }
+    for key, drawing in loaded.items():
+        if isinstance(drawing, Drawing):
+            return (_floor_map(key, drawing, loaded, remarks),)
     maps = []
     for lonlat in dict.fromkeys(one.lonlat for one in placed.values()):
         alike = {key: one for key, one in placed.items() if one.lonlat == lonlat}
@@ -41,6 +48,36 @@ def input_maps(loaded: Mapping[str, Loaded], remarks: Sequence[Fault]) -> tuple[
             )
         )
     return tuple(maps)
+
+
+def _floor_map(
+    key: str, drawing: Drawing, loaded: Mapping[str, Loaded], remarks: Sequence[Fault]
+) -> Map:
+    """A floor plan as its file has it, for when a fault keeps the model from placing things."""
+    import shapely
+
+    tables = {name: one for name, one in loaded.items() if isinstance(one, Table)}
+    lonlat = drawing.lonlat and (drawing.has_crs or any(one.lonlat for one in tables.values()))
+    placed, layers = dict[str, Shapes | Table | Network](), list[Layer]()
+    pixels = drawing.greys if drawing.dark is None else drawing.dark
+    if pixels is not None:
+        size = max(1.0, max(pixels.shape) / _CELLS_ACROSS) if drawing.dark is None else 1.0
+        floor = lay_floor(drawing, size, metres_per_pixel=1.0)
+        layers.append(Areas(name=key, role="obstacle", rings=floor.rings(floor.blocked)))
+    else:
+        rings = shapely.get_rings(shapely.get_parts(list(drawing.polygons)))
+        paths = [*map(shapely.get_coordinates, rings), *drawing.lines.reshape(-1, 2, 2)]
+        layers.append(Lines(name=key, role="obstacle", paths=paths[:_MOST_DRAWN]))
+    for name, one in tables.items():
+        if drawing.dark is not None and one.has("row") and one.has("col"):
+            placed[name] = replace(one, positions=np.column_stack([one["col"], one["row"]]) + 0.5)
+        elif pixels is None and one.positions is not None and one.lonlat == lonlat:
+            placed[name] = replace(one, positions=one.positions * (1 if one.crs else drawing.unit))
+    return Map(
+        title="The floor plan, as its file has it",
+        space="floor" if pixels is not None else "lonlat" if lonlat else "plane",
+        layers=[*layers, *_layers(placed, remarks)],
+    )
 
 
 def _layers(

@@ -9,6 +9,7 @@ import numpy as np
 
 from stockade.geo.distance import distance
 from stockade.inputs import Table
+from stockade.inputs.positions import OPEN_SEA_KM
 from stockade.inputs.table import summed_up
 from stockade.schema.arrays import Bools, Floats
 from stockade.schema.errors import MOST_FAULTS_SHOWN, Fault, Fix, InputError
@@ -53,7 +54,11 @@ def stray_doubts(tables: Sequence[Table], max_snap: float | None = None) -> list
     if not placed or len({table.lonlat for table, _ in placed}) > 1:
         return []
     lonlat, points = placed[0][0].lonlat, np.concatenate([at for _, at in placed])
-    far = _strays(points, lonlat)
+    far, zero = _strays(points, lonlat), ~points.any(axis=1)
+    if lonlat and zero.any() and not zero.all():  # as failed geocodes, they may be any number
+        far |= zero & (distance(points[~zero], np.zeros(2), lonlat=True).min() > OPEN_SEA_KM)
+    if far.all():
+        return []
     remote, start = list[Remote](), 0
     for table, at in placed:
         noted = {note.place for note in table.notes if note.column in table.axes}

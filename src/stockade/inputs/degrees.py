@@ -51,6 +51,12 @@ def read_angles(cells: Any, axis: str, west_positive: bool) -> tuple[Any, list[F
     return read, flaws
 
 
+def has_hemispheres(cells: Any) -> bool:
+    """Whether a column of x holds longitudes, by the E or W of its first cells."""
+    lettered = (c for c in cells[:5] if isinstance(c, str) and re.search(r"(?i)^[ew]|[ew]$", c))
+    return any(isinstance(_angle(cell, "lon", False), float) for cell in lettered)
+
+
 def _angle(cell: str, axis: str, west_positive: bool) -> float | tuple[str, str] | None:
     text = _LETTERED.sub(r" \1 ", _WORDS.sub(" ", cell.lower())).translate(_BLANKS).strip()
     found = _ANGLE.fullmatch(text)

@@ -16,7 +16,7 @@ from stockade.inputs.ids import loosely
 from stockade.inputs.joining import join
 from stockade.inputs.positions import separation
 from stockade.inputs.reading import finish, read_rows, read_table
-from stockade.inputs.roads import directions, layer_doubts, line_faults, link_lines
+from stockade.inputs.roads import directions, layer_doubts, line_faults, link_lines, without_blanks
 from stockade.inputs.shapes import Shapes, shapes_of
 from stockade.inputs.sifting import with_margin_hint
 from stockade.inputs.source import split_source
@@ -176,6 +176,7 @@ def _placed_by_lines(edges: Edges, lines: Shapes) -> Edges:
 
 
 def _drawn_edges(lines: Shapes, codes: str | None, cut: bool) -> Edges:
+    lines = without_blanks(lines)
     if faults := line_faults(lines):
         raise InputError(*faults)
     table, links = lines.table, link_lines(lines, cut)

@@ -6,13 +6,20 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from stockade.inputs.degrees import split_positions
+from stockade.inputs.degrees import has_hemispheres, split_positions
 from stockade.inputs.gis import is_degrees, parse_geometries
 from stockade.inputs.grid import Cells, Grid, take_rows
-from stockade.inputs.headers import Wanted, find_column, missing_column, misspelt_columns, tidy
+from stockade.inputs.headers import (
+    Wanted,
+    find_column,
+    missing_column,
+    misspelt_columns,
+    position_fixes,
+    tidy,
+)
 from stockade.inputs.matrices import is_matrix, refuse_unmapped_pairs, take_matrix
 from stockade.schema.columns import AXES
-from stockade.schema.errors import Fault, Fix, InputError
+from stockade.schema.errors import Fault, InputError
 from stockade.schema.mapping import Pick
 
 GEOMETRY, _POSITION = "geometry", "position"
@@ -64,6 +71,11 @@ def _take(grid: Grid, wanted: Wanted, found: dict[str, int], axes: tuple[str, ..
         axes = _PAIRS[0]
         columns["lon"], columns["lat"] = split_positions(columns.pop(_POSITION))
         found |= dict.fromkeys(axes, found.pop(_POSITION))
+    elif axes == _PAIRS[1] and has_hemispheres(columns["x"]):
+        axes = _PAIRS[0]
+        for old, new in zip(_PAIRS[1], axes, strict=True):
+            columns[new] = columns.pop(old)
+            found |= {new: found.pop(old)} if old in found else {}
     headers = {name: grid.headers[index] or name for name, index in found.items()}
     return Cells(columns, headers, rows, indices=found, axes=axes)
 
@@ -107,9 +119,6 @@ def _wkt_column(grid: Grid, wanted: Wanted, shapes: bool) -> dict[str, int]:
 def _no_position(grid: Grid, unused: list[str], key: str, file: str) -> Fault:
     remedy = missing_column(AXES[0], grid.headers, unused, key, file).remedy
     remedy += " Map position if one cell holds both, or geometry if it is WKT."
-    fixes = tuple(
-        Fix(f"Read positions from {header}", {".position": header})
-        for header in unused
-        if tidy(header) in ("position", "location", "coordinates", "latlon", "latlong")
+    return Fault(
+        "The table has no position: lon and lat, or x and y.", remedy, fixes=position_fixes(unused)
     )
-    return Fault("The table has no position: lon and lat, or x and y.", remedy, fixes=fixes)

@@ -11,7 +11,7 @@ from typing import Any
 
 from stockade.inputs.cells import as_text
 from stockade.inputs.source import Picks
-from stockade.schema.columns import Column, Schema
+from stockade.schema.columns import AXES, Column, Schema
 from stockade.schema.errors import Fault, Fix, InputError, suggest
 from stockade.schema.mapping import Options, Pick
 
@@ -24,6 +24,7 @@ _CLUES = {
     "from": ("from", "start", "init", "origin"),
     "to": ("to", "end", "term", "destination"),
 }
+_BOTH_AXES = ("position", "location", "coordinates", "latlon", "latlong")
 
 
 def tidy(header: str) -> str:
@@ -148,6 +149,21 @@ def likely_headers(column: Column, headers: Sequence[str]) -> list[str]:
     clues = _CLUES.get(column.name, column.names)
     clued = [header for clue in clues for header in headers if clue in words_of(header)]
     return list(dict.fromkeys(near + clued))
+
+
+def position_fixes(headers: Sequence[str]) -> tuple[Fix, ...]:
+    """The mappings that may give a position to a table in which none was found."""
+    fixes = []
+    for east, north in (AXES[:2], AXES[2:]):
+        for pair in zip(
+            likely_headers(east, headers), likely_headers(north, headers), strict=False
+        ):
+            changes = {f".{east.name}": pair[0], f".{north.name}": pair[1]}
+            fixes += [Fix(f"Read positions from {pair[0]} and {pair[1]}", changes)] * (
+                pair[0] != pair[1]
+            )
+    both = (one for one in headers if tidy(one) in _BOTH_AXES)
+    return (*fixes, *(Fix(f"Read positions from {one}", {".position": one}) for one in both))
 
 
 def missing_column(

@@ -19,7 +19,7 @@ from stockade.schema.errors import Fix, InputError
 EARTH_RADIUS_KM = 6371.0088
 _AXES = ("lon", "lat", "x", "y")
 _WEIGHTY_SHARE = 0.001
-_OPEN_SEA_KM = 500  # no land is this near to 0, 0
+OPEN_SEA_KM = 500  # no land is this near to 0, 0
 
 
 def place(
@@ -100,7 +100,7 @@ def null_island_notes(table: Table) -> list[Note]:
         return []
     nearest = separation(others, np.zeros(2), table.lonlat).min()
     if table.lonlat:
-        alone = nearest > _OPEN_SEA_KM
+        alone = nearest > OPEN_SEA_KM
         if table.schema.unplaced == "skip":  # a log of events at sea, where a few do not weigh
             alone = zero.mean() >= _WEIGHTY_SHARE
     else:

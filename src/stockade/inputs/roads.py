@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from stockade.inputs.numbers import MISSING
 from stockade.inputs.positions import separation
 from stockade.inputs.rows import MOST_FAULTS
 from stockade.inputs.shapes import Shapes
-from stockade.inputs.table import Table
+from stockade.inputs.table import Table, summed_up
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.errors import Fault, Fix, InputError
 
@@ -71,6 +72,23 @@ class Links(NamedTuple):
         return objects(
             f"{x:.15g},{y:.15g}" for x, y in (self.positions.round(digits) + 0.0).tolist()
         )
+
+
+def without_blanks(lines: Shapes) -> Shapes:
+    """Editing leaves rows with no geometry in many a layer."""
+    import shapely
+
+    blank = shapely.is_missing(lines.geometries) | shapely.is_empty(lines.geometries)
+    if blank.all() or not blank.any():
+        return lines
+    message, remedy = (
+        "This row has no line that can be read, and was left out.",
+        "Draw or remove it.",
+    )
+    rows = np.flatnonzero(blank)[: 10 * MOST_FAULTS]
+    warning = summed_up([lines.table.fault(row, None, message, remedy) for row in rows])
+    table, warnings = lines.table.only(~blank), (*lines.warnings, warning)
+    return replace(lines, geometries=lines.geometries[~blank], table=table, warnings=warnings)
 
 
 def line_faults(lines: Shapes) -> list[Fault]:

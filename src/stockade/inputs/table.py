@@ -142,9 +142,10 @@ class Table(Rows):
                 Note(index, name, replace(fault, value=as_text(cells[index]) or None), True)
             )
         table = replace(table, notes=tuple(notes), sound=False)
-        if not self.schema.lenient and (faults := table.faults()):
+        waiting = self.schema.lenient and not self.sound  # its problem knows which rows count
+        if not waiting and (faults := table.faults()):
             raise InputError(*faults)
-        return table
+        return replace(table, sound=not waiting)
 
 
 def space_words(placed: Any) -> str:

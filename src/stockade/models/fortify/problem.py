@@ -12,6 +12,7 @@ from stockade import inputs
 from stockade.geo.doubts import degree_doubts
 from stockade.geo.network import NETWORK, Network
 from stockade.inputs import Column, Given, Schema, Table, Unused, key
+from stockade.inputs.headers import position_fixes
 from stockade.models.fortify.core.events import EVENTS, Events, event_faults
 from stockade.models.fortify.core.losses import MOST_LOSSES, Losses, Odds, read_losses
 from stockade.schema.errors import MOST_FAULTS_SHOWN, Fault, Fix, too_many
@@ -302,10 +303,10 @@ class Problem(inputs.Problem):
         if self.distances is not None or self.network is not None:
             return
         unplaced = [table for table in (self.demand, self.sites) if table.positions is None]
-        remedy = "Add or map those columns; or give distances, or a network."
+        remedy = "Add or map those, or a position or geometry; or give distances, or a network."
         for table in unplaced:
             message = "The table has no position: lon and lat, or x and y."
-            yield table.fault(None, None, message, remedy)
+            yield table.fault(None, None, message, remedy, position_fixes(table.unread))
         if not unplaced and self.demand.lonlat != self.sites.lonlat:
             message = f"One of this table and {self.demand.source} is in lon/lat, the other in x/y."
             remedy = 'Add crs = "EPSG:..." to the mapping of the one in x/y.'
