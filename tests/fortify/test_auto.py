@@ -49,6 +49,7 @@ def tiny_rounds(monkeypatch):
     monkeypatch.setattr(auto, "SLICE", 0)
     monkeypatch.setattr(auto, "ROUND", 20_000)
     monkeypatch.setattr(auto, "_ROUNDS_PER_PROBE", 2)
+    monkeypatch.setattr(auto, "_FIRST_IMPROVEMENT", 4)
 
 
 @pytest.mark.usefixtures("tiny_rounds")

@@ -1,5 +1,7 @@
 """Each kernel's own promise, which an optimum that happens to be right would not show."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -10,7 +12,9 @@ from stockade.models.fortify.core.instance import prepare
 from stockade.models.fortify.core.worst import LossSearch
 from stockade.models.fortify.problem import Problem
 from stockade.models.fortify.search.auto import search
+from stockade.models.fortify.search.decomposition import relax
 from stockade.models.fortify.search.pool import empty_pool, store
+from stockade.models.fortify.search.regions import divide
 from stockade.models.fortify.search.simplex import certify, new_lp, optimise
 from stockade.models.fortify.search.worker import Worker
 from stockade.schema.errors import InputError
@@ -94,6 +98,24 @@ def test_the_simplex_method_agrees_with_highs_as_bounds_change(seed):
 @lean_kernel
 def solve_lp(lp, pool):
     return certify(lp, pool) if optimise(lp, pool, np.inf, 0) else np.nan
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("goal", [{"protect": 3}, {"budget": 3.3}])
+def test_regions_solved_apart_bound_the_optimum_closely(seed, goal):
+    case = scattered(seed, 50, 12, losses=5, **goal)
+    case.costs = (
+        list(np.random.default_rng(seed).uniform(0.7, 1.3, 12)) if "budget" in goal else None
+    )
+    case.rules = {0: "protected", 1: "unprotectable"}
+    task, bounds = task_of(case), []
+    best, terms = case.optimum() - task.base, task.oracle.terms
+    for most, slack, target in product((1, 4, 12), (0, 0.05, 0.2), (0.9, 1.5)):
+        regions = divide(terms, terms.extra, most)
+        assert sorted(np.concatenate(regions)) == list(case.facilities)
+        assert max(map(len, regions)) <= most
+        bounds.append(relax(task, regions, target * best, slack * best, Run())[0])
+    assert 0.75 * best < max(bounds) <= best * (1 + 1e-9)
 
 
 @pytest.mark.parametrize("axes", [("x", "y"), ("lon", "lat")])

@@ -6,11 +6,13 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from stockade.models.fortify.core.task import Task
 from stockade.models.fortify.core.trial import ROUND, SLICE, Answer, Trial
+from stockade.models.fortify.search.decomposition import Decomposition
 from stockade.models.fortify.search.incumbents import Incumbents
 from stockade.models.fortify.search.neighbourhoods import LargeNeighbourhoodSearch
 from stockade.models.fortify.search.parallel import TreeSearch
@@ -20,6 +22,7 @@ from stockade.solving.run import Run
 
 _ROUNDS_PER_PROBE, _MOST_PROBES_IN_A_ROW = 10, 5
 _FIRST_IMPROVEMENT, _LAST_RESTART = 5, 10  # in rounds
+_WORTHWHILE = 0.1  # of the gap
 _STARTS_ALWAYS_TRIED = 3  # the caller's, and the most critical facilities
 # `evaluate` proves the plan's worst loss afresh. It has a little time of its own, past the limit.
 _SCORING_MARGIN, _SCORING_SECONDS = 1.25, 0.4
@@ -62,6 +65,7 @@ class _Search:
         self._tree = TreeSearch(task, floors, self._incumbents, run)
         self._probe = TreeSearch(task, floors, self._incumbents, run)
         self._neighbourhoods = LargeNeighbourhoodSearch(task, floors, self._incumbents, run)
+        self._regions = Decomposition(task, self._incumbents, run)
         self._incumbents.raise_bound(
             float(np.dot(task.weights, floors)) if task.limit is None else 0.0
         )
@@ -105,15 +109,26 @@ class _Search:
                     if not self._probe.over:
                         break
             if rounds == improve_at:
-                improve_at, idle = 2 * rounds, 0
-                while idle < 1 + rounds // 12:
-                    leader = incumbents.leader
-                    yield lambda: self._neighbourhoods.advance(ROUND)
-                    idle = idle + 1 if incumbents.leader is leader else 0
+                improve_at = 2 * rounds
+                if self._regions.applies:
+                    yield from self._while_gaining(self._regions.advance, rounds.bit_length() - 2)
+                search_near = partial(self._neighbourhoods.advance, ROUND)
+                yield from self._while_gaining(search_near, 1 + rounds // 12)
                 if rounds <= _LAST_RESTART and incumbents.leader is not begun_for:
                     # The first branches were chosen blindly, and against a far higher target.
                     begun_for = incumbents.leader
                     self._tree.begin(incumbents.to_beat)
+
+    def _while_gaining(
+        self, step: Callable[[], None], patience: int
+    ) -> Iterator[Callable[[], None]]:
+        """The step, until it has failed so often in a row to better the plan or the bound."""
+        incumbents, idle = self._incumbents, 0
+        while idle < patience:
+            leader, bound = incumbents.leader, incumbents.bound
+            yield step
+            gained = incumbents.bound - bound > _WORTHWHILE * (incumbents.to_beat - bound)
+            idle = 0 if gained or incumbents.leader is not leader else idle + 1
 
     def _advance(self, tree: TreeSearch) -> None:
         tree.advance(ROUND)
