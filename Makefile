@@ -1,8 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-browser test-install test-lowest lint format bench bench-quick
+.PHONY: app demo test test-browser test-install test-lowest lint format bench bench-quick
 .PRECIOUS: .venv/has-%
+
+app: .venv/has-core
+	@$(BIN)/stockade app studies
 
 demo: .venv/has-core
 	$(BIN)/stockade demo --out out

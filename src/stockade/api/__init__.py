@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import os
 import threading
 from collections.abc import Callable, Mapping
@@ -109,17 +108,14 @@ class Evaluator:
     def __init__(self, problem: Problem, *, time_limit: float = 60.0) -> None:
         check_limits(time_limit, None, None, 0)
         self.problem, self._time_limit = problem, float(time_limit)
-        self._instance: Any = None
-        self._warnings: list[str] = []
+        job = _Job(problem, "evaluate", Run(threads=available_cores()))
+        job.prepare()
+        self.instance, self._warnings = job.instance, job.run.warnings
 
     def __call__(self, plan: TableSource | Result) -> Result:
         run = Run(self._time_limit, threads=available_cores(), warnings=list(self._warnings))
-        job = _Job(self.problem, "evaluate", run, self._instance, compares=False)
+        job = _Job(self.problem, "evaluate", run, self.instance, compares=False)
         with compiling_outside(run):
-            if self._instance is None:
-                with contextlib.suppress(OutOfTimeError):
-                    job.prepare()
-                    self._instance, self._warnings = job.instance, list(run.warnings)
             return job.evaluate(job.take_plan(plan))
 
 

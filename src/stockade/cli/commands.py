@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import stockade
 from stockade.cli import options
-from stockade.cli.terminal import say
+from stockade.cli.terminal import say, tell
 
 app = typer.Typer(
     add_completion=False,
@@ -33,8 +33,26 @@ def _about(
 ) -> None:
     """Find where a limited protection budget does the most good, with a proof.
 
-    New here? Run `stockade demo`, then `stockade example` to copy a scenario and edit it.
+    New here? Run `stockade app`. Or run `stockade example` to copy a scenario and edit it.
     """
+
+
+@app.command(name="app")
+def workbench(
+    folder: Annotated[Path, Argument(metavar="[FOLDER]", help="Where studies are kept.")] = Path(),
+    port: Annotated[
+        int | None, Option(metavar="N", min=0, max=65535, help="0 picks a free one. Default: 8765.")
+    ] = None,
+    no_browser: Annotated[bool, Option("--no-browser", help="Only print the address.")] = False,
+) -> None:
+    """Open the workbench: from a dropped file to a plan, in your browser."""
+    from stockade.app.server import serve
+
+    def announce(address: str) -> None:
+        typer.echo(address)
+        tell(f"The workbench keeps its studies in {folder.resolve()}. Ctrl-C ends it.")
+
+    serve(folder, port, browser=not no_browser, announce=announce)
 
 
 @app.command()

@@ -55,6 +55,7 @@ def _matches(name: Any, key: str | None, folder: Path) -> list[Any]:
     if not re.search(r"[*?[]", text) or "\0" in text or os.path.exists(folder / text):  # noqa: PTH110
         return [name]
     check_inside(folder / re.split(r"[^/]*[*?[]", text)[0], key)
+    check_inside(folder / text.replace("**", "."), key)  # it may climb out after its first *
     matches = glob.glob(text, root_dir=folder, recursive=True)  # noqa: PTH207
     # Excel keeps a lock file beside each workbook that is open.
     files = [one for one in matches if (folder / one).is_file() and Path(one).name[:2] != "~$"]

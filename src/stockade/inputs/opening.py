@@ -16,8 +16,8 @@ from stockade.inputs.loaded import unreadable
 from stockade.inputs.table import Table
 from stockade.schema.errors import Fault, InputError
 
-_WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
-_ENDINGS = (".csv", ".tsv", ".txt", ".geojson", ".json", ".kml", ".wkt", *GIS_FILES, *_WORKBOOKS)
+WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_ENDINGS = (".csv", ".tsv", ".txt", ".geojson", ".json", ".kml", ".wkt", *GIS_FILES, *WORKBOOKS)
 
 
 def open_grids(data: Any, wanted: Wanted, key: str, folder: Path | None) -> Iterator[Grid]:
@@ -75,7 +75,7 @@ def _open_file(path: Path, wanted: Wanted, key: str) -> Grid:
         return grid
     with path.open("rb") as stream:
         start = stream.read(4)
-    if start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0") or ending in set(_WORKBOOKS) - {".xls"}:
+    if start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0") or ending in set(WORKBOOKS) - {".xls"}:
         from stockade.inputs.workbook import open_workbook
 
         return open_workbook(path, wanted, key)

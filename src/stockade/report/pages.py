@@ -39,7 +39,7 @@ def result_page(result: Mapping[str, Any]) -> str:
             "verdict": proof.verdict(result),
             "proof": proof.proof_sentence(result),
             "facts": proof.proof_facts(result),
-            "history": history and _section(history),
+            "history": history and section_of(history),
             "settings": tables.settings_of(result),
         },
         warnings=result.get("warnings") or [],
@@ -64,7 +64,7 @@ def notebook_fragment(result: Mapping[str, Any]) -> str:
 
 
 def _report(title: str, view: View, blocks: Sequence[Block], **facts: Any) -> str:
-    sections = [_section(block) for block in blocks]
+    sections = [section_of(block) for block in blocks]
     outlined = any(section.get("outlined") for section in sections)
     script = '"use strict";\n' + "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
     return _fill(
@@ -87,7 +87,7 @@ def _number_and_unit(value: str, unit: str) -> tuple[str, str]:
     return number, value[len(number) :].strip()
 
 
-def _section(block: Block) -> dict[str, Any]:
+def section_of(block: Block) -> dict[str, Any]:
     section: dict[str, Any] = {"title": block.title, "caption": block.caption, "table": None}
     if isinstance(block, Listing):
         return section | {"table": tables.table_of(block)}

@@ -26,7 +26,7 @@ def save_result(
     }
     geometries = result["view"].get("geometries")
     if geometries is not None:
-        contents["plan.geojson"] = _geojson(result["plan"], geometries)
+        contents["plan.geojson"] = geojson_text(result["plan"], geometries)
     replaces_result = (folder / "result.json").exists()
     written = write_files(folder, contents)
     if geometries is None and replaces_result:
@@ -36,7 +36,7 @@ def save_result(
     return written
 
 
-def _geojson(rows: Sequence[Mapping[str, Any]], geometries: Sequence[Any]) -> str:
+def geojson_text(rows: Sequence[Mapping[str, Any]], geometries: Sequence[Any]) -> str:
     features = [
         {"type": "Feature", "geometry": geometry, "properties": row}
         for row, geometry in zip(rows, geometries, strict=True)

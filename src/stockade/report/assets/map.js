@@ -15,8 +15,8 @@ function prepareMap(map) {
 }
 
 class Camera {
-  constructor({ projection, reach }) {
-    Object.assign(this, { projection, reach, frame: 0 });
+  constructor({ projection, reach }, frame, fixedHeight) {
+    Object.assign(this, { projection, reach, frame, fixedHeight });
     this.dateLines = [-540, -180, 180, 540].map((lon) => (lon - projection.left) * projection.zoom);
   }
 
@@ -28,7 +28,7 @@ class Camera {
     const { width: across, height: down } = this.projection;
     const natural = ((width - 2 * side) * down) / across + 2 * margin;
     this.width = width;
-    this.height = Math.round(clamp(natural, Math.max(260, width * 0.36), clamp(width * 0.66, 440, 660)));
+    this.height = this.fixedHeight || Math.round(clamp(natural, Math.max(260, width * 0.36), clamp(width * 0.66, 440, 660)));
     this.fit = Math.min((width - 2 * side) / across, (this.height - 2 * margin) / down);
     const [left, , right] = this.reach;
     // A world map fills the width, as long as that hides none of the plan.
@@ -87,9 +87,9 @@ function mapLegend(layers, off, changed) {
   return legend(entries, off, changed);
 }
 
-function frameSlider(frames, choose) {
-  const input = html("input", { type: "range", min: 0, max: frames.length - 1, value: 0, "aria-label": "Period" });
-  const output = html("output", {}, frames[0]);
+function frameSlider(frames, first, choose) {
+  const input = html("input", { type: "range", min: 0, max: frames.length - 1, value: first, "aria-label": "Period" });
+  const output = html("output", {}, frames[first]);
   input.oninput = () => {
     output.textContent = frames[input.value];
     input.setAttribute("aria-valuetext", frames[input.value]);
@@ -158,11 +158,12 @@ function steer(canvas, camera, changed, hover) {
   };
 }
 
-function drawMap(figure, map) {
+/** The workbench gives options: `off` names the hidden layers, and `painted` hears of each painting. */
+function drawMap(figure, map, { height, off, frame = 0, painted } = {}) {
   prepareMap(map);
-  const camera = new Camera(map);
+  const camera = new Camera(map, frame, height);
   const canvas = html("canvas", { tabindex: 0, role: "img", "aria-label": figure.getAttribute("aria-label") });
-  const off = new Set(map.layers.filter((layer) => layer.hidden).map((layer) => layer.name));
+  off ??= new Set(map.layers.filter((layer) => layer.hidden).map((layer) => layer.name));
   const shown = () => map.layers.filter((layer) => !off.has(layer.name) && (layer.frame ?? camera.frame) === camera.frame);
   const bars = map.scales.map(colourBar);
   let waiting = false;
@@ -172,6 +173,7 @@ function drawMap(figure, map) {
     paintMap(canvas, map, layers, camera);
     canvas.classList.toggle("zoomed", camera.k > camera.fit * 1.01);
     bars.forEach((bar, i) => (bar.hidden = !layers.some((layer) => layer.scale === map.scales[i])));
+    painted?.();
   };
   const moved = () => {
     showTip(null);
@@ -181,7 +183,7 @@ function drawMap(figure, map) {
   const sheet = html("div", { class: "sheet" }, canvas, zoomButtons(camera, paint));
   const hint = html("span", { class: "hint" }, "Drag to move. Click the map, then scroll to zoom.");
   figure.append(mapLegend(map.layers, off, paint));
-  if (map.frames.length > 1) figure.append(frameSlider(map.frames, (frame) => ((camera.frame = frame), paint())));
+  if (map.frames.length > 1) figure.append(frameSlider(map.frames, frame, (next) => ((camera.frame = next), paint())));
   figure.append(sheet, html("div", { class: "under" }, ...bars, hint));
   steer(canvas, camera, moved, (event) => showTip(textAt(shown(), event.offsetX, event.offsetY, camera), event));
   atEveryWidth(sheet, (width) => {
@@ -190,4 +192,5 @@ function drawMap(figure, map) {
     canvas.height = camera.height * camera.density;
     paint();
   });
+  return { camera, canvas, paint };
 }

@@ -1,0 +1,129 @@
+"""What the workers send back. It is plain data, so that the server loads no model to read it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from stockade.models.editing import Mark, Slot, Tool
+from stockade.report.view import Figure
+from stockade.schema.columns import Schema
+from stockade.schema.errors import Fault
+
+
+@dataclass(frozen=True, kw_only=True)
+class Description:
+    """A model, as far as the page needs to know it."""
+
+    model: str
+    schema: Mapping[str, Any]  # JSON Schema
+    tables: Mapping[str, Schema]  # by each key that names a file
+    exclusive: Sequence[tuple[str, ...]]
+    starter: Mapping[str, Any]
+    slots: Sequence[Slot]
+    main: Sequence[str]
+    challenge: str | None
+    noun: str
+
+    def described(self, key: str) -> Mapping[str, Any]:
+        """The schema of a key, or of an option in a file's mapping."""
+        head, _, option = key.partition(".")
+        schema: Mapping[str, Any] = self.schema["properties"][head]
+        return schema["anyOf"][-1]["properties"][option] if option else schema
+
+    def slot(self, key: str) -> Slot:
+        return next(
+            (slot for slot in self.slots if slot.key == key), Slot(key, label_of(key), main=False)
+        )
+
+    def title(self, key: str) -> str:
+        return self.slot(key).title
+
+
+def label_of(key: str) -> str:
+    return "CRS" if key == "crs" else key.replace("_", " ").replace(".", ": ").capitalize()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rows:
+    """The top of a file and its faulty rows, as text."""
+
+    headers: Sequence[str]
+    cells: Sequence[Sequence[str]]
+    numbers: Sequence[int]  # as the user's editor counts them
+    total: int
+    matched: Mapping[str, str]  # their header, by our name
+    others: Sequence[str]  # the headers of columns that are not shown
+    sheets: Sequence[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Survey:
+    """What a scenario's files hold, and what stands between it and a solve."""
+
+    faults: Sequence[Fault] = ()
+    warnings: Sequence[Fault] = ()
+    rows: Mapping[str, Rows] = field(default_factory=dict)
+    readings: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    choices: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    tools: Sequence[Tool] = ()
+    needed: Tool | None = None  # the first that the study cannot do without
+    previewed: Sequence[str] = ()
+    picture: str = ""
+    scene: str = ""  # while this stays the same, the map keeps its zoom
+    fingerprint: str = ""  # of the problem, if it is whole
+
+
+@dataclass(frozen=True, kw_only=True)
+class Section:
+    """A block of a report: a drawing's data as JSON, or a table."""
+
+    title: str
+    caption: str
+    picture: str = ""
+    columns: Sequence[tuple[str, bool]] = ()  # the header, and whether it holds numbers
+    rows: Sequence[Sequence[str]] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Answer:
+    """A result in the report's own words."""
+
+    headline: str
+    summary: Sequence[str]
+    figures: Sequence[Figure]
+    warnings: Sequence[str]
+    status: str
+    verdict: str
+    proof: str
+    measure: str
+    unit: str
+    sense: str
+    objective: float | None
+    map: Section | None
+    sections: Sequence[Section]
+    settings: Mapping[str, str]
+    credits: Sequence[str]
+    geojson: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trial:
+    """A plan's marks, and its answer if they are the user's own."""
+
+    marks: Sequence[Mark]
+    kinds: Sequence[Mark]
+    answer: Answer | None = None
+    broken: str = ""  # the limit that it is past
+
+
+@dataclass(frozen=True)
+class Step:
+    """How a long task is going."""
+
+    stage: str  # waiting, compiling, solving or sweeping
+    text: str = ""
+    figures: Sequence[Figure] = ()
+    picture: str = ""
+    share: float | None = None

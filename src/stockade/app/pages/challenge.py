@@ -1,0 +1,214 @@
+"""An answer with its map, on which the user tries to beat it."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from nicegui import ui
+
+from stockade.app.messages import Answer, Trial
+from stockade.app.pages.page import Page
+from stockade.app.pages.parts import (
+    Drawing,
+    Part,
+    button,
+    labelled,
+    select,
+    show_figures,
+    show_warnings,
+    tag,
+)
+from stockade.app.runs import Run, save_tried_plans, tried_plans
+from stockade.models.editing import Mark
+from stockade.report.view import Figure
+from stockade.schema.words import amount, percent
+
+_HOW = {
+    "toggle": "Click a {noun} on the map to protect it, or to leave it unprotected.",
+    "move": "Drag a {noun} on the map{turn}. By keyboard: arrows move it{keys}, Delete removes it.",
+}
+_BEATEN = "The proof covers the sites and headings that the study lists, and yours is another."
+_MOST_STEPS = 50
+
+Edit = Callable[[list[Mark]], list[Mark]]
+
+
+class Challenge:
+    def __init__(self, page: Page, run: Run, best: Answer) -> None:
+        self.page, self.run, self.best = page, run, best
+        self.folder, self.solver = page.session.bench.folder, page.session.bench.solver
+        self.trial = self.first = Trial(marks=(), kinds=())
+        self.details: ui.element | None = None
+        self._adding: Mark | None = None
+        self._turns = asyncio.Lock()
+        active = bool(page.model.challenge) and best.objective is not None
+        self.head = Part(self._draw_head, "answer")
+        with tag("div", "split wide" if active else ""):
+            self.map = Drawing("Map of the plan", fills=True, scene=str(run.number))
+            self.panel = Part(self._draw_panel, "panel")
+        self.map.on("mark", lambda event: self._edit(partial(_changed, event.args)))
+        self.map.on("drawn", lambda event: self._add(event.args))
+        self._show_map()
+        if active:
+            page.later(self._begin)
+
+    async def _begin(self) -> None:
+        self.trial = self.first = await self.solver.call("challenge.marks", self.run)
+        for marks in tried_plans(self.folder, self.run)[-1:]:
+            await self._score(marks)
+        self._show()
+
+    def _edit(self, edit: Edit | None, back: int = 0) -> None:
+        """Apply an edit to the marks, or go `back` some steps. A refused plan is dropped."""
+
+        async def take_turn() -> None:
+            async with self._turns:
+                tried = tried_plans(self.folder, self.run)
+                tried = tried[: max(0, len(tried) - back)]
+                tried += [edit(list(self.trial.marks))] if edit else []
+                try:
+                    await self._score(tried[-1] if tried else self.first.marks)
+                    save_tried_plans(self.folder, self.run, tried[-_MOST_STEPS:])
+                finally:
+                    self._show()
+
+        self.page.later(take_turn)
+
+    async def _score(self, marks: Sequence[Mark]) -> None:
+        if [replace(mark, pinned=False) for mark in marks] == list(self.first.marks):
+            self.trial = replace(self.first, marks=marks)
+        else:
+            self.trial = await self.solver.call("challenge.attempt", self.run, marks)
+
+    def _show(self) -> None:
+        if not self.map.is_deleted:
+            self.head.redraw()
+            self.panel.redraw()
+            self._show_map()
+            if self.details:
+                self.details.visible = self.trial.answer is None
+
+    def _show_map(self) -> None:
+        drawn = (self.trial.answer or self.best).map
+        self.map.show(
+            picture=drawn.picture if drawn else "",
+            marks=[vars(mark) for mark in self.trial.marks],
+            toggles=self.page.model.challenge == "toggle",
+            gesture="point" if self._adding else "",
+            turn=self.map.props.get("turn", 0) + 1,  # a refused move must spring back
+        )
+
+    def _draw_head(self) -> None:
+        answer = self.trial.answer or self.best
+        with tag("div", "headline"):
+            tag("h1", "", answer.headline)
+            tag("span", f"badge {answer.status}", answer.verdict)
+        show_figures(answer.figures, answer.unit)
+        show_warnings(answer)
+
+    def _draw_panel(self) -> None:
+        if not self.first.marks and not self.first.kinds:
+            return
+        tag("h2", "", "Challenge this plan")
+        turns = any(mark.facing is not None for mark in self.trial.marks)
+        words = {"turn": ", or turn it by its knob" * turns, "keys": ", [ and ] turn it" * turns}
+        tag(
+            "p",
+            "help",
+            _HOW[str(self.page.model.challenge)].format(noun=self.page.model.noun, **words),
+        )
+        with tag("div", "versus", role="status", aria_label="Your plan beside the best"):
+            show_figures(figures := self._versus(), self.best.unit)
+            if self.trial.broken:
+                tag("p", "issue doubt", f"This is past your limit. {self.trial.broken}")
+            elif figures[1].note.endswith("better"):
+                tag("p", "help", _BEATEN if self.best.status == "optimal" else self.best.proof)
+        self._draw_marks()
+        with tag("div", "buttons"):
+            if any(mark.pinned for mark in self.trial.marks):
+                button("Solve for the rest", self._solve_rest, "button primary")
+            if self.trial.answer:
+                button("Keep as a run", self._keep)
+            if list(self.trial.marks) != list(self.first.marks):
+                button("Step back", partial(self._edit, None, 1), "link")
+                button("Start over", partial(self._edit, None, _MOST_STEPS), "link")
+
+    def _versus(self) -> list[Figure]:
+        best, own = self.best.objective or 0.0, self.trial.answer
+        label = "The best plan" if self.best.status == "optimal" else "This run's plan"
+        first = Figure(label, amount(best, self.best.unit), self.best.measure)
+        if own is None or own.objective is None:
+            return [first, Figure("Your plan", "The same", "so far")]
+        alike = own.measure == self.best.measure
+        note = difference(own.objective, best, self.best.sense) if alike else own.measure
+        return [first, Figure("Your plan", amount(own.objective, own.unit), note)]
+
+    def _draw_marks(self) -> None:
+        chosen = {mark.name: mark for mark in self.trial.marks if mark.on}
+        with tag("ul", "marks"):
+            for name, mark in chosen.items():
+                with tag("li"):
+                    tag("span", "", f"{name}, {mark.kind}" if mark.kind else name)
+                    pin = self._link("Pin", {"name": name, "pinned": not mark.pinned})
+                    pin.props["aria-pressed"] = str(mark.pinned).lower()
+                    toggles = self.page.model.challenge == "toggle"
+                    self._link("Remove", {"name": name, "on": False, "gone": not toggles})
+        if others := {mark.name: mark.name for mark in self.trial.marks if not mark.on}:
+
+            def protect(name: str) -> None:
+                self._edit(partial(_changed, {"name": name, "on": True}))
+
+            labelled("Also protect", lambda: select("Also protect", others, None, protect))
+        with tag("div", "tools"):
+            for kind in self.trial.kinds:
+                pressed = str(kind == self._adding).lower()
+                label = f"Add {kind.kind or f'a {self.page.model.noun}'}"
+                button(label, partial(self._take, kind), "button small", aria_pressed=pressed)
+        if self._adding:
+            tag("p", "help", "Click the map where it goes.")
+
+    def _link(self, text: str, change: dict[str, Any]) -> ui.element:
+        act = partial(self._edit, partial(_changed, change))
+        return button(text, act, "link", aria_label=f"{text} {change['name']}")
+
+    def _take(self, kind: Mark) -> None:
+        self._adding = None if kind == self._adding else kind
+        self._show()
+
+    def _add(self, drawn: Any) -> None:
+        if self._adding:
+            (x, y), kind, self._adding = drawn["points"][0], self._adding, None
+            self._edit(lambda marks: [*marks, replace(kind, x=x, y=y)])
+
+    def _keep(self) -> None:
+        self.page.later(lambda: self.page.session.run("challenge.keep", self.run, self.trial.marks))
+
+    def _solve_rest(self) -> None:
+        pinned, limits = [mark for mark in self.trial.marks if mark.pinned], self.page.study.limits
+        self.page.later(
+            lambda: self.page.session.run("challenge.solve_rest", self.run, pinned, limits)
+        )
+
+
+def _changed(change: dict[str, Any], marks: list[Mark]) -> list[Mark]:
+    """A move or a turn holds in every frame in which the unit stands as it does in `frame`."""
+    named = [mark for mark in marks if mark.name == change["name"]]
+    if change.get("gone"):
+        return [mark for mark in marks if mark not in named]
+    if "frame" in change:
+        here = [(m.x, m.y) for m in named if m.frame in (None, change["frame"])]
+        named = [mark for mark in named if (mark.x, mark.y) in here]
+    fields = {key: change[key] for key in ("x", "y", "facing", "on", "pinned") if key in change}
+    return [replace(mark, **fields) if mark in named else mark for mark in marks]
+
+
+def difference(value: float, other: float, sense: str) -> str:
+    """How a value stands beside another, in words."""
+    if abs(value - other) <= 1e-9 * abs(other):
+        return "just as good"
+    by = percent(abs(value / other - 1)) if other else amount(abs(value))
+    return f"{by} {'worse' if (value > other) == (sense == 'min') else 'better'}"

@@ -1,0 +1,124 @@
+"""A study's page: its title, the steps, undo, and the button that solves."""
+
+from __future__ import annotations
+
+import contextlib
+import time
+from functools import partial
+from urllib.parse import urlencode
+
+from nicegui import ui
+
+from stockade.app.pages.compare import Compare
+from stockade.app.pages.data import Data
+from stockade.app.pages.draw import Draw
+from stockade.app.pages.form import Settings
+from stockade.app.pages.handover import HandOver
+from stockade.app.pages.page import Page, Step
+from stockade.app.pages.parts import Part, button, tag
+from stockade.app.pages.plan import Plan
+from stockade.app.runs import Run
+from stockade.app.session import Session
+from stockade.schema.errors import StockadeError
+
+STEPS: dict[str, tuple[str, type[Step]]] = {
+    "data": ("Bring data", Data),
+    "draw": ("Draw", Draw),
+    "set": ("Set", Settings),
+    "plan": ("Plan", Plan),
+    "compare": ("Compare", Compare),
+    "handover": ("Hand over", HandOver),
+}
+_PATIENCE_SECONDS = 5  # reading that takes longer can be given up
+
+
+class StudyPage:
+    def __init__(self, session: Session, step: str, run: int) -> None:
+        self.session, self.page = session, Page(session, self.go)
+        self.name = step if step in STEPS else "plan" if session.runs or session.job else "data"
+        self.page.chosen = run
+        with tag("header", "top"):
+            tag("a", "brand", "Stockade", href="/", title="Back to the start")
+            self.title = ui.label().classes("name")
+            with tag("nav", "steps", aria_label="Steps"):
+                self.tabs = {
+                    name: button(label, partial(self.go, name), "")
+                    for name, (label, _) in STEPS.items()
+                }
+            self.status = ui.label().classes("status").props("role=status")
+            self.cancel = button("Stop reading", session.bench.reader.kill, "link")
+            self.undo = button("Undo", partial(self._turn, "undo"), "button quiet")
+            self.redo = button("Redo", partial(self._turn, "redo"), "button quiet")
+            self.solve = button("Solve", lambda: self.page.later(self._solve), "button primary")
+        self.body = Part(self._draw_step, "work")
+        self._refresh()
+        session.listeners.append(self._heard)
+        self.page.client.on_delete(lambda: session.listeners.remove(self._heard))
+        ui.timer(0.5, self._tick)
+
+    def _draw_step(self) -> None:
+        self.step = STEPS[self.name][1](self.page)
+        query = {"name": self.session.name, "step": self.name, "run": self.page.chosen}
+        ui.navigate.history.replace(f"/study?{urlencode(query)}")
+
+    def go(self, name: str) -> None:
+        self.name = name
+        self.body.redraw()
+        self._refresh()
+        self.page.client.run_javascript("scrollTo(0, 0)")
+
+    def _refresh(self) -> None:
+        study = self.session.study
+        self.title.text = str(study.keys.get("name") or study.path.name)
+        for name, tab in self.tabs.items():
+            tab.props["aria-current"] = "step" if name == self.name else None
+        self.undo.props["disabled"], self.redo.props["disabled"] = not study.undos, not study.redos
+        self.solve.props["disabled"] = self.session.job is not None
+        self._show_status()
+
+    def _show_status(self) -> None:
+        since, compiling = self.session.reading_since, self.session.bench.compiling
+        waited = 0 if since is None else time.monotonic() - since
+        self.cancel.visible = waited > _PATIENCE_SECONDS
+        if waited > 0.5:
+            self.status.text = f"Reading the data: {waited:.0f} s"
+        else:
+            self.status.text = (compiling.text or "Compiling the search") if compiling else ""
+
+    def _tick(self) -> None:
+        self._show_status()
+        with contextlib.suppress(StockadeError):  # an editor may be halfway through saving
+            if self.session.study.follow_disk():
+                self.session.changed()
+                self.session.tell("outside")
+
+    def _heard(self, topic: str, origin: object) -> None:
+        with self.page.client:
+            if topic == "outside":
+                self.page.notice("The scenario was changed outside this page, which now shows it.")
+                if (
+                    self.session.study.keys.get("model", self.page.model.model)
+                    != self.page.model.model
+                ):
+                    ui.navigate.reload()
+            elif topic == "runs" and self.name == "plan" and isinstance(origin, Run):
+                self.page.chosen = 0
+                self.go("compare" if origin.swept else "plan")
+            else:
+                self.step.heard(topic, origin)
+            if topic != "job" or not self.solve.props["disabled"]:
+                self._refresh()
+
+    def _turn(self, way: str) -> None:
+        with self.page.excusing():
+            getattr(self.session.study, way)()
+            self.session.changed()
+
+    async def _solve(self) -> None:
+        if (await self.session.surveyed()).faults:
+            if self.name not in ("data", "draw", "set"):
+                self.go("data")
+            self.page.notice("The study is not ready to solve. The notes at the left say why.")
+        else:
+            self.page.later(self.session.solve)
+            self.go("plan")

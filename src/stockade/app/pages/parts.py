@@ -1,0 +1,175 @@
+"""What the pages are made of. Text enters as text, and attributes as data, never as markup."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from nicegui import ui
+from nicegui.elements.mixins.text_element import TextElement
+
+from stockade.app.guard import MOST_UPLOAD_BYTES
+from stockade.app.messages import Answer, Section
+from stockade.app.transfers import LIMIT, TOO_LARGE
+from stockade.report.view import Figure
+from stockade.schema.errors import Fault
+
+_CELL = """
+<q-td :props="props" :class="{faulty: props.row.faults[props.col.name]}"
+      :title="props.row.faults[props.col.name]">
+  <button v-if="props.col.name === 'remove'" type="button" class="link"
+          :aria-label="'Remove row ' + props.row.number"
+          @click="$parent.$emit('remove', props.row.index)">Remove</button>
+  <input v-else-if="props.col.edits" :value="props.value" class="cell" :title="props.col.meaning"
+         :aria-label="props.col.label + ', row ' + props.row.number"
+         @input="props.row[props.col.name] = $event.target.value"
+         @change="$parent.$emit('cell', props.row.index, props.col.edits, $event.target.value)">
+  <template v-else>{{ props.value }}</template>
+</q-td>
+"""
+
+
+def dress() -> None:
+    ui.add_head_html('<link rel="stylesheet" href="/assets/app.css">')
+    ui.colors(primary="#0b62a4", negative="#c8360b")
+
+
+def tag(name: str, classes: str = "", text: str | None = None, **attributes: Any) -> ui.element:
+    element = ui.element(name) if text is None else TextElement(tag=name, text=text)
+    element.props.update({key.replace("_", "-"): value for key, value in attributes.items()})
+    return element.classes(classes)
+
+
+def button(
+    text: str, act: Callable[[], Any], classes: str = "button", **attributes: Any
+) -> ui.element:
+    return tag("button", classes, text, type="button", **attributes).on("click", act, [])
+
+
+def fold(title: str, opened: set[str], name: str = "") -> ui.element:
+    """A part that folds away. `opened` remembers which are open while the page is redrawn."""
+    name = name or title
+    details = tag("details", open=name in opened)
+
+    def toggled(event: Any) -> None:
+        (opened.add if event.args else opened.discard)(name)
+        details.props["open"] = bool(event.args)
+
+    details.on("toggle", toggled, js_handler="event => emit(event.target.open)")
+    with details:
+        tag("summary", "", title)
+    return details
+
+
+def select(
+    label: str, options: Mapping[Any, str], value: Any, chosen: Callable[[Any], Any], **more: Any
+) -> ui.select:
+    """A list to choose from. One that is long can be searched."""
+    more = {"with_input": len(options) > 20} | more
+    known = value if more.get("multiple") or value in options else None
+    field = ui.select(dict(options), value=known, on_change=lambda e: chosen(e.value), **more)
+    field.props["aria-label"] = label
+    return field.props("outlined dense options-dense hide-bottom-space transition-duration=0")
+
+
+def labelled(label: str, field: Callable[[], ui.element], classes: str = "field") -> ui.element:
+    with tag("div", classes):
+        caption = tag("label", "", label)
+        made = field()
+    name = f"field-{made.id}"
+    caption.props["for"] = made.props["for"] = name
+    return made
+
+
+class Part(ui.element):
+    """A region that is drawn again when what it shows has changed."""
+
+    def __init__(self, draw: Callable[[], object], classes: str = "") -> None:
+        super().__init__()
+        self._draw = draw
+        self.classes(classes).redraw()
+
+    def redraw(self) -> None:
+        if not self.is_deleted:
+            with self.clear():
+                self._draw()
+
+
+class Drawing(ui.element, component="../assets/drawing.js"):
+    """A map or a chart, drawn by the reports' own code."""
+
+    def __init__(self, label: str, picture: str = "", **props: Any) -> None:
+        super().__init__()
+        self.props.update(label=label, picture=picture, **props)
+
+    def show(self, **props: Any) -> None:
+        if any(self.props.get(name) != value for name, value in props.items()):
+            self.props.update(props)
+            self.update()
+
+
+class Drop(ui.element, component="../assets/drop.js"):
+    """Takes files. A `wide` one takes those dropped anywhere on the page."""
+
+    def __init__(self, label: str, take: Callable[[Any], Any], *, wide: str = "") -> None:
+        super().__init__()
+        note = f"{wide} Up to {LIMIT} each." if wide else ""
+        self.props.update(label=label, note=note, most=MOST_UPLOAD_BYTES, refusal=TOO_LARGE)
+        self.on("sent", lambda event: take(event.args["files"]))
+
+
+def grid(label: str, columns: Sequence[Mapping[str, Any]], rows: list[dict[str, Any]]) -> ui.table:
+    """Each row has an `index`, its `number` and `faults` by column. A column may have `edits`."""
+    paged = len(rows) > 50
+    table = ui.table(
+        rows=rows,
+        columns=[{"field": column["name"], "align": "left", **column} for column in columns],
+        row_key="index",
+        pagination=50 if paged else None,
+    )
+    table.props("flat dense").classes("grid").add_slot("body-cell", _CELL)
+    table.props.update({"aria-label": label, "role": "group", "rows-per-page-options": [50]})
+    return table
+
+
+def show_figures(figures: Sequence[Figure], unit: str = "") -> None:
+    with tag("dl", "figures"):
+        for figure in figures:
+            with tag("div"):
+                tag("dt", "", figure.label)
+                number = figure.value.removesuffix(f" {unit}")
+                with tag("dd", "value", f"{number} "):
+                    tag("small", "", figure.value[len(number) :].strip())
+                tag("dd", "note", figure.note)
+
+
+def show_warnings(answer: Answer) -> None:
+    if answer.warnings:
+        with tag("aside", "warnings"):
+            tag("strong", "", "Take note")
+            with tag("ul"):
+                for warning in answer.warnings:
+                    tag("li", "", warning)
+
+
+def show_section(section: Section) -> None:
+    with tag("section"):
+        tag("h2", "", section.title)
+        tag("p", "caption", section.caption)
+        if section.picture:
+            Drawing(section.title, section.picture)
+        elif section.rows:
+            columns = [
+                {"name": str(place), "label": header, "align": "right" if numeric else "left"}
+                for place, (header, numeric) in enumerate(section.columns)
+            ]
+            rows = [
+                {"index": index, "faults": {}, **{str(i): cell for i, cell in enumerate(row)}}
+                for index, row in enumerate(section.rows)
+            ]
+            grid(section.title, columns, rows)
+
+
+def show_faults(faults: Sequence[Fault]) -> None:
+    for fault in faults[:10]:
+        tag("p", "issue fault", str(fault), role="alert")

@@ -1,0 +1,121 @@
+"""The step Plan: a solve as it goes, and then its answer."""
+
+from __future__ import annotations
+
+import time
+
+from nicegui import ui
+
+from stockade.app.messages import Answer
+from stockade.app.pages.challenge import Challenge
+from stockade.app.pages.page import Step
+from stockade.app.pages.parts import (
+    Drawing,
+    Part,
+    button,
+    select,
+    show_faults,
+    show_figures,
+    show_section,
+    tag,
+)
+from stockade.app.runs import Run
+
+_STAGES = {
+    "waiting": "Getting ready",
+    "compiling": "Compiling the search for this machine",
+    "solving": "Searching for the best plan",
+    "sweeping": "Solving for each value",
+}
+_ONCE = "This happens once, and takes up to a minute. It does not count against the time limit."
+
+
+class Plan(Step):
+    def draw(self) -> None:
+        self.progress: Progress | None = None
+        self.stale: ui.label | None = None
+        self.body = Part(self._draw_body, "reading")
+
+    def heard(self, topic: str, origin: object) -> None:
+        if topic == "job" and self.progress:
+            self.progress.show()
+        elif topic in ("job", "runs"):
+            self.body.redraw()
+        elif topic == "survey":
+            self._show_stale()
+
+    def _show_stale(self) -> None:
+        if self.stale and not self.stale.is_deleted and (run := self.page.run):
+            changed = run.fingerprint not in ("", self.session.survey.fingerprint)
+            self.stale.visible = changed and self.session.is_surveyed
+
+    def _draw_body(self) -> None:
+        self.progress = Progress(self) if self.session.job else None
+        if self.progress:
+            return
+        show_faults(self.session.failure)
+        if (run := self.page.run) is None:
+            tag("p", "blank", "There is no plan yet. Press Solve when the data is in.")
+        elif answer := self.session.answers.get(run.number):
+            self._draw_answer(run, answer)
+        else:
+            self.page.later(lambda: self._open(run))
+
+    async def _open(self, run: Run) -> None:
+        await self.session.answer(run)
+        self.body.redraw()
+
+    def _choose(self, number: int) -> None:
+        self.page.chosen = number
+        self.page.go("plan")
+
+    def _draw_answer(self, run: Run, answer: Answer) -> None:
+        with tag("div", "runline"):
+            titles = {one.number: one.title for one in self.page.plans}
+            select("Run", titles, run.number, self._choose)
+            self.stale = ui.label("The study has changed since this run.").classes("stale")
+            self._show_stale()
+        challenge = Challenge(self.page, run, answer)
+        with tag("div") as details:
+            if answer.summary:
+                with tag("section", "summary"):
+                    tag("h2", "", "In short")
+                    for sentence in answer.summary:
+                        tag("p", "", sentence)
+            tag("p", f"proof {answer.status}", answer.proof)
+            for section in answer.sections:
+                show_section(section)
+        challenge.details = details
+        with tag("footer"):
+            for credit in answer.credits:
+                tag("p", "", credit)
+
+
+class Progress:
+    def __init__(self, step: Step) -> None:
+        self.session = step.session
+        with tag("div", "progress"):
+            self.title = ui.label().classes("title").props("role=status")
+            self.text = ui.label().classes("caption")
+            self.bar = ui.linear_progress(show_value=False, size="6px").props("rounded")
+            self.figures = Part(self._draw_figures)
+            self.chart = Drawing("How the search closes in")
+            button("Stop, and keep the best plan", self.session.stop)
+        ui.timer(1, self.show)
+        self.show()
+
+    def _draw_figures(self) -> None:
+        if self.session.job:
+            show_figures(self.session.job.step.figures)
+
+    def show(self) -> None:
+        if (job := self.session.job) is None:
+            return
+        step = (job.step.stage == "waiting" and self.session.bench.compiling) or job.step
+        title = "Stopping" if job.line.stop.is_set() else _STAGES[step.stage]
+        self.title.text = f"{title}: {time.monotonic() - job.began:.0f} s"
+        self.text.text = f"{step.text} {_ONCE * (step.stage == 'compiling')}"
+        self.bar.value = step.share or 0
+        self.bar.props.update({"indeterminate": step.share is None, "aria-label": title})
+        self.figures.redraw()
+        self.chart.show(picture=step.picture)

@@ -1,0 +1,97 @@
+"""The first page: a question, an example, or a saved study."""
+
+from __future__ import annotations
+
+import asyncio
+import datetime as dt
+import tomllib
+from collections.abc import Awaitable, Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlencode
+
+from nicegui import background_tasks, ui
+
+from stockade import examples
+from stockade.app.folder import SCENARIO
+from stockade.app.pages.parts import Drop, button, tag
+from stockade.app.scenario_text import rewritten
+from stockade.app.session import Workbench
+from stockade.app.transfers import uploads_of
+from stockade.models.registry import QUESTIONS
+from stockade.schema.errors import StockadeError
+
+
+class StartPage:
+    def __init__(self, bench: Workbench) -> None:
+        self.bench, self.folder = bench, bench.folder
+        ui.run_javascript("history.replaceState(null, '', '/')")  # the cookie has the secret now
+        with tag("div", "start"):
+            with tag("div", "masthead"):
+                tag("span", "brand", "Stockade")
+                tag("span", "name", "Protection planning with proofs")
+            tag("h1", "", "What do you need to decide?")
+            with tag("div", "choices"):
+                for model, question in QUESTIONS.items():
+                    with button("", self._opening(partial(self._begin, model)), "choice question"):
+                        tag("strong", "", question.asks)
+                        tag("span", "", question.needs)
+            self._saved()
+            tag("h2", "", "Or see an example solved")
+            with tag("div", "choices"):
+                for name in examples.names():
+                    with button("", self._opening(partial(self._example, name)), "choice"):
+                        tag("strong", "", _title(examples.scenario_path(name)))
+                        tag("span", "", examples.description(name))
+            tag("h2", "", "Or open a study that was handed to you")
+            Drop("Choose its zip", self._import, wide="Or drop it here.")
+            with tag("footer"):
+                tag("p", "", f"Studies are saved in {self.folder.root}.")
+                tag("p", "", "Your data stays on this machine: the page contacts no server.")
+
+    def _saved(self) -> None:
+        if studies := self.folder.studies():
+            tag("h2", "", "Or go on with a study")
+            with tag("div", "choices"):
+                for study in studies:
+                    when = dt.datetime.fromtimestamp((study / SCENARIO).stat().st_mtime)
+                    with tag("a", "choice", href=self._address(study)):
+                        tag("strong", "", _title(study / SCENARIO))
+                        tag("span", "", f"{study.name}, changed {when.day} {when:%b %Y, %H:%M}")
+
+    def _address(self, study: Path) -> str:
+        return f"/study?{urlencode({'name': self.folder.name_of(study)})}"
+
+    def _opening(self, make: Callable[[], Awaitable[Path]]) -> Callable[[], Awaitable[None]]:
+        async def open_it() -> None:
+            try:
+                ui.navigate.to(self._address(await make()))
+            except (StockadeError, OSError) as error:
+                ui.notify(str(error), type="negative", timeout=0, close_button="Close")
+
+        return open_it
+
+    async def _begin(self, model: str) -> Path:
+        starter = (await self.bench.describe(model)).starter
+        study = self.folder.new_study(model)
+        keys = {"model": model, "name": QUESTIONS[model].title, **starter}
+        self.folder.write(study / SCENARIO, rewritten(f"# {QUESTIONS[model].asks}\n\n", keys))
+        return study
+
+    async def _example(self, name: str) -> Path:
+        study = examples.copy(name, self.folder.new_study(f"{name}-example")).parent
+        background_tasks.create(self.bench.session(self.folder.name_of(study)).solve())
+        return study
+
+    async def _import(self, sent: Any) -> None:
+        uploads = uploads_of(self.folder, sent)
+        await self._opening(lambda: asyncio.to_thread(self.folder.import_study, uploads))()
+
+
+def _title(scenario: Path) -> str:
+    try:
+        with scenario.open("rb") as file:
+            return str(tomllib.loads(file.read(1_000_000).decode("utf-8-sig"))["name"])
+    except (OSError, ValueError, KeyError, RecursionError):
+        return scenario.parent.name

@@ -1,0 +1,86 @@
+"""The runs of a study: each a numbered folder with its result and a copy of its inputs."""
+
+from __future__ import annotations
+
+import contextlib
+import datetime as dt
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from stockade.app.folder import RUNS, Folder
+from stockade.models.editing import Mark
+
+RECORD = "run.json"  # written last, so that a run which was cut short does not count
+CURVE = "curve.json"  # of a sweep
+_TRIAL = "trial.json"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """`stockade solve` on `scenario`, with `changes` as --set, gives this run again."""
+
+    folder: Path
+    scenario: str  # from the run's folder
+    label: str
+    when: dt.datetime
+    changes: Mapping[str, Any] = field(default_factory=dict)
+    fingerprint: str = ""  # of the study as it then was
+    value: str = ""
+    verdict: str = ""
+    swept: str = ""  # the key, if this is a sweep
+
+    @property
+    def number(self) -> int:
+        return int(self.folder.name)
+
+    @property
+    def title(self) -> str:
+        return f"Run {self.number}: {self.label}"
+
+    def record(self) -> str:
+        saved = {key: value for key, value in asdict(self).items() if key != "folder"}
+        return json.dumps(saved, indent=2, default=str)
+
+
+_RUN = TypeAdapter(Run)  # a study may come from someone else
+
+
+def list_runs(folder: Folder, study: Path) -> list[Run]:
+    runs = []
+    for place in _places(folder, study):
+        with contextlib.suppress(ValueError, TypeError):
+            runs.append(
+                _RUN.validate_python({**json.loads(folder.read(place / RECORD)), "folder": place})
+            )
+    return runs
+
+
+def new_run_folder(folder: Folder, study: Path) -> Path:
+    last = max((int(place.name) for place in _places(folder, study)), default=0)
+    place = folder.inside(study / RUNS / str(last + 1))
+    place.mkdir(parents=True)
+    return place
+
+
+def _places(folder: Folder, study: Path) -> list[Path]:
+    found = folder.inside(study / RUNS).glob("[1-9]*")
+    return sorted((one for one in found if one.name.isdecimal()), key=lambda one: int(one.name))
+
+
+def tried_plans(folder: Folder, run: Run) -> list[list[Mark]]:
+    """The user's own changes to a run's plan, step by step."""
+    try:
+        saved = json.loads(folder.read(run.folder / _TRIAL))
+        return [[Mark(**mark) for mark in marks] for marks in saved]
+    except (ValueError, TypeError):
+        return []
+
+
+def save_tried_plans(folder: Folder, run: Run, plans: Sequence[Sequence[Mark]]) -> None:
+    saved = [[vars(mark) for mark in marks] for marks in plans]
+    folder.write(run.folder / _TRIAL, json.dumps(saved))

@@ -1,0 +1,57 @@
+"""Results as the page shows them, in the report's own words and drawings."""
+
+from __future__ import annotations
+
+from stockade.app.messages import Answer, Section
+from stockade.app.runs import Run
+from stockade.report import proof, tables
+from stockade.report.pages import section_of
+from stockade.report.reading import read_view
+from stockade.report.view import Block, Map
+from stockade.result import Result, as_mapping
+
+MOST_ROWS = 500
+
+
+def saved(run: Run) -> Answer:
+    return answer_of(Result.load(run.folder / "result.json"))
+
+
+def answer_of(result: Result, *, brief: bool = False) -> Answer:
+    """A `brief` one has the first map, and no other block."""
+    keys, blocks = as_mapping(result), list(result.view.get("blocks") or ())
+    if brief:
+        blocks = [block for block in blocks if block["kind"] == "map"][:1]
+    view = read_view({**result.view, "blocks": blocks})
+    first = next((block for block in view.blocks if isinstance(block, Map)), None)
+    return Answer(
+        headline=view.headline,
+        summary=view.summary,
+        figures=view.figures,
+        warnings=list(result.warnings),
+        status=result.status,
+        verdict=proof.verdict(keys),
+        proof=proof.proof_sentence(keys),
+        measure=view.measure,
+        unit=view.unit,
+        sense=result.sense,
+        objective=result.objective,
+        map=section(first) if first else None,
+        sections=[section(block) for block in view.blocks if block is not first],
+        settings=dict(tables.settings_of(keys)),
+        credits=view.credits,
+        geojson=view.geometries is not None,
+    )
+
+
+def section(block: Block) -> Section:
+    drawn = section_of(block)
+    if (table := drawn["table"]) is None:
+        return Section(title=block.title, caption=drawn["caption"], picture=drawn["data"])
+    cut = f" These are the first {MOST_ROWS} rows: the workbook has all {len(table.rows):,}."
+    return Section(
+        title=block.title,
+        caption=block.caption + cut * (len(table.rows) > MOST_ROWS),
+        columns=table.columns,
+        rows=[[text for text, _ in row] for row in table.rows[:MOST_ROWS]],
+    )

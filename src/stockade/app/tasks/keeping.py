@@ -1,0 +1,72 @@
+"""Saves a run with a copy of its inputs, so that later edits cannot change what it means."""
+
+from __future__ import annotations
+
+import contextlib
+import datetime as dt
+import filecmp
+import os
+import shutil
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import stockade
+from stockade.app.messages import Answer
+from stockade.app.runs import RECORD, Run
+from stockade.app.tasks.answers import answer_of
+from stockade.inputs import Problem, fingerprint, input_files
+from stockade.inputs.writing import write_files
+from stockade.schema.words import amount
+
+INPUTS = "inputs"
+
+
+def begin(
+    place: Path, scenario: Path, changes: Mapping[str, Any], label: str
+) -> tuple[Run, Problem]:
+    """Read the problem and copy its files. The user may be typing meanwhile."""
+    text = None
+    while text != (text := scenario.read_bytes()):
+        problem = stockade.load(scenario, changes)
+    layout = laid_out(scenario, input_files(problem))
+    for file, name in layout.items():
+        _copy(file, place, name)
+    run = Run(
+        folder=place,
+        scenario=f"{INPUTS}/{layout[scenario]}",
+        label=label,
+        when=dt.datetime.now().astimezone(),
+        changes=dict(changes),
+        fingerprint="" if changes else fingerprint(problem),
+    )
+    (place / run.scenario).unlink()  # it may be a link to an earlier run's
+    (place / run.scenario).write_bytes(text)
+    return run, problem
+
+
+def laid_out(scenario: Path, files: tuple[Path, ...]) -> dict[Path, str]:
+    """A name for each file in a folder of their own, so that the scenario's paths still hold."""
+    top = os.path.commonpath([file.parent for file in (scenario, *files)])
+    return {file: file.relative_to(top).as_posix() for file in (scenario, *files)}
+
+
+def _copy(file: Path, place: Path, name: str) -> None:
+    """Runs share the disk space of a file that has not changed."""
+    copy = place / INPUTS / name
+    copy.parent.mkdir(parents=True, exist_ok=True)
+    earlier = place.with_name(str(int(place.name) - 1)) / INPUTS / name
+    with contextlib.suppress(OSError):
+        if earlier.resolve() == earlier and filecmp.cmp(earlier, file, shallow=False):
+            copy.hardlink_to(earlier)
+            return
+    shutil.copyfile(file, copy)
+
+
+def finish(run: Run, result: stockade.Result) -> Answer:
+    answer = answer_of(result)
+    value = "" if result.objective is None else amount(result.objective, answer.unit)
+    record = replace(run, value=value, verdict=answer.verdict).record()
+    write_files(run.folder, {"result.json": result.to_json(), RECORD: record})
+    return answer

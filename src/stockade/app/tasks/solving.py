@@ -1,0 +1,111 @@
+"""Solves and sweeps, each of which makes a run."""
+
+from __future__ import annotations
+
+import json
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import stockade
+from stockade.app.messages import Answer, Step, label_of
+from stockade.app.runs import CURVE, RECORD, Run
+from stockade.app.tasks.answers import section
+from stockade.app.tasks.keeping import begin, finish
+from stockade.app.workers import Line
+from stockade.inputs.writing import write_files
+from stockade.report.charts import history_chart
+from stockade.report.proof import measure_of, verdict
+from stockade.report.view import Chart, Figure, Series
+from stockade.result import as_mapping
+from stockade.schema.words import amount, headed, percent
+
+_SECONDS_BETWEEN_STEPS = 0.25
+
+
+def solve(
+    line: Line,
+    place: Path,
+    scenario: Path,
+    label: str,
+    limits: Mapping[str, Any],
+    changes: Mapping[str, Any] | None = None,
+) -> Answer:
+    line.tell(Step("solving"))
+    run, problem = begin(place, scenario, changes or {}, label)
+    return finish(run, stockade.solve(problem, **limits, progress=_Watch(line), stop=line.stop))
+
+
+class _Watch:
+    """Tells the page how the value and the bound close."""
+
+    def __init__(self, line: Line) -> None:
+        self._line, self._stage, self._told = line, "solving", -math.inf
+        self._history: list[dict[str, float | None]] = []
+
+    def __call__(self, step: stockade.Progress) -> None:
+        if step.stage == self._stage and time.monotonic() < self._told + _SECONDS_BETWEEN_STEPS:
+            return
+        self._stage, self._told = step.stage, time.monotonic()
+        if step.stage == "compiling":
+            self._line.tell(Step("compiling"))
+            return
+        if len(self._history) > 400:
+            del self._history[1::2]
+        self._history.append({k: getattr(step, k) for k in ("seconds", "objective", "bound")})
+        chart = history_chart({"history": self._history})
+        figures = [
+            Figure(
+                "Best plan so far", "None yet" if step.objective is None else amount(step.objective)
+            ),
+            Figure("No plan can beat", "Not known" if step.bound is None else amount(step.bound)),
+            Figure("Gap between the two", "Not known" if step.gap is None else percent(step.gap)),
+        ]
+        self._line.tell(Step("solving", "", figures, section(chart).picture if chart else ""))
+
+
+def sweep(
+    line: Line, place: Path, scenario: Path, key: str, values: str, limits: Mapping[str, Any]
+) -> None:
+    def tell(done: int, total: int) -> None:
+        line.tell(Step("sweeping", f"{done:,} of {total:,} plans are done.", share=done / total))
+
+    line.tell(Step("sweeping"))
+    run, _ = begin(place, scenario, {}, f"Sweep of {label_of(key).lower()}")
+    study = stockade.sweep(
+        place / run.scenario, {key: values}, out=place, progress=tell, stop=line.stop, **limits
+    )
+    curve = json.dumps(_curve(study, key))
+    write_files(place, {CURVE: curve, RECORD: replace(run, swept=key).record()})
+
+
+def _curve(study: stockade.Sweep, key: str) -> dict[str, Any]:
+    """The sweep's chart, and a row for each value. The chart's points are the rows with plans."""
+    points, measure, unit = [], "objective", ""
+    for index, row in enumerate(study.rows):
+        point = {"at": row[key], "objective": row["objective"], "result": row["result"]}
+        point["verdict"] = row["error"] or "Stopped first"
+        if result := study.result(index):
+            point["verdict"] = verdict(as_mapping(result))
+            if result.objective is not None:
+                measure, unit = measure_of(as_mapping(result))
+        points.append(point)
+    planned = [point for point in points if point["objective"] is not None]
+    measure = headed(measure[:1].upper() + measure[1:], unit)
+    x, y = (np.array([point[name] for point in planned], float) for name in ("at", "objective"))
+    series = Series(name="Best plan", x=x, y=y, role="plan")
+    chart = Chart(title="The curve", x_label=label_of(key), y_label=measure, series=[series])
+    picture = section(chart).picture if planned else ""
+    return {"summary": study.summary, "measure": measure, "picture": picture, "points": points}
+
+
+def open_point(line: Line, place: Path, swept: Run, point: Mapping[str, Any]) -> Answer:
+    """Make a run of its own from one plan of a sweep."""
+    label = f"{label_of(swept.swept)} {point['at']:g}, from run {swept.number}"
+    run, _ = begin(place, swept.folder / swept.scenario, {swept.swept: point["at"]}, label)
+    return finish(run, stockade.Result.load(swept.folder / point["result"]))

@@ -1,0 +1,267 @@
+"""What the workbench offers for `detectors`. Its sketch is in metres from the floor's top left."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from stockade.geo.floors.drawing import Drawing
+from stockade.geo.floors.dxf import layers_of
+from stockade.geo.floors.floor import Floor
+from stockade.geo.floors.places import locate
+from stockade.geo.floors.raster import WALL_SHADE, lay_floor
+from stockade.geo.floors.zones import Zones
+from stockade.models.detectors.core.instance import Instance
+from stockade.models.editing import (
+    Changes,
+    Draft,
+    Mark,
+    Point,
+    Row,
+    SensorEditing,
+    Sketch,
+    Slot,
+    Tool,
+)
+from stockade.report.view import Areas, Layer, Lines, Map, Points, Role
+from stockade.schema.errors import InputError
+
+_CELL_SIZES = (0.25, 0.5, 1.0, 2.0, 5.0, 10.0)
+_CELLS_AT_FIRST = 12_000  # a floor of this many is solved in seconds
+_MOST_RINGS = 20_000
+_PLACES: dict[str, Role] = {
+    "sites": "before",
+    "installed": "existing",
+    "entrances": "entry",
+    "targets": "asset",
+}
+_AXES = ("x", "y", "x1", "y1", "x2", "y2")
+_LENGTH = "Its length in metres"
+_SCALE = "Mark a length that you know, such as a long wall or the scale bar."
+
+
+class Detectors(SensorEditing):
+    starter = MappingProxyType({"detectors": 4, "line_of_sight": True})
+    slots = (
+        Slot("map", "Floor plan", takes="drawing"),
+        Slot("floor", "Walkable area", takes="drawing", main=False),
+        Slot("sites", "Mounts", words=("mount",), main=False),
+    )
+    main = ("detectors", "radius", "rate", "arc", "headings", "attacker")
+    noun, count = "detector", "detectors"
+
+    def tools(self, draft: Draft) -> Sequence[Tool]:
+        if (drawing := _drawing(draft)) is None:
+            return ()
+        scale = [Tool(key, "Scale", "line", _SCALE, asks=_LENGTH) for key in _scale_key(drawing)]
+        if _is_unscaled(draft):
+            return scale
+        target = "A crowded place. It counts 100 casualties until you change that below."
+        door = {"width": 2 * _positive(draft, "cell_size", 0.5)}
+        return (
+            *scale,
+            Tool("walls", "Wall", "line", "Close a gap, or add a barrier."),
+            Tool("doors", "Door", "line", "Open a way through a wall.", door),
+            Tool("entrances", "Entrance", "point", "A way in.", {"id": "Entrance {}"}),
+            Tool("targets", "Target", "point", target, {"id": "Target {}", "casualties": 100}),
+            Tool("sites", "Mount", "point", "Once there are mounts, only they take new detectors."),
+            Tool("installed", "Installed detector", "point", "One that is already there."),
+            Tool("forbidden", "Forbidden area", "area", "Floor that cannot take a detector."),
+        )
+
+    def previewed(self, draft: Draft) -> Sequence[str]:
+        if _dxf(draft):
+            return ("map.layers", "map.unit", "cell_size")
+        if (drawing := _drawing(draft)) is None:
+            return ()
+        return ["wall_shade"] * (drawing.kind == "image") + ["cell_size"] * (
+            not _is_unscaled(draft)
+        )
+
+    def choices(self, draft: Draft) -> Mapping[str, Mapping[str, str]]:
+        if not (file := _dxf(draft)):
+            return {}
+        return {"map.layers": {name: name for name in _layers(file, file.stat().st_mtime)}}
+
+    def complete(self, draft: Draft) -> Changes:
+        if (drawing := _drawing(draft)) is None:
+            return {}
+        changes: Changes = {}
+        if drawing.kind != "image":
+            changes |= {"metres_per_pixel": None, "wall_shade": None}
+        if drawing.kind == "walls" and _is_walkable_area(drawing):
+            changes["floor"] = draft.keys["map"]
+        if drawing.kind in ("walls", "floor") and "cell_size" not in draft.keys:
+            with contextlib.suppress(InputError):
+                changes["cell_size"] = _cell_size(lay_floor(drawing, 2.0).blocked.size * 4)
+        return changes
+
+    def sketch(self, draft: Draft, drawn: Map | None) -> Sketch | None:
+        if (floor := _floor(draft)) is None or (drawing := _drawing(draft)) is None:
+            return None
+        height, width = np.multiply(floor.blocked.shape, floor.cell_size)
+        edge = [(0, 0), (width, 0), (width, height), (0, height), (0, 0)]
+        walls = sorted(floor.rings(floor.blocked), key=len, reverse=True)[:_MOST_RINGS]
+        layers = [
+            Lines(name="", role="context", paths=[edge]),
+            Areas(name="Walls, as they are read", role="obstacle", rings=walls),
+            *([] if _is_unscaled(draft) else _places(draft, floor)),
+        ]
+        unit = "m" if not _is_unscaled(draft) else "pixels" if drawing.kind == "image" else "cells"
+        map_ = Map(title="The floor", space="floor", unit=unit, layers=layers)
+        if drawing.greys is None:
+            return Sketch(map_)
+        pixel = _positive(draft, "metres_per_pixel", 1.0) / drawing.zoom
+        down, across = drawing.greys.shape
+        return Sketch(map_, (drawing.greys, (across * pixel, down * pixel)))
+
+    def drawn(
+        self, draft: Draft, tool: Tool, points: Sequence[Point], answer: float | None
+    ) -> Changes | None:
+        """A new scale. What is already drawn keeps its place on the picture."""
+        if answer is None or (floor := _floor(draft)) is None:
+            return None
+        if not (length := math.dist(*points)):
+            raise InputError("The two ends are one point. Mark a longer length.")
+        scale = float(f"{_positive(draft, tool.key, 1.0) * answer / length:.4g}")
+        stretch = scale / _positive(draft, tool.key, 1.0)
+        changes: Changes = {tool.key: scale}
+        if tool.key != "cell_size" and "cell_size" not in draft.keys:
+            changes["cell_size"] = _cell_size(floor.blocked.size * (floor.cell_size * stretch) ** 2)
+        if not _is_unscaled(draft):
+            for key in ("walls", "doors", "forbidden", *_PLACES):
+                source = draft.keys.get(key)
+                if isinstance(source, list):
+                    changes[key] = [_stretched(row, stretch) for row in source]
+                elif isinstance(source, dict) and "data" in source:
+                    changes[f"{key}.data"] = [_stretched(row, stretch) for row in source["data"]]
+        return changes
+
+    def coordinates(
+        self, draft: Draft, tool: Tool, points: Sequence[Point], axes: tuple[str, str]
+    ) -> tuple[Sequence[Point], tuple[str, str]]:
+        if (floor := _floor(draft)) is None or floor.frame is None:
+            return points, axes
+        own = floor.frame.from_floor(np.array(points, float)).round(8 if floor.lonlat else 3)
+        from_top_left = tool.key in ("sites", "installed")
+        axes = ("lon", "lat") if floor.lonlat else ("map_x", "map_y") if from_top_left else axes
+        return [(x, y) for x, y in own.tolist()], axes
+
+    def placed(self, instance: Instance, mark: Mark) -> Row:
+        venue, floor = instance.venue, instance.venue.floor
+        sites = venue.sites.listed(venue.walkable)[1]
+        nearest = sites[np.argsort(np.hypot(*(sites - np.array([mark.x, mark.y])).T))[:10_000]]
+        point = nearest[[venue.forbidden.hold(nearest).argmin()]]
+        if floor.frame is None:
+            return dict(zip("xy", point[0].tolist(), strict=True))
+        axes = ("lon", "lat") if floor.lonlat else ("map_x", "map_y")
+        return dict(zip(axes, floor.frame.from_floor(point)[0].tolist(), strict=True))
+
+
+def _drawing(draft: Draft) -> Drawing | None:
+    drawing: Drawing | None = draft.loaded.get("map") or draft.loaded.get("floor")
+    if drawing is None or not drawing.lonlat:
+        return drawing
+    import shapely
+
+    corners = np.vstack([shapely.get_coordinates(drawing.polygons), drawing.lines.reshape(-1, 2)])
+    # With no entrances to tell, what spans under a tenth of a unit must be in degrees.
+    return replace(drawing, has_crs=drawing.has_crs or bool(np.ptp(corners, axis=0).max() < 0.1))
+
+
+def _dxf(draft: Draft) -> Any:
+    files = getattr(draft.loaded.get("map"), "files", ())
+    return next((file for file in files if file.suffix.lower() == ".dxf"), None)
+
+
+@lru_cache(2)
+def _layers(file: Any, changed: float) -> list[str]:
+    return layers_of(file)
+
+
+def _scale_key(drawing: Drawing) -> list[str]:
+    return {"image": ["metres_per_pixel"], "grid": ["cell_size"]}.get(drawing.kind, [])
+
+
+def _is_unscaled(draft: Draft) -> bool:
+    drawing = draft.loaded.get("map")
+    return drawing is not None and any(not _positive(draft, key, 0) for key in _scale_key(drawing))
+
+
+def _positive(draft: Draft, key: str, otherwise: float) -> float:
+    value = draft.keys.get(key)
+    return value if isinstance(value, int | float) and 1e-6 <= value <= 1e6 else otherwise
+
+
+def _cell_size(square_metres: float) -> float:
+    fitting = (size for size in _CELL_SIZES if square_metres / size**2 <= _CELLS_AT_FIRST)
+    return next(fitting, _CELL_SIZES[-1])
+
+
+def _is_walkable_area(drawing: Drawing) -> bool:
+    """One polygon that fills much of its outline is a floor, and no obstacle on one."""
+    import shapely
+
+    parts = shapely.get_parts(np.array(drawing.polygons, object))
+    return (
+        len(parts) == 1
+        and not len(drawing.lines)
+        and parts[0].area > 0.2 * parts[0].convex_hull.area
+    )
+
+
+def _floor(draft: Draft) -> Floor | None:
+    """The floor as far as it is known. Without a scale, its unit is the pixel or the cell."""
+    if (drawing := _drawing(draft)) is None:
+        return None
+    size, loaded = _positive(draft, "cell_size", 1.0), draft.loaded
+    plain: dict[str, Any] = {
+        "metres_per_pixel": _positive(draft, "metres_per_pixel", 1.0),
+        "wall_shade": _positive(draft, "wall_shade", WALL_SHADE),
+    }
+    drawn: dict[str, Any] = {key: loaded.get(key) for key in ("walls", "doors")}
+    drawn["ends"] = [loaded[key] for key in ("entrances", "targets") if key in loaded]
+    if drawing.greys is not None and _is_unscaled(draft):
+        size, drawn = math.ceil(max(drawing.greys.shape) / drawing.zoom / 500), {}
+    # A faulty key must not take the picture away, on which it may have to be mended.
+    for cell, more in ((size, drawn), (size, {}), (10 * size, {})):
+        with contextlib.suppress(InputError):
+            return lay_floor(drawing, cell, **plain, **more)
+    return None
+
+
+def _places(draft: Draft, floor: Floor) -> Iterator[Layer]:
+    with contextlib.suppress(InputError):
+        zones = Zones.of(draft.loaded.get("forbidden"), floor, "place")
+        yield Areas(
+            name="forbidden", role="forbidden", rings=zones.rings() + floor.rings(zones.cells)
+        )
+    for key, role in _PLACES.items():
+        if table := draft.loaded.get(key):
+            with contextlib.suppress(InputError):
+                x, y = locate(table, floor, "place").points.T
+                labels = table["id"].tolist() if table.has("id") else ()
+                yield Points(name=key, role=role, x=x, y=y, labels=labels)
+
+
+def _stretched(row: Row, stretch: float) -> Row:
+    import shapely
+
+    def cell(name: str, value: Any) -> Any:
+        if name == "geometry":
+            return shapely.transform(
+                shapely.from_wkt(value), lambda xy: (xy * stretch).round(3)
+            ).wkt
+        return round(value * stretch, 3) if name in _AXES and not isinstance(value, str) else value
+
+    return {name: cell(name, value) for name, value in row.items()}
+
+
+EDITING = Detectors()

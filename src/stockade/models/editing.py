@@ -1,0 +1,234 @@
+"""What the workbench may offer for a model: its files, its drawing tools and a plan's marks.
+
+A model's package exposes one `Editing` as `editing.EDITING`. Positions are those of the map on
+which they are shown, and changes are by dotted key, as `stockade.load` takes them.
+"""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, Literal
+
+from stockade.report.view import Map, Role
+from stockade.schema.errors import InputError
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from stockade.inputs import Table
+
+Changes = dict[str, Any]
+Row = Mapping[str, Any]
+Point = tuple[float, float]
+
+WORLD = Map(title="The world", space="lonlat", layers=())  # to draw on before there is any data
+
+
+@dataclass(frozen=True)
+class Slot:
+    """How a key's file is asked for, and told from others."""
+
+    key: str
+    title: str
+    about: str = ""  # in place of the key's own description
+    words: tuple[str, ...] = ()  # in the name of a file or sheet, these point to this slot
+    hints: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # words in users' headers
+    fills: Row = field(default_factory=dict)  # for each row, where a file lacks the column
+    stand_in: str = ""  # the key whose file serves until this one has its own
+    sample: tuple[Row, ...] = ()  # rows to start typing from
+    takes: Literal["rows", "polygons", "drawing", "network"] = "rows"
+    main: bool = True  # the others are folded away, and take a file only if its name says so
+
+
+@dataclass(frozen=True)
+class Tool:
+    """A way to draw. Each use adds a row to the table `key`, unless `Editing.drawn` says else."""
+
+    key: str
+    label: str
+    gesture: Literal["point", "line", "area"]
+    hint: str
+    row: Row = field(default_factory=dict)  # in text, {} becomes the row's number
+    asks: str = ""  # the label of a number that the user then gives
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A scenario that may not be whole: its keys as written, and the files that could be read."""
+
+    keys: Mapping[str, Any]
+    loaded: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Sketch:
+    """The map to draw on. `paper` is an image's grey levels, 0 to 255, with its far corner."""
+
+    map: Map
+    paper: tuple[NDArray[Any], Point] | None = None
+
+
+@dataclass(frozen=True)
+class Mark:
+    """One choice of a plan. A unit that moves has a mark in each frame, all of one name."""
+
+    name: str
+    x: float | None = None
+    y: float | None = None
+    id: str = ""
+    kind: str = ""
+    facing: float | None = None  # degrees clockwise from the top; None if it cannot turn
+    frame: int | None = None
+    on: bool = True
+    pinned: bool = False
+
+
+class Editing:
+    starter: Row = MappingProxyType({})  # the keys of a new study
+    slots: tuple[Slot, ...] = ()
+    main: tuple[str, ...] = ()  # the keys that the form shows first
+    roles: Mapping[str, Role] = MappingProxyType({})  # by key, on the map of the data
+    challenge: Literal["toggle", "move"] | None = None
+    noun = "sensor"
+
+    def tools(self, draft: Draft) -> Sequence[Tool]:
+        return ()
+
+    def previewed(self, draft: Draft) -> Sequence[str]:
+        """The keys that change the sketch, whose fields stand beside the tools."""
+        return ()
+
+    def sketch(self, draft: Draft, drawn: Map | None) -> Sketch | None:
+        """`drawn` has the tables, shapes and networks that could be read."""
+        if drawn is None:
+            return None
+        layers = [replace(one, role=self.roles.get(one.name, one.role)) for one in drawn.layers]
+        return Sketch(replace(drawn, layers=sorted(layers, key=lambda one: one.role != "water")))
+
+    def drawn(
+        self, draft: Draft, tool: Tool, points: Sequence[Point], answer: float | None
+    ) -> Changes | None:
+        """What a tool changes, if that is something other than a new row."""
+        return None
+
+    def coordinates(
+        self, draft: Draft, tool: Tool, points: Sequence[Point], axes: tuple[str, str]
+    ) -> tuple[Sequence[Point], tuple[str, str]]:
+        """Points of the sketch as the tool's table has them, and the names of its columns."""
+        return points, axes
+
+    def complete(self, draft: Draft) -> Changes:
+        """Keys that are not set, and follow from the files just brought."""
+        return {}
+
+    def choices(self, draft: Draft) -> Mapping[str, Mapping[str, str]]:
+        """By key, the values that the form lists, each with its label."""
+        return {}
+
+    def kinds(self, problem: Any) -> Sequence[Mark]:
+        """What can be added to a plan: a mark of each kind, with no position yet."""
+        return ()
+
+    def marks(self, instance: Any, rows: Sequence[Row]) -> list[Mark]:
+        raise NotImplementedError
+
+    def rows(self, instance: Any, marks: Sequence[Mark]) -> list[Row]:
+        """The plan of these marks, each moved to the nearest place that may take it."""
+        raise NotImplementedError
+
+    def allowing(self, problem: Any, marks: Sequence[Mark]) -> Changes:
+        """Lifts the count or the budget, so that a plan which is past it can still be scored."""
+        return {}
+
+    def pinning(self, instance: Any, marks: Sequence[Mark]) -> Changes:
+        """Makes these marks a given, and takes them off the count or the budget."""
+        raise NotImplementedError
+
+
+class SensorEditing(Editing):
+    """For a model with `installed`, and either a count of sensors or `types` and a `budget`."""
+
+    challenge = "move"
+    count: str  # the key
+
+    def placed(self, instance: Any, mark: Mark) -> Row:
+        """The position of a plan row, at the lawful place nearest to the mark."""
+        raise NotImplementedError
+
+    def kinds(self, problem: Any) -> Sequence[Mark]:
+        arcs = {"": problem.arc}
+        if (types := problem.types) is not None:
+            arcs = dict(zip(types["id"], types["arc"], strict=True))
+        return [
+            Mark("", kind=kind, facing=0.0 if problem.headings and (arc or 360) < 360 else None)
+            for kind, arc in arcs.items()
+        ]
+
+    def marks(self, instance: Any, rows: Sequence[Row]) -> list[Mark]:
+        kinds = {mark.kind: mark for mark in self.kinds(instance.problem)}
+        marks = []
+        for number, row in enumerate(rows, 1):
+            kind = kinds.get(row.get("type") or "") or next(iter(kinds.values()))
+            facing = None if kind.facing is None else row["facing"]
+            name = f"{self.noun.capitalize()} {number}"
+            marks.append(Mark(name, row["x"], row["y"], kind=kind.kind, facing=facing))
+        return marks
+
+    def rows(self, instance: Any, marks: Sequence[Mark]) -> list[Row]:
+        return [
+            {**self.placed(instance, mark)}
+            | ({"type": mark.kind} if mark.kind else {})
+            | ({} if mark.facing is None else {"facing": mark.facing})
+            for mark in marks
+        ]
+
+    def allowing(self, problem: Any, marks: Sequence[Mark]) -> Changes:
+        if problem.types is None:
+            return {self.count: len(marks)}
+        return {"budget": spend(problem.types, marks)}
+
+    def pinning(self, instance: Any, marks: Sequence[Mark]) -> Changes:
+        problem = instance.problem
+        rest = {
+            key: left(getattr(problem, key), used)
+            for key, used in self.allowing(problem, marks).items()
+        }
+        return {"installed": [*rows_of(problem.installed), *self.rows(instance, marks)], **rest}
+
+
+def spend(types: Table, marks: Sequence[Mark]) -> float:
+    costs = dict(zip(types["id"], types["cost"].tolist(), strict=True))
+    return float(sum(costs[kind] for _, kind in {(mark.name, mark.kind) for mark in marks}))
+
+
+def left(allowed: float, pinned: float) -> float:
+    """What remains of a count or a budget."""
+    if pinned > allowed * (1 + 1e-9):
+        raise InputError("More is pinned than the study allows. Unpin something, or allow more.")
+    return max(allowed - pinned, 0)
+
+
+def rows_of(table: Table | None) -> list[dict[str, Any]]:
+    """A table that has been read, as rows that a scenario can hold."""
+    if table is None:
+        return []
+    columns = {name: table[name].tolist() for name in table.columns if table.has(name)}
+    if table.positions is not None:
+        columns |= dict(zip(table.axes, table.positions.T.tolist(), strict=True))
+    return [
+        {name: _plain(cell) for name, cells in columns.items() if _is_filled(cell := cells[index])}
+        for index in range(len(table))
+    ]
+
+
+def _is_filled(cell: Any) -> bool:
+    return cell == cell and cell not in (None, "", ())
+
+
+def _plain(cell: Any) -> Any:
+    if isinstance(cell, dt.datetime) and cell.time() == dt.time():
+        return cell.date()
+    return list(cell) if isinstance(cell, tuple) else cell

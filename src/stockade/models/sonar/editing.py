@@ -1,0 +1,142 @@
+"""What the workbench offers for `sonar`."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+from types import MappingProxyType
+
+import numpy as np
+
+from stockade.geo.distance import distance
+from stockade.inputs import read_table
+from stockade.models.editing import (
+    WORLD,
+    Changes,
+    Draft,
+    Editing,
+    Mark,
+    Row,
+    Sketch,
+    Slot,
+    Tool,
+    left,
+    rows_of,
+    spend,
+)
+from stockade.models.sonar.core.instance import Instance
+from stockade.models.sonar.core.tables import PLAN
+from stockade.models.sonar.problem import Problem
+from stockade.report.view import Map, Points
+
+_ROOM = np.array([-0.1, 0.1])  # degrees
+_TYPES = (
+    {"id": "all-round", "cost": 18, "arc": 360, "ranges": "400, 800", "detection": "0.95, 0.7"},
+    {"id": "sector", "cost": 12, "arc": 90, "ranges": "600, 1400", "detection": "0.95, 0.6"},
+)
+
+
+class Sonar(Editing):
+    starter = MappingProxyType({"detection_by": "metres"})
+    slots = (
+        Slot("area", "Water", takes="polygons"),
+        Slot("traffic", "Ships' positions", words=("ais",)),
+        Slot("types", "Sonar types", words=("sonar",), sample=_TYPES),
+    )
+    main = ("budget", "cost_unit", "resolution")
+    roles = MappingProxyType(
+        {
+            "area": "water",
+            "traffic": "context",
+            "assets": "asset",
+            "installed": "existing",
+            "forbidden": "forbidden",
+        }
+    )
+    challenge = "move"
+    noun = "sonar"
+
+    def tools(self, draft: Draft) -> Sequence[Tool]:
+        if "cells" in draft.keys:
+            return ()
+        asset = "A berth or terminal to guard. Its criticality is 10 until you change it below."
+        return (
+            Tool("area", "Water", "area", "The water to watch."),
+            Tool("assets", "Asset", "point", asset, {"name": "Asset {}", "criticality": 10}),
+            Tool("forbidden", "Forbidden area", "area", "Water that cannot take a sonar."),
+        )
+
+    def sketch(self, draft: Draft, drawn: Map | None) -> Sketch | None:
+        if "cells" in draft.keys:
+            return super().sketch(draft, drawn)
+        drawn = drawn or WORLD
+        places = [one for one in drawn.layers if isinstance(one, Points) and np.size(one.x)]
+        if places and "area" not in draft.keys:  # room to draw the water in
+            x, y = (np.ravel(axis)[0] + _ROOM for axis in (places[0].x, places[0].y))
+            room = Points(name="", role="context", x=x, y=y, hidden=True)
+            drawn = replace(drawn, layers=[room, *drawn.layers])
+        return super().sketch(draft, drawn)
+
+    def kinds(self, problem: Problem) -> Sequence[Mark]:
+        types = zip(problem.types["id"], problem.types["arc"], strict=True)
+        return [Mark("", kind=kind, facing=arc / 2 if arc < 360 else None) for kind, arc in types]
+
+    def marks(self, instance: Instance, rows: Sequence[Row]) -> list[Mark]:
+        """A plan's heading is where a sector starts, and a mark faces its middle."""
+        if not rows:
+            return []
+        table, arcs = read_table(list(rows), PLAN, key="plan"), _arcs(instance)
+        centres = instance.water.centres[instance.water.locate(table)].tolist()
+        posts = [
+            Mark(
+                f"Sonar {row['unit']}",
+                x,
+                y,
+                id=str(row["unit"]),
+                kind=row["type"],
+                facing=row["heading"] + arcs[row["type"]] / 2 if arcs[row["type"]] < 360 else None,
+            )
+            for row, (x, y) in zip(rows, centres, strict=True)
+        ]
+        marks = []
+        for _, unit in itertools.groupby(posts, lambda mark: mark.id):
+            own = list(unit)
+            marks += (
+                own[:1] if len(set(own)) == 1 else [replace(m, frame=i) for i, m in enumerate(own)]
+            )
+        return marks
+
+    def rows(self, instance: Instance, marks: Sequence[Mark]) -> list[Row]:
+        water, arcs, rows = instance.water, _arcs(instance), list[Row]()
+        taken = {mark.id for mark in marks}
+        spare = (name for name in map(str, itertools.count(1)) if name not in taken)
+        for mark in marks:
+            away = distance(np.array([[mark.x, mark.y]]), water.centres, lonlat=water.lonlat)
+            arc, period = (
+                arcs[mark.kind],
+                None if mark.frame is None else instance.periods[mark.frame],
+            )
+            heading = (mark.facing or 0) % 360 // arc * arc
+            row = {"unit": mark.id or next(spare), "type": mark.kind, "period": period}
+            rows.append({**row, **water.place(int(away.argmin())), "heading": float(heading)})
+        return rows
+
+    def allowing(self, problem: Problem, marks: Sequence[Mark]) -> Changes:
+        return {"budget": max(problem.budget, spend(problem.types, marks)), "min_mobile_share": 0}
+
+    def pinning(self, instance: Instance, marks: Sequence[Mark]) -> Changes:
+        problem = instance.problem
+        rows = [
+            {name: cell for name, cell in row.items() if name != "unit" and cell is not None}
+            for row in self.rows(instance, marks)
+        ]
+        budget = left(problem.budget, spend(problem.types, marks))
+        return {"installed": [*rows_of(problem.installed), *rows], "budget": budget}
+
+
+def _arcs(instance: Instance) -> dict[str, float]:
+    return dict(zip(instance.problem.types["id"], (360 / instance.sectors).tolist(), strict=True))
+
+
+EDITING = Sonar()
