@@ -1,12 +1,10 @@
 """Forty cameras in a real floor plan, from Open-RMF's demos. The doors and crowds are invented."""
 
-from pathlib import Path
-
 import stockade
-from benchmarks.harness import Row, measure
+from benchmarks.harness import DATA, Row, measure
 from stockade.schema.words import percent
 
-PLAN = Path(__file__).parents[2] / "shared/data/floors/airport_terminal.png"
+PLAN = DATA / "floors/airport_terminal.png"
 CAMERAS = [
     {"id": "wide", "cost": 1, "radius": 12, "rate": 0.05, "arc": 110},
     {"id": "long", "cost": 1, "radius": 30, "rate": 0.025, "arc": 40},

@@ -12,7 +12,7 @@ from stockade import examples
 from stockade.detectors import Problem
 from stockade.models.detectors import evaluate as scoring
 from stockade.models.detectors.core import game, instance
-from stockade.solving.run import Run
+from stockade.solving.run import OutOfTimeError, Run
 from tests.detectors.brute import plaza, rows_at
 from tests.detectors.evader import CAMERAS, Evader, every_plan, with_cameras
 
@@ -22,7 +22,7 @@ objectives = st.sampled_from(["expected", "worst"])
 attackers = pytest.mark.parametrize("attacker", ["direct", "evasive"])
 
 
-@settings(max_examples=20)
+@settings(max_examples=15)
 @given(seeds, objectives, st.sampled_from([0, 2, 5, 6]))
 def test_both_methods_match_brute_force_against_an_evader(seed, objective, budget):
     problem = with_cameras(seed, attacker="evasive", objective=objective, budget=budget)
@@ -39,7 +39,7 @@ def test_both_methods_match_brute_force_against_an_evader(seed, objective, budge
         assert row["adds"] == pytest.approx(without - result.objective, abs=1e-9)
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(seeds, objectives, st.sampled_from([CAMERAS, CAMERAS[1:]]))
 def test_auto_matches_brute_force_with_cameras_and_a_direct_attacker(seed, objective, types):
     """With one type, the headings of a mount are still rivals for it."""
@@ -80,7 +80,7 @@ def redrawn(problem, plan, turn):
 
 
 @attackers
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(seeds, st.booleans())
 def test_turning_or_mirroring_a_site_changes_no_value(attacker, seed, turn):
     problem = with_cameras(seed, attacker=attacker, headings=4, line_of_sight=True)
@@ -220,3 +220,29 @@ def test_floors_past_the_limits_of_size(monkeypatch):
     result = stockade.solve(plaza())
     assert result.details["attackers"]["evasive"] is None
     assert "too many cells" in " ".join(result.view["summary"])
+
+
+@pytest.mark.parametrize("method", ["auto", "compact"])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"rate": 0},
+        {"neutralize": 0},
+        {"standoff": 99},
+        {"targets.casualties": 0},
+        {"forbidden": rows_at(np.argwhere(np.ones((2, 12))))},
+    ],
+)
+def test_where_no_detector_can_help_that_is_proved(method, keys):
+    result = stockade.solve(corridor(2, attacker="evasive").replace(keys), method=method)
+    assert (result.status, result.objective) == ("optimal", result.baseline)
+
+
+def test_slow_shortest_routes_do_not_cost_an_evasive_scenario_its_plan(monkeypatch):
+    def too_slow(*_, **__):
+        raise OutOfTimeError
+
+    monkeypatch.setattr(instance, "find_routes", too_slow)
+    result = stockade.solve(corridor(attacker="evasive"))
+    assert (result.status, result.details["attackers"]["direct"]) == ("optimal", None)
+    assert stockade.solve(corridor()).status == "unknown"

@@ -136,6 +136,11 @@ def test_blocks_that_never_end_are_refused(inner, words, tmp_path, monkeypatch):
     document.saveas(tmp_path / "plan.dxf")
     with pytest.raises(stockade.InputError, match=words):
         read_map(tmp_path / "plan.dxf", key="map")
+    document.modelspace().delete_all_entities()
+    document.modelspace().add_blockref("end", (0, 0)).grid((30_000, 30_000), (1, 1))
+    document.saveas(tmp_path / "plan.dxf")
+    with pytest.raises(stockade.InputError, match="over 50,000 copies"):
+        read_map(tmp_path / "plan.dxf", key="map")
 
 
 def test_wall_lines_and_obstacles_in_one_layer():

@@ -14,7 +14,7 @@ from stockade.schema.arrays import Bools, Floats
 from stockade.schema.errors import Fault, InputError
 
 MOST_CELLS = 2048 * 2048
-MOST_BYTES = 200_000_000  # of a DXF or a PDF
+MOST_BYTES = 100_000_000  # of a DXF or a PDF
 
 
 class MapOptions(Keys):

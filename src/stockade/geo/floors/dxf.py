@@ -17,6 +17,7 @@ from stockade.schema.errors import Fault, Fix, InputError, suggest
 from stockade.schema.words import amount, series
 
 MOST_SEGMENTS = 2_000_000
+_MOST_COPIES = 50_000
 _MOST_DEPTH = 32  # of blocks within blocks
 _SAG = 2e-4  # how far a chord may stray from its curve, as a share of the curve's size
 _SMALLEST, _LARGEST = 3.0, 5_000.0  # metres across a likely site
@@ -164,6 +165,9 @@ class _Tracer:
         elsewhere = parts and not any(self.wants(own) for own, _ in parts)
         if self.wants(layer) and (elsewhere or insert.block() is None or insert.is_xref()):
             self._unread.add(f"the block '{name}'")
+        if parts and insert.mcount > _MOST_COPIES:
+            message = f"The block '{name}' is an array of over {_MOST_COPIES:,} copies."
+            raise InputError(Fault(message, "Export just the walls of one floor."))
         for copy in insert.multi_insert() if parts and insert.mcount > 1 else [insert]:
             matrix = np.array(list(copy.matrix44().rows()))
             for own, part in parts:

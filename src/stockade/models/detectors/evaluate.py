@@ -148,7 +148,7 @@ def compare(instance: Instance, plan: Layout, score: Assessment, run: Run) -> As
     """Add the plan's value against the other attacker, unless the floor is too large for that."""
     problem, other = instance.problem, None
     if problem.attacker == "evasive":
-        other = attack_on(instance, plan, "direct")
+        other = attack_on(instance, plan, "direct") if len(instance.pairs) else None
     elif (
         instance.venue.walkable.sum() <= MOST_CELLS
         and likely_seconds(problem, 2) < run.remaining + _GRACE_SECONDS

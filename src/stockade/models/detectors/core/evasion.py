@@ -78,4 +78,5 @@ def likely_seconds(problem: Problem, plans: int) -> float:
     """Roughly how long it takes to lay out the steps, and to find the routes round some plans."""
     venue = problem._venue
     trees = min(len(np.unique(ends)) for ends in (venue.threats.entrances, venue.threats.targets))
-    return int(venue.walkable.sum()) * (_SECONDS_TO_BUILD + _SECONDS_PER_TREE * trees * plans)
+    cells = int(venue.walkable.sum())
+    return cells * (cells <= MOST_CELLS) * (_SECONDS_TO_BUILD + _SECONDS_PER_TREE * trees * plans)

@@ -17,9 +17,10 @@ from stockade.models.detectors.problem.venue import Venue
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.errors import InputError, too_many
 from stockade.schema.words import amount, count, series
-from stockade.solving.run import Run
+from stockade.solving.run import OutOfTimeError, Run
 
 MOST_SCORED = 50_000_000  # pairs of a detector and a route
+_COMPARING = 0.25  # of the time limit
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -103,8 +104,7 @@ def prepare(problem: Problem, run: Run) -> Instance:
     if problem.attacker == "evasive" and (size := int(venue.walkable.sum())) > MOST_CELLS:
         what = "cells for an evasive attacker to walk on"
         raise InputError(too_many(size, MOST_CELLS, what, "Use larger ones.", "cell_size"))
-    starts, ends = venue.entrances[threats.entrances], venue.targets[threats.targets]
-    found = find_routes(floor.blocked, starts, ends, run, exact=is_exact(floor.blocked))
+    found = _shortest_routes(problem, run)
     ties = np.array([len(routes) for routes in found])
     kept = np.minimum(ties, MOST_TIES)
     pairs = np.repeat(np.arange(len(found)), kept)
@@ -121,7 +121,7 @@ def prepare(problem: Problem, run: Run) -> Instance:
         cells=cells,
         watched=watched,
         lengths=_lengths(cells) * floor.cell_size,
-        probabilities=(threats.probabilities / kept)[pairs],
+        probabilities=(threats.probabilities / np.maximum(kept, 1))[pairs],
         casualties=venue.casualties[threats.targets[pairs]],
         crowded=np.flatnonzero(ties > MOST_TIES),
     )
@@ -130,6 +130,19 @@ def prepare(problem: Problem, run: Run) -> Instance:
     if abs((total := threats.given_total) - 1) > 1e-6:
         run.warn(f"The probabilities in threats sum to {total:.7g}, and were scaled to sum to 1.")
     return instance
+
+
+def _shortest_routes(problem: Problem, run: Run) -> list[list[Ints]]:
+    """Against an evasive attacker they are only for comparison, and are dropped if slow to find."""
+    venue, evasive = problem._venue, problem.attacker == "evasive"
+    starts, ends = venue.entrances[venue.threats.entrances], venue.targets[venue.threats.targets]
+    blocked, run = venue.floor.blocked, run.step(_COMPARING * run.remaining) if evasive else run
+    try:
+        return find_routes(blocked, starts, ends, run, exact=is_exact(blocked))
+    except OutOfTimeError:
+        if not evasive:
+            raise
+        return [[] for _ in starts]
 
 
 def _lengths(routes: list[Ints]) -> Floats:

@@ -71,6 +71,9 @@ def summary(instance: Instance, plan: Layout, score: Assessment, proved: bool) -
             reason += " and some routes are too short for one"
         least = amount(score.floor, "people")
         yield f"No number of detectors could bring the casualties below {least}, since {reason}."
+    if instance.evasive and len(plan):
+        size = amount(instance.problem.cell_size, "m")
+        yield f"Routes step between cells of {size}. Finer cells may show a less watched one."
     if proved and len(plan):
         yield _scope(instance)
 
@@ -89,9 +92,10 @@ def _places(score: Assessment) -> str:
 
 def _other_attacker(score: Assessment) -> str:
     if (other := score.other) is None:
+        habit = "takes the shortest route" if score.attack.routed.evasive else "walks round it"
         return (
             "The floor has too many cells to score the plan, in the time allowed, against an "
-            "attacker who walks round the detectors. Use a larger cell_size for that."
+            f"attacker who {habit}. Use larger cells for that."
         )
     value = f"the {measure(other.routed)} are {amount(other.objective, 'people')}"
     if not other.routed.evasive:

@@ -30,6 +30,8 @@ def detectors(instance: Instance, score: Assessment) -> Listing | None:
         for number, one in enumerate(score.details["detectors"], 1)
     ]
     caption = f"What a detector adds is how much the {measure(instance)} would rise without it."
+    if np.isnan(score.adds).any():
+        caption += " Time ran out before all were known; stockade evaluate gives the rest."
     headers = ["Detector", *columns.values(), *(_OWN_AXES[key] for key in own)]
     listing = Listing(title="Detectors", columns=headers, rows=rows, caption=caption)
     return listing if rows else None
