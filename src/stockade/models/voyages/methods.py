@@ -7,12 +7,12 @@ from contextlib import suppress
 
 from stockade.models.contract import Method, Outcome
 from stockade.models.voyages.core.instance import Instance, Plan
+from stockade.models.voyages.core.sailing import without_first_wait
 from stockade.models.voyages.core.task import task_of
 from stockade.models.voyages.published.arc_flow import solve_arc_flow
 from stockade.models.voyages.search.auto import Search
 from stockade.models.voyages.search.columns import columns_of
 from stockade.models.voyages.search.explain import plain_reasons, shortage_reasons
-from stockade.models.voyages.search.greedy import first_fit
 from stockade.models.voyages.search.seeds import first_voyages
 from stockade.solving.run import OutOfTimeError, Run
 
@@ -21,6 +21,9 @@ _FIRST_PLAN_SECONDS = 0.5  # past the limit, so that even a limit of zero can gi
 
 def auto(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
     task, sign = task_of(instance), -1 if instance.profit else 1
+    if untimed := task.long and task.timeless:
+        task = task.on_day_zero()
+        start = start and tuple(voyage._replace(depart=0, ship="") for voyage in start)
     search = Search(task, run, lambda value: sign * value)
     if start is not None:
         search.consider(columns_of(instance, task, start))
@@ -29,11 +32,13 @@ def auto(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
         seeds = first_voyages(task, opening)
         if reasons := plain_reasons(instance, task, seeds, opening):
             return Outcome(None, infeasible=reasons)
-        search.consider(first_fit(task, seeds, opening))
+        search.begin(seeds, opening)
         search.solve(seeds)
     if search.bound == math.inf:
         return Outcome(None, infeasible=shortage_reasons(instance, task, run))
     plan = None if search.plan is None else search.plan.plan(task)
+    if plan and untimed:
+        plan = tuple(without_first_wait(instance, voyage) for voyage in plan)
     gave_up = not search.done and not run.stopped  # even the longest list left a gap
     return Outcome(plan, sign * search.bound + 0.0, stopped_by="heuristic" if gave_up else None)
 

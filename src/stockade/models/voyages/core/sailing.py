@@ -102,6 +102,11 @@ def sail(instance: Instance, voyage: Voyage) -> Trip:
     return Trip(voyage, legs, delivered, revenue, money, cost, risk, value)
 
 
+def without_first_wait(instance: Instance, voyage: Voyage) -> Voyage:
+    """The voyage, leaving later by the whole days that it would wait at its first stop."""
+    return voyage._replace(depart=voyage.depart + math.floor(_timed(instance, voyage)[0].wait))
+
+
 def _broken(voyage: Voyage, what: str) -> PlanError:
     return PlanError(f"Voyage '{voyage.name}' {what}.")
 

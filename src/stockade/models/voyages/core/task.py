@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,9 @@ from stockade.models.voyages.core.instance import NO_ROUTE, Instance
 from stockade.models.voyages.core.roster import Roster
 from stockade.models.voyages.core.stock import Plant
 from stockade.schema.arrays import Bools, Floats, Ints
+
+_FEW_STOPS = 4
+_NEVER = 1e9  # days
 
 
 class Orders(NamedTuple):
@@ -87,6 +91,60 @@ class Task:
     def burn(self) -> float:
         return _burn(self.plant)
 
+    @property
+    def conceding(self) -> bool:
+        return self.may_hire or self.may_buy
+
+    @property
+    def long(self) -> bool:
+        """Whether voyages can have too many stops to be walked without closer bounds."""
+        return self.orders.max_stops > _FEW_STOPS
+
+    def least_by_pair(self, measure: Callable[[Ship], Floats]) -> Floats:
+        """The least of any class's ways between two ports; infinite if there is none."""
+        least = np.full(self.orders.ports**2, np.inf)
+        for ship in self.ships:
+            pairs = np.repeat(np.arange(len(least)), np.diff(ship.first_way))
+            np.minimum.at(least, pairs, measure(ship))
+        return least.reshape(self.orders.ports, -1)
+
+    @cached_property
+    def leg_days(self) -> Floats:
+        """By pair of cargoes, the quickest way between them."""
+        ports = self.orders.port
+        return self.least_by_pair(lambda ship: ship.days)[np.ix_(ports, ports)]
+
+    @cached_property
+    def follows(self) -> Bools:
+        """By pair of cargoes, whether the second could come straight after the first."""
+        orders = self.orders
+        arrive = orders.opens[:, None] + orders.port_days + self.leg_days
+        return np.asarray((arrive <= orders.closes + 2 * SLACK) & ~np.eye(len(arrive), dtype=bool))
+
+    @cached_property
+    def nearest(self) -> Ints:
+        """For each cargo, the others by how easily a ship could go there and back."""
+        apart = np.minimum(self.leg_days, _NEVER) + _NEVER * ~(self.follows & self.follows.T)
+        np.fill_diagonal(apart, np.inf)
+        return np.argsort(apart, axis=1, kind="stable")
+
+    @property
+    def timeless(self) -> bool:
+        """Whether any voyage does as well if it leaves on day 0, and waits."""
+        orders, ready = self.orders, self.roster.ready
+        priced = any(ship.daily_cost for ship in self.ships) or orders.boil_off or self.plant
+        dated = orders.berths or self.roster.docked or np.diff(ready).any()
+        scarce = self.reuse and ((ready > 0) & (ready < len(self.reward))).any()
+        return not (priced or dated or scarce)
+
+    def on_day_zero(self) -> Task:
+        roster = replace(
+            self.roster, ready=self.roster.ready[:, :2].copy(), due=self.roster.due[:, :2].copy()
+        )
+        ships = [ship._replace(every_day=True) for ship in self.ships]
+        orders = self.orders._replace(period=self.orders.period[:2])
+        return replace(self, orders=orders, ships=ships, roster=roster)
+
     def free_of_charge(self) -> Task:
         """The same rules, with no cost and no reward."""
         ships = [ship._replace(daily_cost=0.0, cost=0 * ship.cost) for ship in self.ships]
@@ -115,6 +173,15 @@ class Task:
         plant = self.plant
         storage = 0.0 if plant is None else plant.storage_cost.sum() * plant.least
         return float(storage - self.reward.sum())
+
+    def entry_floor(self) -> float:
+        """The least that the voyages cost: each cargo has a leg that leads to it."""
+        orders = self.orders
+        legs = self.least_by_pair(lambda ship: ship.cost + ship.daily_cost * ship.days)
+        alone = np.flatnonzero(np.bincount(orders.port, minlength=orders.ports) < 2)
+        legs[alone, alone] = np.inf
+        entry = (legs if orders.max_stops > 1 else legs[:1]).min(axis=0)[orders.port]
+        return float(np.where(self.required, entry, np.minimum(entry, self.reward)).sum())
 
     def ceiling(self) -> float:
         """No schedule's value is above this."""

@@ -14,7 +14,6 @@ from stockade.models.voyages.core.roster import NO_SQUADRON
 from stockade.models.voyages.core.task import Task, task_of
 from stockade.models.voyages.search.auto import FIRST_LIST, Search
 from stockade.models.voyages.search.columns import Columns
-from stockade.models.voyages.search.greedy import first_fit
 from stockade.models.voyages.search.seeds import first_voyages, unservable
 from stockade.schema.words import count, series
 from stockade.solving.run import OutOfTimeError, Run
@@ -64,7 +63,7 @@ def _answer(task: Task, run: Run, share: float) -> Search | None:
         seeds = first_voyages(task, run)
     except OutOfTimeError:
         return None
-    search.consider(first_fit(task, seeds, run))
+    search.begin(seeds, run)
     search.solve(seeds, longest_list=4 * FIRST_LIST)
     return search
 

@@ -8,16 +8,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from stockade.models.voyages.core.fleet import SLACK
 from stockade.models.voyages.core.task import Ship, Task
 from stockade.models.voyages.search import walk
 from stockade.models.voyages.search.columns import Columns
+from stockade.models.voyages.search.completion import check_time, completion_of
 from stockade.models.voyages.search.walk import DAY, FOUND, Completion, Finds, Path, Prices
 from stockade.schema.arrays import Floats, Ints
-from stockade.solving.run import OutOfTimeError, Run
+from stockade.solving.run import Run
 
 _STEPS_PER_CALL = 1_000_000
-_PAIRS_PER_CALL = 400_000
 _MOST_SEASONS = 12
 _BUFFER = 50_000
 _MOST_GROUPS = 2**32  # renumbered past this, lest they overflow
@@ -42,7 +41,7 @@ def best_voyages(
     """
     size, width = len(task.reward), task.orders.max_stops
     pools, least = [Columns.blank(0, width)], np.full(size, limit)
-    for walker in _walkers(task, duals, run):
+    for walker in _walkers(task, duals, run, heuristic=heuristic):
         pool = Columns.blank(size, width)
         finds = _finds(task, pool, limit, best_only=True, heuristic=heuristic)
         while not walker.advance(finds, 1):
@@ -117,37 +116,31 @@ def _groups(task: Task, pool: Columns) -> Ints:
     return groups
 
 
-def _walkers(task: Task, duals: Duals, run: Run) -> Iterator[_Walker]:
+def _walkers(task: Task, duals: Duals, run: Run, *, heuristic: bool = False) -> Iterator[_Walker]:
     """One for each class and season. Within a season the price of stock varies little."""
     changes = np.flatnonzero(np.diff(task.orders.period[: task.days])) + 1
-    every = len(changes) // _MOST_SEASONS + 1
+    every = len(changes) // (1 if task.long else _MOST_SEASONS) + 1
     seasons = list(pairwise([0, *changes[every - 1 :: every].tolist(), task.days]))
     for ship, prices in zip(task.ships, duals, strict=True):
         if task.may_hire or ship.due.max() > -math.inf:
             for first_day, end_day in seasons:
-                yield _Walker(task, ship, prices, first_day, end_day, run)
+                season = slice(first_day, end_day)
+                completion = completion_of(task, ship, prices, season, run, heuristic=heuristic)
+                yield _Walker(task, ship, prices, completion, season, run)
 
 
 class _Walker:
     def __init__(
-        self, task: Task, ship: Ship, prices: Prices, first_day: int, end_day: int, run: Run
+        self,
+        task: Task,
+        ship: Ship,
+        prices: Prices,
+        completion: Completion,
+        season: slice,
+        run: Run,
     ) -> None:
-        orders, self._run, self._first_day = task.orders, run, first_day
+        orders, self._run, self._first_day = task.orders, run, season.start
         size, depths = len(orders.port), orders.max_stops + 1
-        # Over t days, at most exp(-boil_off * t) of a load is kept.
-        least_days = np.maximum(orders.opens - (end_day - 1) - SLACK, 0)
-        need = orders.quantity * np.exp(np.minimum(orders.boil_off * least_days, 50))
-        value = max(prices.stock[first_day:end_day].min(), 0.0) * need - prices.reward
-        value += orders.boil_off_price * (need - orders.quantity)
-        need[np.isinf(value)] = math.inf  # a cargo that is taken
-        onward = np.empty((orders.max_stops - 1, size, walk.ROOM_STEPS + 1))
-        completion = Completion(need=need, value=value, home=np.empty(size), onward=onward)
-        walk.bound_homeward(orders, ship, prices, completion)
-        step = _PAIRS_PER_CALL // size
-        for layer in range(len(onward)):
-            for first in range(0, size, step):
-                self._check()
-                walk.bound_onward(orders, ship, completion, layer, first, min(first + step, size))
         self._facts = orders, ship, prices, completion
         self.path = Path(
             state=np.zeros(3, np.int64),
@@ -163,13 +156,9 @@ class _Walker:
             reward=np.zeros(depths),
             promise=np.zeros(depths),
         )
-        self.path.state[DAY], self.path.place[0], self.path.kept[0] = end_day, size, 1
+        self.path.state[DAY], self.path.place[0], self.path.kept[0] = season.stop, size, 1
 
     def advance(self, finds: Finds, most_found: int) -> bool:
-        self._check()
+        check_time(self._run)
         limits = self._first_day, most_found, _STEPS_PER_CALL
         return walk.walk(*self._facts, self.path, finds, *limits)
-
-    def _check(self) -> None:
-        if self._run.stopped:
-            raise OutOfTimeError

@@ -17,6 +17,7 @@ from stockade.models.voyages.core.task import Task
 from stockade.models.voyages.search.columns import Columns
 from stockade.models.voyages.search.master import Master
 from stockade.models.voyages.search.pricing import Duals, best_voyages, flat_duals
+from stockade.schema.arrays import Floats
 from stockade.solving.lp import solve_lp
 from stockade.solving.run import OutOfTimeError, Run
 from stockade.solving.tolerances import INTEGRALITY
@@ -27,6 +28,8 @@ _MOST_ROWS_FOR_SIMPLEX = 250
 _DIVE_ROUNDS = 1  # of pricing after each step, while every required cargo is still served
 _DIVE_STRIDE = 6  # a step takes one in this many of the partly sailed voyages
 _MOST_RETREATS = 20
+_SMOOTHING = 0.85
+_SHRINKINGS = 2
 _STALLED = 1e-4  # heuristic pricing gives way to exact, once it gains less than this share
 
 
@@ -41,7 +44,10 @@ class Proof:
 class Relaxation:
     """`shares` says how much of each voyage of the `pool` is sailed, beside the `settled` ones."""
 
-    def __init__(self, task: Task, pool: Columns, penalty: float, run: Run) -> None:
+    def __init__(
+        self, task: Task, pool: Columns, penalty: float, run: Run, centre: Floats | None = None
+    ) -> None:
+        self.centre = centre  # a running mean of the cargoes' duals, where they need steadying
         self.pool, self.used = pool, list[Columns]()  # the latter by the LPs of dives
         self._task, self._penalty, self._run = task, penalty, run
         self._tolerance = 2e-10 * penalty
@@ -78,14 +84,34 @@ class Relaxation:
         heuristic = (
             heuristic and self._task.orders.max_stops > 2
         )  # with fewer, exact pricing is as fast
-        duals, base = self._master.read(self._duals)
+        rows, size = self._duals, len(self._task.reward)
+        if self.centre is not None and not len(self._settled):  # Wentges's smoothing (1997)
+            self.centre = _SMOOTHING * self.centre + (1 - _SMOOTHING) * rows[:size]
+            if self._add(self._priced(np.r_[self.centre, rows[size:]], heuristic=heuristic)):
+                return True
+        return self._add(self._priced(rows, heuristic=heuristic))
+
+    def _priced(self, rows: Floats, *, heuristic: bool) -> Columns:
+        duals, base = self._master.read(rows)
         duals[0].reward[self._settled.served] = -math.inf  # the classes share this array
-        found, least = best_voyages(
-            self._task, duals, -self._tolerance, self._run, heuristic=heuristic
-        )
+        limit = -self._tolerance
+        found, least = best_voyages(self._task, duals, limit, self._run, heuristic=heuristic)
         # No two voyages of a schedule start at the same cargo.
         if not heuristic and not len(self._settled) and base + least.sum() > self.proof.bound:
             self.proof = Proof(duals, float(base + least.sum()))
+        return found
+
+    def bound_early(self) -> None:
+        """Long before the LP is solved, shrink the duals until few voyages pay (Farley 1990)."""
+        if self._duals is None or self.centre is None:
+            return
+        rows = np.r_[self.centre, self._duals[len(self.centre) :]]
+        for _ in range(_SHRINKINGS):
+            found = self._priced(rows, heuristic=True)
+            rows = rows * (found.cost / (found.cost - found.reduced)).min(initial=1)
+        self._priced(rows, heuristic=False)
+
+    def _add(self, found: Columns) -> bool:
         known = self._banned.union(self.pool.labels())
         found = found[np.array([key not in known for key in found.labels()], bool)]
         if not len(found):
@@ -115,7 +141,8 @@ class Relaxation:
             before = self.value
             if not self._price(heuristic=True):
                 return
-            patience -= before - self.value <= _STALLED * abs(self.value)
+            stalled = before - self.value <= _STALLED * abs(self.value)
+            patience -= stalled and not self._task.long
 
     def converge(self, enough: Callable[[Relaxation], bool]) -> None:
         while True:

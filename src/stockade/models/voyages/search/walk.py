@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 from stockade.models.voyages.core.fleet import SLACK
 from stockade.models.voyages.core.task import Orders, Ship
+from stockade.models.voyages.search.ng_routes import Labels, day_price, least_rest
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.solving.bisection import first_from
-from stockade.solving.kernels import kernel, subkernel
+from stockade.solving.kernels import lean_kernel, lean_subkernel
 
 ROOM_STEPS = 64  # the bound on further stops knows a ship's spare room to this many parts
 VESSEL, DEPART, FREE, STOPS = range(4)  # a voyage's row; its ways follow its stops
@@ -39,6 +40,7 @@ class Completion(NamedTuple):
     home: Floats  # going straight home from it
     # Making further stops, by [most such stops - 1, last cargo, most that may be aboard after it].
     onward: Floats
+    labels: Labels  # the same more closely, for long voyages
 
 
 class Path(NamedTuple):
@@ -71,17 +73,17 @@ class Finds(NamedTuple):
     figures: Floats
 
 
-@subkernel
+@lean_subkernel
 def _first_open(sorted_closes: Floats, time: float) -> int:
     return first_from(sorted_closes, time - SLACK)
 
 
-@subkernel
+@lean_subkernel
 def free_day(back: float) -> int:
     return math.ceil(back - SLACK)
 
 
-@kernel
+@lean_kernel
 def bound_homeward(orders: Orders, ship: Ship, prices: Prices, completion: Completion) -> None:
     """Valid since no ship leaves a stop before its window opens, and later returns cost more."""
     for cargo in range(len(orders.port)):
@@ -93,7 +95,7 @@ def bound_homeward(orders: Orders, ship: Ship, prices: Prices, completion: Compl
         completion.home[cargo] = least
 
 
-@kernel
+@lean_kernel
 def bound_onward(
     orders: Orders, ship: Ship, completion: Completion, layer: int, first: int, end: int
 ) -> None:
@@ -142,7 +144,7 @@ def bound_onward(
             )
 
 
-@subkernel
+@lean_subkernel
 def _go_home(
     orders: Orders, ship: Ship, prices: Prices, path: Path, finds: Finds, stops: int
 ) -> None:
@@ -176,7 +178,7 @@ def _go_home(
         figures[row, BACK] = back
 
 
-@kernel
+@lean_kernel
 def walk(
     orders: Orders,
     ship: Ship,
@@ -189,7 +191,7 @@ def walk(
     work: int,
 ) -> bool:
     """Go on, from later days of departure to earlier ones. Returns whether the walk is over."""
-    depth, day = path.state[DEPTH], path.state[DAY]
+    depth, day, labels = path.state[DEPTH], path.state[DAY], completion.labels
     while work > 0 and path.state[FOUND] < most_found:
         work -= 1
         if path.place[depth] >= len(orders.port):
@@ -242,17 +244,26 @@ def walk(
         if stops < orders.max_stops and not early:
             size = min(int(room * path.kept[stops] / ship.capacity * ROOM_STEPS + 1e-6), ROOM_STEPS)
             rest = completion.onward[orders.max_stops - stops - 1, cargo, size]
-            rest += min(prices.stock[day], 0.0) * room
-            if rest < slack and not (
-                finds.heuristic and depth and reduced + rest >= path.promise[depth]
-            ):
+            surplus = min(prices.stock[day], 0.0) * room
+            if finds.heuristic and depth:
+                slack = min(slack, path.promise[depth] - reduced)
+            if rest + surplus < slack and len(labels.count):
+                served, aboard = 0, room * path.kept[stops] + SLACK * ship.capacity
+                for stop in range(1, stops):
+                    served |= labels.bit[cargo, path.cargo[stop]]
+                left, price = orders.max_stops - stops, day_price(ship, prices.returning, leave)
+                rest = least_rest(
+                    labels, cargo, leave, price, aboard, left, served, slack - surplus
+                )
+            if rest < slack - surplus:
+                rest += surplus
                 path.promise[depth], path.promise[stops], depth = reduced + rest, math.inf, stops
                 path.place[depth], path.turn[depth] = _first_open(orders.sorted_closes, leave), 0
     path.state[DEPTH] = depth
     return False
 
 
-@kernel
+@lean_kernel
 def mark_undominated(
     opens_group: Bools, leave: Ints, free: Floats, load: Floats, cost: Floats, kept: Ints
 ) -> int:
