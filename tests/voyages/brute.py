@@ -148,7 +148,7 @@ def _voyage(keys, ship, day, stops, ways):
     return value * (ship["daily_cost"] / dearest if dearest else 1), *facts
 
 
-def all_voyages(keys):
+def all_voyages(keys, days_late=3):
     """(value, cargoes, class, day, day free, load, time back) of every lawful voyage."""
     found, cargoes = [], keys["cargoes"]
     orders = [
@@ -174,7 +174,7 @@ def all_voyages(keys):
             else [{"distance": 0, "risk": 0, "speed": 1}]
             for a, b in pairwise(ports)
         ]
-        for ways, day in product(product(*choices), range(stops[0]["day"] + 3)):
+        for ways, day in product(product(*choices), range(stops[0]["day"] + days_late)):
             if sailed := _voyage(keys, ship, day, stops, ways):
                 found.append((sailed[0], frozenset(order), number, day, *sailed[1:]))
     return found

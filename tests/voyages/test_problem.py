@@ -55,7 +55,8 @@ def test_fault_is_named(keys, words):
     ("keys", "words"),
     [
         ({"closed": ["suze"]}, "Did you mean 'suez'"),
-        ({"ship": {"barred": "kiel"}}, "no such passage"),
+        ({"ship": {"barred": "erie"}}, "no such passage"),
+        ({"opened": ["keil"]}, "Did you mean 'kiel'"),
         ({"incidents": [{"lon": 1, "lat": 1}], "incidents_to": "2020-01-01"}, "no dated incidents"),
         ({"incidents_from": "2021-01-01", "incidents_to": "2020-01-01"}, "after incidents_to"),
         ({"incidents_from": "2021-01-01"}, "run from 2010-06-01 to 2013-06-01"),

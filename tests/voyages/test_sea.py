@@ -6,10 +6,15 @@ import numpy as np
 import pytest
 import shapely
 from pyproj import Geod
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 import stockade
+from benchmarks.voyages_lanes import faults
+from stockade.models.voyages.core.sea.gates import PASSAGES
 from stockade.models.voyages.core.sea.hazard import expected_loss
-from stockade.models.voyages.core.sea.network import lanes
+from stockade.models.voyages.core.sea.land import miles_ashore
+from stockade.models.voyages.core.sea.network import lanes, miles_between
 from stockade.models.voyages.problem import Breach
 from tests.voyages.scenarios import PORTS, SHIP, at_sea, reasons, solved
 
@@ -49,10 +54,11 @@ def test_route_through_one_dangerous_zone():
 
 
 def test_distances_are_those_of_searoute():
+    """But for the ports' approaches, and the mends."""
     routes = offered("Sabine Pass")
-    assert routes[0]["distance"] == pytest.approx(9755, abs=1)
+    assert routes[0]["distance"] == pytest.approx(9755, abs=20)
     cape = next(route for route in routes if "suez" not in route["passages"])
-    assert cape["distance"] == pytest.approx(12446, abs=1)
+    assert cape["distance"] == pytest.approx(12446, abs=20)
 
 
 @pytest.mark.parametrize("exposure", ["time", "zone"])
@@ -151,6 +157,98 @@ def test_two_ports_on_one_node_are_joined():
     ports = [{"id": name, "lon": 4.07, "lat": 51.97} for name in ("Gate", "Next door")]
     result = solved(at_sea("Next door", plant="Gate", ports=ports))
     assert result.details["distance"] == 0
+
+
+def test_no_lane_crosses_land_unless_it_is_a_canal_or_a_dead_end():
+    """Take out the edges over land, but for the canals': the open sea's nodes lose no way."""
+    network = lanes()
+    starts, ends = network.nodes[network.tails], network.nodes[network.heads]
+    short = np.flatnonzero((network.lengths < 60) | (np.abs(starts[:, 0]) == 180))  # for speed
+    dry = short[miles_ashore(starts[short], ends[short]) > 2]
+    canals = np.array([(32.4, 30.6), (-79.65, 9.05), (9.7, 54.25), (-70.56, 41.76), (23, 37.9)])
+    dry = dry[miles_between(starts[dry, None], canals).min(axis=1) > 70]
+
+    def parts(without):
+        kept = ~np.isin(np.arange(len(starts)), without)
+        pairs = network.tails[kept], network.heads[kept]
+        return connected_components(coo_array((kept[kept], pairs), (len(network.nodes),) * 2))[0]
+
+    assert parts(dry) == parts([]) + len(dry)  # each is a bridge of the graph, on no loop
+
+
+def test_every_passage_has_a_lane():
+    assert set(lanes().passage.tolist()) == {-1, *range(len(PASSAGES))}
+
+
+def test_routes_between_real_ports_keep_their_promises():
+    places = np.array(
+        [place for name, place in PORTS.items() if name not in ("Baku", "Ulaanbaatar")]
+    )
+    assert not any(faults(places, ["suez", "panama", "gibraltar"]).values())
+
+
+def test_closing_the_bering_strait_leaves_no_way_over_chukotka():
+    assert offered("Tokyo", plant="Yamal", arctic=True, closed="bering")[0]["distance"] > 12_000
+
+
+@pytest.mark.parametrize(
+    ("plant", "terminal", "name"),
+    [
+        ("Wales", "Klaipeda", "sound"),
+        ("Wales", "Klaipeda", "kiel"),
+        ("Boston", "Cove Point", "cape_cod"),
+    ],
+)
+def test_shallow_way_is_shut_until_it_is_opened(plant, terminal, name):
+    deep, shallow = (offered(terminal, plant=plant, opened=names)[0] for names in ([], [name]))
+    assert (deep["passages"], shallow["passages"]) == ([], [name])
+    assert shallow["distance"] < deep["distance"]
+
+
+def test_the_caspian_is_out_of_reach_and_the_reason_says_what_to_open():
+    assert "unless you add caspian and kerch to opened" in reasons(at_sea("Baku"))
+    assert offered("Baku", opened="caspian, kerch")
+
+
+@pytest.mark.parametrize(
+    ("plant", "terminal", "name"),
+    [
+        ("Sabine Pass", "Colon", "panama"),
+        ("Peru", "Balboa", "panama"),
+        ("Venice", "Algeciras", "gibraltar"),
+    ],
+)
+def test_port_joins_on_its_own_side_of_a_passage(plant, terminal, name):
+    assert offered(terminal, plant=plant, closed=name)[0] == offered(terminal, plant=plant)[0]
+
+
+def test_near_ports_are_no_nearer_than_the_great_circle():
+    straight = miles_between(np.array(PORTS["Hamina"]), np.array(PORTS["Ust Luga"]))
+    assert straight <= offered("Ust Luga", plant="Hamina")[0]["distance"] < 2 * straight
+
+
+@pytest.mark.parametrize("share", [0.2, 0.35, 0.5, 0.65, 0.8])
+def test_route_bends_round_a_zone_by_what_geometry_asks(share):
+    """Half way round a circle of 30 nm is 34 nm longer than through it."""
+    keys = {"plant": "Boston", "incidents": None}
+    result = solved(at_sea("Wales", **keys))
+    middle = shapely.geometry.shape(result.view["geometries"][0]).interpolate(
+        share, normalized=True
+    )
+    zone = shapely.affinity.scale(middle.buffer(0.5), 1 / np.cos(np.radians(middle.y)))
+    routes = offered("Wales", zones=[{"geometry": zone, "weight": 1}], **keys)
+    safe = next(route for route in routes if not route["risk"]["ship"])
+    assert any(route["risk"]["ship"] for route in routes)
+    assert safe["distance"] - result.details["routes"][0]["distance"] < 36
+
+
+def test_saved_plan_whose_route_is_gone_takes_the_shortest_open_one():
+    plan = [{"vessel": "ship", "cargo": "C1", "depart": 60, "route": "Ras Laffan-Wales via suez 9"}]
+    result = stockade.evaluate(at_sea("Wales"), plan)
+    assert result.plan[0]["route"] == "Ras Laffan-Wales via suez"
+    assert "gone" in result.warnings[0]
+    with pytest.raises(stockade.InputError, match="no such route"):
+        stockade.evaluate(at_sea("Wales"), [plan[0] | {"route": "the scenic one"}])
 
 
 def test_closures_made_through_searoute_do_not_reach_us():

@@ -26,6 +26,13 @@ def test_example_has_every_part():
     assert {span["lane"] for span in parts["The ships"]["spans"]} == {
         r["ship"] for r in result.plan
     }
+    timetable = parts["The ships"]
+    assert timetable["start"] == "2027-01-01"
+    (dock,) = (span for span in timetable["spans"] if span["activity"] == "Off hire")
+    assert (dock["lane"], dock["start"], dock["end"]) == ("Cormorant", 78, 99)
+    assert any(span["label"].endswith("· 16") for span in timetable["spans"])
+    assert sum(parts["Where the money goes"]["series"][0]["y"]) == pytest.approx(result.objective)
+    assert not result.warnings
     stock = parts["Stock at the plant"]["series"][-1]["y"]
     assert stock[1:] == [period["stock"] for period in result.details["stock"]]
     assert "Cost against risk, for each pair's routes" in parts
@@ -35,12 +42,21 @@ def test_detour_is_set_against_the_shortest_route():
     result = solved(problem(risk_weight=1, cost_unit="EUR"))
     assert result.view["headline"] == (
         "Deliver 1 cargo in 1 voyage with 1 ship, at a shipping cost of 40 EUR and an expected "
-        "loss of 0.5 m³ of cargo."
+        "loss of 0.5 m³ of cargo, paying 40 EUR for each m³ that its detours save."
     )
-    assert "adds 960 nm (100%) and cuts the expected loss by 50%" in result.view["summary"][1]
+    assert "adds 960 nm (100%) and cuts the expected loss by 50%" in result.view["summary"][0]
+    assert "pays 20 EUR more to save an expected 0.5 m³: 40 EUR per m³" in result.view["summary"][0]
+    assert 'objective = "cost"' in result.view["summary"][0]
+    assert blocks(result)["What each detour costs"]["rows"] == [["long", 2, 960, 20, 0.5, 40]]
     diagram = blocks(result)["The routes"]
     assert diagram["space"] == "plane"
     assert np.ptp(np.array(diagram["layers"][0]["paths"][0])[:, 0]) == pytest.approx(480)
+
+
+def test_detour_that_avoids_a_toll_is_a_saving():
+    result = solved(problem(objective="cost", price=0, fees=[{"place": "canal", "ballast": 25}]))
+    assert "1 of 2 legs takes a longer route" in result.view["summary"][1]
+    assert "with the tolls avoided, saves 15." in result.view["summary"][1]
 
 
 def test_ports_let_listed_routes_be_sketched_over_the_date_line():

@@ -61,14 +61,16 @@ def _looks(chart: Chart) -> list[dict[str, Any]]:
 
 
 def gantt_data(gantt: Gantt) -> dict[str, Any]:
-    activities = dict.fromkeys(span.activity for span in gantt.spans)
+    shown = dict.fromkeys(span.activity for span in gantt.spans)
     return {
         "kind": "gantt",
         "xLabel": gantt.x_label,
+        "start": gantt.start,
         "spans": [asdict(span) for span in gantt.spans],
         "activities": [
             {"name": name, "colour": style.ACTIVITIES[i % len(style.ACTIVITIES)]}
-            for i, name in enumerate(activities)
+            for i, name in enumerate(dict.fromkeys([*gantt.activities, *shown]))
+            if name in shown
         ],
     }
 

@@ -132,6 +132,8 @@ class Gantt:
     x_label: str
     spans: Sequence[Span]
     caption: str = ""
+    start: str = ""  # the ISO date of 0, if spans are in days and the axis should show dates
+    activities: Sequence[str] = ()  # all that there could be, so that each keeps its colour
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,7 +12,7 @@ from pydantic import field_validator
 from stockade import inputs
 from stockade.inputs import Keys, Shapes, Table, shapes_key
 from stockade.models.voyages.core import tables
-from stockade.models.voyages.core.passages import TITLES, passage, passages
+from stockade.models.voyages.core.passages import SHALLOWS, TITLES, passage, passages
 from stockade.models.voyages.core.tables import LARGEST, MOST_DAYS
 from stockade.schema.arrays import Floats
 from stockade.schema.errors import MOST_FAULTS_SHOWN, Fault, suggest, too_many
@@ -50,7 +50,8 @@ class Problem(inputs.Problem):
 
     exclusive: ClassVar[tuple[tuple[str, ...], ...]] = (("routes", "incidents"),)
     references: ClassVar[dict[str, tuple[str, ...]]] = dict.fromkeys(
-        ("plant", "cargoes.terminal", "routes.from", "routes.to"), ("ports.id", "routes.from+to")
+        ("plant", "cargoes.terminal", "routes.from", "routes.to", "ships.open_port"),
+        ("ports.id", "routes.from+to"),
     )
 
     model: Literal["voyages"] = "voyages"
@@ -166,6 +167,9 @@ class Problem(inputs.Problem):
     )
     breach: Given[Breach] = key("The odds and losses of a breach.", default=Breach(), rare=True)
     arctic: bool = key("Whether both Arctic passages are open.", default=False, rare=True)
+    opened: Given[tuple[str, ...]] = key(
+        "Shallow passages that the ships can use after all, such as kiel.", default=(), rare=True
+    )
     max_snap: float = key(
         "The farthest that a port may lie from the shipping lanes.",
         default=150.0,
@@ -174,7 +178,7 @@ class Problem(inputs.Problem):
         ge=0,
     )
 
-    @field_validator("closed", mode="before", json_schema_input_type=str | list[str])
+    @field_validator("closed", "opened", mode="before", json_schema_input_type=str | list[str])
     @classmethod
     def _as_list(cls, given: Any) -> Any:
         if isinstance(given, str):
@@ -206,7 +210,7 @@ class Problem(inputs.Problem):
 
     def unused(self) -> dict[str, inputs.Unused]:
         dated = self.incidents_from or self.incidents_to
-        idle = None if self.ports is None else ~self.ports.among("id", self.port_ids)
+        idle = None if self.ports is None else ~self.ports.among("id", self.used_ports)
         return {
             "ports": inputs.Unused(rows=idle),
             "incidents": inputs.Unused(columns=() if dated else ("date",)),
@@ -298,6 +302,8 @@ class Problem(inputs.Problem):
             if getattr(self, name) is not None:
                 message = "It cannot go with routes, which has its own risks."
                 yield Fault(message, "Remove one of the two.", key=name)
+        if self.opened:
+            yield Fault("Listed routes are open unless closed.", "Remove it.", key="opened")
         for index in np.flatnonzero(routes["from"] == routes["to"])[:MOST_FAULTS_SHOWN]:
             yield routes.fault(index, "to", "The route ends where it begins.", "Remove the row.")
 
@@ -309,6 +315,10 @@ class Problem(inputs.Problem):
             yield Fault("There are no dated incidents to choose from.", remedy, key=name)
         if first and last and first > last:
             yield Fault("This is after incidents_to.", "Swap the two.", key="incidents_from")
+        for name in self.opened:
+            if passage(name) not in (*SHALLOWS, "northwest"):
+                message = "There is no such passage among those that are shut at first."
+                yield Fault(message, suggest(name, SHALLOWS), key="opened", value=name)
         if self.breach.medium + self.breach.large > 1:
             yield Fault("Medium and large add up to more than 1.", "Lower one.", key="breach")
 

@@ -20,6 +20,25 @@ function linearAxis(values, count, { spare = null } = {}) {
   return { ticks, share: (value) => (value - low) / (high - low) };
 }
 
+/** Days from the ISO date `start`. Ticks fall on the first of a month, if the span is long enough. */
+function dateAxis(days, count, start) {
+  const [DAY, origin] = [864e5, new Date(start)];
+  const { ticks, share } = linearAxis(days, count, { spare: 0 });
+  const [low, high] = range(days);
+  const dated = (day, parts) => [day, new Date(+origin + day * DAY).toLocaleDateString("en-GB", { ...parts, timeZone: "UTC" })];
+  if (!(high - low > 75)) {
+    const whole = ticks.filter(([day]) => Number.isInteger(day));
+    return { share, ticks: whole.map(([day]) => dated(day, { day: "numeric", month: "short", year: "numeric" })) };
+  }
+  const every = Math.ceil((high - low) / 30.4 / count);
+  const firsts = [];
+  for (let month = 0, day = 0; day <= high; month += every) {
+    day = (Date.UTC(origin.getUTCFullYear(), origin.getUTCMonth() + month) - origin) / DAY;
+    if (day >= low && day <= high) firsts.push(dated(day, { month: "short", year: "numeric" }));
+  }
+  return { share, ticks: firsts };
+}
+
 function logAxis(values, count) {
   const [least, most] = values.length ? range(values) : [1, 10];
   const low = Math.floor(Math.log10(least));

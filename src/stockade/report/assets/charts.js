@@ -111,12 +111,13 @@ function inscribe(root, words, [x, y, width, height], colour) {
   root.append(svg("text", { ...place, style: `fill:${ink};pointer-events:none` }, words));
 }
 
-function drawGantt(figure, { spans, activities, xLabel }) {
+function drawGantt(figure, { spans, activities, xLabel, start }) {
   const lanes = [...new Set(spans.map((span) => span.lane))];
   const colours = new Map(activities.map(({ name, colour }) => [name, colour]));
   const entries = activities.map(({ name, colour }) => ({ name, swatch: [swatches.area(colour)] }));
   showPlot(figure, entries, (width, off) => {
-    const xAxis = linearAxis(spans.flatMap((span) => [span.start, span.end]), width / 100, { spare: 0 });
+    const days = spans.flatMap((span) => [span.start, span.end]);
+    const xAxis = start ? dateAxis(days, width / 100, start) : linearAxis(days, width / 100, { spare: 0 });
     const inner = 34 * Math.max(1, lanes.length);
     const { root, x, y } = plotFrame({ width, inner, xAxis, yAxis: namedAxis(lanes), xLabel });
     for (const span of spans.filter((each) => !off.has(each.activity))) {

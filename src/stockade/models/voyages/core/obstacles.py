@@ -9,6 +9,7 @@ from itertools import product
 from stockade.models.voyages.core.fleet import SLACK
 from stockade.models.voyages.core.instance import Instance, Voyage
 from stockade.models.voyages.core.passages import TITLES
+from stockade.models.voyages.core.routes import shut_unless_opened
 from stockade.models.voyages.core.sailing import Trip, sail
 from stockade.schema.errors import PlanError
 from stockade.schema.words import series
@@ -113,4 +114,8 @@ def _no_route(instance: Instance, vessel: int, terminal: str) -> str:
     remedy = f"take {series(titles)} out of closed or barred" if names else "add one to the routes"
     if "northwest" in names and instance.sea and not instance.problem.arctic:
         remedy = "set arctic = true"
+    if instance.sea and (
+        shallow := sorted(shut_unless_opened(instance.problem) & {*names} - {"northwest"})
+    ):
+        remedy = f"the way is too shallow, unless you add {series(shallow)} to opened"
     return f"no open route joins {plant} and {terminal}: {remedy}"

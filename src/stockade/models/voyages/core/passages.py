@@ -3,6 +3,19 @@
 import re
 from collections.abc import Iterable
 
+# Too shallow or narrow for an LNG carrier, so shut unless a scenario opens them.
+SHALLOWS = {
+    "sound": "the Sound",
+    "kiel": "the Kiel Canal",
+    "cape_cod": "the Cape Cod Canal",
+    "corinth": "the Corinth Canal",
+    "caspian": "the rivers to the Caspian",
+    "kerch": "the Kerch Strait",
+    "seaway": "the St Lawrence Seaway",
+    "canso": "the Canso Canal",
+    "menai": "the Menai Strait",
+    "euripus": "the Euripus Strait",
+}
 TITLES = {
     "suez": "Suez",
     "panama": "Panama",
@@ -17,7 +30,7 @@ TITLES = {
     "bosporus": "the Bosporus",
     "dardanelles": "the Dardanelles",
     "bering": "the Bering Strait",
-}
+} | SHALLOWS
 CAPES = frozenset({"south_africa", "chili"})
 LANDMARKS = ("suez", "panama", "south_africa", "chili", "northwest", "malacca", "sunda")
 
@@ -31,6 +44,11 @@ _SPELLINGS = {name.replace("_", ""): name for name in TITLES} | {
     "capehorn": "chili",
     "magellan": "chili",
     "arctic": "northwest",
+    "oresund": "sound",
+    "øresund": "sound",
+    "öresund": "sound",
+    "volgadon": "caspian",
+    "stlawrenceseaway": "seaway",
 }
 _FILLERS = frozenset({"the", "of", "canal", "strait", "straits", "passage"})
 _MOST_WORDS = 5  # as in "the Cape of Good Hope"

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stockade.models.voyages.core.passages import passage, passages
+from stockade.models.voyages.core.passages import SHALLOWS, passage, passages
 from stockade.models.voyages.problem import Problem
 from stockade.schema.arrays import Floats
 
@@ -34,8 +34,15 @@ def listed_routes(problem: Problem) -> Sequence[Route]:
     ]
 
 
+def shut_unless_opened(problem: Problem) -> frozenset[str]:
+    """The shallows and the ice of the lanes, less what the scenario opens."""
+    usual = (
+        {*SHALLOWS, *([] if problem.arctic else ["northwest"])} if problem.routes is None else set()
+    )
+    return frozenset(usual - set(map(passage, problem.opened)))
+
+
 def shut_passages(problem: Problem) -> list[frozenset[str]]:
     """For each vessel class, the passages that it may not use."""
-    ice = ["northwest"] if problem.routes is None and not problem.arctic else []
-    closed = frozenset(map(passage, [*problem.closed, *ice]))
+    closed = shut_unless_opened(problem) | frozenset(map(passage, problem.closed))
     return [closed | passages(barred) for barred in problem.vessels["barred"]]

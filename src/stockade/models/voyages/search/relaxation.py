@@ -30,6 +30,7 @@ _DIVE_STRIDE = 6  # a step takes one in this many of the partly sailed voyages
 _MOST_RETREATS = 20
 _SMOOTHING = 0.85
 _SHRINKINGS = 2
+_LONG_PATIENCE = 6
 _STALLED = 1e-4  # heuristic pricing gives way to exact, once it gains less than this share
 
 
@@ -141,13 +142,12 @@ class Relaxation:
             before = self.value
             if not self._price(heuristic=True):
                 return
-            stalled = before - self.value <= _STALLED * abs(self.value)
-            patience -= stalled and not self._task.long
+            patience -= before - self.value <= _STALLED * abs(self.value)
 
     def converge(self, enough: Callable[[Relaxation], bool]) -> None:
         while True:
             if self._task.orders.max_stops > 2:
-                self.approach()
+                self.approach(_LONG_PATIENCE if self._task.long else 1)
             more = self._price(heuristic=False)
             if enough(self) or not more:
                 return

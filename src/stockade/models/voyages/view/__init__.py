@@ -9,7 +9,10 @@ from stockade.models.voyages.view.choices import Choices
 from stockade.models.voyages.view.map import geometries, route_map
 from stockade.report.view import View
 
-_LANES = "Shipping lanes: searoute (Apache 2.0), after Eurostat's SeaRoute."
+_LANES = (
+    "Shipping lanes: the searoute package (Apache 2.0), from Eurostat's SeaRoute (EUPL-1.2) and "
+    "Oak Ridge National Laboratory's Global Shipping Lane Network."
+)
 
 
 def build_view(instance: Instance, schedule: Schedule) -> View:
@@ -17,6 +20,8 @@ def build_view(instance: Instance, schedule: Schedule) -> View:
     blocks = (
         route_map(instance, schedule, choices),
         charts.gantt(instance, schedule),
+        charts.costs(instance, schedule),
+        tables.detours(instance, choices),
         charts.stock(instance, schedule),
         charts.alternatives(instance, choices),
         tables.voyages(instance, schedule),
@@ -26,11 +31,11 @@ def build_view(instance: Instance, schedule: Schedule) -> View:
         tables.ports(instance),
     )
     return View(
-        headline=story.headline(instance, schedule),
+        headline=story.headline(instance, schedule, choices),
         summary=list(story.summary(instance, schedule, choices)),
-        measure="blend of cost and risk" if instance.blend else "profit",
+        measure="blend of cost and risk" if instance.blend else instance.problem.objective,
         unit="" if instance.blend else instance.problem.cost_unit,
-        figures=list(story.figures(instance, schedule)),
+        figures=list(story.figures(instance, schedule, choices)),
         blocks=[block for block in blocks if block is not None],
         credits=[_LANES] if instance.sea else [],
         geometries=geometries(instance, schedule),

@@ -11,11 +11,12 @@ from stockade.models.voyages.core.instance import NO_ROUTE, Instance
 from stockade.models.voyages.core.sailing import Trip
 from stockade.models.voyages.evaluate import Schedule
 from stockade.models.voyages.view.choices import RISK_UNIT, Choices
+from stockade.models.voyages.view.story import cost_parts
 from stockade.report.view import Chart, Gantt, Series, Span
 from stockade.schema.words import amount, headed
 
 _MOST_PAIRS = 7
-_ACTIVITIES = ("Laden", "Returning empty", "Waiting", "In port")
+_ACTIVITIES = ("Laden", "Returning empty", "Waiting", "In port", "Off hire", "Not yet at the plant")
 
 
 def _day_label(instance: Instance) -> str:
@@ -30,9 +31,52 @@ def gantt(instance: Instance, schedule: Schedule) -> Gantt | None:
         schedule.trips, key=lambda t: (t.voyage.vessel, len(t.voyage.ship), t.voyage.ship)
     )
     spans = [span for trip in by_ship for span in _spans(instance, trip)]
-    spans.sort(key=lambda span: _ACTIVITIES.index(span.activity))  # so that colours never swap
-    caption = "A laden leg bears the id of the cargo that it delivers."
-    return Gantt(title="The ships", x_label=_day_label(instance), spans=spans, caption=caption)
+    spans += _absences(instance, max(trip.back for trip in schedule.trips))
+    spans.sort(key=lambda span: _ACTIVITIES.index(span.activity))
+    start, caption = (
+        instance.problem.start,
+        "A laden leg bears the id of the cargo that it delivers",
+    )
+    return Gantt(
+        title="The ships",
+        x_label="Date" if start else "Day",
+        spans=spans,
+        caption=caption
+        + (", and each leg its speed in knots." if instance.problem.speeds else "."),
+        start=start.isoformat() if start else "",
+        activities=_ACTIVITIES,
+    )
+
+
+def _absences(instance: Instance, last_day: float) -> Iterator[Span]:
+    for ship in instance.ships:
+        for activity, start, end in (
+            (_ACTIVITIES[-1], 0, ship.ready),
+            *(("Off hire", *dock) for dock in ship.docks),
+        ):
+            if max(start, 0) < min(end, last_day):
+                until = f" to {instance.when(end)}" if np.isfinite(end) else ""
+                yield Span(
+                    lane=ship.id,
+                    start=max(start, 0),
+                    end=min(end, last_day),
+                    activity=activity,
+                    label="Off hire" if activity == "Off hire" else "",
+                    hover=f"{ship.id}: {activity.lower()}\nFrom {instance.when(start)}{until}",
+                )
+
+
+def costs(instance: Instance, schedule: Schedule) -> Chart | None:
+    parts = cost_parts(instance, schedule)
+    if instance.blend or not schedule.trips:
+        return None
+    names = [name.removeprefix("the ").capitalize() for name in parts]
+    return Chart(
+        title="Where the money goes",
+        x_label="",
+        y_label=headed("Cost", instance.problem.cost_unit),
+        series=[Series(name="Cost", x=names, y=list(parts.values()), style="bars", role="plan")],
+    )
 
 
 def _spans(instance: Instance, trip: Trip) -> Iterator[Span]:
@@ -42,6 +86,10 @@ def _spans(instance: Instance, trip: Trip) -> Iterator[Span]:
         facts = [f"Voyage {trip.voyage.name}: {leg.start} to {leg.end}"]
         facts += [] if leg.route == NO_ROUTE else [f"By {instance.routes[leg.route].id}"]
         facts += [f"Cargo {cargo}, with {amount(leg.load, 'm³')} aboard"] if cargo else []
+        label = cargo
+        if instance.problem.speeds and leg.speed:
+            facts.append(f"At {leg.speed:g} knots, burning {amount(leg.fuel, 'tonnes')}")
+            label = f"{cargo} · {leg.speed:g}" if cargo else f"{leg.speed:g}"
         stages = (
             ("Laden" if cargo else "Returning empty", leg.depart, leg.arrive),
             ("Waiting", leg.arrive, served),
@@ -54,7 +102,7 @@ def _spans(instance: Instance, trip: Trip) -> Iterator[Span]:
                     start=start,
                     end=end,
                     activity=activity,
-                    label=cargo if place == 0 or leg.route == NO_ROUTE else "",
+                    label=label if place == 0 or leg.route == NO_ROUTE else "",
                     hover="\n".join(
                         [*facts, f"From {instance.when(start)} to {instance.when(end)}"]
                     ),
@@ -96,7 +144,7 @@ def alternatives(instance: Instance, choices: Choices) -> Chart | None:
         return None
     problem, vessel = instance.problem, choices.vessel
     daily_cost = float(problem.vessels["daily_cost"][vessel])
-    x_label = headed(f"Cost of one leg for {problem.vessels['id'][vessel]}", problem.cost_unit)
+    x_label = headed(f"Hire for one leg of {problem.vessels['id'][vessel]}", problem.cost_unit)
 
     def plotted(name: str, routes: list[int], **look: Any) -> Series:
         costs = [

@@ -10,6 +10,7 @@ from stockade.models.voyages.core.instance import NO_ROUTE, Instance
 from stockade.models.voyages.core.passages import TITLES
 from stockade.models.voyages.core.routes import Route
 from stockade.models.voyages.evaluate import Schedule
+from stockade.models.voyages.view.detours import Detour, sailed_detours
 from stockade.schema.words import amount, count, series
 
 PER_MILLION = 1e6
@@ -22,6 +23,7 @@ class Choices:
     legs: Mapping[int, int]  # by route; 0 for the others
     pairs: Sequence[Sequence[int]]  # the routes of each pair of ports that is sailed, busiest first
     vessel: int  # the class that sails most, whose risks are shown
+    detours: Mapping[int, Detour]  # by route
 
     @staticmethod
     def of(instance: Instance, schedule: Schedule) -> Choices:
@@ -30,7 +32,8 @@ class Choices:
         traffic = Counter(frozenset(instance.routes[route].ends) for route in legs.elements())
         classes = Counter(trip.voyage.vessel for trip in schedule.trips)
         pairs = [instance.by_pair[pair] for pair, _ in traffic.most_common()]
-        return Choices(instance, legs, pairs, max(classes, key=classes.__getitem__, default=0))
+        vessel = max(classes, key=classes.__getitem__, default=0)
+        return Choices(instance, legs, pairs, vessel, sailed_detours(instance, schedule))
 
     def risk(self, route: int) -> float:
         return float(self.instance.routes[route].risk[self.vessel]) * PER_MILLION
@@ -48,7 +51,7 @@ class Choices:
     @property
     def speed_note(self) -> str:
         problem = self.instance.problem
-        speeds = problem.vessels["speed"]
+        speeds = problem.all_speeds
         if self.instance.sea is None or problem.exposure == "zone" or len(set(speeds)) == 1:
             return ""
         name = problem.vessels["id"][self.vessel]

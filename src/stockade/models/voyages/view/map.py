@@ -118,7 +118,7 @@ def _course(instance: Instance, number: int) -> Floats:
         return np.clip(curve(instance, number, start, nearer_way), (-np.inf, -90), (np.inf, 90))
     from stockade.models.voyages.core.sea.network import smoothed
 
-    points = smoothed(np.vstack([start, route.path, end]))
+    points = smoothed(route.path)
     points[:, 0] = np.unwrap(points[:, 0], period=360)
     return points
 

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 
-from stockade.models.voyages.core.instance import NO_ROUTE, Instance
+from stockade.models.voyages.core.instance import Instance
 from stockade.models.voyages.core.passages import LANDMARKS, TITLES
 from stockade.models.voyages.evaluate import Schedule
 from stockade.models.voyages.view.choices import Choices
+from stockade.models.voyages.view.detours import total
 from stockade.report.view import Figure
 from stockade.schema.words import amount, count, percent, series
 
@@ -20,7 +21,25 @@ def _ships(schedule: Schedule) -> int:
     return len({(trip.voyage.vessel, trip.voyage.ship) for trip in schedule.trips})
 
 
-def headline(instance: Instance, schedule: Schedule) -> str:
+def cost_parts(instance: Instance, schedule: Schedule) -> dict[str, float]:
+    """The money that the objective counts, or for a blend what the sailing costs."""
+    problem, details = instance.problem, schedule.details
+    parts = (
+        ("ships", "ship_cost", True),
+        ("fuel", "fuel_cost", problem.fuel_price),
+        ("tolls and dues", "fees", problem.fees),
+        ("boil-off", "boil_off_cost", problem.boil_off_price),
+        ("the plant", "plant_cost", problem.production and not instance.blend),
+        ("the risk of loss", "risk", not instance.blend),
+    )
+    return {name: details[key] for name, key, counts in parts if counts}
+
+
+def _shipping_cost(schedule: Schedule) -> float:
+    return sum(sum(trip.money) for trip in schedule.trips)
+
+
+def headline(instance: Instance, schedule: Schedule, choices: Choices) -> str:
     details, money = schedule.details, instance.problem.cost_unit
     offered = len(instance.problem.cargoes)
     if not schedule.trips:
@@ -34,8 +53,14 @@ def headline(instance: Instance, schedule: Schedule) -> str:
         f"with {count(_ships(schedule), 'ship')}"
     )
     if instance.blend:
-        cost, loss = amount(details["ship_cost"], money), amount(details["expected_loss"], "m³")
-        return f"{plan}, at a shipping cost of {cost} and an expected loss of {loss} of cargo."
+        cost, loss = amount(_shipping_cost(schedule), money), amount(details["expected_loss"], "m³")
+        price = total(choices.detours.values()).price
+        paid = f", paying {amount(price, money)} for each m³ that its detours save" if price else ""
+        return (
+            f"{plan}, at a shipping cost of {cost} and an expected loss of {loss} of cargo{paid}."
+        )
+    if not instance.profit:
+        return f"{plan}, at an expected cost of {amount(schedule.objective, money)}."
     result = "profit" if schedule.objective >= 0 else "loss"
     return f"{plan}, for an expected {result} of {amount(abs(schedule.objective), money)}."
 
@@ -43,21 +68,22 @@ def headline(instance: Instance, schedule: Schedule) -> str:
 def summary(instance: Instance, schedule: Schedule, choices: Choices) -> Iterator[str]:
     problem, details = instance.problem, schedule.details
     if instance.blend:
+        yield _detours(instance, schedule, choices)
         weights = f"{percent(problem.risk_weight)} on risk and {percent(1 - problem.risk_weight)}"
         yield (
             f"With {weights} on distance, the blend is {amount(schedule.objective)}: each leg "
             "counts as a share of the longest and riskiest route, weighted by its ship's cost."
         )
-    elif schedule.trips and instance.profit:
-        costs = {"ship_cost": "ships", "plant_cost": "the plant", "risk": "the risk of loss"}
-        parts = [
-            f"{amount(details[key], problem.cost_unit)} for {what}"
-            for key, what in costs.items()
-            if key in details
-        ]
-        yield f"Revenue is {amount(details['revenue'], problem.cost_unit)}, less {series(parts)}."
-    if schedule.trips:
-        yield _detours(instance, schedule)
+    elif schedule.trips:
+        money, costs = problem.cost_unit, cost_parts(instance, schedule)
+        parts = series([f"{amount(cost, money)} for {what}" for what, cost in costs.items()])
+        if instance.profit:
+            yield f"Revenue is {amount(details['revenue'], money)}, less {parts}."
+        else:
+            yield f"That is {parts}."
+        yield _detours(instance, schedule, choices)
+    if problem.speeds is not None and schedule.trips:
+        yield _speeds(schedule)
     if sentence := _passages(instance, choices):
         yield sentence
     if declined := details["declined"]:
@@ -67,32 +93,41 @@ def summary(instance: Instance, schedule: Schedule, choices: Choices) -> Iterato
     if instance.blend and max(waits) > _LONG_WAIT:
         yield (
             f"One ship waits {max(waits):,.0f} days for a window to open. The blend does not count "
-            "waiting; objective profit does."
+            "waiting; objectives cost and profit do."
         )
     if instance.sea is not None:
         yield "The routes are for planning, not for navigation."
 
 
-def _detours(instance: Instance, schedule: Schedule) -> str:
+def _detours(instance: Instance, schedule: Schedule, choices: Choices) -> str:
     """The same legs and loads, each set against the shortest route open to its ship."""
-    legs, longer, miles, loss_if_shortest = 0, 0, 0.0, 0.0
-    for trip in schedule.trips:
-        for leg in (leg for leg in trip.legs if leg.route != NO_ROUTE):
-            shortest = instance.routes[instance.ways(trip.voyage.vessel, leg.start, leg.end)[0]]
-            legs, longer = legs + 1, longer + (leg.distance > shortest.distance)
-            miles += leg.distance - shortest.distance
-            loss_if_shortest += leg.load * float(shortest.risk[trip.voyage.vessel])
-    if not longer:
+    longer, money = total(choices.detours.values()), instance.problem.cost_unit
+    advice = ' To weigh the two in money, set objective = "cost" and a price.' * instance.blend
+    if not longer.legs:
         return "Every leg takes the shortest route that is open to its ship."
-    share = percent(miles / max(schedule.details["distance"] - miles, 1))
+    share = percent(longer.miles / max(schedule.details["distance"] - longer.miles, 1))
     text = (
-        f"{longer:,} of {legs:,} legs {'takes' if longer == 1 else 'take'} a longer route than the "
-        f"shortest, which adds {amount(miles, 'nm')} ({share})"
+        f"{longer.legs:,} of {sum(choices.legs.values()):,} legs "
+        f"{'takes' if longer.legs == 1 else 'take'} a longer route than the shortest, which adds "
+        f"{amount(longer.miles, 'nm')} ({share})"
     )
-    saved = loss_if_shortest - schedule.details["expected_loss"]
-    if saved <= 1e-9 * loss_if_shortest:
-        return f"{text}."
-    return f"{text} and cuts the expected loss by {percent(saved / loss_if_shortest)}."
+    if longer.money < 0:
+        return f"{text} and, with the tolls avoided, saves {amount(-longer.money, money)}."
+    if longer.price is None:
+        return f"{text}, costs {amount(longer.money, money)} and saves no gas.{advice}"
+    cut = percent(longer.saved / (longer.saved + schedule.details["expected_loss"]))
+    return (
+        f"Against the shortest routes, it pays {amount(longer.money, money)} more to save an "
+        f"expected {amount(longer.saved, 'm³')}: {amount(longer.price, money)} per m³. "
+        f"{text} and cuts the expected loss by {cut}.{advice}"
+    )
+
+
+def _speeds(schedule: Schedule) -> str:
+    legs = Counter(leg.speed for trip in schedule.trips for leg in trip.legs if leg.speed)
+    paces = [f"{count(times, 'leg')} at {speed:g} knots" for speed, times in sorted(legs.items())]
+    fuel = amount(schedule.details["fuel"], "tonnes")
+    return f"Ships sail {series(paces)}, and burn {fuel} of fuel."
 
 
 def _passages(instance: Instance, choices: Choices) -> str:
@@ -107,16 +142,21 @@ def _passages(instance: Instance, choices: Choices) -> str:
     return f"Ships pass {series(used)}." if used else ""
 
 
-def figures(instance: Instance, schedule: Schedule) -> Iterator[Figure]:
+def figures(instance: Instance, schedule: Schedule, choices: Choices) -> Iterator[Figure]:
     problem, details = instance.problem, schedule.details
     days = sum(trip.back - trip.voyage.depart for trip in schedule.trips)
     waiting = sum(leg.wait for trip in schedule.trips for leg in trip.legs)
     delivered, owned = details["delivered"], int(instance.counts.sum())
     if not instance.blend:
-        yield Figure("Expected profit", amount(schedule.objective, problem.cost_unit))
+        label = "Expected profit" if instance.profit else "Expected cost"
+        yield Figure(label, amount(schedule.objective, problem.cost_unit))
+    elif price := total(choices.detours.values()).price:
+        yield Figure(
+            "Paid per m³ saved", amount(price, problem.cost_unit), "against the shortest routes"
+        )
     yield Figure(
         "Shipping cost",
-        amount(details["ship_cost"], problem.cost_unit),
+        amount(_shipping_cost(schedule), problem.cost_unit),
         f"{days:,.0f} ship-days, {waiting:,.0f} of them waiting",
     )
     yield Figure(

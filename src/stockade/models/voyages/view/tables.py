@@ -6,8 +6,11 @@ from stockade.models.voyages.core.instance import Instance
 from stockade.models.voyages.core.obstacles import lone_trips, obstacles
 from stockade.models.voyages.evaluate import Schedule
 from stockade.models.voyages.view.choices import RISK_UNIT, Choices, through
+from stockade.models.voyages.view.detours import detour
 from stockade.report.view import Listing
 from stockade.schema.words import amount, headed
+
+_MONEY = ("Ship cost", "Fees", "Fuel", "Boil-off cost")
 
 
 def voyages(instance: Instance, schedule: Schedule) -> Listing | None:
@@ -15,7 +18,11 @@ def voyages(instance: Instance, schedule: Schedule) -> Listing | None:
         return None
     days = ("Leaves", "Back") if instance.problem.start else ("Leaves (day)", "Back (day)")
     columns = ["Voyage", "Ship", "Delivers", *days, "Boil-off (m³)"]
-    ids = instance.problem.cargoes["id"]
+    ids, problem = instance.problem.cargoes["id"], instance.problem
+    shown = [
+        0,
+        *(place for place in (1, 2, 3) if any(trip.money[place] for trip in schedule.trips)),
+    ]
     rows = [
         [
             trip.voyage.name,
@@ -24,26 +31,53 @@ def voyages(instance: Instance, schedule: Schedule) -> Listing | None:
             *(instance.date(day) or round(day, 1) for day in (trip.voyage.depart, trip.back)),
             round(trip.load - trip.delivered),
             trip.expected_loss,
-            trip.money.ship_cost,
+            *(trip.money[place] for place in shown),
         ]
         for trip in schedule.trips
     ]
-    columns += ["Expected loss (m³)", headed("Ship cost", instance.problem.cost_unit)]
+    columns += ["Expected loss (m³)", *(headed(_MONEY[n], problem.cost_unit) for n in shown)]
     return Listing(title="The voyages", columns=columns, rows=rows)
+
+
+def detours(instance: Instance, choices: Choices) -> Listing | None:
+    if not choices.detours:
+        return None
+    money = instance.problem.cost_unit
+    return Listing(
+        title="What each detour costs",
+        columns=[
+            *("Route", "Legs", "Extra distance (nm)", headed("Extra cost", money)),
+            *("Expected loss saved (m³)", headed("Cost per m³ saved", money)),
+        ],
+        rows=[
+            [instance.routes[route].id, *one, one.price] for route, one in choices.detours.items()
+        ],
+        caption=(
+            "Against the shortest open route, at the same speed and load. The cost is that of the "
+            "further days at sea, less any tolls avoided."
+        ),
+    )
+
+
+def _price_of_safety(instance: Instance, vessel: int, route: int) -> float | None:
+    speed, capacity = (instance.problem.vessels[key][vessel] for key in ("speed", "capacity"))
+    return detour(instance, vessel, route, "", speed, capacity).price
 
 
 def routes(instance: Instance, choices: Choices) -> Listing | None:
     shown = [(number, instance.routes[number]) for pair in choices.pairs for number in pair]
     if not shown:
         return None
+    name = instance.problem.vessels["id"][choices.vessel]
     named = any(route.passages for _, route in shown)
-    rows: list[list[str | float]] = [
+    rows: list[list[str | float | None]] = [
         [
             route.id,
             *([] if instance.sea else route.ends),
             *([through(route) if route.passages else ""] if named else []),
             round(route.distance),
             choices.risk(number),
+            _price_of_safety(instance, choices.vessel, number),
             choices.legs[number],
         ]
         for number, route in shown
@@ -51,9 +85,18 @@ def routes(instance: Instance, choices: Choices) -> Listing | None:
     columns = ["Route", *([] if instance.sea else ["From", "To"]), *(["Passages"] if named else [])]
     return Listing(
         title="The routes and their alternatives",
-        columns=[*columns, "Distance (nm)", f"Risk ({RISK_UNIT})", "Legs sailed"],
+        columns=[
+            *columns,
+            "Distance (nm)",
+            f"Risk ({RISK_UNIT})",
+            headed("Cost per m³ saved", instance.problem.cost_unit),
+            "Legs sailed",
+        ],
         rows=rows,
-        caption=f"Every route between two ports that the schedule joins.{choices.speed_note}",
+        caption=(
+            "Every route between two ports that the schedule joins. The cost per m³ saved is "
+            f"against the shortest, for a full ship of class {name}.{choices.speed_note}"
+        ),
     )
 
 
@@ -109,5 +152,5 @@ def ports(instance: Instance) -> Listing | None:
             [port, *instance.positions[port].tolist(), round(miles, 1)]
             for port, miles in instance.sea.snapped.items()
         ],
-        caption="Routes begin at the nearest point of the network, and distances count from there.",
+        caption="Each port joins the lanes by a straight line, which counts in its distances.",
     )

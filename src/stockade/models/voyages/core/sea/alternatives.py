@@ -9,9 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stockade.models.voyages.core.passages import CAPES, LANDMARKS
-from stockade.models.voyages.core.routes import Route, shut_passages
+from stockade.models.voyages.core.routes import Route, shut_passages, shut_unless_opened
+from stockade.models.voyages.core.sea.gates import NO_PASSAGE, PASSAGES
 from stockade.models.voyages.core.sea.hazard import Hazard, survey
-from stockade.models.voyages.core.sea.network import NO_PASSAGE, PASSAGES, lanes
+from stockade.models.voyages.core.sea.joining import with_bends, with_ports
+from stockade.models.voyages.core.sea.network import lanes
 from stockade.models.voyages.problem import Problem
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.errors import InputError
@@ -35,13 +37,14 @@ class Sea:
 
 
 def chart_routes(problem: Problem, positions: Mapping[str, Floats], run: Run) -> Sea:
-    network = lanes()
-    nearest = {port: network.nearest(position) for port, position in positions.items()}
-    snapped = {port: miles for port, (_, miles) in nearest.items()}
+    network, approaches = with_ports(lanes(), np.array(list(positions.values())))
+    nodes = {port: node for node, port in enumerate(positions, len(network.nodes) - len(positions))}
+    snapped = dict(zip(positions, approaches.tolist(), strict=True))
     _check_snapping(problem, snapped, run)
+    if problem.zones is not None:
+        network = with_bends(network, problem.zones, run)
     hazard = survey(problem, network, run)
     danger, ports = hazard.edge_danger(), problem.port_ids
-    nodes = {port: node for port, (node, _) in nearest.items()}
     closures = list(dict.fromkeys(shut_passages(problem)))
     routes: list[Route] = []
     blocked_by = {}
@@ -50,8 +53,7 @@ def chart_routes(problem: Problem, positions: Mapping[str, Floats], run: Run) ->
         for end in ports[place + 1 :]:
             run.check()
             found = {id(one): one for shut in closures for one in pilot.alternatives(end, shut)}
-            way = pilot.route(end, 0, frozenset({"northwest"})) or pilot.route(end, 0, frozenset())
-            usual = way.passages if way else frozenset()
+            usual = pilot.usual_passages(end, shut_unless_opened(problem) | {"northwest"})
             routes += _named(list(found.values()), usual)
             if place == 0:
                 blocked_by[end] = usual
@@ -76,7 +78,7 @@ def _check_snapping(problem: Problem, snapped: Mapping[str, float], run: Run) ->
             )
             faults.append(problem.ports.fault(ids.index(port), "id", f"{message}.", remedy))
         elif miles > _FAR_SNAP_NM:
-            run.warn(f"{message}, which its routes' distances leave out.")
+            run.warn(f"{message}, and is joined to it by a straight line.")
     if faults:
         raise InputError(*faults)
 
@@ -114,11 +116,22 @@ class _Pilot:
                 kept.append(route)
         yield from kept
 
+    def usual_passages(self, end: str, shut: frozenset[str]) -> frozenset[str]:
+        """Those of the shortest way that takes as few as it can of the `shut` ones."""
+        if (way := self.route(end, 0, shut)) is None:
+            avoided = frozenset[str]()
+            for name in sorted(shut):
+                avoided |= {name} if self.route(end, 0, avoided | {name}) else set()
+            way = self.route(end, 0, avoided)
+        return way.passages if way else frozenset()
+
     def route(self, end: str, aversion: float, shut: frozenset[str]) -> Route | None:
         network, source = self._hazard.lanes, self._nodes[self._start]
         if (aversion, shut) not in self._trees:
             weights = network.lengths + aversion * self._danger
-            self._trees[aversion, shut] = network.tree(source, weights, shut).tolist()
+            weights[network.bend & (not aversion)] = np.inf
+            ports = range(min(self._nodes.values()), max(self._nodes.values()) + 1)
+            self._trees[aversion, shut] = network.tree(source, weights, shut, ports).tolist()
         before, backwards = self._trees[aversion, shut], [self._nodes[end]]
         while backwards[-1] != source:
             if before[backwards[-1]] < 0:

@@ -73,7 +73,9 @@ class Hazard:
         _, entered, zone = np.unique(self.zone[pieces], return_index=True, return_inverse=True)
         order = np.argsort(entered)
         within = np.bincount(zone, miles)[order]
-        vulnerability = np.bincount(zone, miles * self.vulnerability[pieces])[order] / within
+        vulnerability = np.bincount(zone, miles * self.vulnerability[pieces])[order] / within.clip(
+            1e-12
+        )
         years = within / (24 * DAYS_PER_YEAR * speeds[:, None])
         exposure = years if problem.exposure == "time" else np.ones_like(years)
         return expected_loss(vulnerability, exposure, problem.breach)

@@ -1,26 +1,23 @@
-"""searoute's network of shipping lanes, read once into arrays."""
+"""searoute's network of shipping lanes, mended and read once into arrays."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
+from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from stockade.geo.distance import great_circle_km, on_unit_sphere
-from stockade.models.voyages.core.passages import TITLES
-from stockade.schema.arrays import Floats, Ints
+from stockade.models.voyages.core.sea.gates import PASSAGES, passage_between
+from stockade.schema.arrays import Bools, Floats, Ints
 
 KM_PER_NM = 1.852
 PIECE_NM = 5.0
-NO_PASSAGE = -1
-PASSAGES = tuple(TITLES)
-
-_CORINTH = (22.98, 37.93)  # a canal on the network that is too narrow for an LNG carrier
-_PORT_SUEZ_LATITUDE = 29.75
-_AGULHAS = (19.9, -34.0)  # whatever crosses this meridian to the south rounds Africa
+MENDS = Path(__file__).with_name("mends.npz")  # `tools/make_voyages_lanes.py` writes it
 
 
 @dataclass(frozen=True)
@@ -32,19 +29,50 @@ class Lanes:
     heads: Ints
     lengths: Floats  # nautical miles
     passage: Ints  # a place in PASSAGES
-    numbers: csr_array  # edge + 1, by its two nodes in either order
+    bend: Bools  # it is no lane, and only leads round a zone
+    gone: Bools  # it was split where a port joins
     first_piece: Ints  # of each edge, and one more
     pieces: Floats  # their midpoints, from tail to head
 
-    def nearest(self, position: Floats) -> tuple[int, float]:
-        """The nearest node, and the nautical miles to it."""
-        away = great_circle_km(self.nodes, position)
-        return int(away.argmin()), float(away.min() / KM_PER_NM)
+    @cached_property
+    def numbers(self) -> csr_array:
+        """Edge + 1, by its two nodes in either order."""
+        kept = np.flatnonzero(~self.gone)
+        tails, heads = self.tails[kept].astype(np.int32), self.heads[kept].astype(np.int32)
+        both_ways = np.r_[tails, heads], np.r_[heads, tails]
+        return csr_array((np.tile(kept + 1, 2), both_ways), (len(self.nodes),) * 2)
 
-    def tree(self, source: int, weights: Floats, shut: frozenset[str]) -> Ints:
-        """Each node's predecessor on its cheapest way from `source`; negative if there is none."""
+    def edge_of(self, pieces: Ints) -> Ints:
+        return np.searchsorted(self.first_piece, pieces, "right") - 1
+
+    def extended(
+        self, nodes: Floats, pairs: Ints, *, without: ArrayLike = (), bends: bool = False
+    ) -> Lanes:
+        more = _cut(np.vstack([self.nodes, nodes]), pairs)
+        return Lanes(
+            nodes=more.nodes,
+            tails=np.r_[self.tails, more.tails],
+            heads=np.r_[self.heads, more.heads],
+            lengths=np.r_[self.lengths, more.lengths],
+            passage=np.r_[self.passage, more.passage],
+            bend=np.r_[self.bend, more.bend | bends],
+            gone=np.r_[self.gone | np.isin(np.arange(len(self.gone)), without), more.gone],
+            first_piece=np.r_[self.first_piece, self.first_piece[-1] + more.first_piece[1:]],
+            pieces=np.vstack([self.pieces, more.pieces]),
+        )
+
+    def tree(self, source: int, weights: Floats, shut: frozenset[str], ports: range) -> Ints:
+        """Each node's predecessor on its cheapest way from `source`; negative if there is none.
+
+        No way leads through another of the `ports`.
+        """
         barred = np.isin(self.passage, [PASSAGES.index(name) for name in shut])
-        costs = np.where(barred, np.inf, weights)[self.numbers.data - 1]
+        costs, starts = (
+            np.where(barred, np.inf, weights)[self.numbers.data - 1],
+            self.numbers.indptr,
+        )
+        costs[starts[ports.start] : starts[source]] = np.inf
+        costs[starts[source + 1] : starts[ports.stop]] = np.inf
         graph = csr_array((costs, self.numbers.indices, self.numbers.indptr), self.numbers.shape)
         _, before = dijkstra(graph, indices=[source], return_predecessors=True)
         return np.asarray(before[0], np.int64)
@@ -74,10 +102,20 @@ def along_great_circles(starts: Floats, ends: Floats, owner: Ints, share: Floats
     return np.degrees(points).round(7)
 
 
+def miles_between(starts: Floats, ends: Floats) -> Floats:
+    return great_circle_km(starts, ends) / KM_PER_NM
+
+
+def pieces_of(starts: Floats, ends: Floats, most_nm: float) -> tuple[Ints, Floats]:
+    """Legs cut into equal pieces: the leg that each is of, and its midpoint."""
+    counts = np.ceil(miles_between(starts, ends) / most_nm).astype(np.int64).clip(1)
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, along_great_circles(starts, ends, owner, (_steps(counts) + 0.5) / counts[owner])
+
+
 def smoothed(points: Floats, step_nm: float = 150) -> Floats:
     """A path with points added on its long legs, so that a map draws them as great circles."""
-    miles = great_circle_km(points[:-1], points[1:]) / KM_PER_NM
-    counts = np.ceil(miles / step_nm).astype(np.int64)
+    counts = np.ceil(miles_between(points[:-1], points[1:]) / step_nm).astype(np.int64)
     owner = np.repeat(np.arange(len(counts)), counts)
     between = along_great_circles(points[:-1], points[1:], owner, _steps(counts) / counts[owner])
     return np.vstack([between if len(between) else points[:1], points[-1:]])
@@ -88,45 +126,60 @@ def _steps(counts: Ints) -> Ints:
     return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
 
 
-@cache
-def lanes() -> Lanes:
-    """Only searoute's data is read: its own graph keeps the closures of whoever called it last."""
+def source_edges() -> tuple[Floats, Ints, Bools]:
+    """searoute's nodes, the pairs that it joins, and which of those lie in the Arctic passages.
+
+    Only its data is read: its own graph keeps the closures of whoever called it last.
+    """
     from searoute.data.marnet_dict import edge_list
 
     listed = [
-        (*tail, *head, PASSAGES.index(name) if name in TITLES else NO_PASSAGE)
+        (*tail, *head, facts.get("passage") == "northwest")
         for tail, neighbours in edge_list.items()
         for head, facts in neighbours.items()
         if tail < head
-        for name in [facts.get("passage")]
     ]
     table = np.array(listed, np.float64)
-    ends, passage = table[:, :4].reshape(-1, 2), table[:, 4].astype(np.int64)
+    return _joined(table[:, :4], table[:, 4] > 0)
+
+
+def _joined(legs: Floats, arctic: Bools) -> tuple[Floats, Ints, Bools]:
     # The date line has a node on each side, and some longitudes run past 180: join the twins.
+    ends = np.array(legs).reshape(-1, 2)
     ends[:, 0] = (ends[:, 0] + 180) % 360 - 180
     places, number = np.unique(ends.round(6) @ np.array([1, 1j]), return_inverse=True)
     nodes, pairs = np.column_stack([places.real, places.imag]), np.sort(number.reshape(-1, 2))
-    # searoute counts the Gulf of Suez as canal, which would shut in the terminals there.
-    in_gulf = nodes[pairs, 1].max(axis=1) < _PORT_SUEZ_LATITUDE
-    passage[(passage == PASSAGES.index("suez")) & in_gulf] = NO_PASSAGE
-    # It marks only the inshore lanes as the Cape, so a ship could slip round further south.
-    lon, lat = nodes[pairs, 0], nodes[pairs, 1]
-    across = (lon.min(axis=1) < _AGULHAS[0]) & (lon.max(axis=1) >= _AGULHAS[0])
-    across &= (np.ptp(lon, axis=1) < 180) & (lat.max(axis=1) < _AGULHAS[1])
-    passage[across] = PASSAGES.index("south_africa")
-    corinth = (np.abs(nodes[pairs].mean(axis=1) - _CORINTH) < 0.02).all(axis=1)
-    order = np.argsort(-passage, kind="stable")
+    order = np.argsort(~arctic, kind="stable")
     kept = order[np.unique((pairs @ np.array([len(nodes), 1]))[order], return_index=True)[1]]
-    kept = kept[(pairs[kept, 0] != pairs[kept, 1]) & ~corinth[kept]]
-    return _cut(nodes, pairs[kept, 0], pairs[kept, 1], passage[kept])
+    kept = kept[pairs[kept, 0] != pairs[kept, 1]]
+    return nodes, pairs[kept], arctic[kept]
 
 
-def _cut(nodes: Floats, tails: Ints, heads: Ints, passage: Ints) -> Lanes:
-    lengths = great_circle_km(nodes[tails], nodes[heads]) / KM_PER_NM
-    counts = np.ceil(lengths / PIECE_NM).astype(np.int64)
-    owner = np.repeat(np.arange(len(counts)), counts)
-    share = (_steps(counts) + 0.5) / counts[owner]
-    pieces = along_great_circles(nodes[tails], nodes[heads], owner, share)
-    both_ways = (np.r_[tails, heads].astype(np.int32), np.r_[heads, tails].astype(np.int32))
-    numbers = csr_array((np.tile(np.arange(len(tails)) + 1, 2), both_ways), (len(nodes),) * 2)
-    return Lanes(nodes, tails, heads, lengths, passage, numbers, np.r_[0, counts.cumsum()], pieces)
+@cache
+def lanes() -> Lanes:
+    nodes, pairs, arctic = source_edges()
+    legs = nodes[pairs].reshape(-1, 4)
+    with np.load(MENDS) as mends:
+        dropped = set(map(tuple, mends["dropped"].tolist()))
+        kept = np.array([tuple(leg) not in dropped for leg in legs.tolist()])
+        legs, arctic = np.vstack([legs[kept], mends["added"]]), np.r_[arctic[kept], mends["arctic"]]
+    nodes, pairs, arctic = _joined(legs, arctic)
+    mended = _cut(nodes, pairs)
+    mended.passage[arctic & (mended.passage < 0)] = PASSAGES.index("northwest")
+    return mended
+
+
+def _cut(nodes: Floats, pairs: Ints) -> Lanes:
+    starts, ends = nodes[pairs.T]
+    owner, pieces = pieces_of(starts, ends, PIECE_NM)
+    return Lanes(
+        nodes=nodes,
+        tails=pairs[:, 0],
+        heads=pairs[:, 1],
+        lengths=miles_between(starts, ends),
+        passage=passage_between(starts, ends),
+        bend=np.zeros(len(pairs), bool),
+        gone=np.zeros(len(pairs), bool),
+        first_piece=np.searchsorted(owner, np.arange(len(pairs) + 1)),
+        pieces=pieces,
+    )

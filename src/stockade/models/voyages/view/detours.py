@@ -1,0 +1,57 @@
+"""What a longer route costs, for the gas that it saves."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from stockade.models.voyages.core.instance import NO_ROUTE, Instance
+from stockade.models.voyages.evaluate import Schedule
+
+
+class Detour(NamedTuple):
+    """Some legs, less the same legs by the shortest open routes, at the same speeds and loads."""
+
+    legs: int = 0
+    miles: float = 0.0
+    money: float = 0.0  # days at sea, with their fuel and boil-off, and fees
+    saved: float = 0.0  # m³ of expected loss
+
+    @property
+    def price(self) -> float | None:
+        """Per m³ saved, if it costs more and saves any."""
+        return self.money / self.saved if self.money > 0 and self.saved > 1e-12 else None
+
+
+def total(detours: Iterable[Detour]) -> Detour:
+    return Detour._make(map(sum, zip(Detour(), *detours, strict=True)))
+
+
+def detour(
+    instance: Instance, vessel: int, route: int, end: str, speed: float, load: float
+) -> Detour:
+    problem, taken = instance.problem, instance.routes[route]
+    ways = instance.ways(vessel, *taken.ends)
+    if route not in ways or (miles := taken.distance - instance.routes[ways[0]].distance) <= 0:
+        return Detour()
+    shortest, laden = instance.routes[ways[0]], bool(load > 0)
+    pace = min(instance.paces[vessel], key=lambda pace: abs(pace.speed - speed))
+    daily = problem.vessels["daily_cost"][vessel] + load * problem.boil_off * problem.boil_off_price
+    daily += problem.fuel_price * (pace.laden_fuel if laden else pace.ballast_fuel)
+    fees = [
+        instance.fees[vessel].on_leg(one.passages, end, laden=laden) for one in (taken, shortest)
+    ]
+    money = daily * miles / (24 * pace.speed) + fees[0] - fees[1]
+    saved = load * (shortest.risk[pace.slot] - taken.risk[pace.slot])
+    return Detour(1, miles, float(money), float(saved))
+
+
+def sailed_detours(instance: Instance, schedule: Schedule) -> dict[int, Detour]:
+    """By route."""
+    by_route = defaultdict(list)
+    for trip in schedule.trips:
+        for leg in (leg for leg in trip.legs if leg.route != NO_ROUTE):
+            one = detour(instance, trip.voyage.vessel, leg.route, leg.end, leg.speed or 0, leg.load)
+            by_route[leg.route] += [one] * one.legs
+    return {route: total(legs) for route, legs in by_route.items() if legs}
