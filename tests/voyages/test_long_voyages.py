@@ -49,7 +49,7 @@ def test_annealer_keeps_every_rule_and_finds_most_optima():
 
 
 def test_annealer_serves_a_crowded_fleet_near_its_optimum():
-    year = fleet_year(40, 12, days=130)
+    year = fleet_year(40, 14, days=160)
     assert annealed(year, 2_000) < 1.05 * solved(year, gap=0.01).bound
 
 

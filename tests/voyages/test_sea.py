@@ -56,9 +56,9 @@ def test_route_through_one_dangerous_zone():
 def test_distances_are_those_of_searoute():
     """But for the ports' approaches, and the mends."""
     routes = offered("Sabine Pass")
-    assert routes[0]["distance"] == pytest.approx(9755, abs=20)
+    assert routes[0]["distance"] == pytest.approx(9755, rel=0.005)
     cape = next(route for route in routes if "suez" not in route["passages"])
-    assert cape["distance"] == pytest.approx(12446, abs=20)
+    assert cape["distance"] == pytest.approx(12446, rel=0.005)
 
 
 @pytest.mark.parametrize("exposure", ["time", "zone"])

@@ -26,11 +26,12 @@ def test_example_has_every_part():
     assert {span["lane"] for span in parts["The ships"]["spans"]} == {
         r["ship"] for r in result.plan
     }
+    speeds = {row["cargo"]: row["speed"] for row in result.plan}
     timetable = parts["The ships"]
     assert timetable["start"] == "2027-01-01"
     (dock,) = (span for span in timetable["spans"] if span["activity"] == "Off hire")
     assert (dock["lane"], dock["start"], dock["end"]) == ("Cormorant", 78, 99)
-    assert any(span["label"].endswith("· 16") for span in timetable["spans"])
+    assert f"C01 · {speeds['C01']:g}" in [span["label"] for span in timetable["spans"]]
     assert sum(parts["Where the money goes"]["series"][0]["y"]) == pytest.approx(result.objective)
     assert not result.warnings
     stock = parts["Stock at the plant"]["series"][-1]["y"]

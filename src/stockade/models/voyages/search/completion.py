@@ -58,7 +58,7 @@ def completion_of(
 
 def _blank_labels(size: int, most: int, neighbours: int) -> Labels:
     return Labels(
-        count=np.zeros(size, np.int64),
+        held=np.zeros(size, np.int64),
         figures=np.empty((size, most, 4)),
         marks=np.empty((size, most, 2), np.int64),
         neighbours=np.empty((size, neighbours), np.int64),
@@ -96,7 +96,7 @@ def _labels(
         step = ng_routes.grow(orders, ship, growth, labels, step, _LABEL_WORK_PER_CALL)
         if step == ng_routes.OVERFLOW:
             return None
-    for cargo, count in enumerate(labels.count.tolist()):
+    for cargo, count in enumerate(labels.held.tolist()):
         order = np.argsort(labels.figures[cargo, :count, FLOOR])
         labels.figures[cargo, :count] = labels.figures[cargo, order]
         labels.marks[cargo, :count] = labels.marks[cargo, order]
@@ -105,7 +105,7 @@ def _labels(
 
 def _tabulate(labels: Labels, ship: Ship, onward: Floats) -> None:
     """The least floor for each number of stops and room, which spares most looks at the labels."""
-    cargo, label = np.nonzero(np.arange(labels.count.max()) < labels.count[:, None])
+    cargo, label = np.nonzero(np.arange(labels.held.max()) < labels.held[:, None])
     figures, layer = labels.figures[cargo, label], (labels.marks[cargo, label, FURTHER] - 1).clip(0)
     room = (figures[:, ABOARD] / ship.capacity * ROOM_STEPS).astype(np.int64)
     np.minimum.at(onward, (layer, cargo, room), figures[:, FLOOR])

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from stockade.models.voyages.core.fleet import NamedShip
 from stockade.models.voyages.core.instance import Instance
 from stockade.models.voyages.core.obstacles import lone_trips, obstacles
 from stockade.models.voyages.core.roster import NO_SQUADRON
@@ -103,10 +103,10 @@ def _eased_calendar(instance: Instance, run: Run) -> Iterator[str]:
         search = _answer(task_of(eased).free_of_charge(), run, share=1 / 4)
         if search is not None and search.plan is not None:
             found = True
-            changes = [
-                *_more_berths(instance, search.plan),
-                *_freed(instance, eased, search.plan, run),
-            ]
+            easing = _Easing(
+                eased, search.plan, run.step(min(run.remaining / 4, _SECONDS_PER_QUESTION))
+            )
+            changes = [*_freed(instance, easing), *_more_berths(instance, easing.voyages)]
             yield f"The calendar is too tight: {series(changes, 30)} would serve them all."
 
 
@@ -117,26 +117,40 @@ def _more_berths(instance: Instance, voyages: Columns) -> Iterator[str]:
         yield f"raising berths from {instance.berths} to {leaving.max()} (for {series(days, 3)})"
 
 
-def _freed(instance: Instance, eased: Instance, voyages: Columns, run: Run) -> Iterator[str]:
-    """Put back each open day and dock that these voyages can live with, and name the others."""
-    ships = list(eased.ships)
+@dataclass
+class _Easing:
+    """A scenario with some of its ships' dates lifted, and a schedule for it."""
 
-    def restored(place: int, ship: NamedShip) -> bool:
-        tried = [*ships[:place], ship, *ships[place + 1 :]]
-        if (replace(eased, ships=tried).roster.assign(voyages.jobs, run) == NO_SQUADRON).any():
-            return False
-        ships[place] = ship
+    instance: Instance
+    voyages: Columns
+    run: Run
+
+    def restore(self, place: int, *, search: bool = True, **dates: Any) -> bool:
+        """Give a ship these dates, if this schedule or another can live with them."""
+        ships = list(self.instance.ships)
+        ships[place] = ships[place]._replace(**dates)
+        tried = replace(self.instance, ships=ships)
+        if (tried.roster.assign(self.voyages.jobs, self.run) == NO_SQUADRON).any():
+            found = search and _answer(task_of(tried).free_of_charge(), self.run, share=1 / 3)
+            if not found or found.plan is None:
+                return False
+            self.voyages = found.plan
+        self.instance = tried
         return True
 
+
+def _freed(instance: Instance, easing: _Easing) -> Iterator[str]:
+    """Put back each open day and dock that can be, and name the others."""
     for place, ship in enumerate(instance.ships):
-        if ships[place].ready < ship.ready and not restored(
-            place, ships[place]._replace(ready=ship.ready)
+        if easing.instance.ships[place].ready < ship.ready and not easing.restore(
+            place, ready=ship.ready
         ):
-            days = np.unique(voyages.depart[voyages.depart < ship.ready])[::-1].tolist()
-            day = next((d for d in days if restored(place, ships[place]._replace(ready=d))), 0)
+            departs = easing.voyages.depart
+            days = np.unique(departs[departs < ship.ready])[::-1].tolist()
+            day = next((day for day in days if easing.restore(place, search=False, ready=day)), 0)
             yield f"having {ship.id} at the plant by {instance.when(day)}"
-        for dock in sorted(set(ship.docks) - set(ships[place].docks)):
-            if not restored(place, ships[place]._replace(docks=(*ships[place].docks, dock))):
+        for dock in sorted(set(ship.docks) - set(easing.instance.ships[place].docks)):
+            if not easing.restore(place, docks=(*easing.instance.ships[place].docks, dock)):
                 span = f"from {instance.when(dock.start)} to {instance.when(dock.end)}"
                 yield f"keeping {ship.id} on hire {span}"
 

@@ -74,6 +74,8 @@ class Master:
             for part in ("plus", "minus", "cost", "lower", "upper")
         )
         self.size = len(self._plus)
+        # Idle ships and spare berths. Their upper limits are implied, and would upset the duals.
+        self._spare = np.r_[days + len(sizes), self.size - crowded.sum() : self.size]
 
     def _plant_families(self) -> list[_Family]:
         task, plant, unit = self.task, self.task.plant, self.task.shipload
@@ -121,7 +123,7 @@ class Master:
         upper = np.r_[self._upper, np.full(len(pool), 1.0 if penalty is None else np.inf)]
         if penalty is not None:
             cost[:cargoes][task.required] = penalty
-            upper[:cargoes] = np.inf
+            upper[:cargoes] = upper[self._spare] = np.inf
         integer = np.arange(len(cost)) >= self.size
         integer[: self._first_period + len(task.ships)] = True  # cargoes left, ships hired and idle
         lower = np.r_[self._lower, np.arange(len(pool)) < settled]

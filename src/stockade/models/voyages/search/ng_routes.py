@@ -26,7 +26,7 @@ OVERFLOW = -1
 
 
 class Labels(NamedTuple):
-    count: Ints  # by cargo; empty where there are no labels
+    held: Ints  # by cargo; empty where there are no labels
     figures: Floats  # by cargo and label: FLOOR, BASE, LATEST, ABOARD
     marks: Ints  # MEMORY, as bits; FURTHER stops
     neighbours: Ints  # by cargo
@@ -56,7 +56,7 @@ def grow(orders: Orders, ship: Ship, growth: Growth, labels: Labels, step: int, 
     size = len(orders.port)
     while step < size * orders.max_stops and work > 0:
         further, cargo = step // size, step % size
-        step, growth.firsts[further, cargo] = step + 1, labels.count[cargo]
+        step, growth.firsts[further, cargo] = step + 1, labels.held[cargo]
         if growth.value[cargo] == math.inf:
             continue
         if not further:
@@ -65,7 +65,7 @@ def grow(orders: Orders, ship: Ship, growth: Growth, labels: Labels, step: int, 
             following = growth.successors[cargo, rank]
             if following >= 0:
                 work -= _extend(orders, ship, growth, labels, cargo, following, further)
-        if labels.count[cargo] == labels.figures.shape[1] and not growth.heuristic:
+        if labels.held[cargo] == labels.figures.shape[1] and not growth.heuristic:
             return OVERFLOW
     return step
 
@@ -80,7 +80,7 @@ def _label_home(orders: Orders, ship: Ship, growth: Growth, labels: Labels, carg
             floor, ship.cost[way] + day_price(ship, growth.returning, leave + ship.days[way])
         )
     if base < math.inf:
-        own, labels.count[cargo] = labels.figures, 1
+        own, labels.held[cargo] = labels.figures, 1
         own[cargo, 0, FLOOR], own[cargo, 0, BASE], own[cargo, 0, ABOARD] = floor, base, 0.0
         own[cargo, 0, LATEST] = orders.closes[cargo] + orders.port_days + 2 * SLACK
         labels.marks[cargo, 0, MEMORY] = labels.marks[cargo, 0, FURTHER] = 0
@@ -112,7 +112,7 @@ def _extend(
     if leg == math.inf:
         return 1
     days, earliest = ship.days[ship.first_way[pair]], day_price(ship, growth.returning, leave)
-    end = growth.firsts[further, after] if after < cargo else labels.count[after]
+    end = growth.firsts[further, after] if after < cargo else labels.held[after]
     own, work, rival, heeded = growth.firsts[further, cargo], 1, 0, 0 if growth.heuristic else -1
     last_leaving = orders.closes[cargo] + orders.port_days + 2 * SLACK
     for label in range(growth.firsts[further - 1, after], end):
@@ -124,7 +124,7 @@ def _extend(
         latest = min(latest, last_leaving) if growth.timed else last_leaving
         base = figures[after, label, BASE] + timed
         floor = max(figures[after, label, FLOOR] + leg, base + earliest)
-        memory, count = np.int64(labels.bit[cargo, after]), labels.count[cargo]
+        memory, count = np.int64(labels.bit[cargo, after]), labels.held[cargo]
         for slot in range(labels.neighbours.shape[1]):
             if marks[after, label, MEMORY] >> slot & 1:
                 memory |= labels.bit[cargo, labels.neighbours[after, slot]]
@@ -159,7 +159,7 @@ def _extend(
         figures[cargo, count, FLOOR], figures[cargo, count, BASE] = floor, base
         figures[cargo, count, LATEST], figures[cargo, count, ABOARD] = latest, aboard
         marks[cargo, count, MEMORY], marks[cargo, count, FURTHER] = memory, further
-        labels.count[cargo] = count + 1
+        labels.held[cargo] = count + 1
     return work
 
 
@@ -175,7 +175,7 @@ def least_rest(
     below: float,
 ) -> float:
     """The least that a label allows after `cargo`, or `below`. Labels are in order of `FLOOR`."""
-    for label in range(labels.count[cargo]):
+    for label in range(labels.held[cargo]):
         if labels.figures[cargo, label, FLOOR] >= below:
             break
         if (

@@ -247,7 +247,7 @@ def walk(
             surplus = min(prices.stock[day], 0.0) * room
             if finds.heuristic and depth:
                 slack = min(slack, path.promise[depth] - reduced)
-            if rest + surplus < slack and len(labels.count):
+            if rest + surplus < slack and len(labels.held):
                 served, aboard = 0, room * path.kept[stops] + SLACK * ship.capacity
                 for stop in range(1, stops):
                     served |= labels.bit[cargo, path.cargo[stop]]

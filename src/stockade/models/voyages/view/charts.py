@@ -16,7 +16,7 @@ from stockade.report.view import Chart, Gantt, Series, Span
 from stockade.schema.words import amount, headed
 
 _MOST_PAIRS = 7
-_ACTIVITIES = ("Laden", "Returning empty", "Waiting", "In port", "Off hire", "Not yet at the plant")
+_ACTIVITIES = ("Laden", "Returning empty", "Waiting", "In port", "Not yet at the plant", "Off hire")
 
 
 def _day_label(instance: Instance) -> str:
@@ -27,12 +27,17 @@ def _day_label(instance: Instance) -> str:
 def gantt(instance: Instance, schedule: Schedule) -> Gantt | None:
     if not schedule.trips:
         return None
+    listed = {ship.id: number for number, ship in enumerate(instance.ships)}
     by_ship = sorted(
-        schedule.trips, key=lambda t: (t.voyage.vessel, len(t.voyage.ship), t.voyage.ship)
+        schedule.trips,
+        key=lambda t: (
+            t.voyage.vessel,
+            listed.get(t.voyage.ship, len(t.voyage.ship)),
+            t.voyage.ship,
+        ),
     )
     spans = [span for trip in by_ship for span in _spans(instance, trip)]
     spans += _absences(instance, max(trip.back for trip in schedule.trips))
-    spans.sort(key=lambda span: _ACTIVITIES.index(span.activity))
     start, caption = (
         instance.problem.start,
         "A laden leg bears the id of the cargo that it delivers",
@@ -51,7 +56,7 @@ def gantt(instance: Instance, schedule: Schedule) -> Gantt | None:
 def _absences(instance: Instance, last_day: float) -> Iterator[Span]:
     for ship in instance.ships:
         for activity, start, end in (
-            (_ACTIVITIES[-1], 0, ship.ready),
+            ("Not yet at the plant", 0, ship.ready),
             *(("Off hire", *dock) for dock in ship.docks),
         ):
             if max(start, 0) < min(end, last_day):

@@ -49,7 +49,7 @@ def detour(
 
 def sailed_detours(instance: Instance, schedule: Schedule) -> dict[int, Detour]:
     """By route."""
-    by_route = defaultdict(list)
+    by_route = defaultdict[int, list[Detour]](list)
     for trip in schedule.trips:
         for leg in (leg for leg in trip.legs if leg.route != NO_ROUTE):
             one = detour(instance, trip.voyage.vessel, leg.route, leg.end, leg.speed or 0, leg.load)

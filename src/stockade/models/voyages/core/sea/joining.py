@@ -23,6 +23,8 @@ _NEIGHBOUR_NM = 60  # ports this close sail straight to each other, if the water
 _QUAY_NM = 2  # of land, between a port's position and the water
 _BERTH_DEGREES = 0.02  # the berth that a zone is given
 _RIM_STEP_DEGREES = 1.0
+_LONGEST_BEND_NM = 1_200
+_BEND_STEP_NM = 2.0
 _ICE_LATITUDE = 66  # beyond it, a new edge might slip past the Arctic's marks
 
 
@@ -57,7 +59,8 @@ def _nearest_pieces(lanes: Lanes, port: Floats) -> Ints:
         if (within := closeness >= np.cos(np.radians(degrees))).any():
             break
     near = near[within][np.argsort(-closeness[within])]
-    return near[np.sort(np.unique(lanes.edge_of(near), return_index=True)[1])[:_EDGES_TRIED]]
+    firsts = np.unique(lanes.edge_of(near), return_index=True)[1]
+    return np.asarray(near[np.sort(firsts)[:_EDGES_TRIED]])
 
 
 def _neighbours(ports: Floats) -> Ints:
@@ -88,7 +91,8 @@ def with_bends(lanes: Lanes, zones: Shapes, run: Run) -> Lanes:
             edges.append(np.column_stack([np.full(len(corners), node), numbers[corners]]))
     places, pairs = np.vstack(nodes), np.unique(np.vstack(edges), axis=0)
     pairs = pairs[np.abs(places[pairs, 1]).max(axis=1, initial=0) < _ICE_LATITUDE]
-    afloat = miles_ashore(places[pairs[:, 0]], places[pairs[:, 1]]) == 0
+    pairs = pairs[miles_between(places[pairs[:, 0]], places[pairs[:, 1]]) < _LONGEST_BEND_NM]
+    afloat = miles_ashore(places[pairs[:, 0]], places[pairs[:, 1]], _BEND_STEP_NM) == 0
     return lanes.extended(places[len(lanes.nodes) :], pairs[afloat], bends=True)
 
 
@@ -101,7 +105,7 @@ def _areas(zones: Shapes) -> list[shapely.Polygon]:
     )
     wide = shapely.buffer(np.r_[parts, moved], 1.5 * _BERTH_DEGREES, quad_segs=2)
     areas = np.r_[wide, shapely.get_parts(shapely.union_all(wide))]
-    hulls = shapely.convex_hull(areas)
+    hulls = np.asarray(shapely.convex_hull(areas))
     areas = np.r_[areas, hulls[shapely.area(hulls) > 1.05 * shapely.area(areas)]]
     simple = shapely.simplify(shapely.normalize(areas), _BERTH_DEGREES / 2)
     return list({area.wkb: area for area in simple}.values())

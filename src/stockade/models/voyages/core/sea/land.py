@@ -12,8 +12,6 @@ from stockade.models.voyages.core.sea.network import miles_between, pieces_of
 from stockade.report.outlines import FILE, STEPS_PER_DEGREE
 from stockade.schema.arrays import Bools, Floats
 
-_STEP_NM = 0.5
-
 
 @cache
 def _shores() -> tuple[Any, Floats]:
@@ -38,8 +36,8 @@ def on_land(points: Floats) -> Bools:
     return ashore
 
 
-def miles_ashore(starts: Floats, ends: Floats) -> Floats:
+def miles_ashore(starts: Floats, ends: Floats, step_nm: float = 0.5) -> Floats:
     """Along the great circle of each leg."""
-    owner, points = pieces_of(starts, ends, _STEP_NM)
+    owner, points = pieces_of(starts, ends, step_nm)
     share = np.bincount(owner, on_land(points), len(starts)) / np.bincount(owner, None, len(starts))
     return np.asarray(share * miles_between(starts, ends))
