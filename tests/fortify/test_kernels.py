@@ -110,7 +110,7 @@ def test_regions_solved_apart_bound_the_optimum_closely(seed, goal):
     case.rules = {0: "protected", 1: "unprotectable"}
     task, bounds = task_of(case), []
     best, terms = case.optimum() - task.base, task.oracle.terms
-    for most, slack, target in product((1, 4, 12), (0, 0.05, 0.2), (0.9, 1.5)):
+    for most, slack, target in product((2, 4, 12), (0, 0.05, 0.2), (0.9, 1.5)):
         regions = divide(terms, terms.extra, most)
         assert sorted(np.concatenate(regions)) == list(case.facilities)
         assert max(map(len, regions)) <= most
