@@ -169,6 +169,14 @@ def test_compact_proves_the_optimum(seed):
 
 
 @pytest.mark.parametrize("method", [search, compact])
+@pytest.mark.parametrize("seed", range(4))
+def test_with_nothing_to_choose_the_empty_plan_is_proved(method, seed):
+    game, _ = small_game(seed, choices=0)
+    found = method(game, Run())
+    assert found.bound == pytest.approx(game.value(found.plan), rel=1e-6)
+
+
+@pytest.mark.parametrize("method", [search, compact])
 def test_with_no_time_the_start_is_kept_with_a_valid_bound(method):
     game, ends = next(
         (game, ends)

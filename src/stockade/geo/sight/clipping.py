@@ -17,7 +17,7 @@ from stockade.solving.kernels import lean_subkernel
 Leg = tuple[float, float, float, float]
 Span = tuple[float, float]
 
-_SECTORS = 60  # of the full turn, each a bit of a mask
+SECTORS = 60  # of the full turn, each a bit of a mask
 
 
 class Horizon(NamedTuple):
@@ -26,6 +26,8 @@ class Horizon(NamedTuple):
     planes: Floats  # by face: the unit normals of its shadow's two sides and front, and its offset
     distances: Floats  # squared
     sectors: Ints  # a mask of the directions that it hides
+    counts: Ints  # by sector
+    listed: Ints  # by sector: its faces, with the last to have cut a span short first
     shadows: Floats  # scratch: spans, in order
 
 
@@ -86,18 +88,16 @@ def in_arc(leg: Leg, span: Span, sides: Floats, sensor: int, arc: float, hair: f
 
 @lean_subkernel
 def _turn(x: float, y: float) -> float:
-    """A measure of direction, from 0 to `_SECTORS`, that rises with the angle."""
+    """A measure of direction, from 0 to `SECTORS`, that rises with the angle."""
     rise = y / max(abs(x) + abs(y), 1e-300)
-    return _SECTORS / 4 * (1 + rise if x >= 0 else 3 - rise)
+    return SECTORS / 4 * (1 + rise if x >= 0 else 3 - rise)
 
 
 @lean_subkernel
-def _sectors(x0: float, y0: float, x1: float, y1: float) -> int:
-    """The mask of the directions from the first point round to the second, and a little more."""
-    first = int(_turn(x0, y0) + _SECTORS - 1e-3) % _SECTORS
-    last = int(_turn(x1, y1) + 1e-3) % _SECTORS
-    upto, onward = (2 << last) - 1, (1 << _SECTORS) - (1 << first)
-    return upto & onward if first <= last else upto | onward
+def _sectors(x0: float, y0: float, x1: float, y1: float) -> range:
+    """Those from the first point round to the second, and a little more, modulo their number."""
+    first, last = int(_turn(x0, y0) + SECTORS - 1e-3), int(_turn(x1, y1) + SECTORS + 1e-3)
+    return range(first, first + (last - first) % SECTORS + 1)
 
 
 @lean_subkernel
@@ -113,31 +113,49 @@ def add_face(horizon: Horizon, count: int, face: Leg, radius: float) -> int:
     planes[count, 0], planes[count, 1] = -y0 / first, x0 / first
     planes[count, 2], planes[count, 3] = y1 / last, -x1 / last
     planes[count, 4], planes[count, 5], planes[count, 6] = dy / length, -dx / length, turn / length
-    horizon.distances[count], horizon.sectors[count] = distance, _sectors(x0, y0, x1, y1)
+    horizon.distances[count], horizon.sectors[count] = distance, 0
+    for turns in _sectors(x0, y0, x1, y1):
+        sector = turns % SECTORS
+        horizon.sectors[count] |= 1 << sector
+        horizon.listed[sector, horizon.counts[sector]] = count
+        horizon.counts[sector] += 1
     return count + 1
 
 
 @lean_subkernel
-def cast_shadows(horizon: Horizon, faces: int, leg: Leg, span: Span, hair: float) -> int:
-    """List the shadows on a span by their starts, and count them; -1 if one hides it all."""
-    planes, distances, sectors, shadows = horizon
+def _insert(shadows: Floats, count: int, begin: float, end: float) -> None:
+    while count and shadows[count - 1, 0] > begin:
+        shadows[count, 0], shadows[count, 1] = shadows[count - 1, 0], shadows[count - 1, 1]
+        count -= 1
+    shadows[count, 0], shadows[count, 1] = begin, end
+
+
+@lean_subkernel
+def cast_shadows(horizon: Horizon, leg: Leg, span: Span, hair: float) -> int:
+    """List the shadows on a span by their starts, and count them; -1 if they hide it all."""
+    planes, distances, sectors, counts, listed, shadows = horizon
     x0, y0, x1, y1 = ends_of(leg, span)
-    turn, furthest = x0 * y1 - y0 * x1, max(x0 * x0 + y0 * y0, x1 * x1 + y1 * y1) * (1 + 1e-6)
-    mask = _sectors(x0, y0, x1, y1) if turn >= 0 else _sectors(x1, y1, x0, y0)
-    count = 0
-    for face in range(faces):
-        if not sectors[face] & mask or distances[face] > furthest:
-            continue
-        part = _beyond(leg, span, planes[face, 4], planes[face, 5], planes[face, 6], hair)
-        part = _beyond(leg, part, planes[face, 0], planes[face, 1], 0.0, hair)
-        begin, end = _beyond(leg, part, planes[face, 2], planes[face, 3], 0.0, hair)
-        if begin <= span[0] and end >= span[1]:
-            return -1
-        if begin < end:
-            slot = count
-            while slot and shadows[slot - 1, 0] > begin:
-                shadows[slot, 0], shadows[slot, 1] = shadows[slot - 1, 0], shadows[slot - 1, 1]
-                slot -= 1
-            shadows[slot, 0], shadows[slot, 1] = begin, end
-            count += 1
+    furthest, count, done = max(x0 * x0 + y0 * y0, x1 * x1 + y1 * y1) * (1 + 1e-6), 0, 0
+    if x0 * y1 < y0 * x1:
+        x0, y0, x1, y1 = x1, y1, x0, y0
+    for turns in _sectors(x0, y0, x1, y1):
+        sector = turns % SECTORS
+        for slot in range(counts[sector]):
+            face = listed[sector, slot]
+            if distances[face] > furthest or sectors[face] & done:
+                continue
+            part = _beyond(leg, span, planes[face, 0], planes[face, 1], 0.0, hair)
+            part = _beyond(leg, part, planes[face, 2], planes[face, 3], 0.0, hair)
+            if part[0] >= part[1]:
+                continue
+            begin, end = _beyond(leg, part, planes[face, 4], planes[face, 5], planes[face, 6], hair)
+            if begin < end and (begin <= span[0] or end >= span[1]):  # what is left is one span
+                listed[sector, slot], listed[sector, 0] = listed[sector, 0], face
+                if begin <= span[0] and end >= span[1]:
+                    return -1
+                span = (end, span[1]) if begin <= span[0] else (span[0], begin)
+            if begin < end:
+                _insert(shadows, count, begin, end)
+                count += 1
+        done |= 1 << sector
     return count

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stockade.geo.sight.clipping import (
+    SECTORS,
     Horizon,
     Leg,
     Span,
@@ -71,6 +72,8 @@ class Scratch(NamedTuple):
             planes=np.empty((faces, 7)),
             distances=np.empty(faces),
             sectors=np.empty(faces, np.int64),
+            counts=np.empty(SECTORS, np.int64),
+            listed=np.empty((SECTORS, faces), np.int64),
             shadows=np.empty((faces, 2)),
         )
         return cls(horizon, lines=np.empty(legs, np.int64), metres=np.empty((legs, TOGETHER)))
@@ -134,7 +137,10 @@ def _unshaded(
 
 @lean_subkernel
 def _face(horizon: Horizon, faces: Nearby, square: int, x: float, y: float, reach: float) -> int:
+    """Make the horizon of a point, and return its number of faces."""
     count = 0
+    for sector in range(SECTORS):
+        horizon.counts[sector] = 0
     for entry in range(faces.starts[square], faces.starts[square + 1]):
         count = add_face(
             horizon, count, _seen_from(faces.segments, faces.members[entry], x, y), reach
@@ -147,21 +153,24 @@ def _look(eyes: Eyes, group: Ints, legs: Legs, faces: Nearby, scratch: Scratch) 
     """Measure the lines seen by a group of sensors at one point, and return their number."""
     x, y, square = eyes.points[group[0], 0], eyes.points[group[0], 1], eyes.squares[group[0]]
     (horizon, lines, metres), sides, arcs, radii = scratch, eyes.sides, eyes.arcs, eyes.radii
-    reach, count, walls = 0.0, 0, -1
+    reach, count, walls, first, alone = 0.0, 0, -1, group[0], len(group) == 1
     for sensor in group:
         reach = max(reach, radii[sensor])
     for entry in range(legs.nearby.starts[square], legs.nearby.starts[square + 1]):
         index = legs.nearby.members[entry]
         leg, approach = _seen_from(legs.nearby.segments, index, x, y), legs.approaches[index]
-        widest, length = in_disc(leg, reach, approach), legs.lengths[index]
-        if widest[1] <= widest[0]:
+        length = legs.lengths[index]
+        if leg[0] * leg[0] + leg[1] * leg[1] > (reach + length) ** 2 * (1 + 1e-6):
             continue
         hair = 1e-11 * (abs(leg[0]) + abs(leg[1]) + length) + 1e-14 * (abs(x) + abs(y))
-        ends = ends_of(leg, widest)
-        if len(group) == 1 and _misses(sides, arcs, group[0], ends, hair):
+        if alone and not approach and _misses(sides, arcs, first, ends_of(leg, (0.0, 1.0)), hair):
             continue
+        widest = in_disc(leg, reach, approach)
+        if widest[1] <= widest[0]:
+            continue
+        ends = ends_of(leg, widest)
         walls = _face(horizon, faces, square, x, y, reach) if walls < 0 else walls
-        shadows = cast_shadows(horizon, walls, leg, widest, hair) if walls else 0
+        shadows = cast_shadows(horizon, leg, widest, hair) if walls else 0
         if shadows < 0:
             continue
         if not count or lines[count - 1] != legs.lines[index]:

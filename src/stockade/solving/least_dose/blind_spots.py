@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from stockade.schema.arrays import Bools, Floats, Ints
+from stockade.schema.arrays import Bools, Ints
 from stockade.schema.words import count
 from stockade.solving.least_dose.contest import LEAST_GAP, Contest
 from stockade.solving.least_dose.proof import Proof
-from stockade.solving.least_dose.routes import Pairs, least_doses, least_routes
+from stockade.solving.least_dose.routes import least_doses, least_routes
 from stockade.solving.least_dose.separation import Finder, arranged
 from stockade.solving.least_dose.shortlist import Shortlist
 from stockade.solving.least_dose.walker import Walker
@@ -139,13 +139,13 @@ def spend_the_rest(contest: Contest) -> Ints:
         return plan
     if not contest.catalogue.whole:
         shortlist = Shortlist.of(game, np.append(shortlist.choices, plan), Run())
-    pairs: Pairs = replace(game.pairs, worst=False)
+    pairs = replace(game.pairs, worst=False)
     network = arranged(game.graph, pairs, game.given)[1]
     walker = Walker(network, shortlist, np.random.default_rng(contest.run.seed))
     for moving in (True, False):
         walker.start(shortlist.columns_of(plan), game.spendable)
         if moving:
-            needs: Floats = np.full(len(pairs), _WATCHED)
+            needs = np.full(len(pairs), _WATCHED)
             _finish(walker.walk(needs, game.spendable, 20), contest.run)
         _finish(walker.walk(None, game.spendable, 40, moving), contest.run)
         other = np.sort(shortlist.choices[walker.plan])

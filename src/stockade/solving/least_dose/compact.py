@@ -62,6 +62,7 @@ class _Model:
         self._single = len(self._pairs) == 1
         self._doses = self._add_potentials(network, self._add_sensors(run))
         self._tangents: set[tuple[int, float]] = set()
+        self._seen: Floats | None = None
         self._last = np.zeros(len(self._pairs))
         if not self._single:
             self._scale = best.value or 1.0
@@ -87,7 +88,7 @@ class _Model:
 
     def _take(self, solution: Solution) -> bool:
         game = self._game
-        if solution.values is not None and solution.values is not getattr(self, "_seen", None):
+        if solution.values is not None and solution.values is not self._seen:
             self._seen, plan = solution.values, np.flatnonzero(solution.values[self._chosen] > 0.5)
             self._last = least_doses(self._graph, self._pairs, game.given + game.dose(plan))
             if game.allows(plan):

@@ -99,9 +99,11 @@ class Tangents:
         return np.asarray(np.maximum(knees, self._logs(pairs, offsets) - np.log(_STEEPEST))).clip(0)
 
     def credits(self, terms: Terms, doses: Floats) -> Floats:
-        knees = terms.knees[:, None]
-        credits = np.minimum(doses, knees) - np.expm1(np.minimum(knees - doses, 0))
-        return np.asarray(credits * self._slopes(terms)[:, None])
+        credits = np.minimum(doses, terms.knees[:, None])
+        past = doses > credits
+        credits[past] -= np.expm1(credits[past] - doses[past])
+        credits *= self._slopes(terms)[:, None]
+        return credits
 
     def demands(self, terms: Terms) -> Floats:
         return self._slopes(terms) * (1 + terms.knees)

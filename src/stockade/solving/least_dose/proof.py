@@ -18,7 +18,7 @@ from stockade.solving.least_dose.shortlist import Shortlist
 from stockade.solving.least_dose.tree import Tree
 
 _GROWTH = 5.0  # of the work, from one level to the next
-_FIRST_STRIDE = 0.2  # of the way from the bound to the plan
+_FIRST_STRIDE = 0.08  # of the way from the bound to the plan
 _MOST_IN_TREE = 20_000  # choices
 _SMALL_TREE = 1e8  # work
 

@@ -146,11 +146,11 @@ class Relaxation:
 
     def round_cuts(self, tolerance: float) -> bool:
         """Add the roundings of routes' cuts that x violates most. False if none is violated."""
+        if not isinstance(self.aim, Covering):
+            return False
         lp, x, notes = self.tableau.lp, self.tableau.basis.x, self.tableau.notes
         rows = np.flatnonzero([isinstance(note, Source) for note in notes])
         rows = rows[lp.rhs[rows] > self.aim.shift]
-        if not isinstance(self.aim, Covering) or not len(rows):
-            return False
         needs = lp.rhs[rows] - self.aim.shift
         parts, earned = deepest(lp.matrix, rows, needs, x)
         self.tableau.work += 2e5 + 1e3 * len(rows)

@@ -19,7 +19,9 @@ from stockade.solving.least_dose.shortlist import Catalogue, Shortlist
 from stockade.solving.run import OutOfTimeError, Run
 from stockade.solving.threads import in_threads
 
-_PLANNING = 0.4  # of the work, once the root is there to guide it
+# Work on plans for each unit on the proof: while they improve and the root guides them, and else.
+_PLANNING, _LEAST_PLANNING = 0.8, 0.2
+_HOPE = 4e5  # work for each column, before plans count as stalled
 _PATIENCE = 2e10  # work without a better plan, before a search that cannot prove gives up
 
 
@@ -40,7 +42,8 @@ def search(game: Game, run: Run, start: Ints | None = None) -> Found:
     watch, proof = Watch(contest), Proof(contest)
     with contextlib.suppress(OutOfTimeError):
         watch.seek()
-        contest.run = replace(run, threads=1)
+    contest.run = replace(run, threads=1)
+    with contextlib.suppress(OutOfTimeError):
         in_threads(lambda thread: _work(contest, proof, thread), range(run.threads), run.threads)
     plan = spend_the_rest(contest)
     return Found(plan, contest.best.bound, {"nodes": proof.nodes, **watch.report(plan)})
@@ -49,13 +52,15 @@ def search(game: Game, run: Run, start: Ints | None = None) -> Found:
 def _work(contest: Contest, proof: Proof, thread: int) -> None:
     """Turns go by work and not by time, so that one thread always gives the same plan."""
     plans, finder = Planner(contest, thread).steps(), Finder.of(contest.network)
-    planning, proving, record, found_at = 0.0, 0.0, math.inf, 0.0
+    planning, owed, record, found_at = 0.0, 0.0, math.inf, 0.0
     try:
         while not contest.finished:
-            if planning > _PLANNING * (planning + proving) and (work := proof.step(finder)):
-                proving += work * (1 if proof.rooted else 0.25)
+            if owed <= 0 and (work := proof.step(finder)):
+                hopeful = planning < 4 * found_at + _HOPE * len(contest.shortlist.choices)
+                owed += work * (_PLANNING if hopeful and proof.rooted else _LEAST_PLANNING)
                 continue
-            planning += next(plans)
+            work = next(plans)
+            planning, owed = planning + work, max(owed, 0) - work
             if contest.best.value < record:
                 record, found_at = contest.best.value, planning
             endless = proof.stuck and contest.run.remaining == math.inf
