@@ -97,28 +97,19 @@ def test_corner_values_cover_every_point_of_their_box(problem, seed):
             assert (true <= blend + 1e-9).all()
 
 
-def test_threads_and_a_full_queue_reach_the_same_optimum(monkeypatch):
+def test_threads_and_passes_of_any_size_reach_the_same_optimum(monkeypatch):
     problem = harder(placement="grid", sites_per_column=6)
     monkeypatch.setattr(auto, "_SLICE", 300_000)
     monkeypatch.setattr(auto, "_LABELLING_AFTER", math.inf)
-    monkeypatch.setattr(frontier, "_LEAST_ROUND", 100_000)
+    monkeypatch.setattr(frontier, "_FIRST_WORK", math.inf)
+    at_once = solve(problem)
+    monkeypatch.setattr(frontier, "_FIRST_WORK", 0)
+    monkeypatch.setattr(frontier, "_LEAST_WORK", 10_000)
     plain, threaded = solve(problem), solve(problem, threads=3)
-    held, give_back = [], frontier.Frontier.give_back
-
-    def counting(self, found):
-        give_back(self, found)
-        held.append(self._waiting_count)
-
-    monkeypatch.setattr(frontier.Frontier, "give_back", counting)
-    solve(problem)
-    unlimited = max(held)
-    held.clear()
-    monkeypatch.setattr(frontier, "MOST_BYTES", 2_000)
-    cramped = solve(problem)
-    assert max(held) < unlimited / 2
-    for result in (plain, threaded, cramped):
-        assert result.status == "optimal"
-        assert result.objective == pytest.approx(plain.objective, rel=2e-6)
+    monkeypatch.setattr(frontier, "_PATIENCE", 2)
+    for result in (plain, threaded, solve(problem)):
+        assert result.status == at_once.status == "optimal"
+        assert result.objective == pytest.approx(at_once.objective, rel=2e-6)
         bounds = [step["bound"] for step in result.history if step["bound"]]
         assert bounds == sorted(bounds)
         assert len(set(bounds)) > 2

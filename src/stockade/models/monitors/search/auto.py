@@ -28,6 +28,7 @@ from stockade.solving.tolerances import OPTIMAL_GAP, pruning_gap
 _SLICE = 25_000_000  # of work, in rough nanoseconds
 _HEURISTIC_PER_MONITOR = 0.04  # of the tree's work; the more monitors, the less a tree finds alone
 _LABELLING_AFTER = 4 * _SLICE  # most trees end sooner, and need not compile it
+_LABELLING_FROM = 5  # monitors; with fewer, the tree is faster
 _LABELLING_SHARES = (0.3, 10)  # of one thread's work in the tree: while behind it, and once ahead
 _BATCH = 1_000
 _ALL_THREADS_BYTES = 1_000_000_000
@@ -102,7 +103,7 @@ class _Search:
         most = min(_BATCH, self._workers[0].capacity // 2)
         batches = frontier.take(threads, most, exposure + self._tolerance)
         self._workers += [Worker(self._task) for _ in batches[len(self._workers) :]]
-        limits = Limits(exposure, self._tolerance, frontier.threshold, self._task.finest)
+        limits = Limits(exposure, self._tolerance, frontier.target, self._task.finest)
         budget = min(_SLICE, 1 + self._work // 4)
 
         def explore(index: int) -> Explored:
@@ -137,7 +138,8 @@ class _Search:
     def _label_in_passes(self) -> Iterator[int]:
         """Each pass aims a step past the bound, sized so that the work grows a few times."""
         task, best, ground = self._task, self._best, self._instance.ground
-        if not ground.layered or self._instance.sites is None or len(task.cells.xs) > MOST_SITES:
+        suits = ground.layered and self._instance.sites is not None
+        if not suits or len(task.cells.xs) > MOST_SITES or task.monitors < _LABELLING_FROM:
             return
         labelling = Labelling(task, len(ground.entries), self._run.seed)
         step, last = (best.value - best.bound) / 4, 0

@@ -87,9 +87,8 @@ def relax(
     scratch: Scratch,
     groups: int,
     cutoff: float,
-    threshold: float,
 ) -> tuple[int, float]:
-    """Add routes until it is known how the node's value lies to `cutoff` and to `threshold`.
+    """Add routes until it is known whether the node's value is above `cutoff`.
 
     Returns the number of rows in the simplex, and the bound.
     """
@@ -106,7 +105,7 @@ def relax(
             for row in range(1, rows):
                 if lp.rhs[row] > 0:
                     add_post(pool, cells, lp.posts[lp.basic[row]], lp.rhs[row], paths.added)
-            enough = threshold if value > threshold else cutoff
+            enough = 0.7 * cutoff + 0.3 * value  # the nearer the value, the more cells are fixed
             length, detour, _ = best_route(graph, paths, min(value - _VIOLATED, enough))
             tally.work += route_work(graph, cells)
             if not length:

@@ -111,7 +111,7 @@ def choose(
             low, high = box[2 * axis], box[2 * axis + 1]
             if high - low > (finest if box[OWN] else 0.0):
                 mean, spread = centre(support, rows, group, axis)
-                score = (spread + (high - low) / 2) * (scratch.errors[group] + 1e-6)
+                score = (spread + (high - low) / 10) * (scratch.errors[group] + 1e-6)
                 if score > most:
                     margin = _MARGIN * (high - low)
                     chosen, chosen_axis, most = group, axis, score

@@ -72,9 +72,10 @@ def build_cells(instance: MidpointInstance, sensing: Sensing, run: Run) -> Cells
     by_post = gain_matrix(
         sensing, places[:, [0, 0, 1, 1]] if exact else boxes, 1 if exact else 4, run
     )
-    by_midpoint = by_post.tocsc()
+    by_midpoint, xs = by_post.tocsc(), (boxes[:, 0] + boxes[:, 1]) / 2
+    halved = instance.sites is None and exact and len(np.unique(xs)) > len(np.unique(sensing.xs))
     return Cells(
-        xs=(boxes[:, 0] + boxes[:, 1]) / 2,
+        xs=_drawn_to_lines(xs, np.unique(sensing.xs)) if halved else xs,
         ys=(boxes[:, 2] + boxes[:, 3]) / 2,
         boxes=np.ascontiguousarray(boxes),
         posts=posts,
@@ -87,6 +88,15 @@ def build_cells(instance: MidpointInstance, sensing: Sensing, run: Run) -> Cells
         midpoint_gains=by_midpoint.data,
         exact=exact,
     )
+
+
+def _drawn_to_lines(xs: Floats, lines: Floats) -> Floats:
+    """Good plans lie near the midcolumns, so a cut along one would meet them again on each side.
+
+    With their centres this close, the two half cells beside a midcolumn are parted last.
+    """
+    nearest = lines[np.searchsorted((lines[1:] + lines[:-1]) / 2, xs)]
+    return np.asarray(nearest + 0.02 * (xs - nearest))
 
 
 def _check_pairs(instance: MidpointInstance, sites: Floats) -> None:
@@ -109,6 +119,8 @@ def _cut(instance: MidpointInstance, sensing: Sensing) -> tuple[Floats, bool]:
     # Between the lines through the midpoints, every l1 distance is linear.
     exact = not (sensing.euclidean or len(sensing.bends)) and instance.ground.layered
     exact = exact and len(xs) * len(ys) <= most
+    if exact and not on_lines and 2 * len(xs) * len(ys) <= most:
+        xs = np.union1d(xs, (xs[1:] + xs[:-1]) / 2)
     if not exact and not (instance.ground.layered and 4 * len(xs) * len(ys) <= most):
         cells, width, height = max(4, most / 4), float(np.ptp(xs)), float(np.ptp(ys))
         side = max(instance.sensor.reach / _CELLS_PER_REACH, (width * height / cells) ** 0.5)

@@ -30,6 +30,7 @@ _MIXTURES = 128
 _ROOM = 100_000  # for the children of one call
 _CHILDREN_PER_MIXTURE = 1_000
 _MOST_NEW_MIXTURES = 16
+_FLOOR = 0.9  # of the target: a mixture must do better than just settle its own sample
 _MOST_RETRIES = 12
 _SLICE = 20_000_000
 _MIXTURE_WORK = 200_000
@@ -59,6 +60,7 @@ class Labelling:
         np.maximum.at(self._last_reached, sites, midpoints // self._span)
         self._trail = new_trail(task.monitors, rows, _MIXTURES)
         self._children = self._empty(_ROOM)
+        self._floor = -np.inf
         self._mixtures = [self._mixture(np.zeros(0, np.int64), 1)] * _MIXTURES
         self._oldest = 0
         self.labels = 0
@@ -66,7 +68,7 @@ class Labelling:
 
     def search(self, target: float) -> Iterator[int]:
         """Yields its work as it goes. `found` is then the best plan, if it is above `target`."""
-        self.found = None
+        self.found, self._floor = None, _FLOOR * target
         plans = self._empty(1)
         plans.labels[0] = self._task.graph.openings[: self._rows]
         for column in range(len(self._detours)):
@@ -147,7 +149,7 @@ class Labelling:
         groups = [[x, x, y, y, 1, 1] for x, y in task.cells.places[sites - 1].tolist()]
         if left := task.monitors - len(sites):
             groups.append([task.cells.xs[first_free - 1], *task.everywhere[1:], left, 0])
-        weights, arcs = self._worker.mixture(task.root(groups))
+        weights, arcs = self._worker.mixture(task.root(groups), self._floor)
         arcs = arcs[:, : len(self._detours)]
         shares = weights.repeat(arcs.shape[1])
         tails = np.bincount(graph.tails[arcs].ravel(), shares, len(graph.openings) - self._rows)

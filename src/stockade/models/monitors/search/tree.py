@@ -28,16 +28,16 @@ from stockade.models.monitors.search.corners import Sensing, exposure_at, watch
 from stockade.models.monitors.search.pool import RoutePool, add_post, remember
 from stockade.models.monitors.search.routes import Graph, PathSearch, best_route
 from stockade.models.monitors.search.simplex import Simplex
-from stockade.schema.arrays import Floats
+from stockade.schema.arrays import Floats, Ints
 from stockade.solving.kernels import kernel, lean_subkernel
 
 
 class Tree(NamedTuple):
-    """Open nodes fill `nodes` from the front, and deferred ones from the back."""
+    """The stack of open nodes, and the best plan."""
 
     nodes: Floats
     bounds: Floats
-    sizes: Any  # a record: open, deferred
+    size: Ints  # one number
     levels: Any  # a record: the fields of `Limits`, and the highest bound pruned
     plan: Floats  # the best found
     trial: Floats
@@ -57,38 +57,34 @@ def explore(
     tree: Tree,
     budget: int,
 ) -> None:
-    """Search until the stack is empty or full, or the budget of work is spent.
-
-    A node that cannot beat the best plan by the tolerance is pruned. One whose bound is at most
-    the threshold is deferred.
-    """
-    node, levels, sizes = tree.node, tree.levels, tree.sizes
+    """Search until the stack is empty or full, or the budget of work is spent."""
+    node, levels, size = tree.node, tree.levels, tree.size
     leave_at, room = scratch.tally.work + budget, len(tree.bounds) - len(node) - 1
     if pool.detours[0] == np.inf:
         length, detour, _ = best_route(graph, paths, np.inf)
         remember(pool, graph, cells, paths.path, length, detour)
-    while sizes.open and scratch.tally.work < leave_at and sizes.open + sizes.deferred < room:
-        sizes.open -= 1
-        bound, cutoff = tree.bounds[sizes.open], levels.best + levels.tolerance
+    while 0 < size[0] < room and scratch.tally.work < leave_at:
+        size[0] -= 1
+        best, bound = levels.best, tree.bounds[size[0]]
+        cutoff = max(best + levels.tolerance, levels.target)
         if bound > cutoff:
-            best = levels.best
-            copy_node(tree.nodes[sizes.open], node)
+            copy_node(tree.nodes[size[0]], node)
             scratch.tally.nodes += 1
             groups = gather(node, sensing, cells, pool, lp, scratch)
-            threshold = max(cutoff, levels.threshold)
-            rows, own = relax(graph, cells, paths, pool, lp, scratch, groups, cutoff, threshold)
+            rows, own = relax(graph, cells, paths, pool, lp, scratch, groups, cutoff)
             bound = min(bound, own)
             if bound > cutoff:
                 locate(node, rows, cells, lp, tree.support)
                 _round(sensing, graph, cells, paths, pool, lp, scratch, tree, groups, rows)
-                cutoff = levels.best + levels.tolerance
+                cutoff = max(levels.best + levels.tolerance, levels.target)
             if bound > cutoff:
                 pruned = fix_by_reduced_cost(node, groups, cells, scratch, own, cutoff)
                 levels.pruned = max(levels.pruned, pruned)
                 if _branch(cells, scratch, tree, groups, rows, bound):
                     continue
+                # A node that cannot be cut may yet be settled, now that it or the plan has changed.
                 if levels.best > best or _had_choice(scratch, groups):
-                    _revisit(tree, bound)
+                    copy_node(node, tree.nodes[_push(tree, bound)])
                     continue
         levels.pruned = max(levels.pruned, bound)
 
@@ -102,11 +98,11 @@ def _had_choice(scratch: Scratch, groups: int) -> bool:
 
 
 @lean_subkernel
-def _revisit(tree: Tree, bound: float) -> None:
-    """A node that cannot be cut may yet be settled, now that it or the best plan has changed."""
-    copy_node(tree.node, tree.nodes[tree.sizes.open])
-    tree.bounds[tree.sizes.open] = bound
-    tree.sizes.open += 1
+def _push(tree: Tree, bound: float) -> int:
+    """Returns the place on the stack, for the node's boxes."""
+    place = int(tree.size[0])
+    tree.size[0], tree.bounds[place] = place + 1, bound
+    return place
 
 
 @lean_subkernel
@@ -114,7 +110,7 @@ def _branch(
     cells: Cells, scratch: Scratch, tree: Tree, groups: int, rows: int, bound: float
 ) -> bool:
     """Push a node's children, the likeliest last. False if its boxes are too small to cut."""
-    node, sizes, support = tree.node, tree.sizes, tree.support
+    node, support = tree.node, tree.support
     cut = choose(node, groups, rows, cells, scratch, support, tree.levels.finest)
     group, axis, below, above = cut
     if group < 0:
@@ -129,14 +125,7 @@ def _branch(
             lower, fewest = fewest, fewest + 1
         else:
             lower, most = most, most - 1
-        if bound <= tree.levels.threshold:
-            sizes.deferred += 1
-            place = len(tree.bounds) - sizes.deferred
-        else:
-            place = sizes.open
-            sizes.open += 1
-        write_child(node, tree.nodes[place], groups, cut, lower)
-        tree.bounds[place] = bound
+        write_child(node, tree.nodes[_push(tree, bound)], groups, cut, lower)
     return True
 
 

@@ -38,17 +38,16 @@ def joined(parts: list[Nodes]) -> Nodes:
 
 
 class Limits(NamedTuple):
-    """Nodes within `tolerance` of the `best` plan are pruned, and those at `threshold` wait."""
+    """Nodes within `tolerance` of the `best` plan are pruned, as are those at the `target`."""
 
     best: float
     tolerance: float
-    threshold: float
+    target: float
     finest: float  # a box this small is not cut
 
 
 class Explored(NamedTuple):
     open: Nodes
-    deferred: Nodes
     pruned: float  # the highest bound of what was discarded
     plan: Floats | None  # if it beats the best that was known
     exposure: float
@@ -139,7 +138,7 @@ class Worker:
         self._tree = tree.Tree(
             nodes=np.empty((capacity, monitors, 6)),
             bounds=np.empty(capacity),
-            sizes=_record(np.int64, "open", "deferred"),
+            size=np.zeros(1, np.int64),
             levels=_record(np.float64, *Limits._fields, "pruned"),
             plan=np.zeros((monitors, 2)),
             trial=np.zeros((monitors, 2)),
@@ -160,9 +159,9 @@ class Worker:
     def work(self) -> int:
         return int(self._scratch.tally["work"])
 
-    def mixture(self, node: Nodes) -> tuple[Floats, Indices]:
-        """The weights and routes of the best mixture against one node."""
-        self.explore(node, Limits(-np.inf, 0.0, -np.inf, self._task.finest), 1)
+    def mixture(self, node: Nodes, floor: float) -> tuple[Floats, Indices]:
+        """The weights and routes of a good mixture against one node, sought down to `floor`."""
+        self.explore(node, Limits(floor, 0.0, floor, self._task.finest), 1)
         groups, lp = np.count_nonzero(node.boxes[0, :, COUNT]), self._lp
         width = lp.firsts[groups] - groups + 1
         binding = np.flatnonzero((lp.nonbasic[:width] < 0) & (lp.table[0, :width] < 0))
@@ -173,8 +172,8 @@ class Worker:
         """Search these nodes, the last first, for about `budget` nanoseconds' worth of work."""
         task, state, size = self._task, self._tree, len(nodes.bounds)
         state.nodes[:size], state.bounds[:size] = nodes
-        sizes, levels = state.sizes, state.levels
-        sizes["open"], sizes["deferred"], levels["pruned"] = size, 0, -np.inf
+        levels = state.levels
+        state.size[0], levels["pruned"] = size, -np.inf
         for name, level in limits._asdict().items():
             levels[name] = level
         began = self.work
@@ -182,8 +181,7 @@ class Worker:
         tree.explore(task.sensing, task.graph, task.cells, *scratch, state, int(budget))
         stack, exposure = Nodes(state.nodes, state.bounds), float(levels["best"])
         return Explored(
-            stack.where(np.arange(sizes["open"])),
-            stack.where(-1 - np.arange(sizes["deferred"])),
+            stack.where(np.arange(state.size[0])),
             float(levels["pruned"]),
             state.plan.copy() if exposure > limits.best else None,
             exposure,
