@@ -80,7 +80,7 @@ def _other_intruders(instance: DoseInstance, plan: Plan, score: Assessment) -> I
     """One who knows nothing of the monitors, and one who keeps to no one-way edge."""
     ground, costs = instance.ground, instance.costs_with(plan)
     shortest = ground.best_route(instance.lengths(np.arange(len(costs))))
-    if not np.array_equal(shortest, score.route_before):
+    if score.exposure <= score.exposure_before + _SAME or set(shortest) != set(score.route_before):
         yield f"On the shortest route, the chance is {chance(costs[shortest].sum())}."
     reached = dijkstra(ground.matrix(costs), False, ground.entries, min_only=True)
     if (least := reached[ground.exits].min()) < score.exposure - _NOTICEABLE:
