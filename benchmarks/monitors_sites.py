@@ -1,16 +1,14 @@
 """Monitors with a rate: on a grid of streets, and on those of Piedmont if the file is at hand."""
 
-from pathlib import Path
-
 import numpy as np
 
 import stockade
-from benchmarks.harness import Row, measure
+from benchmarks.harness import DATA, Row, measure
 from benchmarks.monitors import streets
 from stockade.geo.network import read_network
 from stockade.geo.projection import Plane
 
-PIEDMONT = Path(__file__).parents[2] / "shared/data/roads/piedmont.graphml"
+PIEDMONT = DATA / "roads/piedmont.graphml"
 SENSING = {"radius": 130, "rate": 0.008}
 
 
