@@ -231,8 +231,8 @@ def test_a_forbidden_polygon_bars_every_site_inside_it_and_no_other(form, tmp_pa
     (tmp_path / "zone.json").write_text(json.dumps(gpd.GeoSeries([zone]).__geo_interface__))
     forms = {
         "shape": zone,
-        "rows": [{"geometry": zone.wkt}],
-        "file": {"file": tmp_path / "zone.json", "crs": "planar"},
+        "rows": [{"geometry": zone.wkt}, {"map_x": 1, "map_y": 1}],
+        "file": tmp_path / "zone.json",
     }
     free = room(
         floor=shapely.Polygon(ROOM), cell_size=2.0, refine=2, detectors=1000, radius=2.5, standoff=0
@@ -376,3 +376,33 @@ def test_rings_and_rectangles_cover_just_the_marked_cells(seed):
             for (x, y), (_, to) in zip(ring, np.roll(ring, 1, axis=0), strict=True):
                 crossed ^= (cols < x) & ((rows < y) != (rows < to))
         assert np.array_equal(crossed, marks)
+
+
+def test_a_forbidden_polygon_in_degrees_on_a_plane_is_questioned():
+    problem = room(map=PILLAR, forbidden=shapely.box(8.541, 7.371, 8.542, 7.372))
+    assert "If it is in degrees" in stockade.evaluate(problem, []).warnings[0]
+
+
+def test_a_floor_on_the_earth_is_the_same_floor(tmp_path):
+    def placed(shapes, **columns):
+        frame = gpd.GeoDataFrame(columns, geometry=shapes, crs="EPSG:32632")
+        return frame.set_geometry(frame.translate(500_000, 5_000_000))
+
+    placed([shapely.from_wkt(AREA)]).to_crs("EPSG:4326").to_file(tmp_path / "floor.geojson")
+    problem = room(
+        floor=tmp_path / "floor.geojson",
+        cell_size=0.5,
+        entrances=placed([shapely.Point(1.2, 10.2)], id=["E"]),
+        targets=placed([shapely.Point(29.2, 10.2)], id=["T"], casualties=[9]),
+        sites=placed([shapely.Point(6, 9), shapely.Point(6, 11)], id=["free", "barred"]),
+        forbidden=placed([shapely.box(5, 10, 7, 12)]),
+        arc=90,
+        headings=4,
+        radius=4.5,
+        detectors=2,
+    )
+    result = stockade.solve(problem)
+    assert walk(problem) == pytest.approx(30.0, abs=0.4)
+    assert [(row["site"], row["facing"]) for row in result.plan] == [("free", 0)]  # north
+    result.save(tmp_path / "out")
+    assert stockade.evaluate(problem, tmp_path / "out/plan.geojson").objective == result.objective

@@ -128,18 +128,12 @@ def _positions(table: Table, floor: Floor) -> Floats:
     if table.lonlat and not floor.lonlat and table.has("row") and table.has("col"):
         return np.full_like(given, np.nan)
     # On a planar drawing, only tables of detectors and cells count x and y from the top left.
-    if _from_top_left(table, floor) or (table.positions is None and table.has("map_x")):
-        return _own_positions(table, floor, given)
-    return on_floor(given, table, floor)
-
-
-def _own_positions(table: Table, floor: Floor, given: Floats) -> Floats:
+    counted = _from_top_left(table, floor)
+    points = given if counted and not table.lonlat else on_floor(given, table, floor)
     if floor.frame is None or floor.lonlat:
-        return given
+        return points
     drawn = floor.frame.to_floor(_pair(table, "map_x", "map_y"))
-    return np.where(
-        np.isnan(drawn), on_floor(given, table, floor) if table.lonlat else given, drawn
-    )
+    return np.where(np.isnan(drawn) | ~(counted | np.isnan(points)), points, drawn)
 
 
 def on_floor(points: Floats, table: Table, floor: Floor) -> Floats:

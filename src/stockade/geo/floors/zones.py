@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from stockade.schema.arrays import Bools, Floats
 from stockade.schema.errors import Fault, InputError
 
 ZONES = Schema(*CELL, *ON_MAP, position="optional", unplaced="keep", empty=True)
+_SPECK = 0.01  # square metres
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -46,16 +47,16 @@ class Zones:
 
     @classmethod
     def of(cls, table: Table | None, floor: Floor, noun: str) -> Zones:
-        cells, area = np.zeros_like(floor.blocked), None
+        cells, area, doubts = np.zeros_like(floor.blocked), None, list[Fault]()
         if table is None:
             return cls(floor, cells)
         if isinstance(table, _Shaped):
-            table, area = _split(table, floor)
+            table, area, doubts = _split(table, floor)
         places = locate(table, floor, noun)
         if faults := list(places.off_map(floor)):
             raise InputError(*faults)
         cells[tuple(places.cells.T)] = True
-        return cls(floor, cells, area, places.doubts)
+        return cls(floor, cells, area, (*doubts, *places.doubts))
 
     def hold(self, points: Floats) -> Bools:
         held = self.floor.marked(self.cells, self.floor.cells(points))
@@ -74,11 +75,13 @@ class Zones:
         return [np.array(ring.coords) for ring in shapely.get_rings(shapely.get_parts(self.area))]
 
 
-def _split(table: _Shaped, floor: Floor) -> tuple[Table, Any]:
-    """The rows that are single places, and the union of the others."""
+def _split(table: _Shaped, floor: Floor) -> tuple[Table, Any, list[Fault]]:
+    """The rows that are single places, the union of the others, and what is in doubt."""
     import shapely
 
     wide = shapely.get_dimensions(table.geometries) == 2
+    if not floor.lonlat and not table.crs and wide.all():
+        table = replace(table, lonlat=False)  # if they are degrees after all, that shows below
     areas = shapely.transform(table.geometries[wide], lambda xy: on_floor(xy, table, floor))
     height, width = np.multiply(floor.blocked.shape, floor.cell_size)
     areas = shapely.intersection(shapely.make_valid(areas), shapely.box(0, 0, width, height))
@@ -86,4 +89,8 @@ def _split(table: _Shaped, floor: Floor) -> tuple[Table, Any]:
         remedy = "Draw it in the same coordinates as the entrances."
         message = "This polygon is outside the map."
         raise InputError(*(table.fault(row, None, message, remedy) for row in off))
-    return table.only(~wide), shapely.union_all(areas) if wide.any() else None
+    specks = np.flatnonzero(wide)[shapely.area(areas) < _SPECK][:3]
+    message = "This polygon is under a hand's size, so it covers next to nothing."
+    remedy = "If it is in degrees, draw it in the same coordinates as the entrances."
+    doubts = [table.fault(row, None, message, remedy) for row in specks]
+    return table.only(~wide), shapely.union_all(areas) if wide.any() else None, doubts
