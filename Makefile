@@ -11,7 +11,7 @@ demo: .venv/has-core
 	$(BIN)/stockade demo --out out
 
 test: .venv/has-test
-	$(BIN)/python tools/compile_kernels.py
+	$(BIN)/stockade compile
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
 
 # Needs Chromium on PATH, or its path in CHROMIUM.
@@ -29,9 +29,11 @@ lint: .venv/has-test .venv/has-lint
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/python tools/list_kernels.py --check
 
 format: .venv/has-lint
 	$(BIN)/python tools/write_key_tables.py
+	$(BIN)/python tools/list_kernels.py
 	$(BIN)/ruff check --fix-only
 	$(BIN)/ruff format
 
@@ -48,4 +50,5 @@ $(BIN)/python:
 # One stamp per extra, so that each target installs only what it needs, and only once.
 .venv/has-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.$(if $(filter core,$*),,[$*])'
+	@$(BIN)/python -m compileall -q src
 	@touch $@ .venv/has-core

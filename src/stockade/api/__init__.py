@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from stockade import inputs
+from stockade.api.compiling import compiling_for
 from stockade.api.options import check_limits, find_method
 from stockade.api.plans import plan_files, plan_source
 from stockade.api.verdict import Verdict, judge
@@ -22,7 +23,6 @@ from stockade.result import Result
 from stockade.schema.errors import Fault, InputError
 from stockade.schema.frozen import freeze
 from stockade.solving.interrupts import catching_interrupt, stopping
-from stockade.solving.kernels import compiling_outside
 from stockade.solving.run import OutOfTimeError, Progress, Run, available_cores
 
 # Scoring the plan gets this long past the time limit, within the 2 s that a solve may overrun.
@@ -72,7 +72,7 @@ def solve(
     with (
         catching_interrupt(job.run.clock),
         stopping(job.run.clock, stop),
-        compiling_outside(job.run),
+        compiling_for(job.run),
     ):
         return job.solve(chosen, source)
 
@@ -94,7 +94,7 @@ def evaluate(
     run = Run(float(time_limit), threads=int(threads or available_cores()), observer=progress)
     job = _Job(problem, "evaluate", run)
     source = job.take_plan(plan)
-    with catching_interrupt(run.clock), stopping(run.clock, stop), compiling_outside(run):
+    with catching_interrupt(run.clock), stopping(run.clock, stop), compiling_for(run):
         return job.evaluate(source)
 
 
@@ -115,7 +115,7 @@ class Evaluator:
     def __call__(self, plan: TableSource | Result) -> Result:
         run = Run(self._time_limit, threads=available_cores(), warnings=list(self._warnings))
         job = _Job(self.problem, "evaluate", run, self.instance, compares=False)
-        with compiling_outside(run):
+        with compiling_for(run):
             return job.evaluate(job.take_plan(plan))
 
 

@@ -231,3 +231,12 @@ def schema(model: Annotated[str, Argument(metavar="MODEL", help="Such as fortify
     from stockade.schema.json_schema import json_schema
 
     say(json.dumps(json_schema(find_model(model).problem), indent=2))
+
+
+@app.command("compile")
+def compile_ahead() -> None:
+    """Compile every search for this machine now, on all cores, so that no first run waits."""
+    from stockade.cli.progress import compile_with_progress
+
+    missing = compile_with_progress(lambda _: True)
+    say("The searches are compiled." if missing else "The searches were already compiled.")

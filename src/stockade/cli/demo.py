@@ -28,11 +28,12 @@ def copy_example(name: str, folder: Path) -> None:
 
 def run_demo(out: Path) -> int:
     from stockade.cli.answer import exit_status
-    from stockade.cli.progress import showing_progress
+    from stockade.cli.progress import compile_with_progress, showing_progress
     from stockade.report import render_index
     from stockade.result import as_mapping
 
     check_writable(out, ["index.html"])
+    compile_with_progress(examples.names().__contains__)
     entries = []
     status = SUCCESS
     for name in examples.names():

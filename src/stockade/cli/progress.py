@@ -71,3 +71,19 @@ class _Line:
             "(Ctrl-C keeps the best plan)",
         ]
         return "   ".join(part for part in parts if part)
+
+
+def compile_with_progress(wanted: Callable[[str], bool]) -> int:
+    """On a terminal the count is one live line. A log gets a line for each tenth."""
+    from stockade.api.compiling import compile_kernels
+
+    line, tenths = [COMPILING], set[int]()
+
+    def show(done: int, total: int) -> None:
+        line[0] = f"Compiling for this machine: {done} of {total} kernels"
+        if not sys.stderr.isatty() and 10 * done // total not in tenths:
+            tenths.add(10 * done // total)
+            tell(line[0])
+
+    with live_line(lambda: line[0]):
+        return compile_kernels(wanted, show)

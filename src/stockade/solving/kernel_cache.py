@@ -16,7 +16,7 @@ from enum import EnumMeta
 from functools import cache
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, ClassVar
 
 import numba
 import numpy as np
@@ -28,22 +28,27 @@ _VERSIONS_KEPT = 16  # of each kernel: other signatures, processors and releases
 
 
 class KernelCache(FunctionCache):  # type: ignore[misc]
+    # Each hears of a function and its argument types before they are compiled, and may do it first.
+    on_miss: ClassVar[list[Callable[[Any, Any], None]]] = []
+
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         chosen = numba.config.CACHE_DIR
         self._folder = Path(chosen, "stockade") if chosen else Path(self._cache_path)
         self._stem = f"{function.__module__}.{function.__name__}".removeprefix("stockade.")
 
-    def _file(self, signature: Any, codegen: Any) -> Path:
+    def file(self, signature: Any, codegen: Any) -> Path:
         tools = (sys.implementation.cache_tag, numba.__version__, np.__version__)
         parts = (*tools, codegen.magic_tuple(), _stamp(self._py_func), *_types(signature))
         return self._folder / f"{self._stem}-{_hash(repr(parts).encode())}.nbc"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         rtsys.initialize(context)  # all that saved code needs; Numba would load its whole compiler
+        file = self.file(signature, context.codegen())
+        for listener in () if file.exists() else tuple(self.on_miss):
+            listener(self._py_func, signature)
         try:
-            saved = self._file(signature, context.codegen()).read_bytes()
-            check, _, code = saved.partition(b"\n")
+            check, _, code = file.read_bytes().partition(b"\n")
             whole = check.decode() == _hash(code)
             return self._impl.rebuild(context, pickle.loads(code)) if whole else None
         except Exception:  # a missing or damaged file only costs a compilation
@@ -58,7 +63,7 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
             try:
                 self._folder.mkdir(parents=True, exist_ok=True)
                 draft.write_bytes(_hash(code).encode() + b"\n" + code)
-                draft.replace(self._file(signature, compiled.codegen))
+                draft.replace(self.file(signature, compiled.codegen))
             finally:
                 draft.unlink(missing_ok=True)
             versions = self._folder.glob(f"{self._stem}-*.nbc")

@@ -1,0 +1,45 @@
+"""Kernels compile in other processes, from the list of their signatures."""
+
+import json
+import os
+import subprocess
+import sys
+
+import numba
+import numpy as np
+
+from stockade.api.compiling import LIST
+from stockade.models.fortify.search.siting.volume import new_ascent
+from stockade.solving.signatures import describe, resolve
+
+LISTED = json.loads(LIST.read_text())
+# The parent needs one kernel of a pair, and must then find the other made by its child.
+PROGRAM = """
+import json, sys, time
+from stockade.api import compiling
+from stockade.solving.run import Run
+from stockade.solving.signatures import resolve
+pair = [compiling._Kernel(["one"], signature) for signature in json.loads(sys.argv[1])]
+compiling._listed, compiling.available_cores = lambda: pair, lambda: 2
+(first, kinds), (second, others) = (resolve(one.signature) for one in pair)
+with compiling.compiling_for(Run(threads=2)):
+    first.compile(kinds)
+    second.compile(others)
+missing = compiling.compile_kernels(lambda _: True)
+print(len(first.stats.cache_misses), len(second.stats.cache_hits), missing)
+"""
+
+
+def test_signature_survives_json():
+    fixed = np.zeros((2, 2), np.float32).T
+    fixed.flags.writeable = False
+    values = new_ascent(np.zeros(2), 3, 0.1, 5), fixed, (1, True), 0.5, None, fixed[::2, 0]
+    kinds = tuple(map(numba.typeof, values))
+    assert resolve(json.loads(json.dumps(describe(new_ascent, kinds)))) == (new_ascent, kinds)
+
+
+def test_another_core_compiles_the_kernel_that_comes_next(tmp_path):
+    small = [one for _, one in LISTED if one[0].endswith(("volume:find_ball", "swaps:_fill"))]
+    command = [sys.executable, "-c", PROGRAM, json.dumps(small)]
+    printed = subprocess.check_output(command, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
+    assert printed.split() == [b"1", b"1", b"0"]

@@ -1,0 +1,57 @@
+"""Writes the list of kernels that `stockade compile` and a first run compile side by side.
+
+It solves every example, and variants of them that between them call every kernel. With --check,
+it fails if the list is out of date.
+"""
+
+import json
+import multiprocessing
+import sys
+
+import stockade
+from stockade import examples
+from stockade.api.compiling import LIST
+from stockade.solving.kernel_cache import KernelCache
+from stockade.solving.signatures import describe
+
+VARIANTS = [
+    ("fortify", {"open": 9, "protect": 2, "losses": 2}),
+]
+
+
+def called(name, changes):
+    """The size of each kernel's machine code, by its signature as JSON."""
+    files, load = {}, KernelCache.load_overload
+
+    def noting(cache, kinds, context):
+        if not context.typing_context.callstack:  # Python calls it, and not another kernel
+            files[json.dumps(describe(cache._py_func, kinds))] = cache.file(
+                kinds, context.codegen()
+            )
+        return load(cache, kinds, context)
+
+    KernelCache.load_overload = noting
+    keys = {key: value for key, value in changes.items() if key not in ("method", "gap")}
+    options = {key: changes[key] for key in changes.keys() - keys.keys()}
+    stockade.solve(stockade.load(examples.scenario_path(name), keys), threads=1, **options)
+    return {signature: file.stat().st_size for signature, file in files.items()}
+
+
+def main():
+    scenarios = [(name, {}) for name in examples.names()] + VARIANTS
+    with multiprocessing.Pool(maxtasksperchild=1) as pool:
+        found = pool.starmap(called, scenarios, chunksize=1)
+    labels = [" ".join([name, *changes]) for name, changes in scenarios]
+    sizes = {signature: size for one in found for signature, size in one.items()}
+    lines = []
+    for signature in sorted(sizes, key=lambda one: (-sizes[one].bit_length(), one)):
+        callers = [label for label, one in zip(labels, found, strict=True) if signature in one]
+        lines.append(f"[{json.dumps(callers)}, {signature}]")
+    if "--check" not in sys.argv:
+        LIST.write_text("[\n" + ",\n".join(lines) + "\n]\n")
+    elif set(map(json.dumps, json.loads(LIST.read_text()))) != set(lines):
+        sys.exit(f"{LIST.name} is out of date. Run make format.")
+
+
+if __name__ == "__main__":
+    main()
