@@ -1,15 +1,11 @@
-"""A sweep on two workers beside one, start-up included; and how fast the command starts."""
+"""A sweep on two workers beside one, start-up included."""
 
 import statistics
-import subprocess
-import sys
-import tempfile
 import time
 
 import stockade
 from benchmarks.fortify import near_equal
-from benchmarks.harness import REPEATS, Row, Timing
-from stockade import examples
+from benchmarks.harness import Row, Timing
 
 
 def _sweep(problem, samples, workers):
@@ -20,22 +16,7 @@ def _sweep(problem, samples, workers):
     return Timing(f"{workers} worker", time.perf_counter() - began, objective=mean)
 
 
-def _command(*arguments):
-    def once():
-        began = time.perf_counter()
-        subprocess.run(
-            [sys.executable, "-m", "stockade", *arguments], check=True, capture_output=True
-        )
-        return time.perf_counter() - began
-
-    return Timing("command", statistics.median(once() for _ in range(REPEATS)))
-
-
 def rows(quick):
-    yield Row("sweeps", "`stockade --help`", _command("--help"), note="whole command")
-    with tempfile.TemporaryDirectory() as out:
-        solve = _command("solve", examples.scenario_path("fortify"), "--out", out)
-    yield Row("sweeps", "`stockade solve`, example `fortify`", solve, note="whole command")
     problem, samples = (
         near_equal(500, 80, 0, spread=True, protect=16, losses=8),
         20 if quick else 80,
