@@ -15,7 +15,7 @@ from stockade.solving.signatures import describe, resolve
 LISTED = json.loads(LIST.read_text())
 # The parent needs one kernel of a pair, and must then find the other made by its child.
 PROGRAM = """
-import json, sys, time
+import json, sys
 from stockade.api import compiling
 from stockade.solving.run import Run
 from stockade.solving.signatures import resolve
@@ -39,7 +39,7 @@ def test_signature_survives_json():
 
 
 def test_another_core_compiles_the_kernel_that_comes_next(tmp_path):
-    small = [one for _, one in LISTED if one[0].endswith(("volume:find_ball", "swaps:_fill"))]
+    small = [one for _, one in LISTED if one[0].endswith(("swaps:_descend", "swaps:_fill"))]
     command = [sys.executable, "-c", PROGRAM, json.dumps(small)]
     printed = subprocess.check_output(command, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
     assert printed.split() == [b"1", b"1", b"0"]

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
         model_config: ClassVar[ConfigDict]
         model_fields: ClassVar[dict[str, FieldInfo]]
         model_fields_set: set[str]
+        __signature__: ClassVar[Any]
         model_dump: Any
         model_json_schema: ClassVar[Any]
 
@@ -78,7 +79,8 @@ class _Described(_Base):
             inherited(self, **keys)
 
         construct.__doc__ = describe.help_text(cls)
-        vars(construct)["__signature__"] = describe.signature(cls)
+        signature = vars(construct)["__signature__"] = describe.signature(cls)
+        cls.__signature__ = signature.replace(parameters=list(signature.parameters.values())[1:])
         cls.__init__ = construct  # type: ignore[method-assign, assignment]
 
 

@@ -5,12 +5,13 @@ from __future__ import annotations
 import pkgutil
 from typing import Any
 
+import numba
 import numpy as np
-from numba.core import types
 from numba.np.numpy_support import as_dtype, from_dtype
 
 from stockade.solving.child import Parent
 
+types: Any = numba.types  # its stubs lack the tuples
 Signature = list[Any]  # the kernel's full name, then each argument's type
 
 

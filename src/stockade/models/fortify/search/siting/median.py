@@ -45,9 +45,9 @@ def open_sites(
     state = np.full(sites, FREE)
     state[np.asarray(forced, dtype=np.int64)] = OPEN
     ranking, unreachable = rank_sites(distances, weights, run)
-    rules = Rules(ranking=ranking, state=state, ball=np.full(sites, -1), count=count)
+    rules = Rules(ranking=ranking, state=state, ball=np.full(sites, -1), to_open=count)
     plans = Plans(ranking, count, state == OPEN, run.step(gap=OPTIMAL_GAP))
-    plans.improve(best_by(np.random.default_rng(run.seed).random(sites), rules))
+    plans.improve(best_by(np.random.default_rng(run.seed).random((sites,)), rules))
     price = ranking.cost[:, min(sites - 1, sites // (2 * count))].copy()
     plans.raise_bound(0.0)
     _search(plans, ranking, Tree(plans, Node(rules, price, 0.0)))
@@ -59,7 +59,7 @@ def open_sites(
 
 def _search(plans: Plans, ranking: Ranking, tree: Tree) -> None:
     points, work, climbed_at = len(ranking.site), _FIRST_WORK, math.inf
-    many_sites = points < _FEW_POINTS_PER_SITE * tree.root.rules.count
+    many_sites = points < _FEW_POINTS_PER_SITE * tree.root.rules.to_open
     tree.renew(_ROUGH)
     while not plans.finished:
         if plans.value < climbed_at:  # a better plan fixes more sites

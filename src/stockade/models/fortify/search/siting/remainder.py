@@ -35,7 +35,7 @@ class _Remainder:
     def __init__(self, plans: Plans, ranking: Ranking, root: Node) -> None:
         # The incumbent stays feasible, so that HiGHS can start from it.
         state = np.where((root.rules.state == OPEN) == plans.plan, root.rules.state, FREE)
-        self._plans, self._count, self._state = plans, root.rules.count, state
+        self._plans, self._count, self._state = plans, root.rules.to_open, state
         self._underrated = False
         self._seen: float | None = None
         self._ranking = among(ranking, self._state != CLOSED)
@@ -84,8 +84,9 @@ class _Remainder:
     def _program(self, plan: Bools) -> tuple[Program, Floats]:
         """The MIP, and its variables' values under a plan."""
         builder, state = Builder(), self._state
-        site, cost = (part[:, : self._high.max() + 1] for part in self._ranking)
-        floor, ranks = cost[np.arange(len(cost)), self._low], np.arange(site.shape[1])
+        width = self._high.max() + 1
+        site, cost = self._ranking.site[:, :width], self._ranking.cost[:, :width]
+        floor, ranks = cost[np.arange(len(cost)), self._low], np.arange(width)
         refund = np.maximum(floor[:, None] - cost, 0)
         opened = builder.variables(
             len(state),
@@ -100,8 +101,8 @@ class _Remainder:
             (step > 0) & (ranks > self._low[:, None]) & (ranks <= self._high[:, None])
         )
         paid = builder.variables(len(points), cost=step[points, rank], integer=True)
-        row, nearer = np.nonzero(ranks < rank[:, None])
-        nearer = site[points[row], nearer]
+        row, passed = np.nonzero(ranks < rank[:, None])
+        nearer = site[points[row], passed]
         rows = np.r_[np.arange(len(paid)), row]
         builder.rows(rows, np.r_[paid, opened[nearer]], count=len(paid), lower=1)
         unserved = np.bincount(row, plan[nearer], len(paid)) == 0

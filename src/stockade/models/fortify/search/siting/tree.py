@@ -78,9 +78,9 @@ class Tree:
         plans, bound, steps = self._plans, node.bound, 0
         rules = node.rules._replace(state=node.rules.state.copy(), ball=node.rules.ball.copy())
         ascent = new_ascent(node.price, len(rules.state), effort.first_step, effort.patience)
-        pace, due = ascent.pace[0], 0
+        pace, due = ascent.pace[0], 0.0
         while bound < plans.cutoff and _settle(rules):
-            if rules.count in ((rules.state == OPEN).sum(), (rules.state != CLOSED).sum()):
+            if rules.to_open in ((rules.state == OPEN).sum(), (rules.state != CLOSED).sum()):
                 plans.consider(best_by(ascent.worth, rules))
                 break
             if (rules.state != CLOSED).sum() < 0.6 * rules.ranking.site.shape[1]:
@@ -99,7 +99,7 @@ class Tree:
 
 def best_by(merit: Floats, rules: Rules) -> Bools:
     plan = np.zeros(len(merit), bool)
-    plan[np.lexsort((-merit, -rules.state))[: rules.count]] = True
+    plan[np.lexsort((-merit, -rules.state))[: rules.to_open]] = True
     return plan
 
 
@@ -110,7 +110,7 @@ def _settle(rules: Rules) -> bool:
     balls = set(ball[ball >= 0].tolist())
     ball[state == CLOSED] = -1
     needed = len(balls) + (state == OPEN).sum()
-    return balls <= set(ball.tolist()) and needed <= rules.count <= (state != CLOSED).sum()
+    return balls <= set(ball.tolist()) and needed <= rules.to_open <= (state != CLOSED).sum()
 
 
 def _fix_by_reduced_cost(rules: Rules, worth: Floats, room: float) -> None:
@@ -121,7 +121,7 @@ def _fix_by_reduced_cost(rules: Rules, worth: Floats, room: float) -> None:
     balls, first = np.unique(ball[free], return_index=True)
     leaders = free[first[balls >= 0]]
     others = np.delete(free, first[balls >= 0])
-    left = rules.count - int((state == OPEN).sum()) - len(leaders)
+    left = rules.to_open - int((state == OPEN).sum()) - len(leaders)
     chosen, rest = np.r_[leaders, others[:left]], others[left:]
     # A site that opens displaces the least of the others chosen, or the leader of its own ball.
     displaced = np.full(len(state) + 1, worth[others[left - 1]] if left else np.inf)

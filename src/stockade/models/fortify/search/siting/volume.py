@@ -19,12 +19,12 @@ _PACE = np.dtype([("bound", "f8"), ("step", "f8"), ("idle", "i8"), ("patience", 
 
 
 class Rules(NamedTuple):
-    """What a node of the tree demands: `count` sites, one at least from each of some balls."""
+    """What a node of the tree demands: so many sites, one at least from each of some balls."""
 
     ranking: Ranking  # it may leave out closed sites
     state: Ints  # by site: open, free or closed
     ball: Ints  # by site; -1 for none. Balls are disjoint, and hold free sites only
-    count: int
+    to_open: int
 
 
 class Ascent(NamedTuple):
@@ -102,7 +102,7 @@ def _price_sites(rules: Rules, ascent: Ascent) -> int:
 def _choose(rules: Rules, ascent: Ascent) -> float:
     """Mark the open sites, each ball's best, and then the best others. Returns their saving."""
     saving, chosen, heap = ascent.saving, ascent.chosen, ascent.heap
-    balls, left = 0, rules.count
+    balls, left = 0, rules.to_open
     for site in range(len(saving)):
         chosen[site] = rules.state[site] == OPEN
         left -= rules.state[site] == OPEN
