@@ -29,10 +29,9 @@ def auto(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
         search.consider(columns_of(instance, task, start))
     opening = run if start is not None else run.overtime(_FIRST_PLAN_SECONDS)
     with suppress(OutOfTimeError):
-        seeds = first_voyages(task, opening)
+        seeds = search.begin(opening)
         if reasons := plain_reasons(instance, task, seeds, opening):
             return Outcome(None, infeasible=reasons)
-        search.begin(seeds, opening)
         search.solve(seeds)
     if search.bound == math.inf:
         return Outcome(None, infeasible=shortage_reasons(instance, task, run))

@@ -174,14 +174,23 @@ class Task:
         storage = 0.0 if plant is None else plant.storage_cost.sum() * plant.least
         return float(storage - self.reward.sum())
 
-    def entry_floor(self) -> float:
-        """The least that the voyages cost: each cargo has a leg that leads to it."""
+    def sailing_floor(self) -> float:
+        """The least that the voyages cost, by the best of three ways to share it among cargoes.
+
+        Each has a leg that leads to it. And a voyage costs a round trip to any of its stops, of
+        which a cargo takes its share of the stops, or of the capacity.
+        """
         orders = self.orders
         legs = self.least_by_pair(lambda ship: ship.cost + ship.daily_cost * ship.days)
+        apart = legs.copy()
+        for port in range(orders.ports):
+            np.minimum(apart, apart[:, port, None] + apart[port], out=apart)
         alone = np.flatnonzero(np.bincount(orders.port, minlength=orders.ports) < 2)
         legs[alone, alone] = np.inf
-        entry = (legs if orders.max_stops > 1 else legs[:1]).min(axis=0)[orders.port]
-        return float(np.where(self.required, entry, np.minimum(entry, self.reward)).sum())
+        trip = (apart[0] + apart[:, 0])[orders.port]
+        by_load = trip * orders.quantity / self.shipload
+        shares = np.array([legs.min(axis=0)[orders.port], trip / orders.max_stops, by_load])
+        return float(np.where(self.required, shares, np.minimum(shares, self.reward)).sum(1).max())
 
     def ceiling(self) -> float:
         """No schedule's value is above this."""

@@ -30,11 +30,18 @@ class Annealer:
         self._rough = _rough_of(task, self._fleet)
 
     def improve(
-        self, start: Columns | None, steps: int, run: Run, seed: int, *, hot: bool = True
+        self,
+        start: Columns | None,
+        steps: int,
+        run: Run,
+        seed: int,
+        seconds: float = math.inf,
+        *,
+        hot: bool = True,
     ) -> tuple[Columns, Columns]:
         """The best voyages found, which may leave cargoes out, and others from good schedules.
 
-        It cools over `steps`, or over the run's time if that is sooner. The start may be partial.
+        It cools over `steps`, or over `seconds` if that is sooner. The start may be partial.
         """
         task, size = self._task, len(self._task.reward)
         tours, chain = self._tours(start), self._chain(seed)
@@ -46,6 +53,7 @@ class Annealer:
         leg = now.cost.sum() / max(len(now) + len(now.served), 1)
         leg *= _MONEY_COOLER if self._rough.day_price else 1
         first, began, done, batch = _HOT if hot else _WARM, run.elapsed, 0, 10
+        run = run.step(seconds)
         seconds = run.remaining
         while done < steps and not run.stopped:
             called = run.elapsed

@@ -4,27 +4,23 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
-from stockade.models.voyages.core.roster import NO_SQUADRON
 from stockade.models.voyages.core.task import Task
 from stockade.models.voyages.search.annealing import Annealer
+from stockade.models.voyages.search.best import Best
 from stockade.models.voyages.search.columns import Columns
 from stockade.models.voyages.search.greedy import first_fit
-from stockade.models.voyages.search.master import Master, excluding, with_squadrons
 from stockade.models.voyages.search.pricing import list_voyages, undominated
 from stockade.models.voyages.search.relaxation import Relaxation
-from stockade.models.voyages.search.seeds import SHORT_LIST
+from stockade.models.voyages.search.seeds import SHORT_LIST, first_voyages
 from stockade.schema.arrays import Floats
-from stockade.solving.incumbent import Incumbent
-from stockade.solving.mip import Solution, solve_mip
 from stockade.solving.run import OutOfTimeError, Run
 from stockade.solving.threads import in_threads
-from stockade.solving.tolerances import INTEGRALITY, ROUNDING
+from stockade.solving.tolerances import ROUNDING
 
 FIRST_LIST = 1_000  # voyages; the list grows from here, until it proves the gap
 LONGEST_LIST = 500_000
@@ -34,59 +30,40 @@ _MANY_CARGOES = 100
 _VERY_MANY_CARGOES = 1_500
 _FIRST_TURN = 0.25  # seconds
 _STEPS_PER_CARGO_SECOND = 2_000  # at most, so that a small scenario's turn ends early
+_FIRST_STEPS_PER_CARGO = 4
 _REPAIR_STEPS_PER_CARGO = 20
 _SEEDS_PER_CARGO = 6
 _PENALTY = 10.0  # for leaving a required cargo, in usual costs
 _NODES_PER_LIST = 200  # where the list is too short to prove anything
-_MOST_EXCLUDED = 50
 
 
-class Search(Incumbent[Columns]):
-    """`bound` is infinite once it is proved that no schedule exists."""
-
+class Search(Best):
     def __init__(self, task: Task, run: Run, shown: Callable[[float], float] = float) -> None:
-        super().__init__(run, shown)
-        self.task, self._large = task, len(task.reward) > _MANY_CARGOES
-        self._ceiling, self._usual = task.ceiling(), task.usual_cost()
-        self._unassigned: Columns | None = None  # the last schedule for which no ships were found
+        super().__init__(task, run, shown)
+        self._large = len(task.reward) > _MANY_CARGOES
         self._trail: list[Columns] = []  # voyages of the annealer's good schedules
+        self._partial: Columns | None = None  # its best, while that leaves required cargoes out
         self._chains = 0
         self._relaxation: Relaxation | None = None
-        self.raise_bound(task.floor())
 
-    def consider(self, voyages: Columns | None) -> None:
-        """Keep these voyages if they are a better schedule, and ships can be found for them."""
-        task = self.task
-        if voyages is None or not (value := voyages.value(task)) < self.value:
-            return
-        if voyages.squadrons is None and task.roster.docked and not task.may_hire:
-            voyages = replace(voyages, squadrons=task.roster.assign(voyages.jobs, self.run))
-            if (np.asarray(voyages.squadrons) == NO_SQUADRON).any():
-                self._unassigned = voyages
-                return
-        self.offer(voyages, value)
-
-    def _prove(self, bound: float) -> None:
-        if bound > self._ceiling:
-            bound = math.inf
-        elif self.task.whole and math.isfinite(bound):
-            bound = math.ceil(bound - INTEGRALITY)
-        elif 0 < self.value - bound < ROUNDING * self._usual * len(self.task.reward):
-            bound = self.value  # a value of 0 has no relative gap to forgive the rounding
-        self.raise_bound(bound)
-
-    @property
-    def done(self) -> bool:
-        return self.closed or self.run.closed(self.value, self.bound)
-
-    def begin(self, seeds: Columns, run: Run) -> None:
-        """Find a first schedule quickly."""
+    def begin(self, run: Run) -> Columns:
+        """Find a first schedule quickly, and return the voyages that the LP starts with."""
+        size = len(self.task.reward)
+        if size > _VERY_MANY_CARGOES:  # even to list those takes long
+            self._anneal(
+                self.plan, _FIRST_STEPS_PER_CARGO * size, run, run.remaining / 10, hot=False
+            )
+            if self.plan is not None:
+                self._prove(self.task.floor() + self.task.sailing_floor())
+                run = self.run  # no need of overtime now
+        seeds = first_voyages(self.task, run)
         self.consider(first_fit(self.task, seeds, run))
-        if self.plan is None and (self._large or self.run.stopped) and not self.task.conceding:
-            self.consider(self._annealer.improve(None, 0, run, run.seed)[0])
+        if self.plan is None and (self._large or self.run.stopped):
+            self._anneal(None, 0, run, 0)
+        return seeds
 
     def solve(self, seeds: Columns, longest_list: int = LONGEST_LIST) -> None:
-        if self.task.long or len(self.task.reward) > _VERY_MANY_CARGOES:
+        if self.task.long:
             self._take_turns(seeds, longest_list)
             return
         with contextlib.suppress(OutOfTimeError):
@@ -104,12 +81,11 @@ class Search(Incumbent[Columns]):
     def _take_turns(self, seeds: Columns, longest_list: int) -> None:
         """The proof may be out of reach, so local search has every other turn."""
         seconds, most, converged = _FIRST_TURN, FIRST_LIST, False
-        self._prove(self.task.floor() + self.task.entry_floor())
+        self._prove(self.task.floor() + self.task.sailing_floor())
         while not self.done and not self.run.stopped:
-            self._anneal(
-                self.plan, int(seconds * _STEPS_PER_CARGO_SECOND * len(self.task.reward)), seconds
-            )
-            if self.task.long and seconds > 2 * _FIRST_TURN and self._trail and not self.done:
+            steps = int(seconds * _STEPS_PER_CARGO_SECOND * len(self.task.reward))
+            self._anneal(self.plan, steps, self.run, seconds)
+            if seconds > 2 * _FIRST_TURN and self._trail and not self.done:
                 self._recombine(self.run.step(seconds / 4))
             turn = self.run.step(seconds)
             with contextlib.suppress(OutOfTimeError):
@@ -119,6 +95,8 @@ class Search(Incumbent[Columns]):
                         seeds, turn, *earlier, *self._trail[-1:] * (not earlier)
                     )
                     converged = True
+                    if self._large and not self.done:
+                        self.consider(relaxation.dive(bold=True))
                 while not self.done and not turn.stopped:
                     if self._pick(relaxation, most, longest_list, turn) and not turn.stopped:
                         return
@@ -135,27 +113,29 @@ class Search(Incumbent[Columns]):
         return Annealer(self.task)
 
     def _anneal(
-        self, start: Columns | None, steps: int, seconds: float, *, hot: bool = True
+        self, start: Columns | None, steps: int, run: Run, seconds: float, *, hot: bool = True
     ) -> None:
         """A chain on each thread."""
         if self.task.conceding:
             return
-        turn, annealer, first = self.run.step(seconds), self._annealer, self.run.seed + self._chains
-        self._chains += turn.threads
+        annealer, first = self._annealer, run.seed + self._chains
+        start = self._partial if start is None else start
+        self._chains += run.threads
         chains = in_threads(
-            lambda seed: annealer.improve(start, steps, turn, seed, hot=hot),
-            range(first, first + turn.threads),
-            turn.threads,
+            lambda seed: annealer.improve(start, steps, run, seed, seconds, hot=hot),
+            range(first, first + run.threads),
+            run.threads,
         )
         for best, trail in chains:
             self.consider(best)
+            self._partial = best if self.plan is None else None
             self._trail.append(undominated(self.task, Columns.joined([best, trail])))
 
     def _repair(self) -> None:
         """Where a dive left some voyages without a ship, local search finds them a place."""
         if self._large and not self.done and (self._unassigned is not None or self.plan is None):
             steps = _REPAIR_STEPS_PER_CARGO * len(self.task.reward)
-            self._anneal(self._unassigned, steps, self.run.remaining / 4, hot=False)
+            self._anneal(self._unassigned, steps, self.run, self.run.remaining / 4, hot=False)
             self._unassigned = None
 
     def _relax(self, seeds: Columns, run: Run, *known: Columns) -> Relaxation:
@@ -214,43 +194,3 @@ class Search(Incumbent[Columns]):
         if self._unassigned is not None and not self.done:
             self._solve_mip(pool, beyond, options, run, by_squadron=True)
         return whole or last or run.stopped
-
-    def _solve_mip(
-        self,
-        pool: Columns,
-        beyond: float,
-        options: Mapping[str, int],
-        run: Run,
-        *,
-        by_squadron: bool,
-    ) -> None:
-        task, known = self.task, 0 if self.plan is None else len(self.plan)
-        pool = pool if self.plan is None else Columns.joined([self.plan, pool])
-        master = Master(task, pool)
-        program, voyages = master.program(), master.size + np.arange(len(pool))
-        if by_squadron:
-            program, choices = with_squadrons(program, task, pool)
-        seen = None
-
-        def watch(solution: Solution) -> bool:
-            nonlocal seen
-            if solution.values is not None and solution.values is not seen:
-                seen, sailed = solution.values, solution.values[voyages] > 0.5
-                squadrons = choices.read(seen, len(pool))[sailed] if by_squadron else None
-                self.consider(replace(pool[sailed], squadrons=squadrons))
-            if solution.bound is not None:
-                self._prove(min(solution.bound, beyond))
-            return self.done
-
-        start = None if self.plan is None else (voyages, voyages < master.size + known)
-        for _ in range(_MOST_EXCLUDED):
-            solution = solve_mip(program, run.step(), start=start, watch=watch, options=options)
-            if solution.status == "infeasible" and self.plan is None:
-                solution = replace(solution, bound=math.inf)
-            if watch(solution) or solution.values is None:
-                return
-            # HiGHS's tolerance can pass voyages that overdraw the stock by a hair.
-            chosen = np.flatnonzero(solution.values[voyages] > 0.5)
-            if math.isfinite(pool[chosen].value(task)):
-                return
-            program = excluding(program, voyages[chosen])

@@ -14,7 +14,7 @@ from stockade.models.voyages.core.roster import NO_SQUADRON
 from stockade.models.voyages.core.task import Task, task_of
 from stockade.models.voyages.search.auto import FIRST_LIST, Search
 from stockade.models.voyages.search.columns import Columns
-from stockade.models.voyages.search.seeds import first_voyages, unservable
+from stockade.models.voyages.search.seeds import unservable
 from stockade.schema.words import count, series
 from stockade.solving.run import OutOfTimeError, Run
 from stockade.solving.tolerances import OPTIMAL_GAP
@@ -60,10 +60,9 @@ def _answer(task: Task, run: Run, share: float) -> Search | None:
     run = run.step(seconds, OPTIMAL_GAP if task.whole else 0.01)
     search = Search(task, run)
     try:
-        seeds = first_voyages(task, run)
+        seeds = search.begin(run)
     except OutOfTimeError:
         return None
-    search.begin(seeds, run)
     search.solve(seeds, longest_list=4 * FIRST_LIST)
     return search
 
