@@ -7,7 +7,6 @@ contiguous United States, from GeoNames.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cache
 from itertools import product
 
@@ -19,7 +18,7 @@ from benchmarks.harness import Row, measure
 from stockade.geo.distance import great_circle_km
 
 # Each baseline's time limit is enough to show the ratio that we claim against it.
-LIMITS = {"rmcp": 30, "rs-mcp": 15, "bilevel": 10}
+LIMITS = {"rmcp": 30, "rs-mcp": 15, "bilevel": 10, "bilevel-search": 10}
 
 
 @cache
@@ -70,7 +69,7 @@ def near_equal(
     )
 
 
-def _label(problem, kind: str = "towns") -> str:
+def label(problem, kind: str = "towns") -> str:
     losses = problem.losses
     lost = losses if isinstance(losses, int) else f"up to {losses.up_to} ({losses.shape})"
     sizes = f"{len(problem.facilities)} facilities, {problem.protect} protected, {lost} lost"
@@ -84,30 +83,18 @@ def _alone(quick: bool) -> Iterator[Row]:
         (5000, 200, 15, 6),
     ):
         problem = towns(points, facilities, protect=protect, losses=losses)
-        yield Row("fortify", _label(problem), measure(problem, threads=1), note="one thread")
+        yield Row("fortify", label(problem), measure(problem, threads=1), note="one thread")
     for spread, seed in [(False, 0)] if quick else product((False, True), range(3)):
         problem = near_equal(500, 100, seed, spread=spread, protect=20, losses=10)
         note = f"{'spread' if spread else 'random'} sites, seed {seed}"
-        yield Row("fortify", _label(problem, "near-equal points"), measure(problem), note=note)
-
-
-def _threads() -> Iterator[Row]:
-    """Threads find plans in another order, so a tree's size varies. Three are summed."""
-    problems = [near_equal(500, 90, seed, spread=True, protect=18, losses=10) for seed in range(3)]
-    runs = [[measure(one, threads=n, time_limit=300) for n in (1, 2)] for one in problems]
-    one, two = (
-        replace(timings[0], seconds=sum(timing.seconds for timing in timings))
-        for timings in zip(*runs, strict=True)
-    )
-    label, note = _label(problems[0], "near-equal points"), "spread sites, sum of three seeds"
-    yield Row("fortify", label, two, replace(one, method="one thread"), note)
+        yield Row("fortify", label(problem, "near-equal points"), measure(problem), note=note)
 
 
 def _against(problem, methods: tuple[str, ...]) -> Iterator[Row]:
     auto = measure(problem)
     for method in methods:
         yield Row(
-            "fortify", _label(problem), auto, measure(problem, method, time_limit=LIMITS[method])
+            "fortify", label(problem), auto, measure(problem, method, time_limit=LIMITS[method])
         )
 
 
@@ -115,7 +102,7 @@ def _papers(quick: bool) -> Iterator[Row]:
     fixed = [(25, 3, 4)] if quick else product((25, 30), (3, 5, 7), (4, 7))
     for facilities, protect, losses in fixed:
         problem = towns(263, facilities, protect=protect, losses=losses)
-        yield from _against(problem, ("rmcp", "bilevel"))
+        yield from _against(problem, ("rmcp", "bilevel", "bilevel-search"))
     uncertain = [(40, 10, 3)] if quick else product((40, 50, 60), (10, 20), (3, 5))
     for facilities, percent, most in uncertain:
         for shape in ("increasing", "decreasing") if facilities == 60 else ("increasing",):
@@ -126,6 +113,4 @@ def _papers(quick: bool) -> Iterator[Row]:
 
 def rows(quick: bool) -> Iterator[Row]:
     yield from _alone(quick)
-    if not quick:
-        yield from _threads()
     yield from _papers(quick)

@@ -16,7 +16,7 @@ from stockade.models.contract import Outcome
 from stockade.models.fortify.core.instance import Instance
 from stockade.models.fortify.core.task import Task
 from stockade.models.fortify.core.trial import ROUND, Trial
-from stockade.models.fortify.published.formulation import affordable, merge_customers
+from stockade.models.fortify.published.formulation import NO_PRESOLVE, affordable, merge_customers
 from stockade.schema.arrays import Bools, Ints
 from stockade.solving.memory import require_mip_memory
 from stockade.solving.mip import solve_mip
@@ -38,7 +38,9 @@ class Interdiction:
         upper = self._program.upper.copy()
         upper[self._lost[plan]] = 0
         start = self._lost, self._last & ~plan
-        found = solve_mip(self._program._replace(upper=upper), run.step(gap=0), start=start)
+        found = solve_mip(
+            self._program._replace(upper=upper), run.step(gap=0), start=start, options=NO_PRESOLVE
+        )
         if found.status != "solved" or found.values is None:
             return None
         self._last = found.values[self._lost] > 0.5

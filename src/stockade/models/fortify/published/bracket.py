@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stockade.models.fortify.core.task import Task
-from stockade.models.fortify.published.formulation import affordable
+from stockade.models.fortify.published.formulation import NO_PRESOLVE, affordable
 from stockade.models.fortify.published.patterns import Patterns, first_open
 from stockade.schema.arrays import Bools
 from stockade.solving.memory import require_mip_memory
@@ -108,5 +108,5 @@ def _cheapest_cover(
     chosen = builder.variables(len(previous), cost=task.costs, upper=task.protectable, integer=True)
     builder.sums([(1, chosen[members])], lower=1)
     start = (chosen, previous) if patterns.covered(previous) >= count else None
-    found = solve_mip(builder.build(), run.step(gap=0), start=start)
+    found = solve_mip(builder.build(), run.step(gap=0), start=start, options=NO_PRESOLVE)
     return found.values > 0.5 if found.status == "solved" and found.values is not None else None

@@ -15,7 +15,7 @@ from stockade.models.contract import Outcome
 from stockade.models.fortify.core.instance import Instance
 from stockade.models.fortify.core.task import Task
 from stockade.models.fortify.published.bracket import Bracket, greedy_plan, narrow
-from stockade.models.fortify.published.formulation import plan_of, protection
+from stockade.models.fortify.published.formulation import NO_PRESOLVE, plan_of, protection
 from stockade.models.fortify.published.patterns import (
     Patterns,
     list_patterns,
@@ -131,7 +131,8 @@ def _solve_between(patterns: Patterns, task: Task, bracket: Bracket, run: Run) -
     program = builder.build(maximise=True)
     # The run's gap is on the cost, which `absorb` watches; the MIP counts patterns.
     start = np.arange(len(known)), known
-    absorb(solve_mip(program, replace(run, gap=0), start=start, watch=absorb))
+    options = NO_PRESOLVE if lower else None  # only the reduced model is small
+    absorb(solve_mip(program, replace(run, gap=0), start=start, watch=absorb, options=options))
     return bracket
 
 

@@ -17,6 +17,8 @@ from stockade.solving.run import Run
 from stockade.solving.tolerances import FEASIBILITY
 
 WIDEST_RANGE = 1e5
+# For the covers and the interdiction MIPs, which are many and small, it costs more than it saves.
+NO_PRESOLVE = {"presolve": "off"}
 
 
 class Customers(NamedTuple):

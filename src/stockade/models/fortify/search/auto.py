@@ -111,7 +111,7 @@ class _Search:
             if rounds == improve_at:
                 improve_at = 2 * rounds
                 if self._regions.applies:
-                    yield from self._while_gaining(self._regions.advance, rounds.bit_length() - 2)
+                    yield from self._while_gaining(self._regions.advance, 1 + rounds // 40)
                 search_near = partial(self._neighbourhoods.advance, ROUND)
                 yield from self._while_gaining(search_near, 1 + rounds // 12)
                 if rounds <= _LAST_RESTART and incumbents.leader is not begun_for:

@@ -31,6 +31,10 @@ class LargeNeighbourhoodSearch(TreeSearch):
         self._began_at.clear()
         super().advance(work)
 
+    @property
+    def _short(self) -> bool:
+        return False
+
     def _next_subtree(self, worker: Worker) -> Subtree | None:
         if (leader := self._incumbents.leader) is None:
             return None

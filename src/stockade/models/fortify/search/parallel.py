@@ -65,7 +65,7 @@ class TreeSearch:
         return sum(worker.nodes for worker in self._workers)
 
     def advance(self, work: int) -> None:
-        """One round, of about this much work in all, so that more threads keep the same schedule.
+        """One round, of about this much work for each thread.
 
         Most problems end within their first round, which therefore starts no thread.
         """
@@ -75,13 +75,14 @@ class TreeSearch:
             seed = self._run.seed + len(self._workers)
             self._workers.append(Worker(self._task, self._levels, self._pseudocosts, seed))
         idle = [worker for worker in self._workers if not worker.busy]
-        self._work_left = max(work, 4 * SLICE * wanted)
+        self._work_left = max(work, 4 * SLICE) * wanted
         in_threads(self._explore, busy + idle, wanted)
 
     def _explore(self, worker: Worker) -> None:
         try:
             while question := self._assign(worker):
-                plan, work = worker.advance(*question, SLICE)
+                # Where another thread has no subtree ready, it must not wait a whole slice for one.
+                plan, work = worker.advance(*question, SLICE // 6 if self._short else SLICE)
                 if plan is not None:
                     work += self._examine(worker, plan)
                 with self._lock:
@@ -108,12 +109,16 @@ class TreeSearch:
                 self._lock.wait()
         return None
 
+    @property
+    def _short(self) -> bool:
+        return len(self._waiting) < len(self._workers) - 1
+
     def _next_subtree(self, worker: Worker) -> Subtree | None:
         return self._waiting.pop() if self._waiting else None
 
     def _after_slice(self, worker: Worker) -> None:
         """Keep a subtree ready for each other thread."""
-        if len(self._waiting) < len(self._workers) - 1 and (subtree := worker.give_away()):
+        if self._short and (subtree := worker.give_away()):
             self._waiting.append(subtree)
 
     def _examine(self, worker: Worker, plan: Bools) -> int:
