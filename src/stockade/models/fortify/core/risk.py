@@ -168,8 +168,7 @@ class CapacityEvents(EventOracle):
                 if lost not in self._pieces:
                     if work > _MOST_WORK:
                         break
-                    self._pieces[lost] = self._piece(_members(lost))
-                    work += self._space.work() * 2
+                    work += self._make_piece(lost)
                 self._attached.add((event, lost))
                 new.append((event, *self._pieces[lost]))
         else:
@@ -184,12 +183,19 @@ class CapacityEvents(EventOracle):
             self._slopes = np.concatenate([self._slopes, *slopes])
         return work
 
-    def _piece(self, lost: Ints) -> tuple[float, Ints, Floats]:
+    def _make_piece(self, bits: int) -> int:
+        """Gives the work done."""
+        lost = _members(bits)
         alone = self.transport.harm_alone[0, lost]
         self._space.lose(0, lost)
-        cost = self._space.cost(1, finite=True)
+        cost, work = self._space.cost(1, finite=True), self._space.work()
+        surplus = max(0.0, cost - self.base - float(alone.sum()))
+        if work > _MOST_WORK:  # too dear to price again and again: any member may save it all
+            self._pieces[bits] = surplus, lost, np.full(len(lost), surplus)
+            return work
         slopes = np.maximum(0.0, cost - np.array(self._all_but_each(0, lost)) - alone)
-        return cost - self.base - float(alone.sum()), lost, slopes
+        self._pieces[bits] = surplus, lost, slopes
+        return work + self._space.work()
 
     def _all_but_each(self, level: int, lost: Ints) -> list[float]:
         """The cost if each in turn is spared. Halving lets most of these share their flows."""

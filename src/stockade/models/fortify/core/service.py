@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.solving.tolerances import FEASIBILITY
 
 NOTHING = np.empty(0, np.int64)
+_MOST_KNOWN = 32  # allocations, since a result and its report ask for the same few
 
 
 class Allocation(NamedTuple):
@@ -102,8 +103,16 @@ class Sharing:
     points: Ints  # those that have weight
     capacities: Floats  # as given, so perhaps infinite
     standard: bool
+    _known: dict[bytes, Allocation] = field(default_factory=dict)
 
     def allocate(self, lost: Ints) -> Allocation:
+        if (key := lost.tobytes()) not in self._known:
+            if len(self._known) >= _MOST_KNOWN:
+                self._known.clear()
+            self._known[key] = self._allocate(lost)
+        return self._known[key]
+
+    def _allocate(self, lost: Ints) -> Allocation:
         transport, space = self.transport, Workspace(self.transport, 2)
         space.lose(0, lost)
         rows, facilities, amounts = space.entries(1)

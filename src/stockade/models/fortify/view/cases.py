@@ -44,8 +44,7 @@ def cases(plan: Plan, score: Assessment, labels: Labels) -> list[Case]:
             )
             for loss in score.own.worst[::-1][:_MOST_SIZES]
         ]
-    shown = events.ranked[
-        : min(_MOST_EVENTS, max(1, int((events.contributions > 0).sum())))
-    ].tolist()
+    most = _MOST_EVENTS if score.proved else 1  # each takes time, which has then run out
+    shown = events.ranked[: min(most, max(1, int((events.contributions > 0).sum())))].tolist()
     names = labels.events
     return [case(names[e], f"event {names[e]}", "Lost", lost_in(plan, e), e) for e in shown]

@@ -33,6 +33,7 @@ def headline(plan: Plan, score: Assessment, labels: Labels) -> str:
     worst = f"the worst loss of {count(most, 'facility', 'facilities')} leaves"
     size = labels.cost(score.cost) if labels.standard else _above(score.cost, base, labels)
     if instance.strikes is not None:
+        size = size.removeprefix("at ")
         outcome = (
             f"the {labels.measure}, over {count(len(labels.events), 'event')}, is {hedge}{size}"
         )
