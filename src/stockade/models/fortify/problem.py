@@ -11,78 +11,17 @@ from pydantic import field_validator
 from stockade import inputs
 from stockade.geo.doubts import degree_doubts
 from stockade.geo.network import NETWORK, Network
-from stockade.inputs import Column, Given, Schema, Table, Unused, key
+from stockade.inputs import Given, Table, Unused, key
 from stockade.inputs.headers import position_fixes
 from stockade.models.fortify.core.events import EVENTS, Events, event_faults
 from stockade.models.fortify.core.losses import MOST_LOSSES, Losses, Odds, read_losses
+from stockade.models.fortify.core.tables import DEMAND, DISTANCES, FACILITIES, LARGEST
 from stockade.schema.errors import MOST_FAULTS_SHOWN, Fault, Fix, too_many
 
 MOST_FACILITIES = 5_000
 MOST_NEAREST = 30_000_000  # demand points times (losses + 1)
 MOST_PAIRS = 100_000_000  # demand points times facilities, where every distance is held
 MOST_SHARING, MOST_SHARED_PAIRS = 1_000, 10_000_000  # facilities, and pairs, under capacities
-_LARGEST = 1e100  # so that sums of weight times distance stay finite
-
-_NAME = Column("name", "text", "A label for the report.", required=False)
-_NODE = Column(
-    "node", "id", "Its node of the `network`. Blank snaps to the nearest.", required=False
-)
-DEMAND = Schema(
-    Column("id", "id", "Tells the demand points apart.", unique=True),
-    _NAME,
-    _NODE,
-    Column(
-        "weight",
-        "number",
-        "How much it needs: people, calls or tonnes.",
-        minimum=0,
-        maximum=_LARGEST,
-    ),
-    position="optional",
-    lenient=True,
-)
-FACILITIES = Schema(
-    Column("id", "id", "Tells the facilities apart.", unique=True),
-    _NAME,
-    _NODE,
-    Column(
-        "cost", "number", "The price of protecting it.", required=False, minimum=0, maximum=_LARGEST
-    ),
-    Column(
-        "rule",
-        "text",
-        "`protected` is already safe, and uses no budget. `unprotectable` cannot be protected. "
-        "`existing` stays open under `open`, and can be lost or protected.",
-        required=False,
-        choices=("protected", "unprotectable", "existing"),
-    ),
-    Column(
-        "capacity",
-        "number",
-        'With `service = "capacity"`: the most weight that it can serve. Blank is unlimited.',
-        required=False,
-        minimum=0,
-        infinite=True,
-        opt_in=True,
-    ),
-    position="optional",
-    lenient=True,
-)
-DISTANCES = Schema(
-    Column("demand", "id", "A demand point's id."),
-    Column("facility", "id", "A facility's id."),
-    Column(
-        "distance",
-        "number",
-        "The distance or travel time between them; `inf` if there is no route.",
-        minimum=0,
-        infinite=True,
-        blanks=True,
-    ),
-    unique=("demand", "facility"),
-    wide=("demand", "facility", "distance"),
-    lenient=True,
-)
 
 STAYING = ("protected", "existing")  # the rules of the sites that `open` must include
 _GOALS = ("protect", "budget", "max_increase")
@@ -165,14 +104,14 @@ class Problem(inputs.Problem):
         "fraction more than it serves as the nearest, with none lost.",
         default=None,
         ge=0,
-        le=_LARGEST,
+        le=LARGEST,
     )
     within: float | None = key(
         "A service standard, in the unit of distance. The cost becomes the weight that is not "
         "served within it.",
         default=None,
         ge=0,
-        le=_LARGEST,
+        le=LARGEST,
     )
     tail: float = key(
         "With uncertain losses or events: minimise the mean over this worst share of the "
@@ -193,7 +132,7 @@ class Problem(inputs.Problem):
         "The distance charged for weight that no surviving facility reaches, or has room for.",
         default=None,
         ge=0,
-        le=_LARGEST,
+        le=LARGEST,
     )
     max_snap: float | None = key(
         "Refuses a point this far from the `network`, or without one a stray point this far from "
