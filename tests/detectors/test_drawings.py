@@ -406,3 +406,11 @@ def test_a_floor_on_the_earth_is_the_same_floor(tmp_path):
     assert [(row["site"], row["facing"]) for row in result.plan] == [("free", 0)]  # north
     result.save(tmp_path / "out")
     assert stockade.evaluate(problem, tmp_path / "out/plan.geojson").objective == result.objective
+
+
+def test_a_curve_of_absurd_size_is_refused_and_not_traced_for_ever(tmp_path):
+    document = ezdxf.new()
+    document.modelspace().add_circle((0, 0), 1e300)
+    document.saveas(tmp_path / "plan.dxf")
+    with pytest.raises(stockade.InputError, match="impossibly far out"):
+        read_map(tmp_path / "plan.dxf", key="map")

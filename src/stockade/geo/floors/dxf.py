@@ -19,7 +19,7 @@ from stockade.schema.words import amount, series
 MOST_SEGMENTS = 2_000_000
 _MOST_COPIES = 50_000
 _MOST_DEPTH = 32  # of blocks within blocks
-_SAG = 2e-4  # how far a chord may stray from its curve, as a share of the curve's size
+_CHORDS = 20  # to a quarter circle. Fixed, since fitting to a tolerance can go on for ever
 _SMALLEST, _LARGEST = 3.0, 5_000.0  # metres across a likely site
 _METRES = {"mm": 0.001, "cm": 0.01, "dm": 0.1, "m": 1.0, "in": 0.0254, "ft": 0.3048, "yd": 0.9144}
 _INSUNITS = {1: "in", 2: "ft", 4: "mm", 5: "cm", 6: "m", 10: "yd", 14: "dm", 21: "US ft"}
@@ -194,11 +194,9 @@ def _segments(entity: Any) -> Iterator[Floats]:
     elif kind in _CURVES or kind in _FILLS:
         whole = path.from_hatch(entity) if kind in _FILLS[:2] else [_path_of(entity)]
         for curve in (part for one in whole for part in one.sub_paths() if len(part)):
-            size = np.ptp([point.xyz for point in curve.control_vertices()], axis=0).max()
-            if 0 < size < np.inf:
-                points = np.array([point.xyz for point in curve.flattening(_SAG * size, 2)])
-                segments = np.stack([points[:-1], points[1:]], axis=1)
-                yield from _widened(segments, entity.dxf.const_width if kind == _CURVES[0] else 0)
+            points = np.array([point.xyz for point in curve.approximate(_CHORDS)])
+            segments = np.stack([points[:-1], points[1:]], axis=1)
+            yield from _widened(segments, entity.dxf.const_width if kind == _CURVES[0] else 0)
 
 
 def _path_of(entity: Any) -> Any:
