@@ -52,6 +52,12 @@ def test_stations_beacons_and_aircraft_are_not_vessels(write, header, stranger):
     assert "1 from base stations, beacons or aircraft" in result.warnings[-1]
 
 
+def test_ids_that_a_table_program_has_changed(write):
+    result = read(write("MMSI,lon,lat", *(f"{one},{HERE}" for one in ("7", "7.0", "2.57E+08"))))
+    assert result.baseline == 2
+    assert "2.57E+08 were rounded" in result.warnings[-1]
+
+
 def test_an_imo_number_is_not_taken_for_a_base_station(write):
     assert read(write("vessel,lon,lat", f"7702774,{HERE}")).baseline == 1
 
@@ -64,6 +70,7 @@ def test_an_imo_number_is_not_taken_for_a_base_station(write):
         ("1024", {"80-89": 5, "1001-1025": 2}, 2),
         ("Tanker", {"80-89": 5}, 5),
         ("Tanker", {"80-89": 5, "tanker": 4}, 4),
+        ("Crude Oil Tanker", {"80-89": 5}, 5),
         ("84", {"Tanker": 5}, 5),
         ("84", {"84": 2, "80-89": 5}, 2),
         ("Undefined", {"80-89": 5, "other": 0.5}, 0.5),

@@ -9,12 +9,17 @@ import pytest
 import stockade
 from stockade.models.sonar.core.instance import prepare
 from stockade.models.sonar.core.placing.incumbent import BestRoutes
+from stockade.models.sonar.core.placing.routes import all_options, narrowed, useful
 from stockade.models.sonar.core.placing.task import build_task
+from stockade.models.sonar.search import thresholds
 from stockade.models.sonar.search.branching import Branching
+from stockade.models.sonar.search.floors import above, probed_floors
+from stockade.models.sonar.search.gains import GainDuals
 from stockade.models.sonar.search.lagrangian import Relaxation
 from stockade.models.sonar.search.outer import OuterApproximation
+from stockade.models.sonar.search.thresholds import ThresholdDuals
 from stockade.solving.run import Run
-from tests.sonar.brute import Harbour, random_keys, random_robust
+from tests.sonar.brute import Harbour, grid_cells, random_keys, random_robust
 
 pytestmark = pytest.mark.xdist_group("sonar")
 
@@ -73,12 +78,34 @@ def test_every_method_against_every_plan(goal, attacked, robust, periods, seed):
         assert sign * traded.bound == close_to(least)
 
 
+@pytest.mark.parametrize("seed", range(10, 26))
+def test_floors_and_thresholds_never_cut_off_the_optimum(seed, monkeypatch):
+    """Short ranges and many cells, so that the floors bite. Odd seeds join their thresholds."""
+    monkeypatch.setattr(thresholds, "_MOST_THRESHOLDS", 3 if seed % 2 else 128)
+    rng = random.Random(seed)
+    keys = random_keys(rng) | {"cells": grid_cells(2, 5, 1, seed), "budget": rng.choice([3, 5])}
+    keys |= {"attacks": rng.randint(1, 3)} | (
+        {"robust": random_robust(rng)} if seed % 3 == 0 else {}
+    )
+    least = min(value for value, _ in Harbour(keys).scores())
+    assert check_bound_and_mip_alone(stockade.sonar.Problem(**keys), least) > 0.7 * least
+
+
+def relaxation_of(task, mixes, run):
+    if not task.is_minimax:
+        return Relaxation(task, GainDuals(task), all_options(task), mixes, run)
+    floors = probed_floors(task, task.objective.stake.max(axis=1), run)
+    task = above(task, floors)
+    options = narrowed(all_options(task), useful(task, all_options(task)))
+    return Relaxation(task, ThresholdDuals(task, floors), options, mixes, run)
+
+
 def check_bound_and_mip_alone(problem, least):
     """A good first plan would hide a bound that cuts too deep, or a MIP that is not exact."""
     run = Run(gap=0)
     task = build_task(prepare(problem, run), run)
     for mixes in (None, task.instance.fleet.full_mixes(task.instance.most_units, 1000)):
-        relaxation = Relaxation(task, mixes, run)
+        relaxation = relaxation_of(task, mixes, run)
         for temperature in (0.2, 0.01):
             relaxation.ascend(temperature, 20, run)
         assert relaxation.bound <= least + 1e-9
@@ -91,3 +118,4 @@ def check_bound_and_mip_alone(problem, least):
     while not best.closed and outer.solve():
         pass
     assert best.value == close_to(least)
+    return unplanned.bound

@@ -54,7 +54,8 @@ def test_a_cell_counts_distinct_vessels_and_positions_outside_are_reported(ais):
     counts = {"positions": 7, "used": 5, "outside_water": 1, "outside_cells": 0, "unplaced": 1}
     assert result.details["traffic"] == {**counts, "vessels": 3}
     assert "1 outside the water and 1 blank" in result.warnings[1]
-    assert "A ring is now a real distance: about 3" in result.warnings[0]
+    assert "A ring is a real distance here: about 3" in result.warnings[0]
+    assert len(stockade.evaluate(harbour(traffic=ais, detection_by="ring"), []).warnings) == 1
 
 
 def test_weights_by_vessel_type_and_periods_by_month(ais):

@@ -14,7 +14,7 @@ from stockade.models.sonar.core.placing.task import build_task
 from stockade.models.sonar.published.mixes import fullest_mixes
 from stockade.models.sonar.search import auto
 from stockade.models.sonar.search.cuts import cuts_for
-from stockade.models.sonar.search.intruder import Intruder
+from stockade.models.sonar.search.floors import probed_floors
 from stockade.solving import memory
 from stockade.solving.run import Run
 from tests.sonar.brute import TYPES, Harbour, grid_cells, problem, random_robust
@@ -149,14 +149,13 @@ def test_a_plan_that_is_empty_for_lack_of_time_says_so(method, monkeypatch):
     assert not stockade.solve(problem(objective="log"), method=method).warnings
 
 
-def test_leaving_out_needless_groups_keeps_the_intruders_bound():
-    scenario = problem(cells=grid_cells(7, 7), attacks=2, budget=40)
-    intruder = Intruder(build_task(prepare(scenario, Run()), Run()))
-    duals = np.random.default_rng(1).random((intruder.dual_rows, *intruder.objective.stake.shape))
-    groups, harm = intruder.groups, intruder.harm(duals, 0.0, None)
-    assert (intruder.objective.stake.max() * groups.miss_with_fewer <= intruder.floor[0]).any()
-    intruder.groups = groups._replace(miss_with_fewer=np.full(len(groups.miss), np.inf))
-    assert intruder.harm(duals, 0.0, None) == pytest.approx(harm, rel=1e-12)
+def test_a_floor_knows_that_sonars_cannot_reach_cells_far_apart():
+    """One sonar hears three cells, so a count alone would put the floor at 1."""
+    worths = [9, 1, 1, 1, 8, 1, 1, 1, 7]
+    cells = [{"row": 0, "col": col, "criticality": h} for col, h in enumerate(worths)]
+    scenario = problem(cells=cells, types=TYPES[:1], budget=18, attacks=1)
+    (floor,) = probed_floors(build_task(prepare(scenario, Run()), Run()), np.array([9.0]), Run())
+    assert 7 < floor <= 8
 
 
 @pytest.mark.parametrize("method", ["auto", "ccg"])

@@ -48,7 +48,7 @@ TRAFFIC = Schema(
         "date",
         "When the vessel was there, for `periods`.",
         required=False,
-        aliases=("basedatetime", "timestamp", "datetime"),
+        aliases=("basedatetime", "timestamp", "datetime", "date_time_utc", "tstamp"),
         day_first=("# Timestamp",),
     ),
     Column(

@@ -9,26 +9,31 @@ from functools import partial
 
 import numpy as np
 
-from stockade.models.sonar.core.placing.coverage import loss_of
+from stockade.models.sonar.core.placing.coverage import attacked, coverage_of, loss_of
 from stockade.models.sonar.core.placing.incumbent import BestRoutes
 from stockade.models.sonar.core.placing.program import placement_size
-from stockade.models.sonar.core.placing.routes import narrowed, taken_by
+from stockade.models.sonar.core.placing.routes import all_options, including, narrowed, useful
 from stockade.models.sonar.core.placing.task import Task
 from stockade.models.sonar.search.branching import Branching
+from stockade.models.sonar.search.floors import above, probed_floors
+from stockade.models.sonar.search.gains import GainDuals
 from stockade.models.sonar.search.lagrangian import Relaxation, crude_bound
 from stockade.models.sonar.search.lns import anneal, lay_out
 from stockade.models.sonar.search.outer import OuterApproximation
+from stockade.models.sonar.search.thresholds import ThresholdDuals
 from stockade.schema.arrays import Ints
 from stockade.solving.run import OutOfTimeError, Run
 from stockade.solving.threads import in_threads
 
 FIRST_PLAN_SECONDS = 0.4  # past the limit, so that even a limit of zero gives a plan
 _TEMPERATURE = 0.04  # at first, as a share of what one unit gains in one period
-_COOLEST_TURN = 6
+_COOLEST = 6  # halvings
 _STEPS = 30
 _MIXES_TRIED = 4
+_AIMS = (0.5, 0.7, 0.35)
 _FEW_UNITS, _BRANCHING_TURN = 8, 3
 _MOST_WALKERS = 4
+_PROBING_SHARE = 0.3  # of the time, at most
 _LARGEST_MIP = 1_500_000  # hearings and moves
 _ENTRIES_PER_STALL = 15_000
 
@@ -42,8 +47,10 @@ def search(
         if not limit.stopped:
             plans = construct(task, limit)
             best.consider(next(plans, best.plan))
-        if not limit.stopped:
-            relaxation = Relaxation(task, task.mixes, limit)
+        if not limit.stopped and task.is_minimax:
+            _Search(best, _minimax_relaxation(best, plans)).close_gap()
+        elif not limit.stopped:
+            relaxation = Relaxation(task, GainDuals(task), all_options(task), task.mixes, limit)
             best.raise_bound(relaxation.bound)
             for routes in plans:
                 best.consider(routes)
@@ -52,13 +59,34 @@ def search(
     return best
 
 
+def _minimax_relaxation(best: BestRoutes, plans: Iterable[Ints]) -> Relaxation:
+    """Over the cells that the intruder might still pick, and the options that hear one."""
+    for routes in plans:
+        best.consider(routes)
+    whole, run = best.task, best.run
+    reached = attacked(whole, coverage_of(whole, best.plan, gains=False))[:, 0]
+    floors = probed_floors(whole, reached, run.step(_PROBING_SHARE * run.remaining))
+    best.raise_bound(crude_bound(whole, floors))
+    if best.finished:
+        raise OutOfTimeError
+    task = above(whole, floors)
+    options = all_options(task)
+    options = narrowed(options, useful(task, options))
+    return Relaxation(task, ThresholdDuals(task, floors), options, whole.mixes, run)
+
+
 class _Search:
     def __init__(self, best: BestRoutes, relaxation: Relaxation) -> None:
-        self.best, self.relaxation, self.task, self.run = best, relaxation, best.task, best.run
+        self.best, self.relaxation, self.task, self.run = (
+            best,
+            relaxation,
+            relaxation.task,
+            best.run,
+        )
         # Risk with an intruder makes every cell matter at once, to the plan and to the bound.
-        self.effort = 3 if self.task.objective.is_risk and self.task.objective.attacks else 1
+        self.effort = 3 if self.task.is_minimax else 1
         self.branching: Branching | None = None
-        self.turn, self.seeds = 0, np.random.default_rng(self.run.seed)
+        self.turn, self.ascents, self.seeds = 0, 0, np.random.default_rng(self.run.seed)
 
     def close_gap(self) -> None:
         best, stalls = self.best, 0
@@ -86,25 +114,41 @@ class _Search:
     def _ascend(self) -> None:
         best, relaxation = self.best, self.relaxation
         best.raise_bound(relaxation.bound)
-        if not best.finished:
-            relaxation.fix_by_reduced_cost(best.cutoff, best.plan)
-            temperature = self._unit_gain * _TEMPERATURE / 2 ** min(self.turn, _COOLEST_TURN)
-            with contextlib.suppress(OutOfTimeError):
-                relaxation.ascend(temperature, _STEPS * self.effort, self.run)
-            best.raise_bound(relaxation.bound)
-        few = len(best.plan) <= _FEW_UNITS and relaxation.whole_mixes
-        if few and self.turn >= _BRANCHING_TURN and self.task.net.roams.any():
+        # A turn against an intruder is long, so the bound cools several times in one.
+        for _ in range(self.effort if self.ascents < _COOLEST else 1):
+            if not best.finished:
+                relaxation.fix_by_reduced_cost(best.cutoff, best.plan)
+                temperature = self._unit_gain * _TEMPERATURE / 2 ** min(self.ascents, _COOLEST)
+                with contextlib.suppress(OutOfTimeError):
+                    relaxation.ascend(temperature, _STEPS + 10 * self.task.is_minimax, self.run)
+                best.raise_bound(relaxation.bound)
+                self.ascents += 1
+        few = len(best.plan) <= _FEW_UNITS and self.task.net.roams.any()
+        ripe = (
+            self.ascents >= _COOLEST
+            if self.task.is_minimax
+            else few and self.turn >= _BRANCHING_TURN
+        )
+        if ripe and relaxation.whole_mixes:
             self.branching = self.branching or Branching(relaxation)
-            self.branching.grow(best, 2 * self.turn, self._unit_gain * _TEMPERATURE / 2)
+            self.branching.grow(
+                best, 2 * self.turn, self._unit_gain * _TEMPERATURE / 2 / self.effort
+            )
 
     def _walk(self, done: Callable[[], bool] = lambda: False) -> Callable[[], None]:
         """A search among the options that the bound finds promising now, to run on any thread."""
         task, best, relaxation, turn = self.task, self.best, self.relaxation, self.turn
         gain, routes, rng = self._unit_gain, best.plan, self.seeds.spawn(1)[0]
-        margin = gain * (0.15, 0.3, 0.15, 0.6)[(turn - 1) % 4]
-        keep = relaxation.promising(margin) | taken_by(task, relaxation.options, routes)
-        options = narrowed(relaxation.options, keep)
-        moves = 6 * (routes.size + 5) * min(turn, 10) * self.effort
+        margin = gain * (0.15, 0.3, 0.15, 0.6)[(turn - 1) % 4] * (0.6 if task.is_minimax else 1)
+        options = including(
+            task, narrowed(relaxation.options, relaxation.promising(margin)), routes
+        )
+        length, aim = turn, None
+        if isinstance(relaxation.cells, ThresholdDuals):
+            # Every other turn aims at thresholds that the bound favours, and the next one polishes.
+            length, share = (turn + 1) // 2, _AIMS[turn // 2 % len(_AIMS)]
+            aim = relaxation.cells.quantile(share) if turn % 2 else None
+        moves = 6 * (routes.size + 5) * min(length, 10) * self.effort
         # Single moves seldom cross from one mix of types to another, so also try the bound's.
         mixes = relaxation.best_mixes(_MIXES_TRIED * (1 + turn // 6 % 3))[-_MIXES_TRIED:]
         fresh = [mix for mix in mixes if turn % 2 and (mix != task.counts(routes)).any()]
@@ -116,7 +160,7 @@ class _Search:
             if not stopped():
                 starts = [lay_out(task, options, mix, routes, stopped) for mix in fresh]
                 start = min(starts, key=partial(loss_of, task), default=routes)
-                best.consider(anneal(task, options, start, gain, moves, rng, stopped))
+                best.consider(anneal(task, options, start, gain, moves, rng, stopped, aim))
 
         return walk
 

@@ -1,6 +1,6 @@
 """A Lagrangian bound that prices whole routes.
 
-With one cut chosen in each cell, the loss is at least a constant less what each unit earns along
+With a price on hearing each cell, the loss is at least a constant less what each unit earns along
 its route. No unit earns more than its type's best route, and the best lawful mix of those gives
 the bound. It holds for any multipliers. To find good ones, both maxima are softened, which makes
 the bound smooth, and it is raised by accelerated projected gradient as the softening cools
@@ -14,24 +14,23 @@ import math
 
 import numpy as np
 
-from stockade.models.sonar.core.placing.coverage import coverage_of
 from stockade.models.sonar.core.placing.routes import (
     Options,
-    all_options,
     narrowed,
     scratch_for,
     taken_by,
 )
 from stockade.models.sonar.core.placing.task import Task
 from stockade.models.sonar.search import pricing
-from stockade.models.sonar.search.cuts import cuts_for
-from stockade.models.sonar.search.intruder import Intruder, most_heard
-from stockade.models.sonar.search.pricing import COVER, CUT, HEARING, OCCUPANCY, Pricing, SoftPlan
+from stockade.models.sonar.search.floors import most_heard
+from stockade.models.sonar.search.gains import GainDuals
+from stockade.models.sonar.search.pricing import SoftPlan
+from stockade.models.sonar.search.thresholds import ThresholdDuals
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.solving.run import OutOfTimeError, Run
 from stockade.solving.tolerances import ROUNDING
 
-_WORKING_MARGIN = 20  # temperatures: options further from the best sit out a few steps
+_WORKING_MARGIN = 14  # temperatures: options further from the best sit out a few steps
 _STEPS_PER_CHECK = 10
 _NOTHING = np.empty(0)
 
@@ -58,38 +57,27 @@ def _risk_out_of_earshot(task: Task) -> float:
 
 
 class Relaxation:
-    def __init__(self, task: Task, mixes: Ints | None, limit: Run) -> None:
+    def __init__(
+        self,
+        task: Task,
+        cells: GainDuals | ThresholdDuals,
+        options: Options,
+        mixes: Ints | None,
+        limit: Run,
+    ) -> None:
         """Past the `limit`, any step raises `OutOfTimeError`, and `bound` stays valid."""
-        self._limit = limit
-        self.task, self.cuts = task, cuts_for(task)
-        self.options = all_options(task)  # those that a better plan may still use
+        self.task, self.cells, self._limit = task, cells, limit
+        self.options = options  # those that a better plan may still use
         self.whole_mixes = mixes is not None
         fleet, most = task.instance.fleet, task.instance.most_units
         self._mixes = np.asfortranarray(fleet.corners(most) if mixes is None else mixes, float)
-        slopes = self.cuts.slopes
-        padded = np.vstack([2 * slopes[0] - slopes[1], slopes, 2 * slopes[-1] - slopes[-2]])
-        installed = coverage_of(task, task.no_routes, gains=False).counts.astype(float)
-        # With an intruder, risk is all in the intruder's part of the bound.
-        weight = task.objective.weight * (not (task.objective.is_risk and task.objective.attacks))
-        self._pricing = Pricing(
-            slopes=padded,
-            top=self.cuts.top,
-            rise=self.cuts.rise,
-            weight=weight,
-            installed=installed,
-            price=np.zeros(installed.shape),
-            load=np.zeros(installed.shape),
-        )
+        installed = task.instance.installed
+        self._settled = self._hearings(task.poses(installed), installed.period)
         self._scratch = scratch_for(task, self.options)
         self._through = np.empty(len(self.options.pose))
-        self.intruder = Intruder(task)
-        self._upper = self._upper_limits()
-        self.duals = np.zeros_like(self._upper)
-        if task.objective.attacks:
-            self.duals[HEARING:] = self.intruder.first_duals()
-            self._project(self.duals)
+        self.duals = self._project(cells.first())
         self._step_size = 0.0  # the last step's length, in temperatures
-        self._best = crude_bound(task, self.intruder.floor)
+        self._best = crude_bound(task, cells.floor)
         self.fixed_bound = math.inf  # the least loss of a plan that uses a dropped option or mix
         self._measure()
 
@@ -97,11 +85,11 @@ class Relaxation:
     def bound(self) -> float:
         return min(self._best, self.fixed_bound)
 
-    @property
-    def positions(self) -> Floats:
-        """Where each cell's cut lies in its family, from 0 to 1."""
-        top = self._upper[CUT]
-        return np.asarray(np.divide(self.duals[CUT], top, out=np.zeros_like(top), where=top > 0))
+    def _hearings(self, poses: Ints, periods: Ints) -> Ints:
+        """As places in the flat array of prices."""
+        net, (heard, sonar) = self.task.net, self.task.hearings(poses)
+        places = periods[sonar], net.heard_cell[heard], net.heard_level[heard]
+        return np.asarray(np.ravel_multi_index(places, self.cells.price.shape))
 
     def best_mixes(self, number: int) -> Ints:
         """The mixes of types that the bound rates highest, rounded down."""
@@ -110,20 +98,33 @@ class Relaxation:
     @property
     def bytes(self) -> int:
         """What a branch holds of its own."""
-        return self.duals.nbytes + self._pricing.installed.nbytes + 32 * len(self.by_option)
+        return self.duals.nbytes + 32 * len(self.by_option)
 
     def fork(self) -> Relaxation:
         """Arrays are replaced, never changed, except for scratch space, which the two share."""
         return copy.copy(self)
 
     def split(self, temperature: float) -> list[Relaxation]:
-        """The plans with and without the likeliest static placement; if there is none, all."""
+        """Two branches, by a threshold or else by a static unit. If neither is in doubt, one."""
+        if not len(self._mixes):
+            return [self]
+        self._soft(self.options, self.duals, temperature, np.empty_like(self.duals))
+        branches = []
+        for cells in self.cells.split(temperature):
+            branches.append(self.fork())
+            branches[-1].cells = cells
+        branches = branches or self._with_and_without()
+        for branch in branches:
+            branch._measure()
+        return branches
+
+    def _with_and_without(self) -> list[Relaxation]:
+        """The plans with and without the likeliest static placement."""
         task, options, net = self.task, self.options, self.task.net
         kinds = task.kinds(options.pose)
         static = ~net.roams[kinds] & (self._mixes.max(axis=0, initial=0)[kinds] > 0)
         if not static.any():
             return [self]
-        self._soft(options, self.duals, temperature, np.empty_like(self.duals))
         units, values, temperatures = (part[kinds[static]] for part in self._soft_plan)
         shares = units * np.exp((self._through[: len(kinds)][static] - values) / temperatures)
         option = np.flatnonzero(static)[shares.argmax()]
@@ -132,43 +133,30 @@ class Relaxation:
         placed.options = narrowed(options, options.cell != options.cell[option])
         buying = self._mixes[:, kinds[option]] > 0
         placed._mixes = self._mixes[buying] - np.eye(len(net.roams))[kinds[option]]
-        installed, (heard, _) = (
-            self._pricing.installed.copy(),
-            task.hearings(options.pose[[option]]),
-        )
-        installed[:, net.heard_cell[heard], net.heard_level[heard]] += 1
-        placed._pricing = self._pricing._replace(installed=installed)
-        for branch in (placed, barred):
-            branch._measure()
+        heard = self._hearings(options.pose[option].repeat(task.periods), np.arange(task.periods))
+        placed._settled = np.concatenate([self._settled, heard])
         return [placed, barred]
 
-    def _upper_limits(self) -> Floats:
-        objective = self.task.objective
-        capped = objective.cover < self.task.instance.most_hearing
-        upper = np.zeros((HEARING + self.intruder.dual_rows, *objective.weight.shape))
-        upper[CUT] = self._pricing.weight * self.cuts.top * (objective.is_risk or capped)
-        upper[OCCUPANCY] = np.inf
-        upper[COVER] = objective.reward * capped
-        for duals in upper[HEARING:]:
-            np.put_along_axis(duals, self.intruder.targets, np.inf, axis=1)
-        return upper
-
     def _project(self, duals: Floats) -> Floats:
-        return np.minimum(np.maximum(duals, 0, out=duals), self._upper, out=duals)
+        return np.minimum(np.maximum(duals, 0, out=duals), self.cells.upper, out=duals)
+
+    def _loss(self, duals: Floats, temperature: float, gradient: Floats | None) -> float:
+        """Sets the prices. Returns the loss before new sonars earn anything."""
+        loss = self.cells.loss(duals, temperature, gradient) + self.task.offset
+        return loss - float(self.cells.price.ravel()[self._settled].sum())
 
     def _values(
         self, options: Options, duals: Floats, temperatures: Floats, through: Floats
-    ) -> tuple[float, Floats]:
-        """The loss before new sonars earn anything, and what each type's best route earns."""
-        task, price = self.task, self._pricing.price
-        loss = pricing.set_prices(task.objective, self._pricing, duals) + task.offset
+    ) -> Floats:
+        """What each type's best route earns."""
+        task, price = self.task, self.cells.price
         values = []
         for kind, heat in enumerate(temperatures.tolist()):
             if self._limit.stopped:
                 raise OutOfTimeError
-            terms = price, duals[OCCUPANCY], kind, heat, through
+            terms = price, self.cells.occupancy(duals), kind, heat, through
             values.append(pricing.value_routes(task.net, options, self._scratch, *terms))
-        return loss, np.array(values)
+        return np.array(values)
 
     def _earnings(self, values: Floats) -> Floats:
         return np.asarray(np.einsum("mk,k->m", self._mixes, values))
@@ -176,8 +164,8 @@ class Relaxation:
     def _measure(self) -> None:
         """The true bound at today's multipliers, overall and for the plans that use each option."""
         options, kinds = self.options, len(self.task.net.roams)
-        loss, values = self._values(options, self.duals, np.zeros(kinds), self._through)
-        loss += self.intruder.harm(self.duals[HEARING:], 0.0, None)
+        loss = self._loss(self.duals, 0.0, None)
+        values = self._values(options, self.duals, np.zeros(kinds), self._through)
         earned = np.maximum(values, 0)  # a mix need not be bought in full
         self._by_mix = loss - self._earnings(earned)
         self._best = max(self._best, float(self._by_mix.min(initial=math.inf)))
@@ -216,11 +204,10 @@ class Relaxation:
         """The softened bound. If `gradient` is given, it receives the gradient."""
         temperatures = self._temperatures(temperature)
         through = _NOTHING if gradient is None else self._through
-        loss, values = self._values(options, duals, temperatures, through)
         if gradient is not None:
             gradient.fill(0)
-        hearing = None if gradient is None else gradient[HEARING:]
-        loss += self.intruder.harm(duals[HEARING:], temperature, hearing)
+        loss = self._loss(duals, temperature, gradient)
+        values = self._values(options, duals, temperatures, through)
         earned = temperatures * np.logaddexp(0, values / temperatures)
         heat = temperature * self.task.periods * max(1, self._mixes[0].sum() / 4)
         earnings = self._earnings(earned)
@@ -230,15 +217,12 @@ class Relaxation:
         if gradient is not None:
             units = odds @ self._mixes[near] / odds.sum() * np.exp((values - earned) / temperatures)
             self._soft_plan = SoftPlan(units=units, value=values, temperature=temperatures)
+            cells, plan = self.cells, self._soft_plan
             pricing.spread_units(
-                self.task.net,
-                options,
-                through,
-                self._soft_plan,
-                self._pricing.load,
-                gradient[OCCUPANCY],
+                self.task.net, options, through, plan, cells.load, cells.standing(gradient)
             )
-            pricing.set_gradient(self.task.objective, self._pricing, duals, gradient)
+            np.add.at(cells.load.ravel(), self._settled, 1)
+            cells.take_load(duals, gradient)
         return float(loss - most - heat * math.log(odds.sum()))
 
     def ascend(self, temperature: float, steps: int, run: Run) -> None:

@@ -14,6 +14,7 @@ import numpy as np
 from stockade.models.sonar.core.placing.budget import Budget, budget_of, may_buy, mobile_shortfall
 from stockade.models.sonar.core.placing.coverage import (
     Coverage,
+    aimed,
     attacked,
     coverage_of,
     post,
@@ -28,8 +29,12 @@ from stockade.solving.tolerances import ROUNDING
 MOST_REMOVED = 4
 _MOST_BOUGHT = 16  # in one move
 _WORK_PER_CALL = 400_000  # options times periods, summed over moves
+# For risk with an intruder: the threshold's softness and the temperature, on that same scale.
+_HOT, _COLD = np.array([[0.4, 0.08], [0.06, 0.01]])
+_AIMING = 0.5  # of the moves
 _THRESHOLDS = 12  # times in one walk that the intruder's threshold is set anew
 _TEMPERATURE = 0.02  # at the start, as a share of what one unit gains in one period
+
 # Numba compiles a function anew for each literal integer that it is given, but not for these.
 _ON, _OFF = cast("list[int]", list(np.array([1, -1])))
 
@@ -46,6 +51,8 @@ class Walk(NamedTuple):
     removed: Ints  # the routes as they were before a move
     trial: Ints  # one route
     largest: Floats
+    whole: float  # how much more often a unit moves in all periods than in a few from a given one
+    longest: int  # of those few
     best: Ints  # the best routes met
     best_units: Ints  # one number, as is the next
     best_loss: Floats
@@ -79,8 +86,12 @@ def anneal(
     moves: int,
     rng: np.random.Generator,
     stopped: Callable[[], bool],
+    aim: Floats | None = None,
 ) -> Ints:
-    """The best plan met in so many moves. Only `options` are tried."""
+    """The best plan met in so many moves. Only `options` are tried.
+
+    Covering a whole lane pays only once it is done, so the first moves may `aim` at low thresholds.
+    """
     room = np.zeros((task.instance.most_units + 1, task.periods), np.int64)
     room[: len(routes)] = routes
     walk = Walk(
@@ -95,30 +106,50 @@ def anneal(
         removed=np.zeros((MOST_REMOVED, task.periods), np.int64),
         trial=np.zeros(task.periods, np.int64),
         largest=np.zeros(task.objective.attacks),
+        whole=0.3 if task.is_minimax else 1.0,
+        longest=6 if task.is_minimax else 4,
         best=room.copy(),
         best_units=np.array([len(routes)]),
         best_loss=np.array([np.inf]),
     )
-    batch = int(
-        np.clip(_WORK_PER_CALL // (len(options.pose) + 200), 1, max(1, moves // _THRESHOLDS))
-    )
+    work = _WORK_PER_CALL / (walk.whole if task.net.roams.any() else 1)
+    batch = int(np.clip(work // (len(options.pose) + 200), 1, max(1, moves // _THRESHOLDS)))
     for batches, done in enumerate(range(0, moves, batch)):
         if stopped():
             break
-        if task.objective.attacks and batches % max(1, moves // batch // _THRESHOLDS) == 0:
+        temperature = _TEMPERATURE * unit_gain * (1 - done / moves) ** 2
+        if task.is_minimax:
+            softness, temperature = unit_gain * _HOT * (_COLD / _HOT) ** (done / moves)
+            threshold = _soft_thresholds(task, walk.coverage, softness)
+            if aim is not None and done < _AIMING * moves:
+                threshold = np.minimum(threshold, aim + softness)
+            walk = walk._replace(coverage=aimed(task, walk.coverage, threshold, softness))
+        elif task.objective.attacks and batches % max(1, moves // batch // _THRESHOLDS) == 0:
             # Aiming a little below today's threshold makes room for a plan that lowers it.
             threshold = attacked(task, walk.coverage)[:, 0] * (1 - 0.5 * rng.random() ** 2)
-            walk = walk._replace(coverage=coverage_of(task, room[: walk.counts.sum()], threshold))
-        temperature = _TEMPERATURE * unit_gain * (1 - done / moves) ** 2
+            walk = walk._replace(coverage=aimed(task, walk.coverage, threshold))
         _walk(walk, batch, temperature, int(rng.integers(2**31)))
     return walk.best[: walk.best_units[0]]
+
+
+def _soft_thresholds(task: Task, coverage: Coverage, softness: float) -> Floats:
+    """The thresholds that make the softened loss least, which Newton's method finds."""
+    attacks = task.objective.attacks
+    cells = max(attacks, np.count_nonzero(task.objective.stake, axis=1).max())
+    exposed = np.take_along_axis(coverage.exposed, task.objective.by_stake[:, :cells], axis=1)
+    threshold: Floats = np.partition(exposed, -attacks, axis=1)[:, -attacks]
+    for _ in range(4):
+        picked = 0.5 + 0.5 * np.tanh((exposed - threshold[:, None]) / (2 * softness))
+        total, slope = picked.sum(axis=1), (picked * (1 - picked)).sum(axis=1) + 1e-9
+        threshold += softness * np.clip(np.log(total / attacks) * total / slope, -3, 3)
+    return threshold
 
 
 @lean_kernel
 def _walk(walk: Walk, moves: int, temperature: float, seed: int) -> None:
     np.random.seed(seed)
-    loss = running_loss(walk.objective, walk.coverage, walk.largest)
-    walk.best_loss[0] = min(walk.best_loss[0], loss)
+    loss = _steering_loss(walk)
+    _keep_if_best(walk)
     for _ in range(moves):
         window, removed = _destroy(walk)
         kept = _units(walk)
@@ -126,15 +157,30 @@ def _walk(walk: Walk, moves: int, temperature: float, seed: int) -> None:
         placed = _repair(walk, window, removed, noise)
         if placed and _units(walk) > kept + 1:
             _settle(walk, window, kept)
-        after = running_loss(walk.objective, walk.coverage, walk.largest)
+        after = _steering_loss(walk)
         if placed and after <= loss - temperature * math.log(1 - np.random.random()):
             loss = after
+            _keep_if_best(walk)
         else:
             _undo(walk, window, kept, removed)
-        if loss < walk.best_loss[0] - ROUNDING * abs(loss):
-            walk.best_loss[0], walk.best_units[0] = loss, _units(walk)
-            for unit in range(_units(walk)):
-                _copy(walk.routes[unit], walk.best[unit])
+
+
+@subkernel
+def _steering_loss(walk: Walk) -> float:
+    """Against an intruder, most moves leave the true loss as it was, but not the softened one."""
+    if walk.coverage.softness:
+        felt: float = walk.coverage.felt_total[0]
+        return felt
+    return running_loss(walk.objective, walk.coverage, walk.largest)
+
+
+@subkernel
+def _keep_if_best(walk: Walk) -> None:
+    loss = running_loss(walk.objective, walk.coverage, walk.largest)
+    if loss < walk.best_loss[0] - ROUNDING * abs(loss):
+        walk.best_loss[0], walk.best_units[0] = loss, _units(walk)
+        for unit in range(_units(walk)):
+            _copy(walk.routes[unit], walk.best[unit])
 
 
 @subkernel
@@ -180,8 +226,8 @@ def _destroy(walk: Walk) -> tuple[tuple[int, int], int]:
     for kind in range(len(walk.counts)):
         roaming += walk.counts[kind] * net.roams[kind]
     # Each period of a route is a choice of its own, so most moves go to those.
-    if np.random.random() * (units + roaming * periods) < roaming * periods:
-        length = 1 + int(np.random.random() * min(4, periods - 1))
+    if np.random.random() * (walk.whole * units + roaming * periods) < roaming * periods:
+        length = 1 + int(np.random.random() * min(walk.longest, periods - 1))
         first = int(np.random.random() * (periods - length + 1))
         window = (first, first + length)
     period = window[0] + int(np.random.random() * (window[1] - window[0]))

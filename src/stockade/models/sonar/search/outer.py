@@ -17,7 +17,9 @@ from stockade.models.sonar.core.placing.program import (
     cap_by_sum,
     limit_spend,
 )
-from stockade.models.sonar.search.cuts import counted_strength, tangent
+from stockade.models.sonar.core.placing.routes import including
+from stockade.models.sonar.search.cuts import counted_strength, cuts_for, group_strength, tangent
+from stockade.models.sonar.search.gains import GainDuals
 from stockade.models.sonar.search.lagrangian import Relaxation
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.solving.mip import Solution, solve_mip
@@ -34,13 +36,13 @@ class OuterApproximation:
         self.task = task = relaxation.task
         self.most = task.instance.most_hearing
         self.exact: set[tuple[int, float]] = set()  # spots, with a strength at which each is exact
-        self.floor = relaxation.intruder.floor
+        self.floor, self.cuts = relaxation.cells.floor, cuts_for(task)
 
     def solve(self) -> bool:
         """One round. Returns whether another could do better."""
-        best = self.best
-        self._learn(best.plan, None)
-        program = self._build()
+        best, plan = self.best, self.best.plan
+        self._learn(plan, None)
+        program = self._build(plan)
         seen: list[Floats | None] = [None]
 
         def watch(found: Solution) -> bool:
@@ -53,7 +55,7 @@ class OuterApproximation:
                 best.raise_bound(min(best.from_mip(found.bound), self.relaxation.fixed_bound))
             return best.closed
 
-        known, start = len(self.exact), self.placement.start(program, best.plan, self.run)
+        known, start = len(self.exact), self.placement.start(program, plan, self.run)
         found = solve_mip(program, self.run.step(gap=self.gap), start=start, watch=watch)
         watch(found)
         if found.status == "solved" and len(self.exact) == known and self.gap > OPTIMAL_GAP:
@@ -87,14 +89,18 @@ class OuterApproximation:
         points = strength[spots].round(12) * objective.is_risk
         self.exact.update(zip(spots.tolist(), points.tolist(), strict=True))
 
-    def _build(self) -> Program:
+    def _build(self, routes: Ints) -> Program:
         task, objective, builder = self.task, self.task.objective, Builder(self.run)
-        self.placement = Placement(builder, task, self.relaxation.options, self.run)
+        options = including(task, self.relaxation.options, routes)
+        self.placement = Placement(builder, task, options, self.run)
         limit_spend(builder, task.instance.fleet, self.placement.counts)
         heard, weight = self.placement.heard, objective.weight.ravel()
         aimed = objective.is_risk and objective.attacks > 0
         audible = np.bincount(heard.spot, minlength=weight.size) > 0
-        counting = audible & (objective.weight > (self.floor[:, None] if aimed else 0)).ravel()
+        # Where any one sonar takes a cell down to the floor, the intruder's own row is exact.
+        weakest = group_strength(objective, np.array([[len(objective.strength) - 1]]))
+        left = objective.weight * np.exp(-weakest) - self.floor[:, None] if aimed else weight
+        counting = audible & (left > 0).ravel()
         self.spots = np.flatnonzero(counting)
         top = 1 if objective.is_risk else objective.strength[0] * min(objective.cover, self.most)
         self.gain = builder.variables(
@@ -124,11 +130,12 @@ class OuterApproximation:
 
     def _risk_cuts(self, builder: Builder, heard: Heard) -> None:
         """The cut that the bound chose, with one on either side, and the cut through the origin."""
-        cuts = self.relaxation.cuts
+        cuts = self.cuts
         last = len(cuts.slopes) - 1
-        chosen = np.rint(self.relaxation.positions.ravel()[self.spots] * last).astype(np.int64)
-        if self.task.objective.attacks:
-            chosen[:] = last // 3
+        chosen, cells = np.full(len(self.spots), last // 3), self.relaxation.cells
+        if isinstance(cells, GainDuals) and not self.task.objective.attacks:
+            positions = cells.positions(self.relaxation.duals).ravel()[self.spots]
+            chosen = np.rint(positions * last).astype(np.int64)
         crowded = np.bincount(heard.spot, minlength=len(chosen)) > 1
         for knots, where in (
             (0 * chosen, chosen >= 0),
@@ -193,7 +200,7 @@ class OuterApproximation:
             )
 
         # No sonar takes a cell further down than the floor.
-        removed = self.relaxation.cuts.slopes[0, part.level] if objective.is_risk else 1.0
+        removed = self.cuts.slopes[0, part.level] if objective.is_risk else 1.0
         relief = np.minimum(stake[part.spot] * removed, (stake - floor)[part.spot])
         at_least_stake(part.spot, part.variable, relief)
         if objective.is_risk:

@@ -7,7 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stockade.models.sonar.core.placing.routes import Options, Scratch, score_layer, soft_max, sweep
+from stockade.models.sonar.core.placing.routes import (
+    Options,
+    Scratch,
+    option_score,
+    soft_max,
+    sweep,
+)
 from stockade.models.sonar.core.placing.task import Network, Objective
 from stockade.schema.arrays import Floats
 from stockade.solving.kernels import lean_kernel, subkernel
@@ -16,7 +22,7 @@ from stockade.solving.kernels import lean_kernel, subkernel
 CUT = 0  # the cell's weight times the position of its cut
 OCCUPANCY = 1  # for standing in the cell, which holds one sonar
 COVER = 2  # the part of a covering's reward that is paid whether or not the cell is heard
-HEARING = 3  # this row and those after it: what a hearing is worth against the intruder
+HEARING = 3  # what a hearing is worth against the intruder
 _FAINT = 1e-7  # of a unit
 
 
@@ -25,8 +31,7 @@ class Pricing(NamedTuple):
     top: float
     rise: float
     weight: Floats  # by period and cell: on the gain that the cuts cover
-    installed: Floats  # by period, cell and level: the sonars already there
-    price: Floats  # likewise: what hearing the cell pays
+    price: Floats  # by period, cell and level: what hearing the cell pays
     load: Floats  # likewise: the sonars that hear it, in the soft plan
 
 
@@ -57,8 +62,8 @@ def _slope(pricing: Pricing, knot: int, past: float, level: int) -> tuple[float,
 
 @lean_kernel
 def set_prices(objective: Objective, pricing: Pricing, duals: Floats) -> float:
-    """Fill `pricing.price`. Returns the loss that is left if no new sonar earns anything."""
-    loss, last = 0.0, len(duals) - 1
+    """Fill `pricing.price`. Returns the loss that is left if no sonar earns anything."""
+    loss = 0.0
     for period in range(duals.shape[1]):
         for cell in range(duals.shape[2]):
             weight, spare = pricing.weight[period, cell], duals[COVER, period, cell]
@@ -68,9 +73,8 @@ def set_prices(objective: Objective, pricing: Pricing, duals: Floats) -> float:
             for level in range(pricing.slopes.shape[1]):
                 price = weight * _slope(pricing, knot, past, level)[0] + objective.reward - spare
                 if objective.attacks:
-                    price += duals[min(HEARING + level, last), period, cell]
+                    price += duals[HEARING, period, cell]
                 pricing.price[period, cell, level] = price
-                loss -= price * pricing.installed[period, cell, level]
     return loss
 
 
@@ -88,7 +92,10 @@ def value_routes(
     """The type's best route. Unless `through` is empty, it gets the best through each option."""
     layers = len(price) if net.roams[kind] else 1
     for layer in range(layers):
-        score_layer(net, options, kind, layer, price, occupancy, scratch.score)
+        for option in range(options.starts[kind, layer], options.starts[kind, layer + 1]):
+            scratch.score[option] = option_score(
+                net, options, kind, layer, option, price, occupancy
+            )
     best = -np.inf
     for direction in range(2 if len(through) else 1):
         order = (layers - 1, -1, -1) if direction else (0, layers, 1)
@@ -128,19 +135,19 @@ def spread_units(
 @lean_kernel
 def set_gradient(objective: Objective, pricing: Pricing, duals: Floats, gradient: Floats) -> None:
     """Complete the gradient, which so far has the sonars standing and the intruder's part."""
-    spacing, last = pricing.top / (len(pricing.slopes) - 3), len(duals) - 1
+    spacing = pricing.top / (len(pricing.slopes) - 3)
     for period in range(duals.shape[1]):
         for cell in range(duals.shape[2]):
             _, knot, past = _blend(pricing, pricing.weight[period, cell], duals[CUT, period, cell])
             sonars, change = 0.0, pricing.rise
             for level in range(pricing.slopes.shape[1]):
-                load = pricing.load[period, cell, level] + pricing.installed[period, cell, level]
+                load = pricing.load[period, cell, level]
                 if load:
                     pricing.load[period, cell, level] = 0.0
                     sonars += load
                     change += load * _slope(pricing, knot, past, level)[1] / spacing
                     if objective.attacks:
-                        gradient[min(HEARING + level, last), period, cell] -= load
+                        gradient[HEARING, period, cell] -= load
             gradient[CUT, period, cell] = -change
             gradient[OCCUPANCY, period, cell] -= 1
             gradient[COVER, period, cell] = sonars - pricing.rise

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from stockade.models.sonar.core.placing.routes import soft_max
 from stockade.models.sonar.core.placing.task import Network, Objective, Task
 from stockade.schema.arrays import Floats, Ints
 from stockade.solving.kernels import lean_kernel, subkernel
@@ -25,22 +26,32 @@ class Coverage(NamedTuple):
     exposed: Floats  # the loss if the intruder picks the cell
     occupancy: Floats  # infinite where a sonar stands
     threshold: Floats  # by period: `gain` treats exposure above this as attacked
+    softness: float  # if above 0, the width over which the threshold is rounded off
+    felt: Floats  # the loss as `gain` sees it
     total: Floats  # one number: the sum of `plain`
+    felt_total: Floats  # likewise
 
 
 def coverage_of(
-    task: Task, routes: Ints, threshold: Floats | None = None, *, gains: bool = True
+    task: Task,
+    routes: Ints,
+    threshold: Floats | None = None,
+    *,
+    gains: bool = True,
 ) -> Coverage:
     """The gains are most of the work, and are not needed only to score a plan."""
     shape, levels = task.objective.weight.shape, len(task.objective.strength)
     coverage = Coverage(
         counts=np.zeros((*shape, levels), np.int32),
-        gain=np.empty((*shape, levels * gains)),
+        gain=np.zeros((*shape, levels * gains)),
         plain=np.zeros(shape),
         exposed=np.zeros(shape),
         occupancy=np.zeros(shape),
         threshold=np.zeros(task.periods) if threshold is None else threshold,
+        softness=0.0,
+        felt=np.zeros(shape),
         total=np.zeros(1),
+        felt_total=np.zeros(1),
     )
     installed = task.instance.installed
     poses = np.concatenate([task.poses(installed), routes.ravel()])
@@ -49,6 +60,13 @@ def coverage_of(
     net = task.net
     np.add.at(coverage.counts, (periods[sonar], net.heard_cell[heard], net.heard_level[heard]), 1)
     coverage.occupancy[periods, poses // task.variants] = np.inf
+    _refresh_all(task.objective, coverage)
+    return coverage
+
+
+def aimed(task: Task, coverage: Coverage, threshold: Floats, softness: float = 0.0) -> Coverage:
+    """The same arrays, with the gains reckoned against another threshold."""
+    coverage = coverage._replace(threshold=threshold, softness=softness)
     _refresh_all(task.objective, coverage)
     return coverage
 
@@ -95,19 +113,26 @@ def _cell_loss(
 
 @subkernel
 def _refresh(objective: Objective, coverage: Coverage, period: int, cell: int) -> None:
-    threshold, felt = coverage.threshold[period], 0.0
+    if not (objective.weight[period, cell] or objective.stake[period, cell] or objective.reward):
+        return
+    felt = 0.0
     for level in range(-1, coverage.gain.shape[2]):
         plain, exposed = _cell_loss(objective, coverage, period, cell, level)
-        loss = plain + exposed - (1 - _BELOW_THRESHOLD) * min(exposed, threshold)
+        loss = plain + _felt(exposed, coverage.threshold[period], coverage.softness)
         if level < 0:
             coverage.total[0] += plain - coverage.plain[period, cell]
-            coverage.plain[period, cell], coverage.exposed[period, cell], felt = (
-                plain,
-                exposed,
-                loss,
-            )
+            coverage.felt_total[0] += loss - coverage.felt[period, cell]
+            coverage.plain[period, cell], coverage.exposed[period, cell] = plain, exposed
+            felt = coverage.felt[period, cell] = loss
         else:
             coverage.gain[period, cell, level] = felt - loss
+
+
+@subkernel
+def _felt(exposed: float, threshold: float, softness: float) -> float:
+    if softness:
+        return soft_max(exposed - threshold, 0.0, softness)
+    return exposed - (1 - _BELOW_THRESHOLD) * min(exposed, threshold)
 
 
 @lean_kernel

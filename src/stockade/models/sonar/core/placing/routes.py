@@ -12,6 +12,7 @@ from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.solving.kernels import lean_kernel, subkernel
 
 _NEGLIGIBLE = 25.0  # temperatures below the best, at which a route no longer adds to a soft maximum
+_UNDERFLOW = 1e-290
 
 
 class Options(NamedTuple):
@@ -29,6 +30,7 @@ class Scratch(NamedTuple):
     score: Floats  # by option
     ahead: Floats  # by option: the best route up to and including it
     reach: Floats  # two rows by cell, minus infinity between uses
+    odds: Floats  # by cell: a row of `reach` as exponentials, and 0 between uses
 
 
 def all_options(task: Task) -> Options:
@@ -73,9 +75,40 @@ def taken_by(task: Task, options: Options, routes: Ints) -> Bools:
     return used
 
 
+def including(task: Task, options: Options, routes: Ints) -> Options:
+    """These options, and those that the routes use."""
+    net, (kinds, layers) = task.net, kinds_and_layers(options)
+    own, poses = task.kinds(routes), len(net.centres) * task.variants
+    taken = (own * task.periods + net.roams[own] * np.arange(task.periods)) * poses + routes
+    keys = np.sort(np.append((kinds * task.periods + layers) * poses + options.pose, taken))
+    group, pose = np.divmod(keys[np.diff(keys, prepend=-1) > 0], poses)
+    places = np.arange(len(net.roams))[:, None] * task.periods + np.arange(task.periods + 1)
+    return Options(pose=pose, cell=pose // task.variants, starts=np.searchsorted(group, places))
+
+
+def useful(task: Task, options: Options) -> Bools:
+    """The options that hear a cell of any weight, and for a mobile unit one more to idle in."""
+    net, (kinds, layers) = task.net, kinds_and_layers(options)
+    weighty = np.vstack([task.objective.weight > 0, task.objective.weight.any(axis=0)])
+    hears = np.zeros(len(kinds), bool)
+    for layer, cells in enumerate(weighty):
+        own = np.where(net.roams[kinds], layers, task.periods) == layer
+        so_far = np.append(0, np.cumsum(cells[net.heard_cell]))
+        hears[own] = np.diff(so_far[net.heard_starts])[options.pose[own]] > 0
+    first = options.pose % task.variants == task.first_variant[kinds]
+    site = np.cumsum(first) - 1
+    idle = first & (np.bincount(site, hears)[site] == 0)
+    return np.asarray(hears | (idle & task.instance.fleet.mobile[kinds]))
+
+
 def scratch_for(task: Task, options: Options) -> Scratch:
     score, ahead = np.empty((2, len(options.pose)))
-    return Scratch(score=score, ahead=ahead, reach=np.full((2, len(task.net.centres)), -np.inf))
+    return Scratch(
+        score=score,
+        ahead=ahead,
+        reach=np.full((2, len(task.net.centres)), -np.inf),
+        odds=np.zeros(len(task.net.centres)),
+    )
 
 
 @subkernel
@@ -87,21 +120,28 @@ def pose_score(net: Network, price: Floats, period: int, pose: int) -> float:
 
 
 @subkernel
-def score_layer(
+def option_score(
     net: Network,
     options: Options,
     kind: int,
     layer: int,
+    option: int,
     price: Floats,
     occupancy: Floats,
-    score: Floats,
-) -> None:
-    for option in range(options.starts[kind, layer], options.starts[kind, layer + 1]):
-        total = 0.0
-        for period in range(layer, layer + 1 if net.roams[kind] else len(price)):
-            total += pose_score(net, price, period, options.pose[option])
-            total -= occupancy[period, options.cell[option]]
-        score[option] = total
+) -> float:
+    total = 0.0
+    for period in range(layer, layer + 1 if net.roams[kind] else len(price)):
+        total += pose_score(net, price, period, options.pose[option])
+        total -= occupancy[period, options.cell[option]]
+    return total
+
+
+@subkernel
+def _within(net: Network, anchor: int, cell: int, distance: float) -> bool:
+    """A quick test that rules out most cells. The `anchor` -1 is anywhere."""
+    east = net.centres[cell, 0] - net.centres[anchor, 0]
+    north = net.centres[cell, 1] - net.centres[anchor, 1]
+    return bool(anchor < 0 or east * east + north * north <= 1.001 * distance * distance)
 
 
 @subkernel
@@ -116,17 +156,31 @@ def soft_max(one: float, other: float, temperature: float) -> float:
 @subkernel
 def _arrival(net: Network, kind: int, cell: int, behind: Floats, temperature: float) -> float:
     """The soft maximum over the cells that a unit can come from."""
-    first, stop, best = net.move_starts[cell], net.move_ends[kind, cell], -np.inf
-    for move in range(first, stop):
-        best = max(best, behind[net.move_cell[move]])
-    if temperature == 0 or best == -np.inf:
-        return best
+    best = -np.inf
+    for move in range(net.move_starts[cell], net.move_ends[kind, cell]):
+        value = behind[net.move_cell[move]]
+        best = soft_max(best, value, temperature) if temperature else max(best, value)
+    return best
+
+
+@subkernel
+def _odds_of_arrival(net: Network, kind: int, cell: int, odds: Floats) -> float:
     total = 0.0
-    for move in range(first, stop):
-        short = best - behind[net.move_cell[move]]
-        if short < _NEGLIGIBLE * temperature:
-            total += math.exp(-short / temperature)
-    return best + temperature * math.log(total)
+    for move in range(net.move_starts[cell], net.move_ends[kind, cell]):
+        total += odds[net.move_cell[move]]
+    return total
+
+
+@subkernel
+def _set_odds(cells: Ints, behind: Floats, temperature: float, odds: Floats) -> float:
+    """One exponential for each cell serves all the moves from it. Returns their origin."""
+    top = -np.inf
+    for cell in cells:
+        top = max(top, behind[cell])
+    for cell in cells:
+        if not odds[cell] and behind[cell] > -np.inf:
+            odds[cell] = math.exp((behind[cell] - top) / temperature)
+    return top
 
 
 @subkernel
@@ -145,18 +199,31 @@ def sweep(
     if origin >= 0:
         behind[origin] = 0.0
     for layer in range(first, stop, step):
-        cell, arrival = -1, 0.0
+        cell, arrival, top = -1, 0.0, -np.inf
+        start, end = _layer(options, kind, layer - step if layer != first else layer)
+        left = options.cell[start : end if layer != first else start]
+        if temperature:
+            top = _set_odds(left, behind, temperature, scratch.odds)
         for option in range(options.starts[kind, layer], options.starts[kind, layer + 1]):
+            if scratch.score[option] == -np.inf:
+                scratch.ahead[option] = -np.inf
+                continue
             if options.cell[option] != cell and (origin >= 0 or layer != first):
-                arrival = _arrival(net, kind, options.cell[option], behind, temperature)
+                goal = options.cell[option]
+                odds = _odds_of_arrival(net, kind, goal, scratch.odds) if temperature else 0.0
+                soft = odds > _UNDERFLOW
+                arrival = (
+                    top + temperature * math.log(odds)
+                    if soft
+                    else _arrival(net, kind, goal, behind, temperature)
+                )
             cell = options.cell[option]
             scratch.ahead[option] = arrival + scratch.score[option]
             if layer + step != stop:
                 here[cell] = soft_max(here[cell], scratch.ahead[option], temperature)
-        if layer != first:
-            for option in range(*_layer(options, kind, layer - step)):
-                behind[options.cell[option]] = -np.inf
-        elif origin >= 0:
+        for cell in left:
+            behind[cell], scratch.odds[cell] = -np.inf, 0.0
+        if layer == first and origin >= 0:
             behind[origin] = -np.inf
         behind, here = here, behind
 
@@ -202,15 +269,18 @@ def best_route(
     """
     periods, variants = len(route), len(net.kind_of)
     first, stop = window if net.roams[kind] else (0, 1)
-    for layer in range(first, stop):
-        score_layer(net, options, kind, layer, price, occupancy, scratch.score)
-    if noise:
-        for option in range(options.starts[kind, first], options.starts[kind, stop]):
-            scratch.score[option] *= 1 + noise * (np.random.random() - 0.5)
     origin = route[first - 1] // variants if first else -1
+    goal, value = route[stop] // variants if window[1] < periods else -1, 0.0
+    for layer in range(first, stop):
+        behind, ahead = (layer + 1 - first) * net.span[kind], (stop - layer) * net.span[kind]
+        for option in range(*_layer(options, kind, layer)):
+            cell, score = options.cell[option], -np.inf
+            if _within(net, origin, cell, behind) and _within(net, goal, cell, ahead):
+                score = option_score(net, options, kind, layer, option, price, occupancy)
+                score *= 1 + noise * (np.random.random() - 0.5) if noise and score else 1.0
+            scratch.score[option] = score
     step, temperature = np.int64(1), np.float64(0)  # no literals, so that `sweep` compiles once
     sweep(net, options, kind, (first, stop, step), origin, temperature, scratch)  # type: ignore[arg-type]
-    goal, value = route[stop] // variants if window[1] < periods else -1, 0.0
     for layer in range(stop - 1, first - 1, -1):
         option = _best_before(net, options, kind, layer, goal, scratch)
         if option < 0:

@@ -37,6 +37,7 @@ class Network(NamedTuple):
     kind_of: Ints  # by variant
     roams: Bools  # by type: it is mobile, and there is more than one period
     centres: Floats
+    span: Floats  # by type: its longest move, as the straight line between centres
 
 
 class Objective(NamedTuple):
@@ -78,6 +79,11 @@ class Task:
     @property
     def is_robust(self) -> bool:
         return self.objective.gamma > 0
+
+    @property
+    def is_minimax(self) -> bool:
+        """Only the few cells of highest risk count."""
+        return self.objective.is_risk and self.objective.attacks > 0 and not self.objective.reward
 
     @property
     def no_routes(self) -> Ints:
@@ -138,6 +144,8 @@ def build_task(instance: Instance, run: Run) -> Task:
     )
     first_variant = np.concatenate([[0], np.cumsum(sectors)])
     moves, travel = instance.moves, instance.travel
+    origins = instance.water.centres.repeat(np.diff(moves.starts), axis=0)
+    straight = np.hypot(*(instance.water.centres[moves.cell] - origins).T)
     starts, cells, levels = _footprints(instance, chances, first_variant, run)
     net = Network(
         heard_starts=starts,
@@ -153,6 +161,7 @@ def build_task(instance: Instance, run: Run) -> Task:
         move_cell=moves.cell.astype(np.int32),
         kind_of=np.repeat(np.arange(len(sectors)), sectors),
         roams=(travel > 0) & (len(instance.periods) > 1),
+        span=np.array([straight[moves.length <= most].max() for most in travel]),
         centres=np.ascontiguousarray(instance.water.centres),
     )
     return Task(instance, net, objective, first_variant)

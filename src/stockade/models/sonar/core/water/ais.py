@@ -63,6 +63,10 @@ def _is_mmsi(name: str) -> bool:
     return bool(re.fullmatch(r"\d{9}", _plain(name)))
 
 
+def is_rounded(name: str) -> bool:
+    return bool(re.fullmatch(r"\d[.,]\d{1,5}E\+\d+", name))
+
+
 def is_no_ship(label: str, column: str) -> bool:
     """Whether a cell of `sender` or of `vessel_type` says so."""
     label = _plain(label)
@@ -73,7 +77,9 @@ def weight_keys(weights: Mapping[str, float], kind: str) -> list[str]:
     """The keys that fit a type, the best last: a single type, then a range, then a translation."""
     kind = _plain(kind)
     own = int(kind) if kind.isdecimal() and len(kind) < 10 else -1
-    standard = _NAMES[kind].start if kind in _NAMES else own
+    # "Crude oil tanker" and "Cargo, hazard A" are known by a word.
+    named = (name for name in (kind, *re.findall("[a-z]+", kind)) if name in _NAMES)
+    standard = next((_NAMES[name].start for name in named), own)
     if 1001 <= own <= 1025:
         standard = next((code for code, codes in _NOAA.items() if own in codes), 90)
     fits = {}

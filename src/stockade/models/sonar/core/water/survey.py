@@ -22,13 +22,13 @@ def survey(problem: Problem, run: Run) -> tuple[Harbour, Survey]:
     longest = longest_range(problem.types) if problem.detection_by == "metres" else None
     water = Harbour(problem.area, resolution_of(problem), run, metres=longest is not None)
     ring = amount(float(f"{1000 * water.ring_km:.3g}"), "m")
-    if longest is None:
+    if longest is None and "detection_by" not in problem.model_fields_set:
         run.warn(
-            f"A ring is now a real distance: about {ring} at resolution {water.resolution}. Check "
-            "that each type's detection list is for that range, or give ranges in metres with "
-            "detection_by."
+            f"A ring is a real distance here: about {ring} at resolution {water.resolution}. If "
+            'each detection list is for that range, say so with detection_by = "ring". If not, '
+            'give ranges, with detection_by = "metres".'
         )
-    else:
+    elif longest is not None:
         _warn_if_coarse(problem, 1000 * water.ring_km, f"Cells are about {ring} apart", run)
     periods, criticality, counts = _traffic(problem, water, run)
     if problem.assets is not None:

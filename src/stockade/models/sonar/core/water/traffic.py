@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from stockade.inputs import Table
 from stockade.models.sonar.core.limits import MOST_CELLS, MOST_ENTRIES, require_at_most
-from stockade.models.sonar.core.water.ais import is_no_ship, no_ships, weight_keys
+from stockade.models.sonar.core.water.ais import is_no_ship, is_rounded, no_ships, weight_keys
 from stockade.models.sonar.core.water.cells import Survey
 from stockade.models.sonar.core.water.harbour import Harbour
 from stockade.schema.arrays import Floats, Ints
@@ -45,7 +45,8 @@ class Tally:
     def add(self, traffic: Table, water: Harbour, run: Run) -> None:
         assert traffic.positions is not None
         names, name_of = _coded(traffic["vessel"])
-        numbers = [self._numbers.setdefault(name, len(self._numbers)) for name in names]
+        plain = (name.removesuffix(".0") for name in names)  # as pandas writes a column with blanks
+        numbers = [self._numbers.setdefault(name, len(self._numbers)) for name in plain]
         sender = np.array(numbers, np.int64)[name_of]
         self._note_senders(traffic, names, sender)
         self._rows_of = np.pad(self._rows_of, (0, len(self._numbers) - len(self._rows_of)))
@@ -68,7 +69,8 @@ class Tally:
 
     def _note_senders(self, traffic: Table, names: list[str], sender: Ints) -> None:
         header = traffic.headers.get("vessel", "")
-        self._no_ships.update(self._numbers[name] for name in no_ships(names, header))
+        strangers = no_ships(names, header)
+        self._no_ships.update(self._numbers[name.removesuffix(".0")] for name in strangers)
         for column in filter(traffic.has, ("vessel_type", "sender")):
             labels, label_of = _coded(traffic[column])
             barred = [is_no_ship(label, column) for label in labels]
@@ -98,6 +100,11 @@ class Tally:
             run.warn(
                 f"{counts['used']:,} of {counts['positions']:,} vessel positions were used. "
                 f"Left out: {series(parts)}."
+            )
+        if rounded := next(filter(is_rounded, self._numbers), None):
+            run.warn(
+                f"Vessel ids such as {rounded} were rounded by a spreadsheet, so several vessels "
+                "count as one. Export the traffic again, with its ids as text."
             )
         return Survey(periods, criticality.reshape(-1, cells).astype(float), {"traffic": counts})
 
