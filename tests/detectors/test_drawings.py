@@ -4,6 +4,7 @@ import gzip
 import itertools
 import json
 import random
+import zipfile
 
 import ezdxf
 import geopandas as gpd
@@ -92,11 +93,15 @@ def test_layers_are_chosen_or_the_choice_is_questioned(tmp_path):
     assert doubt.fixes[0].changes == {".layers": ["A-WALL"]}
     with pytest.raises(stockade.InputError, match=r"layer 'A-WAL'.*Did you mean 'A-WALL'"):
         read_map({"file": file, "layers": ["A-DIMS", "A-WAL"]}, key="map")
-    with pytest.raises(stockade.InputError, match=r"map\.layer'.*takes file and layers and unit"):
+    with pytest.raises(stockade.InputError, match=r"map\.layer'.*takes file, layers and unit"):
         read_map({"file": file, "layer": "A-WALL"}, key="map")
     document = ezdxf.readfile(file)
     document.layers.add("A-DIMS").freeze()
     document.saveas(file)
+    counts = [
+        len(read_map({"file": file, "layers": [one]}, key="map").lines) for one in ("A-*", "A-DIMS")
+    ]
+    assert counts == [5, 1]
     (packed := tmp_path / "plan.dxf.gz").write_bytes(gzip.compress(file.read_bytes()))
     assert [len(read_map(packed, key="map").lines), read_map(file, key="map").warnings] == [5, ()]
 
@@ -115,11 +120,14 @@ def test_curves_and_blocks_are_walls_where_cad_draws_them(tmp_path):
     space.add_circle((-40, 0), 3, dxfattribs={**wall, "extrusion": (0, 0, -1)})  # mirrored
     space.add_lwpolyline([(20, 0, 1), (30, 0, 0)], "xyb", dxfattribs=wall)  # a half circle
     space.add_lwpolyline([(30, 20), (40, 20)], dxfattribs={**wall, "const_width": 2})
+    space.add_polyline2d(
+        [(30, 10), (40, 10)], dxfattribs={**wall, "default_start_width": 2, "default_end_width": 2}
+    )
     space.add_hatch(dxfattribs=wall).paths.add_polyline_path([(30, 30), (36, 30), (36, 36)])
     document.saveas(tmp_path / "plan.dxf")
     read = read_map({"file": tmp_path / "plan.dxf", "layers": "W"}, key="map")
     floor = lay_floor(read, 0.5)
-    on = [(10, 33.9), (20, 33.9), (7.07, 7.07), (43, 0), (25, -5), (35, 21), (36, 33)]
+    on = [(10, 33.9), (20, 33.9), (7.07, 7.07), (43, 0), (25, -5), (35, 21), (35, 11), (36, 33)]
     off = [(10, 35), (7, 30), (5, 5), (25, 5), (25, 0), (35, 22)]
     assert blocks(floor, *on, *off) == [True] * len(on) + [False] * len(off)
     assert "the block 'door'" in read.warnings[0].message
@@ -414,3 +422,35 @@ def test_a_curve_of_absurd_size_is_refused_and_not_traced_for_ever(tmp_path):
     document.saveas(tmp_path / "plan.dxf")
     with pytest.raises(stockade.InputError, match="impossibly far out"):
         read_map(tmp_path / "plan.dxf", key="map")
+
+
+def test_places_in_another_unit_or_origin_are_questioned(tmp_path):
+    plan = cad(tmp_path / "plan.dxf")
+    far = room(0.001, map=plan).replace({"entrances.x": 101_000, "targets.x": 129_000})
+    assert "to one side of all the walls" in stockade.evaluate(far, []).warnings[0]
+    assert "as if they were given in metres" in stockade.evaluate(room(map=plan), []).warnings[0]
+
+
+def test_thin_grey_walls_are_questioned(tmp_path):
+    greys = np.pad(np.full((18, 28), 255, np.uint8), 1)
+    greys[1:15, 10] = 160
+    Image.fromarray(greys).save(tmp_path / "plan.png")
+    problem = room(
+        map=tmp_path / "plan.png",
+        metres_per_pixel=1,
+        targets=[{"id": "T", "x": 25, "y": 9, "casualties": 1}],
+    )
+    assert "wall_shade, as to 0.8" in stockade.evaluate(problem, []).warnings[0]
+
+
+def test_a_map_given_in_the_wrong_way_says_the_right_one(tmp_path):
+    Image.new("L", (30, 20)).save(tmp_path / "black.png")
+    with zipfile.ZipFile(tmp_path / "plan.zip", "w") as archive:
+        archive.writestr("plan.dxf", "")
+    for keys, words in (
+        ({"map": shapely.from_wkt(AREA)}, "give them as floor"),
+        ({"map": tmp_path / "black.png", "metres_per_pixel": 1}, "invert the drawing"),
+        ({"map": tmp_path / "plan.zip"}, "Unpack a drawing"),
+    ):
+        with pytest.raises(stockade.InputError, match=words):
+            room(**keys)

@@ -120,6 +120,8 @@ class _Tracer:
     def wants(self, layer: str) -> bool:
         if self._asked is None:
             return layer not in self._hidden and layer.casefold() != "defpoints"
+        if layer in self._hidden:  # only its own name takes it, and no pattern
+            return layer.casefold() in map(str.casefold, self._asked)
         return _named(layer, self._asked)
 
     def doubts(self) -> Iterator[Fault]:
@@ -195,8 +197,9 @@ def _segments(entity: Any) -> Iterator[Floats]:
         whole = path.from_hatch(entity) if kind in _FILLS[:2] else [_path_of(entity)]
         for curve in (part for one in whole for part in one.sub_paths() if len(part)):
             points = np.array([point.xyz for point in curve.approximate(_CHORDS)])
-            segments = np.stack([points[:-1], points[1:]], axis=1)
-            yield from _widened(segments, entity.dxf.const_width if kind == _CURVES[0] else 0)
+            yield np.stack([points[:-1], points[1:]], axis=1)
+        if getattr(entity, "has_width", False) and not getattr(entity, "is_3d_polyline", False):
+            yield from _edges(entity)
 
 
 def _path_of(entity: Any) -> Any:
@@ -207,11 +210,10 @@ def _path_of(entity: Any) -> Any:
     return path.make_path(entity)
 
 
-def _widened(segments: Floats, width: float) -> Iterator[Floats]:
-    """A wide polyline is its middle, and a box round each segment."""
-    yield segments
-    if width:
-        steps = np.cross(segments[:, 1] - segments[:, 0], (0, 0, 1))
-        aside = steps * (width / 2 / np.maximum(np.linalg.norm(steps, axis=1), 1e-300))[:, None]
-        left, right = segments + aside[:, None], segments - aside[:, None]
-        yield np.concatenate([left, right, *np.stack([left, right], axis=2).swapaxes(0, 1)])
+def _edges(entity: Any) -> Iterator[Floats]:
+    """The outline of each piece of a polyline that has a width."""
+    from ezdxf.render.trace import TraceBuilder
+
+    for face in TraceBuilder.from_polyline(entity).faces_wcs(entity.ocs(), 0):
+        corners = np.array([corner.xyz for corner in face])
+        yield np.stack([corners, np.roll(corners, 1, axis=0)], axis=1)

@@ -13,13 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stockade.geo.floors.drawing import Drawing, check_bytes
+from stockade.schema.arrays import Bools
 from stockade.schema.errors import Fault, Fix, InputError
 from stockade.schema.words import count, percent
 
 MOST_PIXELS = 80_000_000
 IMAGES = (".png", ".jpg", ".jpeg", ".bmp", ".gif", ".tif", ".tiff", ".webp", ".pgm", ".pbm", ".ppm")
 _FORMATS = ("PNG", "JPEG", "BMP", "GIF", "TIFF", "WEBP", "PPM")
-_NEAR_WHITE = 0.95
+_GREY, _NEAR_WHITE = 0.8, 0.95
 _MUCH = 0.1  # of an image
 _PAGE_PIXELS, _MOST_ZOOM = 36_000_000, 4
 _PDFIUM = threading.Lock()  # it is not safe in threads
@@ -105,14 +106,32 @@ def _render(page: Any) -> tuple[NDArray[np.uint8], float]:
 def shade_doubts(drawing: Drawing, wall_shade: float) -> Iterator[Fault]:
     if (greys := drawing.greys) is None:
         return
-    walls = np.count_nonzero(greys < 255 * wall_shade)
+    dark, shade = greys < 255 * wall_shade, _NEAR_WHITE
+    walls = np.count_nonzero(dark)
     pale = (np.count_nonzero(greys < 255 * _NEAR_WHITE) - walls) / greys.size
     if not walls:
         message = f"No pixel is darker than wall_shade, {wall_shade:g}, so the map has no walls."
     elif pale > _MUCH:
         message = f"{percent(pale)} of the image is neither near white nor a wall: it is floor."
+    elif _like_walls((greys < 255 * _GREY) & ~_widened(dark), walls):
+        message, shade = "The image has grey lines that are too pale to be walls.", _GREY
     else:
         return
-    remedy = f"If pale areas cannot be walked through, raise wall_shade, as to {_NEAR_WHITE}."
-    fixes = (Fix("Pale areas are walls", {"wall_shade": _NEAR_WHITE}),) if pale > 0 else ()
+    remedy = f"If pale areas cannot be walked through, raise wall_shade, as to {shade}."
+    fixes = (Fix("Pale areas are walls", {"wall_shade": shade}),) if pale > 0 else ()
     yield Fault(message, remedy, file=drawing.source, fixes=fixes, table="map")
+
+
+def _like_walls(grey: Bools, walls: int) -> bool:
+    """Small print is grey too, so it takes long straight runs, or a great deal of it."""
+    run = max(4, min(grey.shape) // 20)
+    pieces = (one[: len(one) // run * run].reshape(-1, run, one.shape[1]) for one in (grey, grey.T))
+    straight = run * sum(np.count_nonzero(piece.all(axis=1)) for piece in pieces)
+    return bool(straight > 0.03 * walls or np.count_nonzero(grey) > 0.5 * walls)
+
+
+def _widened(dark: Bools) -> Bools:
+    """With the pixels next to them, which smoothing leaves grey."""
+    for _ in range(2):
+        dark = (dark | np.roll(dark, 1, axis=0) | np.roll(dark, -1, axis=0)).T
+    return dark

@@ -21,7 +21,7 @@ from stockade.inputs.loaded import unreadable
 from stockade.inputs.shapes import Shapes, read_features
 from stockade.schema.arrays import Bools
 from stockade.schema.errors import MOST_FAULTS_SHOWN, Fault, InputError
-from stockade.schema.words import count
+from stockade.schema.words import count, series
 
 _GIS = (".geojson", ".json", ".gpkg", ".shp", ".fgb", ".kml", ".kmz", ".wkt", ".zip")
 _SHAPES = (*_GIS, ".csv", ".tsv", ".xlsx")
@@ -47,7 +47,13 @@ def read_map(value: Any, *, key: str, folder: Path | None = None) -> Drawing:
     named = isinstance(name, str | os.PathLike | int | float)
     if named and _ending(name) not in _SHAPES and (_ending(name) in _DRAWN or not given):
         return _read_file(find_file(name, key=key, folder=folder), given, key)
-    return _of_shapes(read_features(value, key=key, folder=folder), "walls", key)
+    try:
+        return _of_shapes(read_features(value, key=key, folder=folder), "walls", key)
+    except InputError as error:
+        if "archive holds no table" not in error.faults[0].message:
+            raise
+        remedy = "A .zip is read only for GIS files. Unpack a drawing, and name it."
+        raise InputError(replace(error.faults[0], remedy=remedy)) from None
 
 
 def read_floor(value: Any, *, key: str, folder: Path | None = None) -> Drawing:
@@ -67,7 +73,7 @@ def _read_file(file: Path, given: dict[str, Any], key: str) -> Drawing:
     ending = _ending(file)
     allowed = _OPTIONS.get(ending, ())
     if others := [str(name) for name in given if name not in allowed]:
-        remedy = f"It takes {' and '.join(('file', *allowed))}."
+        remedy = f"It takes {series(('file', *allowed))}."
         message = "This kind of map has no such key."
         raise InputError(*(Fault(message, remedy, key=f"{key}.{name}") for name in others))
     if isinstance(given.get("layers"), str):

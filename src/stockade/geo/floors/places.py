@@ -11,7 +11,7 @@ from stockade.geo.floors.floor import Floor, Frame
 from stockade.inputs import Column, Table
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.schema.errors import Fault, InputError
-from stockade.schema.words import amount, series
+from stockade.schema.words import amount, percent, series
 
 MOST_FAULTS = 100
 CELL = (
@@ -66,6 +66,12 @@ class Places:
         if floor.frame is not None:
             remedy = "Move it clear of the obstacle, or lower cell_size."
             message += ", or off the walkable area" * floor.bounded
+        if floor.frame is not None and floor.frame.unit != 1:
+            remedy += " Give its position in the drawing's own unit."
+        if (share := float(floor.blocked.mean())) > 0.5 and not (floor.frame and floor.bounded):
+            advice = "If they are the walkable area, give them as floor."
+            advice = advice if floor.frame else "If they are the floor, invert the drawing."
+            remedy += f" Walls are {percent(share)} of this map. {advice}"
         return self.faults(floor.marked(floor.blocked, self.cells), message, remedy)
 
     def cleared(self, floor: Floor) -> Places:
@@ -89,6 +95,20 @@ def locate(table: Table, floor: Floor, noun: str) -> Places:
         raise InputError(*(table.fault(i, None, message, remedy) for i in missing[:MOST_FAULTS]))
     doubts = tuple(map(Fault, _doubts(table, floor, points)))
     return Places(table, noun, points, floor.cells(points), doubts)
+
+
+def stray_doubts(floor: Floor, ends: Ints) -> Iterator[Fault]:
+    """Whether the cells of all entrances and targets suggest another unit or origin."""
+    if floor.frame is None or not floor.blocked.any():
+        return
+    walls = np.argwhere(floor.blocked)
+    low, high = walls.min(axis=0), walls.max(axis=0)
+    remedy = "Give their positions in the drawing's own coordinates and unit."
+    if ((ends > high).all(axis=0) | (ends < low).all(axis=0)).any():
+        yield Fault("All the entrances and targets lie to one side of all the walls.", remedy)
+    elif floor.frame.unit != 1 and np.ptp(ends, axis=0).max() <= max(1, (high - low).max() / 50):
+        message = "All the entrances and targets lie in one spot, as if they were given in metres."
+        yield Fault(message, f"{remedy} One unit is {amount(floor.frame.unit, 'm')}.")
 
 
 def _doubts(table: Table, floor: Floor, points: Floats) -> Iterator[str]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from stockade.geo.floors.floor import Floor
-from stockade.geo.floors.places import MOST_FAULTS, locate
+from stockade.geo.floors.places import MOST_FAULTS, locate, stray_doubts
 from stockade.geo.floors.raster import lay_floor
 from stockade.geo.floors.zones import Zones
 from stockade.inputs import Table
@@ -98,6 +98,7 @@ def survey(problem: Scenario) -> Venue:
     if faults:
         raise InputError(*faults)
     doubts += [one for name in ("sites", "installed", "forbidden") for one in parts[name].doubts]
+    doubts += stray_doubts(floor, np.vstack([parts["entrances"], parts["targets"]]))
     return Venue(floor=floor, catalogue=catalogue, doubts=doubts, **parts)
 
 
