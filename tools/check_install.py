@@ -1,9 +1,10 @@
-"""Installs Stockade as a stranger would, from the wheel and from git, and runs its demo."""
+"""Installs Stockade as a stranger would, from the wheel and from git, and runs it."""
 
 import json
 import subprocess
 import sys
 import tempfile
+import urllib.request
 import venv
 from collections.abc import Sequence
 from pathlib import Path
@@ -23,8 +24,31 @@ def check(source: str, folder: Path, pins: Sequence[str] = ()) -> Path:
         result = json.loads((saved / "result.json").read_text())
         if result["stopped_by"] not in ("proof", "gap") or not (saved / "report.html").exists():
             sys.exit(f"The example {saved.name} did not run to its end from {source}.")
-    print(f"The demo runs from {source}")
+    check_workbench(tools / "stockade", folder)
+    print(f"The demo and the workbench run from {source}")
     return tools
+
+
+def check_workbench(command: Path, folder: Path) -> None:
+    """Its pages need the packaged scripts, and a study's page needs a worker."""
+    subprocess.run([command, "example", "fortify", "studies/a"], check=True, cwd=folder)
+    start = [command, "app", "studies", "--port", "0", "--no-browser"]
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    expected = {
+        "?": "What do you need to decide",
+        "study?name=a&": "Bring data",
+        "assets/report.js?": "drawMap",
+        "assets/editor.js?": "Editor",
+        "assets/app.css?": ".steps",
+    }
+    with subprocess.Popen(start, cwd=folder, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            site, secret = server.stdout.readline().strip().split("?")
+            for path, words in expected.items():
+                if words not in direct.open(f"{site}{path}{secret}").read().decode():
+                    sys.exit(f"The installed workbench does not serve /{path}")
+        finally:
+            server.terminate()
 
 
 def main() -> None:

@@ -29,7 +29,7 @@ def open_copy(planner, example, name, step):
 def start_a_long_solve(planner, name):
     open_copy(planner, "sonar", name, "set")
     planner.type("Budget", 600)
-    planner.sees("The search").click()
+    planner.page.get_by_text("The search", exact=True).click()
     planner.type("Time limit", 600)
     planner.type("Gap", 0)
     planner.press("Solve")

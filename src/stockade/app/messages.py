@@ -101,6 +101,7 @@ class Answer:
     unit: str
     sense: str
     objective: float | None
+    value: str  # the objective in words
     map: Section | None
     sections: Sequence[Section]
     settings: Mapping[str, str]

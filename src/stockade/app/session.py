@@ -26,6 +26,7 @@ from stockade.models.registry import MODELS
 from stockade.schema.errors import Fault, InputError, StockadeError
 
 _TYPING_SECONDS = 0.35  # the pause after which a half-typed value is judged
+_AFTER_A_SHORT_SOLVE = 1.0  # seconds; an example's answer comes first
 _MOST_ANSWERS = 8
 
 
@@ -137,9 +138,8 @@ class Session:
             await self.bench.reader.call("survey.load", self.study.scenario)
         self.model = await self.bench.describe(self.study.keys.get("model"))
         self.bench.prefer(self.model.model)
-        self.bench.wake()
         self.runs = list_runs(self.bench.folder, self.study.path)
-        self.resurvey()
+        self.resurvey(_AFTER_A_SHORT_SOLVE if self.job else 0.0)
 
     def tell(self, topic: str, origin: object = None) -> None:
         for listener in list(self.listeners):

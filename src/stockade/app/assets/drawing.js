@@ -51,7 +51,7 @@ export default {
     },
     drawMap(map, before) {
       if (!before) this.off = new Set(map.layers.filter((layer) => layer.hidden).map((layer) => layer.name));
-      const rest = innerHeight - this.$el.getBoundingClientRect().top - scrollY - 56; // below the legend
+      const rest = innerHeight - this.$el.getBoundingClientRect().top - scrollY - 72; // below the legend
       const wanted = this.fills ? Math.min(rest, 820) : innerHeight * this.tall;
       const height = before?.sheet.camera.height ?? Math.round(Math.max(this.fills ? 400 : 340, wanted));
       const painted = () => this.editor?.follow();

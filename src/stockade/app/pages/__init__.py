@@ -5,22 +5,29 @@ from __future__ import annotations
 from nicegui import ui
 
 from stockade.app.pages.frame import StudyPage
-from stockade.app.pages.parts import dress, show_faults, tag
+from stockade.app.pages.parts import show_faults, tag
 from stockade.app.pages.start import StartPage
 from stockade.app.session import Workbench
 from stockade.schema.errors import StockadeError
 
 
+def dress(bench: Workbench) -> None:
+    ui.add_head_html('<link rel="stylesheet" href="/assets/app.css">')
+    # The start page turns into a study's without loading anew, so Back must.
+    ui.add_head_html("<script>onpopstate = () => location.reload()</script>")
+    ui.colors(primary="#0b62a4", negative="#c8360b")
+    ui.context.client.on_connect(bench.wake)  # not sooner, or the workers would slow its loading
+
+
 def add_pages(bench: Workbench) -> None:
     @ui.page("/")
     def start() -> None:
-        dress()
-        bench.wake()
+        dress(bench)
         StartPage(bench)
 
     @ui.page("/study", response_timeout=120)
     async def study(name: str = ".", step: str = "", run: int = 0) -> None:
-        dress()
+        dress(bench)
         try:
             session = bench.session(name)
             await session.open()

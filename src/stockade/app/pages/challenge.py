@@ -79,10 +79,16 @@ class Challenge:
         self.page.later(take_turn)
 
     async def _score(self, marks: Sequence[Mark]) -> None:
-        if [replace(mark, pinned=False) for mark in marks] == list(self.first.marks):
-            self.trial = replace(self.first, marks=marks)
-        else:
-            self.trial = await self.solver.call("challenge.attempt", self.run, marks)
+        trial = replace(self.first, marks=marks)
+        if not self._is_first(marks):
+            trial = await self.solver.call("challenge.attempt", self.run, marks)
+        # A short move may end at the site where it began.
+        self.trial = (
+            replace(self.first, marks=trial.marks) if self._is_first(trial.marks) else trial
+        )
+
+    def _is_first(self, marks: Sequence[Mark]) -> bool:
+        return [replace(mark, pinned=False) for mark in marks] == list(self.first.marks)
 
     def _show(self) -> None:
         if not self.map.is_deleted:
@@ -140,12 +146,12 @@ class Challenge:
     def _versus(self) -> list[Figure]:
         best, own = self.best.objective or 0.0, self.trial.answer
         label = "The best plan" if self.best.status == "optimal" else "This run's plan"
-        first = Figure(label, amount(best, self.best.unit), self.best.measure)
+        first = Figure(label, self.best.value, self.best.measure)
         if own is None or own.objective is None:
             return [first, Figure("Your plan", "The same", "so far")]
         alike = own.measure == self.best.measure
         note = difference(own.objective, best, self.best.sense) if alike else own.measure
-        return [first, Figure("Your plan", amount(own.objective, own.unit), note)]
+        return [first, Figure("Your plan", own.value, note)]
 
     def _draw_marks(self) -> None:
         chosen = {mark.name: mark for mark in self.trial.marks if mark.on}
@@ -211,4 +217,6 @@ def difference(value: float, other: float, sense: str) -> str:
     if abs(value - other) <= 1e-9 * abs(other):
         return "just as good"
     by = percent(abs(value / other - 1)) if other else amount(abs(value))
+    if other > 0 and value > 10 * other:
+        by = f"{amount(round(value / other))} times"
     return f"{by} {'worse' if (value > other) == (sense == 'min') else 'better'}"

@@ -24,7 +24,6 @@ from stockade.app.pages.parts import (
 )
 from stockade.app.pages.plan import Progress
 from stockade.app.runs import CURVE, Run
-from stockade.schema.words import amount
 
 
 class Compare(Step):
@@ -81,11 +80,10 @@ class Compare(Step):
             return "One of these runs has no plan."
         if (first.measure, first.unit) != (second.measure, second.unit):
             return "These runs measure different things, so their values cannot be compared."
-        left, right = (amount(one, first.unit) for one in (first.objective, second.objective))
         change = difference(second.objective, first.objective, first.sense)
         return (
-            f"The {first.measure} is {left} in run {self.pair[0]}, "
-            f"and {right} in run {self.pair[1]}: {change}."
+            f"The {first.measure} is {first.value} in run {self.pair[0]}, "
+            f"and {second.value} in run {self.pair[1]}: {change}."
         )
 
     def _draw_sweep_form(self) -> None:

@@ -65,9 +65,7 @@ class Field:
         schema, default = self.schema, self.schema.get("default")
         if schema.get("type") == "boolean":
             self._shown = lambda value: bool(default if value is None else value)
-            box = ui.checkbox(on_change=lambda event: self._set(event.value)).props("dense")
-            box.props["aria-label"] = label
-            return box
+            return ui.checkbox(on_change=lambda event: self._set(event.value)).props("dense")
         listed = schema.get("type") == "array" and schema.get("items", {}).get("type") != "number"
         if listed or self._options():
             return self._list(label, many=listed or self._may_be_list())
@@ -75,10 +73,9 @@ class Field:
         suffix = self._unit if len(self._unit) <= _LONGEST_SUFFIX else ""
         field = ui.input(placeholder=written(default), suffix=suffix)
         field.on_value_change(lambda event: self._set(self._parsed(event.value or ""), typing=True))
-        field.props.update({"aria-label": label, "autocomplete": "off"})
         if schema.get("format") == "date":
             field.props["type"] = "date"
-        return field.props("outlined dense hide-bottom-space")
+        return field.props("outlined dense hide-bottom-space autocomplete=off")
 
     def _may_be_list(self) -> bool:
         return any(form.get("type") == "array" for form in self.schema.get("anyOf", ()))

@@ -29,11 +29,6 @@ _CELL = """
 """
 
 
-def dress() -> None:
-    ui.add_head_html('<link rel="stylesheet" href="/assets/app.css">')
-    ui.colors(primary="#0b62a4", negative="#c8360b")
-
-
 def tag(name: str, classes: str = "", text: str | None = None, **attributes: Any) -> ui.element:
     element = ui.element(name) if text is None else TextElement(tag=name, text=text)
     element.props.update({key.replace("_", "-"): value for key, value in attributes.items()})
@@ -78,6 +73,7 @@ def labelled(label: str, field: Callable[[], ui.element], classes: str = "field"
         made = field()
     name = f"field-{made.id}"
     caption.props["for"] = made.props["for"] = name
+    made.props["aria-label"] = label  # else its unit would become a part of its name
     return made
 
 

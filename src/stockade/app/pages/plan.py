@@ -76,19 +76,23 @@ class Plan(Step):
             self.stale = ui.label("The study has changed since this run.").classes("stale")
             self._show_stale()
         challenge = Challenge(self.page, run, answer)
-        with tag("div") as details:
-            if answer.summary:
-                with tag("section", "summary"):
-                    tag("h2", "", "In short")
-                    for sentence in answer.summary:
-                        tag("p", "", sentence)
-            tag("p", f"proof {answer.status}", answer.proof)
-            for section in answer.sections:
-                show_section(section)
-        challenge.details = details
-        with tag("footer"):
-            for credit in answer.credits:
-                tag("p", "", credit)
+        with tag("div") as challenge.details:
+            # Tables take the browser longest, and are below the fold.
+            ui.timer(0.3, lambda: _draw_details(answer), once=True)
+
+
+def _draw_details(answer: Answer) -> None:
+    if answer.summary:
+        with tag("section", "summary"):
+            tag("h2", "", "In short")
+            for sentence in answer.summary:
+                tag("p", "", sentence)
+    tag("p", f"proof {answer.status}", answer.proof)
+    for section in answer.sections:
+        show_section(section)
+    with tag("footer"):
+        for credit in answer.credits:
+            tag("p", "", credit)
 
 
 class Progress:
@@ -114,7 +118,7 @@ class Progress:
         step = (job.step.stage == "waiting" and self.session.bench.compiling) or job.step
         title = "Stopping" if job.line.stop.is_set() else _STAGES[step.stage]
         self.title.text = f"{title}: {time.monotonic() - job.began:.0f} s"
-        self.text.text = f"{step.text} {_ONCE * (step.stage == 'compiling')}"
+        self.text.text = _ONCE if step.stage == "compiling" else step.text
         self.bar.value = step.share or 0
         self.bar.props.update({"indeterminate": step.share is None, "aria-label": title})
         self.figures.redraw()

@@ -15,6 +15,7 @@ from nicegui import background_tasks, ui
 
 from stockade import examples
 from stockade.app.folder import SCENARIO
+from stockade.app.pages.frame import StudyPage
 from stockade.app.pages.parts import Drop, button, tag
 from stockade.app.scenario_text import rewritten
 from stockade.app.session import Workbench
@@ -27,7 +28,8 @@ class StartPage:
     def __init__(self, bench: Workbench) -> None:
         self.bench, self.folder = bench, bench.folder
         ui.run_javascript("history.replaceState(null, '', '/')")  # the cookie has the secret now
-        with tag("div", "start"):
+        self.client, self._busy = ui.context.client, False
+        with tag("div", "start") as self.content:
             with tag("div", "masthead"):
                 tag("span", "brand", "Stockade")
                 tag("span", "name", "Protection planning with proofs")
@@ -65,10 +67,20 @@ class StartPage:
 
     def _opening(self, make: Callable[[], Awaitable[Path]]) -> Callable[[], Awaitable[None]]:
         async def open_it() -> None:
+            if self._busy:  # a double click must not make two studies
+                return
+            self._busy = True
             try:
-                ui.navigate.to(self._address(await make()))
+                session = self.bench.session(self.folder.name_of(await make()))
+                await session.open()
             except (StockadeError, OSError) as error:
                 ui.notify(str(error), type="negative", timeout=0, close_button="Close")
+                self._busy = False
+                return
+            with self.client:
+                ui.navigate.history.push(self._address(session.study.path))
+                StudyPage(session, "", 0)
+            self.content.delete()
 
         return open_it
 
@@ -82,6 +94,7 @@ class StartPage:
     async def _example(self, name: str) -> Path:
         study = examples.copy(name, self.folder.new_study(f"{name}-example")).parent
         background_tasks.create(self.bench.session(self.folder.name_of(study)).solve())
+        await asyncio.sleep(0)  # the page then opens on that solve
         return study
 
     async def _import(self, sent: Any) -> None:

@@ -7,8 +7,9 @@ from stockade.app.runs import Run
 from stockade.report import proof, tables
 from stockade.report.pages import section_of
 from stockade.report.reading import read_view
-from stockade.report.view import Block, Map
+from stockade.report.view import Block, Map, View
 from stockade.result import Result, as_mapping
+from stockade.schema.words import amount
 
 MOST_ROWS = 500
 
@@ -36,12 +37,19 @@ def answer_of(result: Result, *, brief: bool = False) -> Answer:
         unit=view.unit,
         sense=result.sense,
         objective=result.objective,
+        value=_value(view, result.objective),
         map=section(first) if first else None,
         sections=[section(block) for block in view.blocks if block is not first],
         settings=dict(tables.settings_of(keys)),
         credits=view.credits,
         geojson=view.geometries is not None,
     )
+
+
+def _value(view: View, objective: float | None) -> str:
+    """As the report's key figure has it: a chance reads better as 1 in 500 than as 0.002."""
+    told = [figure.value for figure in view.figures if figure.label.lower() == view.measure.lower()]
+    return "" if objective is None else next(iter(told), amount(objective, view.unit))
 
 
 def section(block: Block) -> Section:

@@ -18,7 +18,6 @@ from stockade.app.runs import RECORD, Run
 from stockade.app.tasks.answers import answer_of
 from stockade.inputs import Problem, fingerprint, input_files
 from stockade.inputs.writing import write_files
-from stockade.schema.words import amount
 
 INPUTS = "inputs"
 
@@ -66,7 +65,6 @@ def _copy(file: Path, place: Path, name: str) -> None:
 
 def finish(run: Run, result: stockade.Result) -> Answer:
     answer = answer_of(result)
-    value = "" if result.objective is None else amount(result.objective, answer.unit)
-    record = replace(run, value=value, verdict=answer.verdict).record()
+    record = replace(run, value=answer.value, verdict=answer.verdict).record()
     write_files(run.folder, {"result.json": result.to_json(), RECORD: record})
     return answer

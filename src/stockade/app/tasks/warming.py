@@ -4,14 +4,22 @@ from __future__ import annotations
 
 import stockade
 from stockade import examples
+from stockade.api.compiling import compile_kernels
 from stockade.app.messages import Step
 from stockade.app.tasks.answers import answer_of
 from stockade.app.workers import Line
 
 
 def warm(line: Line, model: str) -> None:
-    def tell(step: stockade.Progress) -> None:
+    """Compile what is missing. Solving the example then loads the rest, and the drawing code."""
+
+    def tell(done: int, total: int) -> None:
+        text = f"Compiling the search: {done} of {total} parts"
+        line.tell(Step("compiling", text, share=done / total))
+
+    def watch(step: stockade.Progress) -> None:
         if step.stage == "compiling":
             line.tell(Step("compiling"))
 
-    answer_of(stockade.solve(stockade.load(examples.scenario_path(model)), progress=tell))
+    compile_kernels(lambda scenario: scenario == model, tell)
+    answer_of(stockade.solve(stockade.load(examples.scenario_path(model)), progress=watch))

@@ -31,9 +31,10 @@ from stockade.models.sonar.problem import Problem
 from stockade.report.view import Map, Points
 
 _ROOM = np.array([-0.1, 0.1])  # degrees
+_ABOUT_TYPES = "What can be bought. Typing starts from two invented types: put in your own figures."
 _TYPES = (
-    {"id": "all-round", "cost": 18, "arc": 360, "ranges": "400, 800", "detection": "0.95, 0.7"},
-    {"id": "sector", "cost": 12, "arc": 90, "ranges": "600, 1400", "detection": "0.95, 0.6"},
+    {"id": "omni", "cost": 18, "arc": 360, "ranges": "400, 800", "detection": "0.95, 0.7"},
+    {"id": "quarter", "cost": 12, "arc": 90, "ranges": "600, 1400", "detection": "0.95, 0.6"},
 )
 
 
@@ -42,7 +43,7 @@ class Sonar(Editing):
     slots = (
         Slot("area", "Water", takes="polygons"),
         Slot("traffic", "Ships' positions", words=("ais",)),
-        Slot("types", "Sonar types", words=("sonar",), sample=_TYPES),
+        Slot("types", "Sonar types", _ABOUT_TYPES, words=("sonar",), sample=_TYPES),
     )
     main = ("budget", "cost_unit", "resolution")
     roles = MappingProxyType(
