@@ -31,6 +31,7 @@ _VERY_MANY_CARGOES = 1_500
 _FIRST_TURN = 0.25  # seconds
 _STEPS_PER_CARGO_SECOND = 2_000  # at most, so that a small scenario's turn ends early
 _FIRST_STEPS_PER_CARGO = 4
+_ROUNDS_PER_BOUND = 6  # of pricing, before an early bound is worth its own
 _REPAIR_STEPS_PER_CARGO = 20
 _SEEDS_PER_CARGO = 6
 _PENALTY = 10.0  # for leaving a required cargo, in usual costs
@@ -43,7 +44,7 @@ class Search(Best):
         self._large = len(task.reward) > _MANY_CARGOES
         self._trail: list[Columns] = []  # voyages of the annealer's good schedules
         self._partial: Columns | None = None  # its best, while that leaves required cargoes out
-        self._chains = 0
+        self._chains, self._rounds = 0, _ROUNDS_PER_BOUND
         self._relaxation: Relaxation | None = None
 
     def begin(self, run: Run) -> Columns:
@@ -83,6 +84,8 @@ class Search(Best):
         seconds, most, converged = _FIRST_TURN, FIRST_LIST, False
         self._prove(self.task.floor() + self.task.sailing_floor())
         while not self.done and not self.run.stopped:
+            if self.run.remaining < 4 * seconds:  # the last turns share what is left
+                seconds = max(self.run.remaining / 2.2, _FIRST_TURN)
             steps = int(seconds * _STEPS_PER_CARGO_SECOND * len(self.task.reward))
             self._anneal(self.plan, steps, self.run, seconds)
             if seconds > 2 * _FIRST_TURN and self._trail and not self.done:
@@ -143,11 +146,14 @@ class Search(Best):
         most = max(SHORT_LIST, _SEEDS_PER_CARGO * cargoes)
         pool = seeds[np.argsort(seeds.reduced, kind="stable")[:most]]
         pool = Columns.joined([pool, *known, *([] if self.plan is None else [self.plan])])
+        self._rounds += 0 if self._relaxation is None else self._relaxation.rounds
         # Required cargoes that stay unserved at a huge penalty push the bound past the ceiling.
         for penalty in (usual, 1e4 * max(self._ceiling, usual), 1e3 * usual):
             relaxation = self._relaxation = Relaxation(task, pool, penalty, run, self._centre())
-            relaxation.bound_early()
-            self._prove(relaxation.proof.bound)
+            if self._rounds >= _ROUNDS_PER_BOUND:
+                relaxation.bound_early()
+                self._prove(relaxation.proof.bound)
+                self._rounds = 0
             dives = self._large and penalty == usual and not task.long
             if dives:  # a good plan, long before the bound
                 relaxation.approach(patience=2)

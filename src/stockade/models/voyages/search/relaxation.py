@@ -53,7 +53,7 @@ class Relaxation:
         self._task, self._penalty, self._run = task, penalty, run
         self._tolerance = 2e-10 * penalty
         self._settled, self._banned = pool[:0], set[bytes]()
-        self._thinned_at = math.inf
+        self._thinned_at, self.rounds = math.inf, 0
         self._solve()
         self.proof = Proof(flat_duals(task), task.floor())  # no voyage costs less than nothing
 
@@ -113,6 +113,7 @@ class Relaxation:
         self._priced(rows, heuristic=False)
 
     def _add(self, found: Columns) -> bool:
+        self.rounds += 1
         known = self._banned.union(self.pool.labels())
         found = found[np.array([key not in known for key in found.labels()], bool)]
         if not len(found):
