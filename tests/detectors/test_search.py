@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import stockade
 from stockade.models.detectors.core.choices import list_choices
 from stockade.models.detectors.core.instance import prepare
-from stockade.models.detectors.search import node_lp, tree
+from stockade.models.detectors.search import auto, node_lp, tree
 from stockade.models.detectors.search.auto import search
 from stockade.models.detectors.search.cuts import best_cover_cut, best_miss_cut, coefficient
 from stockade.models.detectors.search.local_search import LocalSearch
@@ -30,8 +30,8 @@ spending = st.one_of(
 )
 
 
-def assert_proves(problem, method="auto"):
-    result, best = stockade.solve(problem, method=method, threads=1), brute_optimum(problem)
+def assert_proves(problem, method="auto", threads=1):
+    result, best = stockade.solve(problem, method=method, threads=threads), brute_optimum(problem)
     assert result.status == "optimal"
     assert result.objective == pytest.approx(best, rel=1e-6, abs=0)
     assert result.bound <= best * (1 + 1e-11)
@@ -57,6 +57,30 @@ def test_the_tree_alone_matches_brute_force(objective, seed, keys):
     with pytest.MonkeyPatch.context() as patch:
         without_local_search(patch)
         assert_proves(random_problem(seed, 6, (6, 4), objective=objective, **keys))
+
+
+@objectives
+@settings(max_examples=20)
+@given(seeds, spending)
+def test_threads_that_share_the_tree_lose_no_node(objective, seed, keys):
+    with pytest.MonkeyPatch.context() as patch:
+        without_local_search(patch)
+        patch.setattr(auto, "_NODES_ALONE", 0)
+        assert_proves(random_problem(seed, 6, (6, 4), objective=objective, **keys), threads=3)
+
+
+@pytest.mark.parametrize("detectors", [1, 3])
+def test_greedy_is_proved_where_no_site_watches_two_routes(detectors):
+    ends = {"entrances": 0, "targets": 7}
+    keys = {key: [{"id": r, "row": r, "col": col} for r in (0, 4)] for key, col in ends.items()}
+    keys["targets"] = [{**row, "casualties": 10 + row["row"]} for row in keys["targets"]]
+    threats = [{"entrance": row, "target": row, "probability": 0.5} for row in (0, 4)]
+    floor = np.zeros((5, 8), bool)
+    apart = stockade.detectors.Problem(
+        map=floor, cell_size=5, threats=threats, radius=6, detectors=detectors, **keys
+    )
+    assert_proves(apart, "greedy")
+    assert stockade.solve(apart.replace(radius=12), method="greedy").bound is None
 
 
 @settings(max_examples=30)

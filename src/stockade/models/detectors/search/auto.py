@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import math
+from functools import partial
+
 import numpy as np
 
 from stockade.models.contract import Outcome
@@ -13,8 +16,10 @@ from stockade.models.detectors.search.task import Task
 from stockade.models.detectors.search.tree import Tree
 from stockade.schema.arrays import Ints
 from stockade.solving.run import Run
+from stockade.solving.threads import in_threads
 
 _NODES_PER_SHAKE = 25
+_NODES_ALONE = 1  # a search that ends at its root starts no threads
 _RESCALE = 1e-3  # once the risk falls to this share, the relaxation starts again at the new scale
 
 
@@ -42,20 +47,35 @@ def search(choices: Choices, run: Run, start: Ints | None) -> Outcome[Ints]:
 
 
 def _prove_expected(task: Task, local: LocalSearch) -> int:
-    tree, nodes, random = Tree(task, NodeLp(task)), 0, np.random.default_rng(task.run.seed)
-    best, due, pause = task.best, 2, 1.0  # shakes come often while they pay
-    while not best.finished:
-        if NodeLp.unit_for(task) < _RESCALE * tree.lp.unit:
-            tree = Tree(task, NodeLp(task))
-        tree.step()
-        if (nodes := nodes + 1) >= due and not tree.done:
+    nodes, random = 0, np.random.default_rng(task.run.seed)
+    while not task.best.finished:
+        tree, lp = Tree(task), NodeLp(task)
+        _explore(tree, local, random, _NODES_ALONE if task.run.threads > 1 else math.inf, lp)
+        if not task.best.finished:
+            in_threads(
+                partial(_explore, tree, local, random, math.inf), _crew(lp), task.run.threads
+            )
+        nodes += tree.nodes
+    return nodes
+
+
+def _crew(lp: NodeLp) -> list[NodeLp]:
+    return [lp, *(lp.twin() for _ in range(lp.task.run.threads - 1))]
+
+
+def _explore(
+    tree: Tree, local: LocalSearch, random: np.random.Generator, most: float, lp: NodeLp
+) -> None:
+    """Until the tree has so many nodes, or must start again at a smaller scale."""
+    task, best = tree.task, tree.task.best
+    due, pause = 2.0, 1.0  # shakes come often while they pay
+    while not best.finished and tree.nodes < most and NodeLp.unit_for(task) >= _RESCALE * lp.unit:
+        if tree.step(lp) and (due := due - 1) < 1 and not tree.done:
             before = best.value
             local.shake(task.plan.tolist(), random)
-            pause = 1.0 if best.value < before else min(1.2 * pause, _NODES_PER_SHAKE)
-            due = nodes + int(pause)
-        # A plan lies in a waiting node, or in one that was pruned at the cutoff.
-        best.raise_bound(min(best.cutoff, task.unavoidable + tree.bound * tree.lp.unit))
-    return nodes
+            due = pause = 1.0 if best.value < before else min(1.2 * pause, _NODES_PER_SHAKE)
+        # A plan lies in an open node, or in one that was pruned at the cutoff.
+        best.raise_bound(min(task.unavoidable + tree.bound * lp.unit, best.cutoff))
 
 
 def _prove_worst(task: Task) -> int:
@@ -64,33 +84,37 @@ def _prove_worst(task: Task) -> int:
     One seeks any better plan. The other tries for a lower harm, which is a bound if it finds none.
     Restarts let them branch first on the routes that earlier rounds found hard.
     """
-    best, lp, random = task.best, NodeLp(task), np.random.default_rng(task.run.seed)
+    best, crew, random = task.best, _crew(NodeLp(task)), np.random.default_rng(task.run.seed)
     nodes, effort, reach = 0, 4, 0.5
     while not best.finished:
-        _improve_worst(task, 1 + effort // (4 * _NODES_PER_SHAKE), random)
-        nodes, spare = nodes + _advance(Tree(task, lp), 2 * effort), effort
+        lps = crew if effort > 4 * _NODES_ALONE else crew[:1]
+        rounds = 1 + effort // (4 * _NODES_PER_SHAKE * len(lps))
+        in_threads(partial(_improve_worst, task, random), [rounds] * len(lps), len(lps))
+        nodes, spare = nodes + _advance(Tree(task), 2 * effort, lps), effort
         while spare > 0 and not best.finished:
-            probe = Tree(task, lp, best.bound + reach * (best.cutoff - best.bound))
-            nodes, spare = nodes + _advance(probe, spare), spare - max(1, probe.nodes)
+            probe = Tree(task, best.bound + reach * (best.cutoff - best.bound))
+            nodes, spare = nodes + _advance(probe, spare, lps), spare - max(1, probe.nodes)
             if not probe.done and best.value > probe.harm:
                 reach = max(0.25, 0.9 * reach)
         effort *= 2
     return nodes
 
 
-def _advance(tree: Tree, steps: int) -> int:
-    """Search for so many steps, and count the nodes. An exhausted tree proves its harm a bound."""
+def _advance(tree: Tree, most: int, crew: list[NodeLp]) -> int:
+    """Search so many nodes, and count them. An exhausted tree proves its harm a bound."""
     best = tree.task.best
-    for _ in range(steps):
-        if tree.done or best.finished:
-            break
-        tree.step()
+
+    def work(lp: NodeLp) -> None:
+        while tree.nodes < most and not tree.done and not best.finished:
+            tree.step(lp)
+
+    in_threads(work, crew, len(crew))
     if tree.done:
         best.raise_bound(min(tree.harm, best.cutoff))
     return tree.nodes
 
 
-def _improve_worst(task: Task, rounds: int, random: np.random.Generator) -> None:
+def _improve_worst(task: Task, random: np.random.Generator, rounds: int) -> None:
     best, everything = task.best, np.arange(len(task.costs))
     while rounds > 0 and not best.finished:
         before = best.value

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -57,6 +58,16 @@ class NodeLp:
             ranks = np.argsort(np.argsort(-strength, kind="stable")) / size
             self.prices = task.costs / task.budget * (1 - _PERTURBATION * (1 - ranks))
             self.weights = np.full(routes, _PENALTY)
+        self._allocate()
+
+    def twin(self) -> NodeLp:
+        """The same relaxation, with scratch for another thread."""
+        other = copy.copy(self)
+        other._allocate()
+        return other
+
+    def _allocate(self) -> None:
+        task, size, routes = self.task, len(self.task.costs), len(self.task.weights)
         rows = min(size + 2, _MOST_ROWS, max(8, _MOST_ROW_ENTRIES // size))
         self._rows, self._inverse = np.empty(rows * size), np.empty((rows, rows))
         self._candidates = Candidates(
