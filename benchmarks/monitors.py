@@ -11,7 +11,7 @@ import pandas as pd
 import stockade
 from benchmarks.harness import Row, measure
 
-LIMIT = 40  # seconds; each baseline is given only sizes that it finishes
+LIMIT = 20  # seconds; each baseline is given only sizes that it finishes
 
 
 class Size(NamedTuple):
@@ -28,7 +28,7 @@ class Size(NamedTuple):
 BESIDE_THE_PAPER = [
     Size("6.1", 4, 5, 2, 100, 0.25, "anywhere"),
     Size("6.1", 7, 5, 2, 100, 0.25, "anywhere"),
-    Size("6.1", 4, 5, 2, 417, 0.25, "midcolumn"),
+    Size("6.1", 4, 5, 2, 100, 0.25, "midcolumn"),
     Size("6.2", 10, 10, 4, 100, 0.75, "grid", 10),
     Size("6.3", 20, 10, 2, 200, 0.75, "grid", 6),
     Size("6.3", 20, 15, 2, 200, 0.75, "grid", 6),
@@ -80,7 +80,8 @@ def beside_the_paper(size, arc_factor):
         other = measure(problem, "fdf", time_limit=LIMIT)
     else:
         other = measure(problem.replace(absolute_gap=0.01), "exact", time_limit=LIMIT)
-        note += f"; exact stopped at the paper's absolute gap, a relative {other.gap:.1%}"
+        ending = "met the paper's absolute gap" if other.finished else "ran out of time"
+        note += f"; exact {ending}, at a relative {other.gap:.1%}"
     return Row("monitors", name(size, arc_factor), measure(problem), other, note)
 
 

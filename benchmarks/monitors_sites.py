@@ -30,9 +30,9 @@ def row(name, problem, limit):
 
 
 def rows(quick):
-    for side, monitors in [(8, 5)] if quick else [(8, 5), (16, 8), (16, 12)]:
+    for side, monitors in [(8, 5)] if quick else [(8, 5), (16, 8)]:
         problem = streets(side, monitors=monitors, **SENSING)
-        yield row(f"streets of {side**2} junctions, {monitors} monitors, rate", problem, 15)
+        yield row(f"streets of {side**2} junctions, {monitors} monitors, rate", problem, 12)
     if PIEDMONT.exists() and not quick:
-        for monitors in (10, 30):
-            yield row(f"Piedmont, {monitors} monitors, rate", piedmont(monitors), 20)
+        for monitors, limit in ((6, 12), (30, 25)):
+            yield row(f"Piedmont, {monitors} monitors, rate", piedmont(monitors), limit)

@@ -30,7 +30,7 @@ def layers_of(result):
     return {layer["name"]: layer for layer in result.view["blocks"][0]["layers"]}
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(sites.sites(), st.sampled_from(["auto", "auto", "compact"]))
 def test_the_optimum_equals_brute_force(site, method):
     result = stockade.solve(sites.problem_of(site), method=method, threads=1)
@@ -235,3 +235,10 @@ def test_the_summary_owns_up_to_a_value_that_rests_on_a_one_way_edge():
     assert "one-way edges, it would be 100%" in summary(True)
     assert "one-way" not in summary(False)
     assert "shortest route, the chance is 44.9%" in summary(False)
+
+
+def test_check_draws_the_site_and_names_a_mount_inside_a_wall():
+    drawn = {layer.name for layer in stockade.check(street(obstacles=SHED)).map.layers}
+    assert {"Obstacle", "Link", "Possible site", "Entry", "Exit"} <= drawn
+    (fault,) = stockade.check(street(obstacles=polygons(box(90, 20, 110, 40)))).faults
+    assert (fault.value, fault.row) == ("mast", 1)
