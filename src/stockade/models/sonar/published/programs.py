@@ -16,6 +16,8 @@ from stockade.schema.arrays import Floats, Ints
 from stockade.solving.mip import Solution, export, solve_mip
 from stockade.solving.run import OutOfTimeError, Run
 
+_BEST_SETTINGS = {"presolve": "off"}  # it removes little here, and can take most of the time
+
 
 def mip(task: Task, run: Run, starts: Iterable[Ints]) -> tuple[BestRoutes, dict[str, Any]]:
     best, statistics = BestRoutes(task, run, starts), dict[str, Any]()
@@ -66,7 +68,7 @@ def _solve(model: Formulation, best: BestRoutes, run: Run) -> tuple[dict[str, An
     if run.export is not None:  # the file is to read as the log objective, which is maximised
         export(program._replace(cost=-program.cost, maximise=True), run.export)
     start = model.placement.start(program, best.plan, run) if len(best.plan) else None
-    found = solve_mip(program, run.step(), start=start, watch=watch)
+    found = solve_mip(program, run.step(), start=start, watch=watch, options=_BEST_SETTINGS)
     watch(found)
     statistics = {**program.size, "nodes": found.nodes}
     if found.status != "solved" or found.values is None:

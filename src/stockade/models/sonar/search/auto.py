@@ -21,7 +21,7 @@ from stockade.models.sonar.search.lagrangian import Relaxation, crude_bound
 from stockade.models.sonar.search.lns import anneal, lay_out
 from stockade.models.sonar.search.outer import OuterApproximation
 from stockade.models.sonar.search.thresholds import ThresholdDuals
-from stockade.schema.arrays import Ints
+from stockade.schema.arrays import Floats, Ints
 from stockade.solving.run import OutOfTimeError, Run
 from stockade.solving.threads import in_threads
 
@@ -30,7 +30,8 @@ _TEMPERATURE = 0.04  # at first, as a share of what one unit gains in one period
 _COOLEST = 6  # halvings
 _STEPS = 30
 _MIXES_TRIED = 4
-_AIMS = (0.5, 0.7, 0.35)
+_AIMS = (0.8, 0.7, 0.6, 0.45)  # quantiles of each period's threshold in the bound
+_AIMED_MOVES = 12  # for each unit and period
 _FEW_UNITS, _BRANCHING_TURN = 8, 3
 _MOST_WALKERS = 4
 _PROBING_SHARE = 0.3  # of the time, at most
@@ -73,6 +74,13 @@ def _minimax_relaxation(best: BestRoutes, plans: Iterable[Ints]) -> Relaxation:
     options = all_options(task)
     options = narrowed(options, useful(task, options))
     return Relaxation(task, ThresholdDuals(task, floors), options, whole.mixes, run)
+
+
+def _lowered(reached: Floats, wanted: Floats, rng: np.random.Generator) -> Floats:
+    """The thresholds reached, but for a few periods around one that is far above the one wanted."""
+    middle = np.argmax((reached - wanted) * rng.random(len(reached)))
+    few = abs(np.arange(len(reached)) - middle) <= rng.integers(1, 3)
+    return np.where(few, np.minimum(reached, wanted), reached)
 
 
 class _Search:
@@ -130,10 +138,9 @@ class _Search:
             else few and self.turn >= _BRANCHING_TURN
         )
         if ripe and relaxation.whole_mixes:
+            splits = self.turn * (1 if self.task.is_minimax else 2)
             self.branching = self.branching or Branching(relaxation)
-            self.branching.grow(
-                best, 2 * self.turn, self._unit_gain * _TEMPERATURE / 2 / self.effort
-            )
+            self.branching.grow(best, splits, self._unit_gain * _TEMPERATURE / 2 / self.effort)
 
     def _walk(self, done: Callable[[], bool] = lambda: False) -> Callable[[], None]:
         """A search among the options that the bound finds promising now, to run on any thread."""
@@ -143,12 +150,7 @@ class _Search:
         options = including(
             task, narrowed(relaxation.options, relaxation.promising(margin)), routes
         )
-        length, aim = turn, None
-        if isinstance(relaxation.cells, ThresholdDuals):
-            # Every other turn aims at thresholds that the bound favours, and the next one polishes.
-            length, share = (turn + 1) // 2, _AIMS[turn // 2 % len(_AIMS)]
-            aim = relaxation.cells.quantile(share) if turn % 2 else None
-        moves = 6 * (routes.size + 5) * min(length, 10) * self.effort
+        moves = 6 * (routes.size + 5) * min(turn, 10)
         # Single moves seldom cross from one mix of types to another, so also try the bound's.
         mixes = relaxation.best_mixes(_MIXES_TRIED * (1 + turn // 6 % 3))[-_MIXES_TRIED:]
         fresh = [mix for mix in mixes if turn % 2 and (mix != task.counts(routes)).any()]
@@ -156,13 +158,31 @@ class _Search:
         def stopped() -> bool:
             return best.finished or done()
 
-        def walk() -> None:
+        def walk(aim: Floats | None = None, moves: int = moves, *, afresh: bool = True) -> None:
             if not stopped():
-                starts = [lay_out(task, options, mix, routes, stopped) for mix in fresh]
-                start = min(starts, key=partial(loss_of, task), default=routes)
-                best.consider(anneal(task, options, start, gain, moves, rng, stopped, aim))
+                starts = [lay_out(task, options, mix, routes, stopped) for mix in fresh * afresh]
+                start = min(starts, key=partial(loss_of, task), default=best.plan)
+                own = options if starts else including(task, options, start)
+                best.consider(anneal(task, own, start, gain, moves, rng, stopped, aim))
 
-        return walk
+        if not isinstance(relaxation.cells, ThresholdDuals):
+            return walk
+        favoured = [relaxation.cells.quantile(share) for share in _AIMS]
+
+        def aimed_walks() -> None:
+            """First at thresholds that the bound favours. Then at lower ones in a few periods."""
+            short = _AIMED_MOVES * (routes.size + 5)
+            walk(favoured[(turn - 1) % len(favoured)], short)
+            for _ in range(0 if stopped() else min(2 * turn - 2, 4)):
+                reached = attacked(task, coverage_of(task, best.plan, gains=False))[:, 0]
+                walk(
+                    _lowered(reached, favoured[rng.integers(len(favoured))], rng),
+                    short,
+                    afresh=False,
+                )
+            walk(None, moves, afresh=False)
+
+        return aimed_walks
 
     def _finish(self, *, walking: bool) -> None:
         """HiGHS searches on one core, so with `walking` another goes on improving the plan."""
