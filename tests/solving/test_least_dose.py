@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from stockade.solving.least_dose import cuts, plans, shortlist, simplex
+from stockade.solving.least_dose import cuts, plans, proof, shortlist, simplex
 from stockade.solving.least_dose.compact import compact
 from stockade.solving.least_dose.game import Game
 from stockade.solving.least_dose.routes import Graph, Pairs, least_doses, least_routes
@@ -149,6 +149,7 @@ def test_the_search_proves_the_optimum(seed, threads):
 @settings(max_examples=60)
 def test_the_tree_alone_proves_the_optimum(no_local_search, monkeypatch, seed, groups):
     monkeypatch.setattr(cuts, "MOST_GROUPS", groups)
+    monkeypatch.setattr(proof, "_OVERRUN", 15 if seed % 2 else 0.01)  # trees are given up, too
     game, ends = small_game(seed, choices=14)
     assert_proved(game, ends, search(game, Run()))
 
