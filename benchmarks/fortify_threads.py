@@ -18,7 +18,7 @@ def rows(quick: bool) -> Iterator[Row]:
     wanted, found = 2 if quick else 10, []
     for seed in range(60):
         problem = near_equal(
-            450, 90, seed, spread=bool(seed % 2), protect=17, losses=9 + (seed + 1) % 2
+            500, 100, seed, spread=bool(seed % 2), protect=18, losses=10 - seed % 2
         )
         one = measure(problem, threads=1, time_limit=SECONDS[1])
         if one.finished and one.seconds >= SECONDS[0]:
@@ -32,4 +32,4 @@ def rows(quick: bool) -> Iterator[Row]:
             break
     found.sort(key=lambda row: row.other.seconds / row.auto.seconds)
     lower_median = found[(len(found) - 1) // 2]
-    yield replace(lower_median, instance=f"the median of {len(found)} instances of 90 facilities")
+    yield replace(lower_median, instance=f"the median of {len(found)} instances of 100 facilities")

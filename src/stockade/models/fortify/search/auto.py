@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -101,19 +100,26 @@ class _Search:
     def _steps(self) -> Iterator[Callable[[], None]]:
         """The schedule. It counts rounds and not seconds, so that one thread repeats itself."""
         incumbents, improve_at, begun_for = self._incumbents, _FIRST_IMPROVEMENT, None
-        for rounds in itertools.count(1):
-            yield lambda: self._advance(self._tree)
+        rounds, threads = 0, self._run.threads
+        while True:
+            # Threads meet at the end of each step, so a long search takes its rounds in batches.
+            batch = _ROUNDS_PER_PROBE - rounds % _ROUNDS_PER_PROBE
+            leader = incumbents.leader
+            if threads == 1 or rounds < _LAST_RESTART or not (leader and leader.proved):
+                batch = 1
+            rounds += batch
+            yield partial(self._advance, self._tree, batch * ROUND)
             if rounds % _ROUNDS_PER_PROBE == 0:
                 for _ in range(_MOST_PROBES_IN_A_ROW):
                     yield self._raise_bound
                     if not self._probe.over:
                         break
-            if rounds == improve_at:
+            if rounds >= improve_at:
                 improve_at = 2 * rounds
                 if self._regions.applies:
                     yield from self._while_gaining(self._regions.advance, 1 + rounds // 40)
-                search_near = partial(self._neighbourhoods.advance, ROUND)
-                yield from self._while_gaining(search_near, 1 + rounds // 12)
+                search_near = partial(self._neighbourhoods.advance, threads * ROUND)
+                yield from self._while_gaining(search_near, 1 + rounds // (12 * threads))
                 if rounds <= _LAST_RESTART and incumbents.leader is not begun_for:
                     # The first branches were chosen blindly, and against a far higher target.
                     begun_for = incumbents.leader
@@ -130,8 +136,8 @@ class _Search:
             gained = incumbents.bound - bound > _WORTHWHILE * (incumbents.to_beat - bound)
             idle = 0 if gained or incumbents.leader is not leader else idle + 1
 
-    def _advance(self, tree: TreeSearch) -> None:
-        tree.advance(ROUND)
+    def _advance(self, tree: TreeSearch, work: int) -> None:
+        tree.advance(work)
         if tree.over:
             bound, grain = tree.value, self._task.grain
             if self._task.limit is not None and grain and bound < math.inf:
@@ -145,7 +151,7 @@ class _Search:
             return
         if self._probe.over or self._probe.value >= to_beat:
             self._probe.begin(bound + (to_beat - bound) / 3, self._tree.pool)
-        self._advance(self._probe)
+        self._advance(self._probe, ROUND)
 
     def _check_leader(self) -> None:
         """Go on with the leader's worst loss. If a worse one turns up, the tree aimed too low."""

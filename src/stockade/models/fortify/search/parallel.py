@@ -65,7 +65,7 @@ class TreeSearch:
         return sum(worker.nodes for worker in self._workers)
 
     def advance(self, work: int) -> None:
-        """One round, of about this much work for each thread.
+        """One round, of about this much work in all, so that more threads keep the same schedule.
 
         Most problems end within their first round, which therefore starts no thread.
         """
@@ -75,7 +75,7 @@ class TreeSearch:
             seed = self._run.seed + len(self._workers)
             self._workers.append(Worker(self._task, self._levels, self._pseudocosts, seed))
         idle = [worker for worker in self._workers if not worker.busy]
-        self._work_left = max(work, 4 * SLICE) * wanted
+        self._work_left = max(work, 4 * SLICE * wanted)
         in_threads(self._explore, busy + idle, wanted)
 
     def _explore(self, worker: Worker) -> None:
