@@ -85,7 +85,53 @@ def test_lines_that_name_their_nodes_keep_those_names_and_gain_positions():
     crossed = layer(*lines, u=["a", "c"], v=["b", "a"])
     assert 'join = "lines"' in refusal(read, crossed)
     assert between(read({**crossed, "join": "lines"}), (0, 0), (3, 9)) == 10
-    assert "row 2: This is no line" in refusal(read, layer(lines[0], Point(0, 0)))
+    assert "row 1: This is no line" in refusal(read, layer(Point(0, 0)))
+    assert [one.row for one in read(layer(lines[0], Point(0, 0))).warnings] == [2]
+
+
+def test_house_numbers_under_from_and_to_are_doubted():
+    streets = layer([(0, 0), (3, 4)], [(3, 4), (3, 9)], **{"from": [1, 101], "to": [99, 199]})
+    (warning,) = read(streets).warnings
+    assert list(warning.fixes[0].changes.values()) == ["lines"]
+
+
+@pytest.mark.parametrize(("start", "rows"), [((5, 0), [3]), ((5, 0.001), [3]), ((5, 1), [])])
+def test_a_line_that_ends_on_another_without_joining_it_is_named(start, rows):
+    lines = [(0, 0), (10, 0)], [(10, 0), (5, 9)], [(5, 9), start], [(10, 0), (10, -0.001)]
+    assert [one.row for one in read(layer(*lines)).warnings] == rows
+
+
+@pytest.mark.parametrize(("stated", "length"), [(0.02, 1516.7), (0, 1516.7), (1.5, 1.5)])
+def test_lengths_in_degrees_or_left_at_zero_are_measured_instead(stated, length):
+    network = read(layer([(8, 47), (8.02, 47)], crs="EPSG:4326", length=[stated]))
+    assert network.lengths[0] == pytest.approx(length, abs=0.01)
+    assert bool(network.warnings) == (stated != length)
+
+
+def test_shapely_lines_are_a_network():
+    assert read([LineString([(0, 0), (300, 400)])]).lengths.tolist() == [500, 500]
+
+
+@pytest.mark.parametrize(
+    ("lon", "lat", "words"),
+    [(47, 8, "exchanged"), (-8, 47, "sign on lon"), (60, 10, "another crs"), (9, 48, None)],
+)
+def test_a_whole_table_far_from_the_other(lon, lat, words):
+    def towns(x, y):
+        rows = [{"id": n, "weight": 1, "lon": x + n / 20, "lat": y + n % 3 / 20} for n in range(9)]
+        return read_table(rows, TOWNS, key="a")
+
+    tables = [towns(8, 47), towns(lon, lat)]
+    assert [words in one.remedy for one in stray_doubts(tables)] == [True] * bool(words)
+    assert stray_doubts(tables, 1e7) == []
+    assert not words or "max_snap" in refusal(stray_doubts, tables, 1000)
+
+
+def test_an_arcgis_export_about_the_origin_is_taken_for_degrees():
+    rows = [
+        {"id": n, "weight": 1, "X": 7.13 * n - 15, "Y": 30 - 8.17 * n, "FID": n} for n in range(8)
+    ]
+    assert degree_doubts([read_table({"data": rows}, TOWNS, key="a")])
 
 
 def test_a_shape_that_nearly_meets_its_nodes_is_joined_to_them():

@@ -3,8 +3,10 @@
 import pickle
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
+import xlsxwriter
 from shapely import box
 
 import stockade
@@ -184,3 +186,22 @@ def test_a_floor_is_drawn_even_if_the_scenario_has_faults(tmp_path, name, conten
     walls, doors = found.map.layers
     assert (bool(found.faults), walls.role, doors.x[0], doors.y[0]) == (True, "obstacle", 1.5, 1.5)
     assert "as its file has it" in found.save(tmp_path).read_text()
+
+
+def test_what_is_in_doubt_about_a_plan_file_reaches_the_result(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "plan.xlsx") as book:
+        sheet = book.add_worksheet()
+        for row, cells in enumerate([["id", "protected"], ["F", "=1*1"], ["G", 1], ["Total", 2]]):
+            sheet.write_row(row, 0, cells)
+    problem, plan = fortify(facilities=DEPOTS, protect=1), tmp_path / "plan.xlsx"
+    for result in (stockade.evaluate(problem, plan), stockade.solve(problem, start=plan)):
+        totals, formula = result.warnings
+        assert ("left out" in totals, "never calculated" in formula) == (True, True)
+
+
+@pytest.mark.parametrize(
+    ("example", "layer"), [("sonar-dissertation", "Criticality"), ("voyages-dissertation", "Route")]
+)
+def test_input_with_no_positions_still_has_a_map(example, layer):
+    found = stockade.check(Path(stockade.__file__).parent / "examples" / example / "scenario.toml")
+    assert layer in [one.name for one in found.map.layers]

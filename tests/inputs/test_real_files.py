@@ -4,6 +4,7 @@ import json
 
 import geopandas
 import numpy as np
+import pandas
 import pytest
 import shapely
 import xlsxwriter
@@ -45,6 +46,9 @@ def test_crs_describes_the_projected_pair(read):
         ("-12°30'", "-45 15 00"),
         ("12d30m00s S", "45 deg 15 min W"),
         ("12.30.00S", "45.15.00W"),
+        ("12°30'.0S", "45°.25W"),
+        ("12o30\u2018S", "45* 15' 00\u201c W"),
+        ("12Â°30'S", "45_15W"),
     ],
 )
 def test_degrees_and_minutes(lat, lon):
@@ -80,6 +84,8 @@ def test_an_impossible_angle_is_named(read, lat, words):
         "47.5° North, 8.25° West",
         "1 Main St\nTown (old)\n(47.5, -8.25)",
         "POINT (-8.25 47.5)",
+        "geo:47.5,-8.25",
+        "{'lng': -8.25, 'lat': 47.5}",
     ],
 )
 def test_both_axes_in_one_cell(read, cell):
@@ -95,7 +101,8 @@ def test_half_a_position_is_refused(read, cell):
 @pytest.mark.parametrize("header", ["the_geom", "WKT", "geom", "SHAPE"])
 def test_wkt_under_its_usual_headers(read, header):
     assert read(f"{header},id,weight\nPOINT (8 47),A,1\n").positions.tolist() == [[8, 47]]
-    assert "row 3" in refusal(read, f"{header},id,weight\nPOINT\xa0(8 47),A,1\nPOINT (8 4,B,1\n")
+    cut = refusal(read, f"{header},id,weight\nPOINT\xa0(8 47),A,1\nPOINT (8 4,B,1\n")
+    assert f"row 3, column '{header}', value 'POINT (8 4': This is not valid WKT" in cut
 
 
 def test_wkt_may_be_mapped_or_name_its_crs_or_be_long(read, tmp_path):
@@ -128,6 +135,8 @@ def test_a_formula_that_was_never_calculated_is_named(tmp_path):
         (",people,deg,deg\n", "Total,3,,\n"),
         ("name,[1000],°E,°N\n", ",3,,\n"),
         ("Grand total,3,,\n", ""),
+        ("text,1000s,WGS84,WGS84\n", "id,weight,lon,lat\n"),
+        ("#id,#population,#geo+lon,#geo+lat\n", "Итого,3,,\n"),
         ("", "Total North,3,,\nSumme,99,,\n"),
         ("", "TOTAL:,3,17,95\n"),
     ],
@@ -138,10 +147,39 @@ def test_rows_of_units_and_totals_are_left_out_with_a_warning(read, before, afte
     assert "left out" in said(table)
 
 
-@pytest.mark.parametrize("row", ["Total Wine,3,8,48", "All Saints,3,8,48", "Total,7,8,48"])
+@pytest.mark.parametrize("row", ["Total Wine,3,8,48", "All Saints,3,8,48", "Total,2,8,48"])
 def test_a_place_with_such_a_name_stays(read, row):
     table = read(f"id,weight,lon,lat\nA,1,8,47\nB,2,9,48\n{row}\n")
     assert (len(table), table.doubts()) == (3, [])
+
+
+def test_totals_with_a_position_are_told_by_their_sum(read):
+    towns = "id,weight,lon,lat\n" + "".join(f"T{n},{n},8,47\n" for n in range(1, 6))
+    table = read(f"{towns}North total,15,8,47\nA,1,8,47\nB,1,8,47\nC,2,8,47\nAll towns,19,8,47\n")
+    assert (table["weight"].sum(), "left out" in said(table)) == (19, True)
+    for row in ("Switzerland,15", "Total,40"):
+        table = read(f"{towns}{row},8,47\n")
+        assert (len(table), [one.row for one in table.doubts()]) == (6, [7])
+    brands = read("id,weight,lon,lat,name\nA,1,8,47,Esso\nB,1,9,48,BP\nC,2,8,48,Total\n")
+    assert (len(brands), brands.doubts()) == (3, [])
+
+
+def test_degrees_under_the_crs_of_the_layer_that_they_came_from(read):
+    assert "look like degrees" in said(read("id,weight,X,Y\nA,1,-77.3,38.8\n", crs="EPSG:2283"))
+    assert said(read("id,weight,X,Y\nA,1,20,30\n", crs="+proj=aeqd +lat_0=47 +lon_0=8")) == ""
+
+
+def test_frames_in_a_list_and_binary_geometry():
+    frames = [
+        pandas.DataFrame({"id": [name], "weight": [1], "geom": [Point(lon, 47).wkb]})
+        for name, lon in (("A", 8), ("B", 9))
+    ]
+    assert read_table(frames, TOWNS, key="a").positions.tolist() == [[8, 47], [9, 47]]
+
+
+def test_an_id_with_a_database_s_many_zeros(read):
+    table = read("id,weight\n7.00000000000,1\n")
+    assert table.index_of("id", ["6", "7"], "town").tolist() == [1]
 
 
 def test_a_cell_of_several_lines_with_as_many_commas_as_a_row(read):
@@ -260,7 +298,7 @@ KML = """<?xml version="1.0" encoding="UTF-8"?>
 <SimpleData name="weight">7</SimpleData></SchemaData></ExtendedData><MultiGeometry><Point>
 <coordinates>0,0</coordinates></Point><Polygon><outerBoundaryIs><LinearRing><coordinates>
 8,48 10,48 10,50 8,50 8,48</coordinates></LinearRing></outerBoundaryIs></Polygon></MultiGeometry>
-</Placemark></Folder></Document></kml>"""
+</Placemark></Folder><gx:Tour></gx:Tour></Document></kml>"""
 
 
 def test_kml_with_folders_and_attributes(read, tmp_path):

@@ -14,7 +14,8 @@ from stockade.api.compiling import compiling_for
 from stockade.api.options import check_limits, find_method
 from stockade.api.plans import plan_files, plan_source
 from stockade.api.verdict import Verdict, judge
-from stockade.inputs import Problem, TableSource
+from stockade.inputs import Problem, Table, TableSource
+from stockade.inputs.source import Watched
 from stockade.inputs.writing import check_writable
 from stockade.models.contract import Method, Outcome, Score
 from stockade.models.registry import find_model
@@ -143,7 +144,12 @@ class _Job:
 
     def take_plan(self, plan: TableSource | Result) -> TableSource:
         self.files += tuple(file.absolute() for file in plan_files(plan))
-        return plan_source(plan, self.problem.model)
+        return Watched(plan_source(plan, self.problem.model), self._heed_plan)
+
+    def _heed_plan(self, table: Table) -> None:
+        self.files += tuple(file.absolute() for file in table.files)
+        for doubt in table.doubts():
+            self.run.warn(doubt)
 
     def solve(self, method: Method[Any, Any], source: TableSource | None) -> Result:
         outcome: Outcome[Any] = Outcome(None)

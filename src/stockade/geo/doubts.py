@@ -18,6 +18,9 @@ from stockade.schema.words import amount, series
 _SAMPLE = 2000
 _STRAY_SHARE = 0.05  # more points than this in one far place are a district of their own
 _LEAST_STRAY_KM, _OTHER_CONTINENT_KM = 50, 5000
+_MIRRORS = ("lon and lat exchanged", "the wrong sign on lon", "the wrong sign on lat")
+
+Placed = tuple[Table, Floats]
 
 
 class Remote(NamedTuple):
@@ -69,7 +72,32 @@ def stray_doubts(tables: Sequence[Table], max_snap: float | None = None) -> list
                 gap = distance(points[~far], at[index], lonlat=lonlat).min()
                 remote.append(Remote(table, index, float(gap) * (1000 if lonlat else 1)))
         start += len(at)
+    if lonlat and len(placed) == 2 and not remote:
+        return _apart(*sorted(placed, key=lambda pair: len(pair[1])), max_snap)
     return judge_remote(remote, "the other points", max_snap)
+
+
+def _apart(few: Placed, many: Placed, max_snap: float | None) -> list[Fault]:
+    """Two tables in different parts of the world, as when one has lon and lat exchanged."""
+
+    def middle(points: Floats) -> tuple[Floats, float]:
+        sample = points[:: len(points) // _SAMPLE + 1]
+        centre = sample[np.abs(sample - np.median(sample, axis=0)).sum(axis=1).argmin()]
+        return centre, float(np.quantile(distance(sample, centre, lonlat=True), 0.9))
+
+    (here, reach), (there, spread) = middle(few[1]), middle(many[1])
+    gap, size = float(distance(here, there, lonlat=True)), max(reach, spread)
+    mirrors = np.array([here[::-1], here * (-1, 1), here * (1, -1)])
+    near = distance(mirrors, there, lonlat=True) < min(gap / 5, 2 * size + _LEAST_STRAY_KM)
+    if gap < 3 * size + _LEAST_STRAY_KM or not size or not (near.any() or gap > 25 * size > 250):
+        return []
+    if max_snap is not None:
+        away = distance(many[1], few[1][0], lonlat=True).min() * 1000
+        return judge_remote([Remote(few[0], 0, float(away))], many[0].source, max_snap)
+    message = f"These points lie about {amount(gap, 'km')} from those of {many[0].source}."
+    cause = _MIRRORS[near.argmax()] if near.any() else "another crs"
+    remedy = f"One of the two tables may have {cause}. If they are right, max_snap allows it."
+    return [few[0].fault(None, None, message, remedy)]
 
 
 def _strays(points: Floats, lonlat: bool) -> Bools:
@@ -98,7 +126,7 @@ def degree_doubts(tables: Sequence[Table]) -> list[Fault]:
     planar = [table for table in tables if table.positions is not None and not table.lonlat]
     unstated = [table for table in planar if not table.crs]
     points = [table.positions for table in planar if table.positions is not None]
-    if not unstated or not _look_like_degrees(np.concatenate(points)):
+    if not unstated or not _look_like_degrees(np.concatenate(points), _from_arcgis(unstated[0])):
         return []
     keys = [table.key for table in unstated]
     message = "x and y look like longitude and latitude, but were read as a flat plane."
@@ -113,7 +141,11 @@ def degree_doubts(tables: Sequence[Table]) -> list[Fault]:
     return [unstated[0].fault(None, None, message, remedy, fixes)]
 
 
-def _look_like_degrees(points: Floats) -> bool:
+def _from_arcgis(table: Table) -> bool:
+    return not {"OBJECTID", "FID", "ObjectId"}.isdisjoint([*table.headers.values(), *table.unread])
+
+
+def _look_like_degrees(points: Floats, from_gis: bool) -> bool:
     """Degrees fit on the globe and have decimals; and a made-up plane starts near its origin."""
     points = points[points.any(axis=1)]
     if not len(points) or not (np.abs(points) <= (180, 90)).all():
@@ -122,6 +154,8 @@ def _look_like_degrees(points: Floats) -> bool:
     decimals = sum(bool(np.mean(abs(sample - sample.round(n)) > 1e-9) >= 0.5) for n in range(3))
     low, high = np.quantile(sample, [0.02, 0.98], axis=0, method="nearest")
     offset, spread = np.maximum(low, -high).max(), (high - low).max()
+    if from_gis and decimals:
+        return True
     if decimals == 3 and low[0] < -90 and high[0] > 90:  # all round the world
         return bool(high[1] - low[1] < 0.7 * spread)
     return bool(offset > max(2, spread * (np.inf, 5, 1, 0.4)[decimals])) if decimals else False

@@ -7,14 +7,16 @@ from typing import Any
 
 from stockade.inputs.numbers import MISSING, Flaw, is_plain
 
-_MARKS = "\xb0\xba\u02da'\"\u2032\u2033\u2019\u201d\xb4:"
-_UNPLAIN = re.compile(rf"(?i)[{_MARKS}nswd]|e(?![-+]?\d)|(?<![\d.])e|\d[- ]+\d")
+_MARKS = "\xb0\xba\u02da'\"\u2032\u2033\u2018\u2019\u201c\u201d\xb4`:*"
+_UNPLAIN = re.compile(rf"(?i)[{_MARKS}nswd]|e(?![-+]?\d)|(?<![\d.])e|\d[- o_]+\d")
 _SIDE = r"(?:north|south|east|west|[nsew])"
 _ANGLE = re.compile(rf"(?:({_SIDE})\.? *)?([-+]?) *(\d[\d., -]*?) *({_SIDE})?\.?")
 _WORDS = re.compile(r"(?<=[\d ])(?:deg(?:rees?)?|d|min(?:utes?)?|sec(?:onds?)?)\.?(?![a-z])")
 _LETTERED = re.compile(r"(?<=\d) ?m *(\d[\d.,]*) ?s(?= *[nsew]?$)|(?<=\d) ?m")
+_FRACTION = re.compile(rf"(?<=\d)[{_MARKS}]+(?=[.,]\d)")  # charts write 30.5' as 30'.5
+_DEGREE_SIGN = re.compile(r"\xe2\xb0|(?<=\d)[o_](?= ?\d)")  # mangled, or typed without one
 _SIDES = {"lon": "ew", "lat": "ns"}
-_BLANKS = str.maketrans(dict.fromkeys(_MARKS + "\xa0", " ") | {"\u2212": "-", "\u2013": "-"})
+_BLANKS = str.maketrans(dict.fromkeys(_MARKS + "\xa0\ufeff", " ") | {"\u2212": "-", "\u2013": "-"})
 # Ways to part two axes, the surest first.
 _PAIRS = tuple(
     re.compile(pattern, re.IGNORECASE)
@@ -24,8 +26,12 @@ _PAIRS = tuple(
         r"(.+?) *[;/|] *(.+)",
         r"(.+?), +(.+)",
         r"(\S+) +(\S+)",
-        r"([^,]+),([^,]+)",
+        r"(?:geo:)?([^,]+),([^,]+)",
     )
+)
+_LABELLED = tuple(
+    re.compile(rf"""(?i)\b(?:{name})["']? ?[:=] ?["']?(-?\d+\.\d+)(?=["']?(?:[,;}}]| +l|$))""")
+    for name in ("lat|latitude", "lng|lon|long|longitude")
 )
 _HOW = "Write it as 47.5, 47°30'N or 4730N."
 
@@ -58,10 +64,11 @@ def has_hemispheres(cells: Any) -> bool:
 
 
 def _angle(cell: str, axis: str, west_positive: bool) -> float | tuple[str, str] | None:
-    text = _LETTERED.sub(r" \1 ", _WORDS.sub(" ", cell.lower())).translate(_BLANKS).strip()
+    text = _FRACTION.sub("", _DEGREE_SIGN.sub("\xb0", cell.lower()))
+    text = _LETTERED.sub(r" \1 ", _WORDS.sub(" ", text)).translate(_BLANKS).strip()
     found = _ANGLE.fullmatch(text)
     if not found or (found[1] and found[4]):
-        return None
+        return ("This is not an angle.", _HOW) if "\xb0" in cell else None
     side, parts = (found[1] or found[4] or "")[:1], re.split("[ -]+", found[3].strip(" -"))
     if side and len(parts) == 1:
         parts = _packed(parts[0], 3 if side in "ew" else 2)
@@ -107,6 +114,8 @@ def _pair(cell: Any) -> tuple[Any, Any]:
         return None, None
     if point := re.fullmatch(r"(?i)point *z? *\( *(\S+) +([^\s)]+)[^()]*\)", text):
         return point[2], point[1]
+    if (lat := _LABELLED[0].search(text)) and (lon := _LABELLED[1].search(text)):
+        return lat[1], lon[1]
     if bracketed := re.search(r"[([]([^()[\]]+)[)\]]$", text):  # perhaps after an address
         text = bracketed[1].strip()
     if len(text) <= 80 and not re.fullmatch(r"-?\d+,\d+", text):

@@ -16,14 +16,24 @@ from stockade.inputs.ids import loosely
 from stockade.inputs.joining import join
 from stockade.inputs.positions import separation
 from stockade.inputs.reading import finish, read_rows, read_table
-from stockade.inputs.roads import directions, layer_doubts, line_faults, link_lines, without_blanks
+from stockade.inputs.roads import (
+    Links,
+    directions,
+    island_doubts,
+    layer_doubts,
+    line_faults,
+    link_lengths,
+    link_lines,
+    parts_of,
+    without_blanks,
+)
 from stockade.inputs.shapes import Shapes, shapes_of
 from stockade.inputs.sifting import with_margin_hint
 from stockade.inputs.source import split_source
 from stockade.inputs.table import Table, Unused, space_words
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.columns import Column, Schema
-from stockade.schema.errors import Fault, InputError
+from stockade.schema.errors import Fault, Fix, InputError
 from stockade.schema.networks import EDGES, NODES, EdgeOptions
 from stockade.schema.words import amount, count
 
@@ -165,7 +175,10 @@ def _placed_by_lines(edges: Edges, lines: Shapes) -> Edges:
         off = separation(positions[nodes], tips, lines.lonlat) * (1000 if lines.lonlat else 1)
         if off.max() <= 0.25 * np.median(measured):
             lengths = measured if edges.lengths is None else edges.lengths
-            return replace(edges, placed=lines, positions=positions, lengths=lengths)
+            warnings = [*edges.warnings, *_island_doubts(edges, links)]
+            return replace(
+                edges, placed=lines, positions=positions, lengths=lengths, warnings=warnings
+            )
         message = "The lines that name this node do not end in one place."
         remedy = 'Map join = "lines" to join them where they touch, or give each a length.'
         side, row = divmod(int(off.argmax()), len(lines))
@@ -175,24 +188,34 @@ def _placed_by_lines(edges: Edges, lines: Shapes) -> Edges:
     return edges
 
 
+def _island_doubts(edges: Edges, links: Links) -> list[Fault]:
+    """`from` and `to` may be no nodes at all, but house numbers or mileposts."""
+    named, drawn = parts_of(edges.starts, edges.ends)[0], parts_of(links.starts, links.ends)[0]
+    if named <= drawn:
+        return island_doubts(links, edges.table) if named == drawn else []
+    message = f"By from and to the roads have {named:,} parts, but as drawn only {drawn:,}."
+    remedy = 'If those columns do not name junctions, map join = "lines".'
+    fix = Fix("Join the lines where they touch", {".join": "lines"})
+    return [edges.table.fault(None, "from", message, remedy, (fix,))]
+
+
 def _drawn_edges(lines: Shapes, codes: str | None, cut: bool) -> Edges:
     lines = without_blanks(lines)
     if faults := line_faults(lines):
         raise InputError(*faults)
     table, links = lines.table, link_lines(lines, cut)
     ways, doubts = directions(table, codes)
+    stated, misfits = link_lengths(links, lines)
     return Edges(
-        table=table,
+        table=replace(table, given=table.given - {"length"}) if misfits else table,
         rows=links.rows,
         ids=links.ids(lines.lonlat),
         starts=links.starts,
         ends=links.ends,
         directions=ways[links.rows],
-        lengths=table["length"][links.rows] * links.shares
-        if table.has("length")
-        else links.lengths,
+        lengths=links.lengths if stated is None else stated,
         curves=links.curves,
         placed=lines,
         positions=links.positions,
-        warnings=[*lines.warnings, *doubts, *layer_doubts(links, lines)],
+        warnings=[*lines.warnings, *doubts, *misfits, *layer_doubts(links, lines)],
     )

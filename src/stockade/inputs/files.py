@@ -172,7 +172,8 @@ def _choose(names: list[str], endings: Collection[str], asked: str | None, key: 
     tables = [name for name, path in paths.items() if path.suffix in endings]
     tables = [name for name in tables if paths[name].suffix != ".txt"] or tables  # a read-me
     if not tables:
-        raise InputError(Fault(f"The archive holds no table, but {series(names)}.", _AGAIN))
+        remedy = "Unpack it, and name the file inside."
+        raise InputError(Fault(f"The archive holds no table, but {series(names)}.", remedy))
     named = [name for name in tables if paths[name].stem in (key.lower(), "doc")]
     if len({re.sub(r"\d+", "0", name) for name in named or tables}) == 1:
         return named or tables

@@ -22,6 +22,7 @@ _WKT = re.compile(
     r"(?i)\s*(?:srid=\d+;)?(?:multi|point|linestring|polygon|geometrycollection)[a-z ]*\("
 )
 _SRID = re.compile(r"(?i)\s*srid=(\d+);")
+_HEX = re.compile("0[01][0-9A-Fa-f]{40,}")
 HAIR = 1e-5  # degrees by which rounding may carry a point off the globe
 _SIDECARS = (".shx", ".dbf", ".prj", ".cpg", ".gpkg-wal", ".gpkg-shm")
 
@@ -144,7 +145,7 @@ def parse_geometries(cells: Any) -> NDArray[Any]:
                 geometries[index] = shapely.from_wkt(cell[srid.end() :], on_invalid="ignore")
             elif isinstance(cell, str) and "\xa0" in cell:
                 geometries[index] = shapely.from_wkt(" ".join(cell.split()), on_invalid="ignore")
-            elif isinstance(cell, str) and re.fullmatch("0[01][0-9A-Fa-f]{40,}", cell):
+            elif isinstance(cell, bytes) or (isinstance(cell, str) and _HEX.fullmatch(cell)):
                 geometries[index] = shapely.from_wkb(cell, on_invalid="ignore")
     return geometries
 

@@ -9,7 +9,7 @@ from unicodedata import normalize
 from stockade.schema.errors import suggest
 
 _UNSEEN = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\xad"))
-_WHOLE = re.compile(r"(?<=\d)[.,]0{1,2}$")
+_WHOLE = re.compile(r"(?<=\d)[.,](?:0{1,2}|0{4,})$")  # 1.000 may be a thousand
 
 
 def loosely(name: str) -> str:

@@ -16,6 +16,7 @@ from stockade.inputs.text import decode_file
 from stockade.schema.errors import Fault, InputError, suggest
 from stockade.schema.mapping import Options
 
+_PREFIXED = re.compile(r' xsi:schemaLocation="[^"]*"|(?:(?<=<)|(?<=</))(?:gx|atom):')
 _EXPORT = "Save it again from Google Earth, or export it as GeoJSON."
 
 
@@ -28,7 +29,7 @@ def open_kml(path: Path, options: Options) -> Grid:
     )
     try:
         # Google Earth writes some prefixes that it never declares, and none is needed here.
-        root = ElementTree.fromstring(re.sub(r' xsi:schemaLocation="[^"]*"', "", text.lstrip()))
+        root = ElementTree.fromstring(_PREFIXED.sub("", text.lstrip()))
     except (ElementTree.ParseError, ValueError) as error:
         raise InputError(Fault(f"This is not valid KML: {error}.", _EXPORT)) from None
     folders = [(_text(one, "name"), one) for one in root.iterfind(".//{*}Folder")]

@@ -23,11 +23,16 @@ _ENDINGS = (".csv", ".tsv", ".txt", ".geojson", ".json", ".kml", ".wkt", *GIS_FI
 def open_grids(data: Any, wanted: Wanted, key: str, folder: Path | None) -> Iterator[Grid]:
     """The grid of each file in turn; or that of a frame, inline rows or a table read before."""
     if not names_files(data):
-        yield _in_memory(data, wanted)
+        frames = isinstance(data, list | tuple) and data and all(map(_is_frame, data))
+        yield from (_in_memory(one, wanted) for one in (data if frames else [data]))
         return
     for file in find_files(data, key=key, folder=folder):
         for member in members(file, _ENDINGS, wanted.options.member, key):
             yield _open_member(member, wanted, key)
+
+
+def _is_frame(data: Any) -> bool:
+    return hasattr(data, "iloc") and hasattr(data, "columns")
 
 
 def _in_memory(data: Any, wanted: Wanted) -> Grid:
@@ -37,8 +42,13 @@ def _in_memory(data: Any, wanted: Wanted) -> Grid:
             columns |= dict(zip(data.axes, data.positions.T, strict=True))
         grid = from_columns(list(columns), list(columns.values()), len(data))
         return replace(grid, name=data.source, files=data.files)
-    if hasattr(data, "iloc") and hasattr(data, "columns"):
+    if hasattr(data, "crs") and hasattr(data, "to_frame"):  # a GeoSeries
+        data = data.to_frame("geometry")
+    if _is_frame(data):
         return from_frame(data, wanted.schema.wide is not None)
+    items = data if isinstance(data, list | tuple) else [data]
+    if items and all(isinstance(getattr(item, "geom_type", None), str) for item in items):
+        data = [{"geometry": item} for item in items]
     if isinstance(data, list | tuple):
         return from_records(data)
     remedy = 'Give a file name, { file = "...", ... }, a list of rows or a DataFrame.'

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,12 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from stockade.inputs.cells import as_text
 from stockade.inputs.gis import HAIR, Located, is_degrees, locate
 from stockade.inputs.globe import middles
+from stockade.inputs.numbers import MISSING
 from stockade.inputs.rows import MOST_FAULTS, Note, position_faults
 from stockade.inputs.table import Table
 from stockade.schema.arrays import Floats
-from stockade.schema.errors import Fix, InputError
+from stockade.schema.errors import Fault, Fix, InputError
 
 EARTH_RADIUS_KM = 6371.0088
 _AXES = ("lon", "lat", "x", "y")
@@ -34,11 +37,9 @@ def place(
         points = np.column_stack(list(axes.values())).astype(np.float64)
         found = Located(points, "lon" in axes)
         if crs is not None and _degrees_after_all(found, crs):
-            message = f'These are degrees, and were read so: crs = "{crs}" cannot describe them.'
-            remedy = "Remove crs, or map x and y to the columns that it describes."
-            fix = Fix("Remove crs", {".crs": None})
-            table = replace(table, warnings=(table.fault(None, "lon", message, remedy, (fix,)),))
-        elif crs is not None:
+            table = replace(table, warnings=(_crs_doubt(table, found.lonlat, crs),))
+            crs = None if found.lonlat else crs
+        if crs is not None:
             found = locate(points, crs)
     elif geometries is not None:
         found = locate(_points(geometries, table, crs), crs)
@@ -58,9 +59,34 @@ def place(
 
 
 def _degrees_after_all(found: Located, crs: Any) -> bool:
-    """Whether lon and lat are what they say, beside a `crs` that is meant for other columns."""
-    fit = found.lonlat and len(found.points) and not (np.abs(found.points) > (180, 90)).any()
-    return bool(fit) and not is_degrees(crs) and locate(found.points[:0], crs).lonlat
+    """Whether these look like degrees, beside a `crs` that is meant for other columns."""
+    fit = len(found.points) and not (np.abs(found.points) > (180, 90)).any()
+    # A national grid has its origin far away, but a projection of one's own may have it on site.
+    known = found.lonlat or re.fullmatch(r"(?i)(epsg:|esri:)?\d+", str(crs))
+    return bool(fit and known) and not is_degrees(crs) and locate(found.points[:0], crs).lonlat
+
+
+def _crs_doubt(table: Table, lonlat: bool, crs: Any) -> Fault:
+    if lonlat:
+        message = f'These are degrees, and were read so: crs = "{crs}" cannot describe them.'
+        remedy = "Remove crs, or map x and y to the columns that it describes."
+        return table.fault(None, "lon", message, remedy, (Fix("Remove crs", {".crs": None}),))
+    message = f'x and y look like degrees, but were read as crs = "{crs}" says.'
+    remedy = 'Portals often export a projected layer in degrees. If so, set crs = "EPSG:4326".'
+    return table.fault(None, "x", message, remedy, (Fix("Degrees", {".crs": "EPSG:4326"}),))
+
+
+def with_garbled_shapes(table: Table, cells: Any, geometries: NDArray[Any]) -> Table:
+    """A cell that holds no WKT is named as such, and not as a missing position."""
+    if table.positions is None or table.schema.unplaced != "refuse":
+        return table
+    message, remedy = "This is not valid WKT.", "Export it again: a spreadsheet cuts long cells."
+    notes = []
+    for index in np.flatnonzero(np.isnan(table.positions[:, 0]))[:MOST_FAULTS].tolist():
+        if geometries[index] is None and (text := as_text(cells[index])).lower() not in MISSING:
+            fault = replace(table.fault(index, "geometry", message, remedy), value=text[:40])
+            notes.append(Note(index, table.axes[0], fault, refuses=True))
+    return replace(table, notes=(*table.notes, *notes))
 
 
 def _points(geometries: NDArray[Any], table: Table, crs: Any) -> Floats:

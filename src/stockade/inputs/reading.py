@@ -18,9 +18,9 @@ from stockade.inputs.grid import Grid, check_size
 from stockade.inputs.headers import Wanted, tidy
 from stockade.inputs.joining import join
 from stockade.inputs.opening import open_grids
-from stockade.inputs.positions import place
+from stockade.inputs.positions import place, with_garbled_shapes
 from stockade.inputs.sifting import drop_repeats, leave_out, with_margin_hint
-from stockade.inputs.source import TableSource, split_source
+from stockade.inputs.source import TableSource, Watched, split_source
 from stockade.inputs.table import Table
 from stockade.schema.columns import Schema
 from stockade.schema.errors import Fault, InputError
@@ -42,6 +42,9 @@ def read_table(
 
     `key` names the table in messages. Paths start from `folder`, else from the working folder.
     """
+    if isinstance(source, Watched):
+        source.notice(table := read_table(source.source, schema, key=key, folder=folder))
+        return table
     if isinstance(source, Table) and source.schema == schema and source.key == key:
         return source
     tables: list[Table] = []
@@ -97,6 +100,8 @@ def _read_grid(grid: Grid, wanted: Wanted, key: str, shapes: bool, inline: bool)
     table, axes = build_table(grid, wanted, key, cells)
     if wanted.schema.position != "none":
         table = place(table, axes, geometries, crs, options.west_positive)
+        if drawn is not None and geometries is not None and not axes:
+            table = with_garbled_shapes(table, drawn, geometries)
     table = leave_out(table, cells, options)
     if geometries is not None:
         geometries = geometries[np.isin(cells.rows, table.rows)]

@@ -23,6 +23,7 @@ _OSM = {"-1": -1, "-1.0": -1, "reverse": -1, "reversible": 0, "alternating": 0}
 _ARCGIS = {"ft": 1, "tf": -1, "b": 0, "both": 0}
 _GEOFABRIK = {"f": 1, "t": -1}
 _SAME_PLACE = {True: 2e-7, False: 1e-6}  # in degrees, about 2 cm; and on a plane
+_NEAR_DEGREES = 5e-6  # about half a metre: closer than two roads can be
 
 
 def directions(edges: Table, codes: str | None) -> tuple[Ints, list[Fault]]:
@@ -75,10 +76,10 @@ class Links(NamedTuple):
 
 
 def without_blanks(lines: Shapes) -> Shapes:
-    """Editing leaves rows with no geometry in many a layer."""
+    """Editing leaves rows with no geometry in many a layer, and some hold points or areas too."""
     import shapely
 
-    blank = shapely.is_missing(lines.geometries) | shapely.is_empty(lines.geometries)
+    blank = (shapely.get_dimensions(lines.geometries) != 1) | shapely.is_empty(lines.geometries)
     if blank.all() or not blank.any():
         return lines
     message, remedy = (
@@ -158,14 +159,20 @@ def _places(points: Floats, tolerance: float) -> Ints:
     )
 
 
-def layer_doubts(links: Links, lines: Shapes) -> list[Fault]:
-    """Islands, and a layer that seems to have a line for each direction."""
+def parts_of(starts: Ints, ends: Ints) -> tuple[int, Ints]:
+    """How many parts a network has, and each node's."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
-    table, size, doubts = lines.table, len(links.positions), []
-    graph = coo_array((np.ones(len(links.starts)), (links.starts, links.ends)), shape=(size, size))
+    size = max(starts.max(), ends.max()) + 1
+    graph = coo_array((np.ones(len(starts)), (starts, ends)), shape=(size, size))
     parts, part_of = connected_components(graph, directed=False)
+    return parts, part_of
+
+
+def island_doubts(links: Links, table: Table) -> list[Fault]:
+    doubts = []
+    parts, part_of = parts_of(links.starts, links.ends)
     if parts > 1:
         apart = part_of[links.starts] != np.bincount(part_of).argmax()
         x, y = links.positions[links.starts[apart.argmax()]]
@@ -175,6 +182,47 @@ def layer_doubts(links: Links, lines: Shapes) -> list[Fault]:
         )
         remedy = "Lines join only where they share a point: snap or split them in a GIS."
         doubts.append(table.fault(links.rows[apart.argmax()], None, message, remedy))
+    return doubts
+
+
+def _gap_doubts(links: Links, lines: Shapes) -> list[Fault]:
+    """Dead ends that touch another line, or stop just short of it. Routes then go round."""
+    import shapely
+
+    near = _NEAR_DEGREES if lines.lonlat else 1e-3 * np.median(links.lengths)
+    tips, sides = np.concatenate([links.starts, links.ends]), len(links.starts)
+    dead = np.flatnonzero(np.bincount(tips)[tips] == 1)
+    points = shapely.points(links.positions[tips[dead]])
+    at, other = shapely.STRtree(links.curves).query(points, "dwithin", near)
+    inner = tips[(dead[at] + sides) % len(tips)]  # a stub is near the lines that it leaves
+    loose = np.unique(dead[at[(links.starts[other] != inner) & (links.ends[other] != inner)]])
+    remedy = "Lines join only where they share a point: snap or split them in a GIS."
+    doubts = []
+    for tip in loose[:MOST_FAULTS]:
+        x, y = links.positions[tips[tip]]
+        message = f"This line ends on or beside another, at {x:.8g}, {y:.8g}, and is not joined."
+        doubts.append(lines.table.fault(links.rows[tip % sides], None, message, remedy))
+    return [summed_up(doubts)] if doubts else []
+
+
+def link_lengths(links: Links, lines: Shapes) -> tuple[Floats | None, list[Fault]]:
+    """Lengths from the layer's own column; or None, to measure them, if that is of no use."""
+    import shapely
+
+    if not lines.table.has("length"):
+        return None, []
+    stated = lines.table["length"]
+    degrees = lines.lonlat and np.allclose(stated, shapely.length(lines.geometries), 0.01, 1e-6)
+    if stated.any() and not degrees:
+        return stated[links.rows] * links.shares, []
+    message = f"These lengths are {'in degrees' if degrees else 'all 0'}, and were not used."
+    return None, [lines.table.fault(None, "length", message, "The lines were measured instead.")]
+
+
+def layer_doubts(links: Links, lines: Shapes) -> list[Fault]:
+    """Islands, gaps, and a layer that seems to have a line for each direction."""
+    table, size = lines.table, len(links.positions)
+    doubts = [*island_doubts(links, table), *_gap_doubts(links, lines)]
     twins = np.isin(links.starts * size + links.ends, links.ends * size + links.starts)
     if not table.has("oneway") and len(twins) > twins.sum() > 0.3 * len(twins) > 3:
         message = (

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -92,9 +91,7 @@ def read_features(
     """As `read_shapes`, but geometry of any kind, unchecked, and None where a row has none."""
     if isinstance(source, Shapes):
         return source
-    if isinstance(source, Mapping) and "data" in source:
-        source = {**source, "data": _as_rows(source["data"])}
-    source, schema = _as_rows(source), schema or Schema()
+    schema = schema or Schema()
     parts = list(read_rows(source, schema, key, folder, shapes=True))
     return shapes_of(parts, split_source(source, schema, key)[1], globe)
 
@@ -141,15 +138,6 @@ def _moved(part: Part, globe: bool) -> tuple[NDArray[Any], Located]:
     if globe and fits and not found.name:
         found = found._replace(lonlat=True)
     return shapely.set_coordinates(geometries, found.points), found
-
-
-def _as_rows(source: Any) -> Any:
-    if hasattr(source, "crs") and hasattr(source, "to_frame"):  # a GeoSeries
-        return source.to_frame("geometry")
-    items = source if isinstance(source, list | tuple) else [source]
-    if items and all(isinstance(getattr(item, "geom_type", None), str) for item in items):
-        return [{"geometry": item} for item in items]
-    return source
 
 
 def _wrap_warnings(shapes: Shapes, whole: NDArray[Any]) -> list[Fault]:

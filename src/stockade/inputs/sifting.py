@@ -8,7 +8,7 @@ import numpy as np
 
 from stockade.inputs.cells import as_text
 from stockade.inputs.grid import Cells
-from stockade.inputs.margins import margin_rows
+from stockade.inputs.margins import likely_total, margin_rows
 from stockade.inputs.positions import null_island_notes, separation
 from stockade.inputs.rows import MOST_FAULTS, Note, first_alike, unique_groups
 from stockade.inputs.table import Table
@@ -29,6 +29,8 @@ def leave_out(table: Table, cells: Cells, options: Options) -> Table:
     margins = margin_rows(
         table, cells.columns, {*flawed, *np.flatnonzero(unplaced)[-999:].tolist()}
     )
+    if table.schema.plan:  # whose sound rows are all choices, whatever their names
+        margins = {index: what for index, what in margins.items() if index in flawed}
     keep = np.ones(len(table), bool)
     keep[list(margins)] = False
     skipped = keep & unplaced & (options.skip_unplaced or table.schema.unplaced == "skip")
@@ -41,7 +43,12 @@ def leave_out(table: Table, cells: Cells, options: Options) -> Table:
         left_out={why: number for why, number in left_out.items() if number},
         warnings=(*table.warnings, *_margin_warnings(table, margins, cells)),
     ).only(keep & ~skipped)
-    return replace(table, notes=(*table.notes, *null_island_notes(table)))
+    notes = [*table.notes, *null_island_notes(table)]
+    if (total := likely_total(table)) is not None:
+        message = "This row weighs as much as all the others together, and was read as a place."
+        remedy = "If it is their total, remove it, or map first_row or last_row."
+        notes.append(Note(total, "weight", table.fault(total, "id", message, remedy)))
+    return replace(table, notes=tuple(notes))
 
 
 def _margin_warnings(table: Table, margins: dict[int, str], cells: Cells) -> list[Fault]:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Protocol, TypeAlias
 
 from stockade.schema.columns import Schema
@@ -19,7 +19,17 @@ class HasColumns(Protocol):
     def columns(self) -> Any: ...
 
 
-TableSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Sequence[Any] | HasColumns
+@dataclass(frozen=True)
+class Watched:
+    """A source that another will read, under its own schema. `notice` is then shown the table."""
+
+    source: TableSource
+    notice: Callable[[Any], None]
+
+
+TableSource: TypeAlias = (
+    str | os.PathLike[str] | Mapping[str, Any] | Sequence[Any] | HasColumns | Watched
+)
 
 
 OPTIONS = ("file", "data", *Options.model_fields)

@@ -9,11 +9,13 @@ from stockade.models.contract import Model, Sense
 from stockade.models.sonar.core.instance import Instance, prepare
 from stockade.models.sonar.core.plan import Plan, plan_from
 from stockade.models.sonar.core.tables import PLAN
+from stockade.models.sonar.core.traffic_files import TrafficFiles
 from stockade.models.sonar.evaluate import Assessment, evaluate
 from stockade.models.sonar.methods import METHODS, price_of_robustness
 from stockade.models.sonar.problem import Problem
 from stockade.models.sonar.view import build_view
-from stockade.report.view import View
+from stockade.models.sonar.view.map import input_map
+from stockade.report.view import Map, View
 from stockade.solving.run import Run
 
 
@@ -30,6 +32,11 @@ class Sonar(Model[Problem, Instance, Plan, Assessment]):
 
     def prepare(self, problem: Problem, run: Run) -> Instance:
         return prepare(problem, run)
+
+    def input_map(self, instance: Instance) -> Map | None:
+        """A grid has no positions to draw, and files of traffic keep none."""
+        unplaced = not instance.water.lonlat or isinstance(instance.problem.traffic, TrafficFiles)
+        return input_map(instance) if unplaced else None
 
     def read_plan(self, instance: Instance, source: TableSource) -> Plan:
         table = read_table(source, PLAN, key="plan")

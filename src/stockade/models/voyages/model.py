@@ -12,7 +12,8 @@ from stockade.models.voyages.evaluate import Schedule, evaluate
 from stockade.models.voyages.methods import METHODS
 from stockade.models.voyages.problem import Problem
 from stockade.models.voyages.view import build_view
-from stockade.report.view import View
+from stockade.models.voyages.view.map import input_map
+from stockade.report.view import Map, View
 from stockade.solving.run import Run
 
 
@@ -28,6 +29,9 @@ class Voyages(Model[Problem, Instance, Plan, Schedule]):
 
     def prepare(self, problem: Problem, run: Run) -> Instance:
         return prepare(problem, run)
+
+    def input_map(self, instance: Instance) -> Map | None:
+        return None if instance.positions else input_map(instance)
 
     def read_plan(self, instance: Instance, source: TableSource) -> Plan:
         return read_plan(instance, source)

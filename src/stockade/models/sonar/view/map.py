@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,8 @@ MOST_VALUES_DRAWN = 240_000
 _MOST_LABELLED = 40
 
 
-def draw_maps(instance: Instance, plan: Plan, score: Assessment) -> list[Map]:
+def _harbour(instance: Instance) -> Callable[[str, str, Floats, list[Layer], str], Map]:
+    """What draws the water, shaded by some values. Its maps share their cells' outlines."""
     water, criticality = instance.water, instance.criticality
     most = min(MOST_CELLS_DRAWN, MOST_VALUES_DRAWN // len(instance.periods))
     totals = criticality.sum(axis=0)
@@ -32,7 +33,6 @@ def draw_maps(instance: Instance, plan: Plan, score: Assessment) -> list[Map]:
         freeze(list(map(water.name, drawn.tolist()))),
     )
     shore = [Areas(name="Water", role="water", rings=water.shore())]
-    sonars = list(_sonars(instance, plan))
     cut = f" Only the {most:,} most critical cells are drawn." if most < critical else ""
 
     def harbour(title: str, label: str, values: Floats, layers: list[Layer], caption: str) -> Map:
@@ -49,6 +49,20 @@ def draw_maps(instance: Instance, plan: Plan, score: Assessment) -> list[Map]:
             caption=caption + cut,
         )
 
+    return harbour
+
+
+def input_map(instance: Instance) -> Map:
+    layers = list(_forbidden(instance))
+    if len(cells := instance.installed.cell):
+        x, y = instance.water.centres[np.unique(cells)].round(6).T
+        layers.append(Points(name="Installed", role="existing", x=x, y=y))
+    return _harbour(instance)("The input", "Criticality", instance.criticality, layers, "")
+
+
+def draw_maps(instance: Instance, plan: Plan, score: Assessment) -> list[Map]:
+    water, criticality, harbour = instance.water, instance.criticality, _harbour(instance)
+    sonars = list(_sonars(instance, plan))
     placed = [*_forbidden(instance), *_sectors(instance, plan), *_moves(instance, plan), *sonars]
     left, threats = criticality * score.watch.miss, list(_intruder(instance, score))
     reach = "A sector shows how far a sonar hears" + (

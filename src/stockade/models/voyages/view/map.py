@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,7 +20,27 @@ if TYPE_CHECKING:
     from stockade.models.voyages.core.sea.hazard import Hazard
 
 _MOST_ZONES = 5_000
+_MOST_ROUTES = 2_000
+_DIAGRAM = (
+    "A diagram, not a map: ports lie about as far apart as their shortest routes, and "
+    "longer routes bow out."
+)
 _FAINTEST = 0.02  # fainter zones would only hide the coasts
+
+
+def input_map(instance: Instance) -> Map:
+    """A diagram of ports that have no positions, with the routes between them."""
+    places = layout(instance)
+    routes = [n for pair, ways in instance.by_pair.items() if pair <= places.keys() for n in ways]
+    drawn = {number: instance.routes[number] for number in routes[:_MOST_ROUTES]}
+    lines = Lines(
+        name="Route",
+        role="before",
+        paths=[curve(instance, n, *(places[port] for port in drawn[n].ends)) for n in drawn],
+        hover=[f"{route.id}\n{amount(route.distance, 'nm')}" for route in drawn.values()],
+    )
+    layers = [lines, *_ports(instance, (), places)]
+    return Map(title="The input", space="plane", unit="nm", layers=layers, caption=_DIAGRAM)
 
 
 def route_map(instance: Instance, schedule: Schedule, choices: Choices) -> Map:
@@ -52,13 +72,9 @@ def route_map(instance: Instance, schedule: Schedule, choices: Choices) -> Map:
         caption = f"For planning, not for navigation.{choices.speed_note}"
         if instance.sea.hazard.counts.max() * _FAINTEST >= 1:
             caption += f" A zone is shaded from {percent(_FAINTEST)} of the worst zone's incidents."
-    layers = [*dangers, *lines, *_ports(instance, schedule, places)]
+    layers = [*dangers, *lines, *_ports(instance, schedule.declined, places)]
     if not instance.positions:
-        caption = (
-            "A diagram, not a map: ports lie about as far apart as their shortest routes, and "
-            "longer routes bow out."
-        )
-        return Map(title="The routes", space="plane", unit="nm", layers=layers, caption=caption)
+        return Map(title="The routes", space="plane", unit="nm", layers=layers, caption=_DIAGRAM)
     return Map(title="The routes", space="lonlat", layers=layers, caption=caption)
 
 
@@ -90,10 +106,12 @@ def _weighted_zones(instance: Instance) -> Iterator[Layer]:
     yield Areas(name="Weighted zone", role="forbidden", rings=rings, hover=hover)
 
 
-def _ports(instance: Instance, schedule: Schedule, places: Mapping[str, Floats]) -> Iterator[Layer]:
+def _ports(
+    instance: Instance, declined: Iterable[int], places: Mapping[str, Floats]
+) -> Iterator[Layer]:
     problem = instance.problem
     served = np.ones(len(problem.cargoes), bool)
-    served[list(schedule.declined)] = False
+    served[list(declined)] = False
 
     def hover(port: str) -> str:
         here = served & ((problem.cargoes["terminal"] == port) | (port == problem.plant))
