@@ -115,7 +115,8 @@ def _points(name: str, role: Role, table: Table, rows: Ints) -> Points:
     assert table.positions is not None
     limits = (180, 90) if table.lonlat else (1e100, 1e100)
     rows = _some(rows[(np.abs(table.positions[rows]) <= limits).all(axis=1)])
-    names = list(table[table.label][rows]) if table.label else [""] * len(rows)
+    texts = [table[column][rows] for column in ("name", "id") if table.has(column)]
+    names = [next((one[i] for one in texts if one[i]), "") for i in range(len(rows))]
     hover = [f"{one}\nRow {row}".strip() for one, row in zip(names, table.rows[rows], strict=True)]
     labelled = role != "context" and len(rows) <= _MOST_LABELLED and table.label
     x, y = table.positions[rows].T
