@@ -205,3 +205,19 @@ def test_what_is_in_doubt_about_a_plan_file_reaches_the_result(tmp_path):
 def test_input_with_no_positions_still_has_a_map(example, layer):
     found = stockade.check(Path(stockade.__file__).parent / "examples" / example / "scenario.toml")
     assert layer in [one.name for one in found.map.layers]
+
+
+def test_polygons_in_feet_beside_points_of_no_stated_unit():
+    site = {"data": [box(100, 10, 200, 50)], "crs": 'LOCAL_CS["Site",UNIT["foot",0.3048]]'}
+    nodes = [{"id": "a", "x": 0, "y": 0}, {"id": "b", "x": 300, "y": 0}]
+    problem = stockade.monitors.Problem(
+        network={"data": [{"from": "a", "to": "b"}], "nodes": nodes},
+        entries=["a"],
+        exits=["b"],
+        sites=nodes,
+        monitors=1,
+        radius=50,
+        rate=0.01,
+        obstacles=site,
+    )
+    assert [one.table for one in warnings_of(problem) if "metres" in one.message] == ["sites"]

@@ -221,6 +221,13 @@ def test_a_register_with_thousands_of_bad_rows_still_names_the_one_in_use(read):
     assert [one.value for one in table.faults(Unused(rows=table["id"] != "B"))] == ["y"]
 
 
+def test_a_line_among_places_is_a_fault_only_if_it_is_used(read):
+    ports = Schema(Column("id", "id"), position="required", lenient=True)
+    table = read('id,wkt\nA,POINT (8 47)\nLane,"LINESTRING (0 0, 1 1)"\n', ports)
+    assert table.faults(Unused(rows=table["id"] != "A")) == []
+    assert [one.message for one in table.faults()] == ["This shape has no one position."]
+
+
 def test_a_failed_geocode_is_named_but_a_toy_origin_is_not(read):
     assert "'Lost'" in said(read("id,weight,lon,lat\nA,1,8,47\nLost,1,0,0\n"))
     assert "'Lost'" in said(read("id,weight,x,y\nA,1,5e5,4e6\nB,1,6e5,4e6\nLost,1,0,0\n"))

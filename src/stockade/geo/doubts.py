@@ -73,7 +73,8 @@ def stray_doubts(tables: Sequence[Table], max_snap: float | None = None) -> list
                 remote.append(Remote(table, index, float(gap) * (1000 if lonlat else 1)))
         start += len(at)
     if lonlat and len(placed) == 2 and not remote:
-        return _apart(*sorted(placed, key=lambda pair: len(pair[1])), max_snap)
+        few, many = sorted(placed, key=lambda pair: len(pair[1]))
+        return _apart(few, many, max_snap)
     return judge_remote(remote, "the other points", max_snap)
 
 

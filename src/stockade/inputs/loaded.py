@@ -62,7 +62,7 @@ class Loaded:
     def describe(self) -> dict[str, str]:
         """How it was read, as labelled lines for `stockade check`."""
         facts = {name.capitalize(): str(fact) for name, fact in self.summary().items()}
-        return facts | {"File": self.source if self.files else "None: given in place"}
+        return facts | {"File": self.source if self.files else "none; it is given inline"}
 
 
 def find_file(name: object, *, key: str | None = None, folder: Path | None = None) -> Path:

@@ -125,9 +125,8 @@ def with_crs_fix(fault: Fault, loaded: Mapping[str, Loaded]) -> Fault:
 
 
 def mixed_units(loaded: Mapping[str, Loaded]) -> list[Fault]:
-    """Points that were converted to metres, beside points whose unit nobody has stated."""
-    placed = [one for one in loaded.values() if hasattr(one, "positions")]
-    converted = [one for one in placed if getattr(one, "unit", 1) != 1]
+    """Places that were converted to metres, beside points whose unit nobody has stated."""
+    converted = [one for one in loaded.values() if getattr(one, "unit", 1) != 1]
     # Beside a drawing in that unit, they are read in the drawing's.
     if not converted or any(hasattr(one, "polygons") for one in loaded.values()):
         return []

@@ -42,7 +42,8 @@ def place(
         if crs is not None:
             found = locate(points, crs)
     elif geometries is not None:
-        found = locate(_points(geometries, table, crs), crs)
+        table, points = _points(geometries, table, crs)
+        found = locate(points, crs)
     else:
         empty = not len(table) and table.schema.position == "required"
         return replace(table, positions=np.empty((0, 2))) if empty else table
@@ -89,21 +90,26 @@ def with_garbled_shapes(table: Table, cells: Any, geometries: NDArray[Any]) -> T
     return replace(table, notes=(*table.notes, *notes))
 
 
-def _points(geometries: NDArray[Any], table: Table, crs: Any) -> Floats:
-    """A point's own place, and the middle of an area."""
+def _points(geometries: NDArray[Any], table: Table, crs: Any) -> tuple[Table, Floats]:
+    """A point's own place, and the middle of an area. A line is a fault if its row is used."""
     import shapely
 
     kinds = shapely.get_type_id(geometries)
     single = (kinds == 4) & (shapely.get_num_geometries(geometries) <= 1)
     if len(others := np.flatnonzero(~np.isin(kinds, (-1, 0, 3, 6)) & ~single)):
         message, remedy = "This shape has no one position.", "Give a point or a polygon."
-        raise InputError(*(table.fault(i, None, message, remedy) for i in others[:MOST_FAULTS]))
+        faults = {i: table.fault(i, None, message, remedy) for i in others[:MOST_FAULTS].tolist()}
+        if table.schema.unplaced != "refuse" or not table.schema.lenient:
+            raise InputError(*faults.values())
+        notes = (Note(i, "lon", fault, refuses=True) for i, fault in faults.items())
+        table = replace(table, notes=(*table.notes, *notes))
     points = np.full((len(geometries), 2), np.nan)
     degrees = (kinds >= 3).any() and crs is not None and is_degrees(crs)
     centres = middles(geometries) if degrees else shapely.centroid(geometries)
     found, rows = shapely.get_coordinates(centres, return_index=True)
     points[rows] = found
-    return points
+    points[others] = np.nan
+    return table, points
 
 
 def separation(points: Floats, others: Floats, lonlat: bool) -> Floats:

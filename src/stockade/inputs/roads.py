@@ -167,7 +167,7 @@ def parts_of(starts: Ints, ends: Ints) -> tuple[int, Ints]:
     size = max(starts.max(), ends.max()) + 1
     graph = coo_array((np.ones(len(starts)), (starts, ends)), shape=(size, size))
     parts, part_of = connected_components(graph, directed=False)
-    return parts, part_of
+    return parts, part_of.astype(np.int64)
 
 
 def island_doubts(links: Links, table: Table) -> list[Fault]:

@@ -50,7 +50,7 @@ class Problem(inputs.Problem):
 
     exclusive: ClassVar[tuple[tuple[str, ...], ...]] = (("routes", "incidents"),)
     references: ClassVar[dict[str, tuple[str, ...]]] = dict.fromkeys(
-        ("plant", "cargoes.terminal", "routes.from", "routes.to", "ships.open_port"),
+        ("plant", "cargoes.terminal", "routes.from", "routes.to", "ships.open_port", "fees.place"),
         ("ports.id", "routes.from+to"),
     )
 
