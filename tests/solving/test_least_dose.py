@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
@@ -146,6 +146,7 @@ def test_the_search_proves_the_optimum(seed, threads):
 
 
 @given(SEEDS, st.sampled_from([2, 96]))
+@example(seed=11958005, groups=2)  # the relaxation ties with the threshold
 @settings(max_examples=60)
 def test_the_tree_alone_proves_the_optimum(no_local_search, monkeypatch, seed, groups):
     monkeypatch.setattr(cuts, "MOST_GROUPS", groups)

@@ -15,6 +15,7 @@ from stockade.schema.arrays import Floats, Ints
 from stockade.solving.least_dose.routes import Pairs
 
 MOST_GROUPS = 96
+_MARGIN = 2e-10  # capped cuts often tie with the threshold, and rounding must not prune a tie
 _STEEPEST = 2.0  # no tangent is taken where one pair loses more than this many times the level
 
 
@@ -35,7 +36,7 @@ class Covering:
     The one loss variable is 1 plus the largest share by which a route falls short.
     """
 
-    groups, shift, threshold = 1, 1.0, 1.0
+    groups, shift, threshold = 1, 1.0, 1 + _MARGIN
 
     def __init__(self, pairs: Pairs, level: float) -> None:
         self.pairs, self.level, self.needs = pairs, level, pairs.needs(level)
@@ -78,7 +79,7 @@ class Tangents:
 
     def __init__(self, pairs: Pairs, level: float, scale: float | None = None) -> None:
         self.pairs, self.level, self.scale = pairs, level, scale or level - pairs.floor
-        self.threshold = (level - pairs.floor) / self.scale
+        self.threshold = (level - pairs.floor) / self.scale + _MARGIN
         self.groups = min(len(pairs), MOST_GROUPS)
         self.group = np.arange(len(pairs)) * self.groups // len(pairs)
 
