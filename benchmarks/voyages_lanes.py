@@ -63,7 +63,7 @@ def faults(places, closures):
         spared = used >> PASSAGES.index(name) & 1 == 0
         changed += (~np.isclose(shortest(network, ports, SHUT | {name})[0], miles) & spared).sum()
     return {
-        "with no route": int(np.isinf(miles).sum()) // 2,
+        "with no route, as to the Caspian": int(np.isinf(miles).sum()) // 2,
         "below the great circle": int(
             (miles < miles_between(places[:, None], places) - 1e-6).sum()
         ),
@@ -76,6 +76,7 @@ def rows(quick):
     if quick or not REGISTER.exists():
         return
     began, places = time.perf_counter(), terminals()[1]
+    places = places[with_ports(lanes(), places)[1] <= APPROACH_NM]  # as `max_snap` would have it
     found = faults(places, [name for name in GATES if name not in SHALLOWS])
     note = "; ".join(f"{number} {what}" for what, number in found.items())
     timing = Timing("auto", time.perf_counter() - began)

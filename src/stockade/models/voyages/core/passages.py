@@ -15,6 +15,7 @@ SHALLOWS = {
     "canso": "the Canso Canal",
     "menai": "the Menai Strait",
     "euripus": "the Euripus Strait",
+    "kanmon": "the Kanmon Strait",
 }
 TITLES = {
     "suez": "Suez",
