@@ -125,7 +125,8 @@ class _Search:
         if self._work > _SLICE:
             for plan in takewhile(lambda _: not self._run.stopped, self._barriers):
                 self._best.offer(plan, self._instance.log_evasion(plan))
-        share = min(1.0, _HEURISTIC_PER_MONITOR * self._task.monitors)
+        monitors = self._task.monitors
+        share = min(4.0, _HEURISTIC_PER_MONITOR * monitors * max(1.0, monitors / 8))
         while heuristic.work < share * self._work and not self._run.stopped:
             assert self._best.plan is not None
             self._keep(heuristic.step(self._best.plan, self._exposure, budget))

@@ -23,6 +23,7 @@ from stockade.solving.run import Run
 MOST_PAIRS = 25_000_000  # of a fixed site and a midpoint in its reach
 _USUAL_PAIRS = 4_000_000  # cells are made larger until their posts have no more than this
 _MOST_POSTS = 20_000
+_MOST_FOR_HALVES = 10  # monitors; with more no proof is near, and half cells only slow the plans
 _CELLS_PER_REACH = 4
 _BATCH = 500_000
 
@@ -119,7 +120,8 @@ def _cut(instance: MidpointInstance, sensing: Sensing) -> tuple[Floats, bool]:
     # Between the lines through the midpoints, every l1 distance is linear.
     exact = not (sensing.euclidean or len(sensing.bends)) and instance.ground.layered
     exact = exact and len(xs) * len(ys) <= most
-    if exact and not on_lines and 2 * len(xs) * len(ys) <= most:
+    few = instance.monitors <= _MOST_FOR_HALVES
+    if exact and few and not on_lines and 2 * len(xs) * len(ys) <= most:
         xs = np.union1d(xs, (xs[1:] + xs[:-1]) / 2)
     if not exact and not (instance.ground.layered and 4 * len(xs) * len(ys) <= most):
         cells, width, height = max(4, most / 4), float(np.ptp(xs)), float(np.ptp(ys))
