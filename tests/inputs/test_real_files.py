@@ -222,7 +222,7 @@ def test_a_register_with_thousands_of_bad_rows_still_names_the_one_in_use(read):
 
 
 def test_a_line_among_places_is_a_fault_only_if_it_is_used(read):
-    ports = Schema(Column("id", "id"), position="required", lenient=True)
+    ports = Schema(Column("id", "id"), position="required", unplaced="keep", lenient=True)
     table = read('id,wkt\nA,POINT (8 47)\nLane,"LINESTRING (0 0, 1 1)"\n', ports)
     assert table.faults(Unused(rows=table["id"] != "A")) == []
     assert [one.message for one in table.faults()] == ["This shape has no one position."]

@@ -99,7 +99,7 @@ def _points(geometries: NDArray[Any], table: Table, crs: Any) -> tuple[Table, Fl
     if len(others := np.flatnonzero(~np.isin(kinds, (-1, 0, 3, 6)) & ~single)):
         message, remedy = "This shape has no one position.", "Give a point or a polygon."
         faults = {i: table.fault(i, None, message, remedy) for i in others[:MOST_FAULTS].tolist()}
-        if table.schema.unplaced != "refuse" or not table.schema.lenient:
+        if table.schema.unplaced == "skip" or not table.schema.lenient:
             raise InputError(*faults.values())
         notes = (Note(i, "lon", fault, refuses=True) for i, fault in faults.items())
         table = replace(table, notes=(*table.notes, *notes))
