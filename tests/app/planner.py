@@ -59,7 +59,8 @@ class Server:
 
     def workers(self):
         tasks = Path(f"/proc/{self.process.pid}/task").glob("*/children")
-        return [int(pid) for task in tasks for pid in task.read_text().split()]
+        pids = [pid for task in tasks for pid in task.read_text().split()]
+        return [int(pid) for pid in pids if b"workers" in Path(f"/proc/{pid}/cmdline").read_bytes()]
 
 
 class Planner:

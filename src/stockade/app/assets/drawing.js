@@ -22,11 +22,20 @@ export default {
     this.off = new Set();
     this.$watch(() => [this.picture, this.gesture, this.turn], this.refresh);
     this.refresh();
+    addEventListener("resize", this.resized);
   },
   unmounted() {
+    removeEventListener("resize", this.resized);
+    clearTimeout(this.pause);
     this.release();
   },
   methods: {
+    /** A map follows the width by itself. Its height is the window's affair. */
+    resized() {
+      clearTimeout(this.pause);
+      if (!this.editor || this.windowHeight === innerHeight) return;
+      this.pause = setTimeout(() => (this.release(), this.draw(), this.editor?.offer(this)), 100);
+    },
     refresh() {
       const focused = this.$el.contains(document.activeElement) && document.activeElement.getAttribute("aria-label");
       if (this.drawn !== this.picture) this.draw();
@@ -54,6 +63,7 @@ export default {
       const rest = innerHeight - this.$el.getBoundingClientRect().top - scrollY - 72; // below the legend
       const wanted = this.fills ? Math.min(rest, 820) : innerHeight * this.tall;
       const height = before?.sheet.camera.height ?? Math.round(Math.max(this.fills ? 400 : 340, wanted));
+      this.windowHeight = innerHeight;
       const painted = () => this.editor?.follow();
       const { camera, canvas, paint } = drawMap(this.$el, map, { height, off: this.off, frame: before?.sheet.camera.frame, painted });
       const sheet = new Sheet(map, camera);

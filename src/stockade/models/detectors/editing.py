@@ -33,8 +33,8 @@ from stockade.models.editing import (
 from stockade.report.view import Areas, Layer, Lines, Map, Points, Role
 from stockade.schema.errors import InputError
 
-_CELL_SIZES = (0.25, 0.5, 1.0, 2.0, 5.0, 10.0)
-_CELLS_AT_FIRST = 12_000  # a floor of this many is solved in seconds
+_CELL_SIZES = (0.5, 1.0, 2.0, 5.0, 10.0)
+_CELLS_AT_FIRST = 25_000  # finer cells keep doors open, and cost time
 _MOST_RINGS = 20_000
 _PLACES: dict[str, Role] = {
     "sites": "before",
