@@ -60,7 +60,7 @@ class Draw(InputStep):
 
     def _take(self, tool: Tool) -> None:
         self._label, self.page.table = tool.label, tool.key
-        self.tools.redraw()
+        self.tools.follow((self.session.survey.tools, tool))
         self.show_map()
         self.rows_of(tool.key)
 
@@ -71,8 +71,9 @@ class Draw(InputStep):
     def heard(self, topic: str, origin: object) -> None:
         super().heard(topic, origin)
         if topic == "survey":
-            same = self._previewed == self.session.survey.previewed
-            (self.tools if same else self.panel).redraw()
+            if self._previewed != self.session.survey.previewed:
+                self.panel.redraw()
+            self.tools.follow((self.session.survey.tools, self.tool))
         for field in self.fields:
             field.heard(topic, origin)
 

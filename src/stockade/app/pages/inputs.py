@@ -21,7 +21,11 @@ class InputStep(Step):
             with tag("div", "panel"):
                 self.panel = Part(self.draw_panel)
                 # Below the fields, so that none moves when an issue comes or goes.
-                self.issues = Part(self._draw_issues, "issues")
+                with tag("div", "issues"):
+                    self.issues = Part(self._draw_issues)
+                    self.next: Any = button(
+                        "", lambda: self.page.go(self.next_step()), "button next"
+                    )
             with tag("div", "stage"):
                 self.map = Drawing("Map of the data", tall=0.54)
                 self.blank = tag("p", "blank", "Your data will be drawn here.")
@@ -35,10 +39,12 @@ class InputStep(Step):
         survey = self.session.survey
         self.map.show(picture=survey.picture, scene=survey.scene)
         self.blank.visible = not survey.picture
+        self.next.text, self.next.visible = f"Next: {self.next_step()}", bool(self.next_step())
 
     def heard(self, topic: str, origin: object) -> None:
         if topic == "survey":
-            self.issues.redraw()
+            survey = self.session.survey
+            self.issues.follow(repr([survey.faults, survey.warnings, list(self.study.keys)]))
             self.show_map()
         self.rows.heard(topic, origin)
 
@@ -57,8 +63,6 @@ class InputStep(Step):
             with tag("p", "issue wanted", "Still needed: "):
                 for key in dict.fromkeys(str(fault.key) for fault in wanted):
                     button(self.model.title(key), partial(self._visit, key), "link")
-        if step := self.next_step():
-            button(f"Next: {step}", partial(self.page.go, step), "button next")
 
     def next_step(self) -> str:
         return ""

@@ -78,12 +78,19 @@ def labelled(label: str, field: Callable[[], ui.element], classes: str = "field"
 
 
 class Part(ui.element):
-    """A region that is drawn again when what it shows has changed."""
+    """A region that can be drawn again. A click on it is lost then, so `follow` does it rarely."""
 
     def __init__(self, draw: Callable[[], object], classes: str = "") -> None:
         super().__init__()
         self._draw = draw
+        self._state: object = None
         self.classes(classes).redraw()
+
+    def follow(self, state: object) -> None:
+        """Draw again only if `state`, which is all that the region shows, has changed."""
+        if state != self._state:
+            self._state = state
+            self.redraw()
 
     def redraw(self) -> None:
         if not self.is_deleted:
