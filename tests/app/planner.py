@@ -114,6 +114,10 @@ class Planner:
         self.actions += 1
         (within or self.page).get_by_role("button", name=name, exact=exact).first.click()
 
+    def take(self, tool):
+        self.press(tool)
+        self.page.get_by_role("button", name=tool, exact=True, pressed=True).wait_for()
+
     def begin(self, question):
         self.press(question, exact=False)
         self.page.get_by_role("navigation").wait_for()
