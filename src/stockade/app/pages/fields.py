@@ -47,7 +47,7 @@ class Field:
         self._shown: Callable[[Any], Any] = lambda value: value
         with tag("div", "setting"):
             self.control: Any = labelled(label, lambda: self._control(label))
-            unit = f" In {self._unit}." * (len(self._unit) > _LONGEST_SUFFIX)
+            unit = f" Unit: {self._unit}." * (len(self._unit) > _LONGEST_SUFFIX)
             self.help = ui.label(_plain(schema.get("description", "")) + unit).classes("help")
             self.fault = ui.label().classes("help wrong")
         self.control.props["aria-describedby"] = f"{self.help.html_id} {self.fault.html_id}"
