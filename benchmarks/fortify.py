@@ -83,7 +83,7 @@ def _alone(quick: bool) -> Iterator[Row]:
         (5000, 200, 15, 6),
     ):
         problem = towns(points, facilities, protect=protect, losses=losses)
-        yield Row("fortify", label(problem), measure(problem, threads=1), note="one thread")
+        yield Row("fortify", label(problem), measure(problem))
     for spread, seed in [(False, 0)] if quick else product((False, True), range(3)):
         problem = near_equal(500, 100, seed, spread=spread, protect=20, losses=10)
         note = f"{'spread' if spread else 'random'} sites, seed {seed}"
@@ -99,16 +99,15 @@ def _against(problem, methods: tuple[str, ...]) -> Iterator[Row]:
 
 
 def _papers(quick: bool) -> Iterator[Row]:
-    fixed = [(25, 3, 4)] if quick else product((25, 30), (3, 5, 7), (4, 7))
+    fixed = [(25, 3, 4), (25, 3, 7), (30, 5, 4), (30, 7, 4), (30, 7, 7)][: 1 if quick else None]
     for facilities, protect, losses in fixed:
         problem = towns(263, facilities, protect=protect, losses=losses)
         yield from _against(problem, ("rmcp", "bilevel", "bilevel-search"))
-    uncertain = [(40, 10, 3)] if quick else product((40, 50, 60), (10, 20), (3, 5))
-    for facilities, percent, most in uncertain:
-        for shape in ("increasing", "decreasing") if facilities == 60 else ("increasing",):
-            losses = {"up_to": most, "shape": shape}
-            problem = towns(263, facilities, protect=facilities * percent // 100, losses=losses)
-            yield from _against(problem, ("rs-mcp",))
+    uncertain = [(40, 4, 3, "increasing"), (40, 4, 5, "increasing")]
+    uncertain += [(60, 12, 3, "decreasing"), (60, 12, 5, "increasing")]
+    for facilities, protect, most, shape in uncertain[: 1 if quick else None]:
+        problem = towns(263, facilities, protect=protect, losses={"up_to": most, "shape": shape})
+        yield from _against(problem, ("rs-mcp",))
 
 
 def rows(quick: bool) -> Iterator[Row]:

@@ -50,8 +50,8 @@ class Row:
 
 
 def measure(problem, method="auto", **options) -> Timing:
-    """Time `stockade.solve` in a process of its own."""
-    return isolated(_solve, problem, method, options)
+    """Time `stockade.solve` in a process of its own, on one thread unless told otherwise."""
+    return isolated(_solve, problem, method, {"threads": 1, **options})
 
 
 def isolated(function: Callable[..., Timing], *arguments) -> Timing:

@@ -47,5 +47,5 @@ def rows(quick):
     for model, (make, noun, sizes, note) in FAMILIES.items():
         for size in sizes[: 2 if quick else None]:
             gap = 0.01 if note.endswith("1%") else 1e-6
-            timing = measure(make(size), gap=gap, threads=1, time_limit=_SECONDS)
-            yield Row(model, f"{size} {noun}", timing, note=f"one thread; {note}")
+            timing = measure(make(size), gap=gap, time_limit=_SECONDS)
+            yield Row(model, f"{size} {noun}", timing, note=note)

@@ -58,7 +58,7 @@ def _or_library(quick):
         ids = range(1, nodes + 1)
         points = pd.DataFrame({"id": ids, "node": ids, "weight": 1})
         keys = {"demand": points, "network": network, "open": count, "protect": 0, "losses": 0}
-        ours = measure(stockade.fortify.Problem(**keys), threads=1)
+        ours = measure(stockade.fortify.Problem(**keys))
         excess = ours.objective - int(optima[f"pmed{number}"])
-        note = f"one thread; {excess:+.0f} on the published value"
+        note = f"{excess:+.0f} on the published value"
         yield Row("siting", f"pmed{number}: {count} of {nodes} nodes", ours, note=note)

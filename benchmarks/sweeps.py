@@ -19,7 +19,7 @@ def _sweep(problem, samples, workers):
 def rows(quick):
     problem, samples = (
         near_equal(500, 80, 0, spread=True, protect=16, losses=8),
-        20 if quick else 80,
+        20 if quick else 40,
     )
     one, two = (_sweep(problem, samples, workers) for workers in (1, 2))
     yield Row("sweeps", f"`fortify` under {samples} samples", two, one, "two workers, against one")

@@ -48,9 +48,9 @@ def rows(quick):
             losses=0,
         )
         for row in group.itertuples():
-            ours = measure(problem.replace(open=row.p), time_limit=_SECONDS, threads=1)
+            ours = measure(problem.replace(open=row.p), time_limit=_SECONDS)
             peer = isolated(fasterpam, name, row.p) if find_spec("kmedoids") else None
             theirs = "no proof in 10 h" if row.benders_s == "TL" else f"{row.benders_s} s"
             excess = f"{ours.objective - row.opt_or_best:+.0f}"
-            note = f"one thread; {excess} on the published value; Benders on CPLEX: {theirs}"
+            note = f"{excess} on the published value; Benders on CPLEX: {theirs}"
             yield Row("siting", f"{name}: {row.p} sites", ours, peer, note)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import pkgutil
 from typing import Any
 
@@ -29,7 +30,8 @@ def serve() -> None:
     parent = Parent()
     while True:
         kernel, kinds = resolve(parent.receive())
-        kernel.compile(kinds)
+        with contextlib.suppress(Exception):  # a stale entry; a real fault shows where it is called
+            kernel.compile(kinds)
         parent.send(None)
 
 
