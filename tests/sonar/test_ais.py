@@ -34,6 +34,15 @@ def test_a_vessels_type_comes_from_any_of_its_rows(write, elsewhere):
     assert read(ais, vessel_weights={"80-89": 10}).baseline == 11
 
 
+@pytest.mark.parametrize("nowhere", [",", "181,91", "here,52"])
+@pytest.mark.parametrize("files", [1, 2])
+def test_skip_unplaced_keeps_the_type_on_a_row_with_no_position(write, nowhere, files):
+    rows = "MMSI,lon,lat,Ship_Type", f"1,{nowhere},80", f"1,{HERE},", f"2,{HERE},", ",,,70"
+    names = [str(write(*rows, name=f"day{day}.csv")) for day in range(files)]
+    result = read({"file": names, "skip_unplaced": True}, vessel_weights={"80-89": 10})
+    assert (result.baseline, result.details["traffic"]["unplaced"]) == (11, 2 * files)
+
+
 @pytest.mark.parametrize(
     ("header", "stranger"),
     [

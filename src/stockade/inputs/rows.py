@@ -180,7 +180,7 @@ def position_faults(table: Rows) -> list[Fault]:
     if (points := table.positions) is None:
         return []
     faults = []
-    if table.schema.unplaced != "keep":
+    if table.schema.unplaced in ("refuse", "skip"):
         remedy = "Fill it in, or add skip_unplaced = true to the table's mapping."
         fix = Fix("Leave out rows with no position", {".skip_unplaced": True})
         for index in np.flatnonzero(np.isnan(points).any(axis=1))[:MOST_FAULTS]:

@@ -36,6 +36,10 @@ def leave_out(table: Table, cells: Cells, options: Options) -> Table:
     skipped = keep & unplaced & (options.skip_unplaced or table.schema.unplaced == "skip")
     if not options.skip_unplaced:  # a position that is garbled is not one that is blank
         skipped[[n.place for n in table.notes if n.refuses and n.column in cells.axes]] = False
+    elif table.schema.unplaced == "heed":  # the rows stay, and only their positions are excused
+        axes = (*cells.axes, *table.axes)
+        others = (n for n in table.notes if not (skipped[n.place] and n.column in axes))
+        table, skipped = replace(table, notes=tuple(others)), np.zeros_like(skipped)
     left_out = {"with no position": int(skipped.sum()), "of units or totals": len(margins)}
     table = replace(
         table,

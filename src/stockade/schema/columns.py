@@ -81,7 +81,7 @@ class Schema:
 
     position   whether rows have lon/lat, x/y or a point geometry: see `Table.positions`
     unplaced   a row whose position is blank is refused, skipped (`Table.skipped` counts them),
-               or kept with NaN
+               or kept with NaN. "heed" keeps it even under `skip_unplaced`, for its other cells
     empty      the table may have no rows
     unique     columns whose values may not repeat together, such as ("row", "col", "period")
     wide       (row, column, value) names of a long table that may also come as a matrix. It is
@@ -92,7 +92,7 @@ class Schema:
 
     columns: tuple[Column, ...]
     position: Literal["none", "optional", "required"]
-    unplaced: Literal["refuse", "skip", "keep"]
+    unplaced: Literal["refuse", "skip", "keep", "heed"]
     empty: bool
     unique: tuple[str, ...]
     wide: tuple[str, str, str] | None
@@ -103,7 +103,7 @@ class Schema:
         self,
         *columns: Column,
         position: Literal["none", "optional", "required"] = "none",
-        unplaced: Literal["refuse", "skip", "keep"] = "refuse",
+        unplaced: Literal["refuse", "skip", "keep", "heed"] = "refuse",
         empty: bool = False,
         unique: tuple[str, ...] = (),
         wide: tuple[str, str, str] | None = None,

@@ -67,7 +67,7 @@ TRAFFIC = Schema(
         opt_in=True,
     ),
     position="required",
-    unplaced="keep",
+    unplaced="heed",
     lenient=True,
 )
 ASSETS = Schema(
