@@ -64,3 +64,13 @@ def test_a_plan_that_is_opened_during_the_solve_keeps_its_own_result(tmp_path, m
     with pytest.raises(InputError, match="Close it"):
         writing.write_files(tmp_path, dict.fromkeys(["report.html", *old], "new"))
     assert {file.name: file.read_text() for file in tmp_path.iterdir()} == old
+
+
+def test_saving_again_on_a_share_that_has_no_file_modes(tmp_path, monkeypatch):
+    def refuse(*_, **__):
+        raise PermissionError(1, "Operation not permitted")
+
+    monkeypatch.setattr(os, "chmod", refuse)
+    for text in "old", "new":
+        writing.write_files(tmp_path, {"result.json": text, "plan.csv": text})
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["new", "new"]

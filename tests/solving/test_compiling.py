@@ -8,11 +8,13 @@ import sys
 import numba
 import numpy as np
 
-from stockade.api.compiling import LIST
+from stockade.api import compiling
 from stockade.models.fortify.search.siting.volume import new_ascent
+from stockade.solving.kernel_cache import KernelCache
+from stockade.solving.run import Run
 from stockade.solving.signatures import describe, resolve
 
-LISTED = json.loads(LIST.read_text())
+LISTED = json.loads(compiling.LIST.read_text())
 # The parent needs one kernel of a pair, and must then find the other made by its child.
 PROGRAM = """
 import json, sys
@@ -43,3 +45,21 @@ def test_another_core_compiles_the_kernel_that_comes_next(tmp_path):
     command = [sys.executable, "-c", PROGRAM, json.dumps(small)]
     printed = subprocess.check_output(command, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
     assert printed.split() == [b"1", b"1", b"0"]
+
+
+def test_a_run_goes_on_where_no_process_may_start(monkeypatch):
+    tried = []
+
+    def refuse(command, **_):
+        tried.append(command)
+        raise BlockingIOError(11, "Resource temporarily unavailable")
+
+    small = [one for _, one in LISTED if one[0].endswith(("swaps:_descend", "swaps:_fill"))]
+    monkeypatch.setattr(compiling, "_listed", lambda: [compiling._Kernel([], x) for x in small])
+    monkeypatch.setattr(compiling, "_is_missing", lambda _: True)
+    monkeypatch.setattr(compiling, "available_cores", lambda: 2)
+    monkeypatch.setattr(subprocess, "Popen", refuse)
+    kernel, kinds = resolve(small[0])
+    with compiling.compiling_for(Run(threads=2)):
+        KernelCache.on_miss[-1](kernel.py_func, kinds)
+    assert len(tried) == 1

@@ -61,7 +61,8 @@ def compiling_for(run: Run) -> Iterator[None]:
         missed = describe(function, kinds)
         compilers.leave(missed)
         for found in (one for one in _listed() if one.signature == missed):
-            compilers.add([one for one in _listed() if {*one.scenarios} >= {*found.scenarios}])
+            with contextlib.suppress(OSError):  # where no process may start, the run compiles alone
+                compilers.add([one for one in _listed() if {*one.scenarios} >= {*found.scenarios}])
 
     with compiling_outside(run), _Compilers(min(run.threads, available_cores()) - 1) as compilers:
         KernelCache.on_miss.append(on_miss)
@@ -112,8 +113,6 @@ class _Compilers(contextlib.AbstractContextManager["_Compilers"]):
                 self._changed.wait(1)
 
     def _feed(self, child: Any) -> None:
-        from stockade.solving.child import ChildDiedError
-
         alive = True
         while True:
             with self._changed:
@@ -125,7 +124,7 @@ class _Compilers(contextlib.AbstractContextManager["_Compilers"]):
             try:
                 child.send(signature)
                 child.receive()
-            except ChildDiedError:
+            except Exception:  # however the line fails, nobody may be left waiting
                 alive = False  # whoever needs the kernel compiles it
             with self._changed:
                 self._taken.remove(signature)

@@ -73,15 +73,16 @@ def _replace_together(drafts: Mapping[Path, Path]) -> None:
     replaced = []
     try:
         for target, copy in earlier.items():
-            shutil.copy2(target, copy)
+            shutil.copyfile(target, copy)  # a network share may refuse to copy modes and times
         for target, draft in drafts.items():
             replaced.append(draft.replace(target))
     except OSError:
         for target in replaced:
-            if target in earlier:
-                earlier[target].replace(target)
-            else:
-                target.unlink()
+            with contextlib.suppress(OSError):  # a copy that cannot go back is kept
+                if target in earlier:
+                    earlier.pop(target).replace(target)
+                else:
+                    target.unlink()
         raise
     finally:
         for copy in earlier.values():

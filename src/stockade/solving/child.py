@@ -46,8 +46,9 @@ class Child:
 
     def send(self, message: Any) -> None:
         assert self._process.stdin
+        whole = pickle.dumps(message, protocol=5)  # half of one would garble the next
         try:
-            pickle.dump(message, self._process.stdin, protocol=5)
+            self._process.stdin.write(whole)
             self._process.stdin.flush()
         except OSError:
             raise ChildDiedError from None
