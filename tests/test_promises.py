@@ -1,4 +1,7 @@
-"""What a release promises. Add to these lists and fixtures; never change or remove an entry."""
+"""What a release promises. Add to these lists and fixtures; never change or remove an entry.
+
+The lists are exact, so that nothing becomes public by accident.
+"""
 
 import dataclasses
 import inspect
@@ -15,51 +18,60 @@ from stockade.models.registry import MODELS, find_model
 FORMAT_1 = Path(__file__).with_name("format1")
 PER_MODEL = [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in MODELS]
 
-NAMES = """InputError PlanError Progress Result StockadeError Sweep __version__
-    detectors evaluate fortify load monitors solve sonar sweep voyages"""
+NAMES = """Check Evaluator InputError PlanError Progress Result StockadeError Sweep __version__
+    check detectors evaluate fortify load monitors solve sonar sweep voyages"""
 ARGUMENTS = {
     "load": "path changes",
-    "solve": "problem method time_limit gap threads seed start export progress",
-    "evaluate": "problem plan time_limit threads progress",
+    "solve": "problem method time_limit gap threads seed start export progress stop",
+    "evaluate": "problem plan time_limit threads progress stop",
+    "check": "scenario changes time_limit",
+    "Evaluator": "problem time_limit",
     "sweep": """problem vary perturb samples changes out workers executor method time_limit gap
-        threads seed progress""",
+        threads seed progress stop""",
 }
 MEMBERS = {
     "Result": """format model method version name sense status stopped_by objective bound gap
         baseline plan plan_columns details seconds settings warnings history view
-        load save to_dict to_frame to_json""",
+        load save to_dict to_frame to_json to_xlsx""",
     "Sweep": "rows summary reused interrupted result to_frame",
     "Progress": "stage seconds objective bound gap",
+    "Check": "problem faults warnings readings headline save",
 }
+INTERNAL = {"Check": "loaded map maps view"}  # the workbench uses them; they may change
 FLAGS = {
+    "app": "--port --no-browser",
+    "check": "--set --out",
+    "compile": "",
+    "schema": "",
     "demo": "--out",
     "example": "",
     "solve": "--method --time-limit --gap --threads --seed --set --start --export --out --json",
     "evaluate": "--time-limit --threads --set --out --json",
     "sweep": """--out --vary --perturb --samples --workers --scheduler --method --time-limit --gap
         --threads --seed --set""",
-    "report": "--out",
+    "report": "--out --xlsx",
 }
 KEYS = {
     "fortify": """demand facilities distances network protect budget max_increase losses tail open
-        unserved_distance distance_unit weight_unit""",
+        unserved_distance distance_unit weight_unit events service spare within max_snap""",
     "detectors": """map cell_size metres_per_pixel entrances targets threats detectors types
         budget radius rate neutralize standoff body_width target_radius refine installed forbidden
-        line_of_sight objective""",
+        line_of_sight objective floor wall_shade walls doors arc headings attacker sites""",
     "monitors": """width height columns rows arcs network entries exits monitors radius
         min_evasion curve norm placement sites_per_column sites installed arc_factor improve
-        distance_unit""",
+        distance_unit rate arc headings types budget obstacles absolute_gap max_snap""",
     "sonar": """cells grid area resolution traffic assets vessel_weights periods types budget
         cost_unit min_mobile_share objective max_cover coverage_tradeoff attacks attack_success
-        robust installed forbidden""",
+        robust installed forbidden detection_by""",
     "voyages": """plant vessels cargoes routes ports closed boil_off max_stops start port_days
         reuse objective risk_weight price cost_unit production storage incidents incidents_from
-        incidents_to zones zone_degrees exposure breach arctic max_snap""",
+        incidents_to zones zone_degrees exposure breach arctic max_snap fees speeds fuel_price
+        boil_off_price ships off_hire berths opened""",
 }
 
 
 def test_public_names():
-    assert set(stockade.__all__) >= set(NAMES.split())
+    assert stockade.__all__ == NAMES.split()
     assert all(getattr(stockade, name) for name in stockade.__all__)
     assert [getattr(stockade, name).__all__ for name in MODELS] == [["Problem"]] * len(MODELS)
 
@@ -67,15 +79,15 @@ def test_public_names():
 @pytest.mark.parametrize("function", ARGUMENTS)
 def test_arguments(function):
     signature = inspect.signature(getattr(stockade, function))
-    promised = ARGUMENTS[function].split()
-    assert list(signature.parameters)[: len(promised)] == promised
+    assert list(signature.parameters) == ARGUMENTS[function].split()
 
 
 @pytest.mark.parametrize("name", MEMBERS)
 def test_members(name):
     kind = getattr(stockade, name)
     members = {*dir(kind), *(field.name for field in dataclasses.fields(kind))}
-    assert {member for member in members if member[0] != "_"} >= set(MEMBERS[name].split())
+    expected = {*MEMBERS[name].split(), *INTERNAL.get(name, "").split()}
+    assert {member for member in members if member[0] != "_"} == expected
 
 
 def test_commands_and_flags():
@@ -83,13 +95,13 @@ def test_commands_and_flags():
         name: [flag for param in command.params for flag in param.opts if flag.startswith("--")]
         for name, command in typer.main.get_command(app).commands.items()
     }
-    assert all(set(found[name]) >= set(flags.split()) for name, flags in FLAGS.items())
+    assert found == {name: flags.split() for name, flags in FLAGS.items()}
 
 
 @pytest.mark.parametrize("name", MODELS)
 def test_scenario_keys(name):
     expected = {"model", "name", "credits", "format", *KEYS[name].split()}
-    assert set(find_model(name).problem.model_fields) >= expected
+    assert set(find_model(name).problem.model_fields) == expected
 
 
 @pytest.mark.parametrize("name", PER_MODEL)
