@@ -1,11 +1,10 @@
 """Checks the routes between every two operating terminals of Global Energy Monitor's register."""
 
 import time
-from pathlib import Path
 
 import numpy as np
 
-from benchmarks.harness import Row, Timing
+from benchmarks.harness import DATA, Row, Timing
 from stockade import inputs
 from stockade.models.voyages.core.passages import SHALLOWS
 from stockade.models.voyages.core.sea.gates import GATES, PASSAGES
@@ -14,7 +13,7 @@ from stockade.models.voyages.core.sea.land import miles_ashore
 from stockade.models.voyages.core.sea.network import lanes, miles_between
 from stockade.models.voyages.core.tables import PORTS
 
-REGISTER = Path(__file__).parents[2] / "shared/data/shipping/GEM-GGIT-LNG-Terminals-2024-01.xlsx"
+REGISTER = DATA / "shipping/GEM-GGIT-LNG-Terminals-2024-01.xlsx"
 SHUT = frozenset({*SHALLOWS, "northwest"})
 SHORE_NM = 2  # of land on one edge, which the outlines' error explains
 APPROACH_NM = 150

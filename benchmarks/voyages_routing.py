@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 import stockade
-from benchmarks.harness import Row, Timing, isolated, measure
+from benchmarks.harness import DATA, Row, Timing, isolated, measure
 
-DATA = Path(__file__).parents[2] / "shared/data/routing"
+FOLDER = DATA / "routing"
 PUBLISHED = {"A-n45-k7.vrp": 1146, "P-n60-k15.vrp": 968, "R102.txt": 1466.6, "R104.txt": 971.5}
 TENTHS = 10  # PyVRP takes whole numbers
 
@@ -104,8 +104,8 @@ def _pyvrp(routing, seconds):
 def rows(quick):
     instances = {"80 random customers": (generated(80), None)}
     for name, best in PUBLISHED.items():
-        if (DATA / name).exists() and not quick:
-            instances[Path(name).stem] = published(DATA / name), best
+        if (FOLDER / name).exists() and not quick:
+            instances[Path(name).stem] = published(FOLDER / name), best
     for name, (routing, best) in instances.items():
         for seconds in (1,) if quick else (1, 10):
             ours = measure(problem_of(routing), time_limit=seconds, threads=1)
