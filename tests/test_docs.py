@@ -68,3 +68,8 @@ def test_key_tables_are_current(page):
     text = page.read_text(encoding="utf-8")
     assert text == current(text), "Run make format."
     assert page.stem not in MODELS or f"<!-- keys: {page.stem} -->" in text
+
+
+def test_the_readme_lists_every_page():
+    readme = (ROOT / "README.md").read_text()
+    assert [page.name for page in ROOT.glob("docs/*.md") if f"/{page.name})" not in readme] == []
