@@ -9,6 +9,7 @@ import stockade
 from benchmarks.voyages_fleet import fleet_year
 from benchmarks.voyages_routing import generated, problem_of
 from stockade.models.voyages.core import task as tasks
+from stockade.models.voyages.core.costing import task_of
 from stockade.models.voyages.core.instance import prepare
 from stockade.models.voyages.evaluate import evaluate
 from stockade.models.voyages.search import completion, pricing
@@ -32,7 +33,7 @@ def _all_long(monkeypatch):
 def annealed(scenario, steps):
     """What `evaluate` makes of the annealer's schedule, which must agree with its own sums."""
     instance = prepare(scenario, Run())
-    task = tasks.task_of(instance)
+    task = task_of(instance)
     best = Annealer(task).improve(None, steps, Run(), 0)[0]
     if task.required[best.served].sum() < task.required.sum():
         return None
@@ -71,7 +72,7 @@ def test_labels_prune_no_voyage(seed):
     keys["cargoes"] = [
         one | {"quantity": one["quantity"] / 2, "window": 6} for one in keys["cargoes"]
     ]
-    task = tasks.task_of(prepare(stockade.voyages.Problem(**keys), Run()))
+    task = task_of(prepare(stockade.voyages.Problem(**keys), Run()))
     rng = np.random.default_rng(seed)
     fleet, rewards = rng.uniform(0, 9, task.days + 1).cumsum(), rng.uniform(0, 300, 5)
     reduced = [

@@ -9,8 +9,8 @@ import pytest
 import stockade
 from benchmarks.voyages import scenario
 from stockade import examples
+from stockade.models.voyages.core.costing import task_of
 from stockade.models.voyages.core.instance import prepare
-from stockade.models.voyages.core.task import task_of
 from stockade.models.voyages.search import auto, pricing
 from stockade.models.voyages.search.columns import Columns
 from stockade.models.voyages.search.relaxation import Relaxation

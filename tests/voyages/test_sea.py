@@ -15,7 +15,7 @@ from stockade.models.voyages.core.sea.gates import PASSAGES
 from stockade.models.voyages.core.sea.hazard import expected_loss
 from stockade.models.voyages.core.sea.land import miles_ashore
 from stockade.models.voyages.core.sea.network import lanes, miles_between
-from stockade.models.voyages.problem import Breach
+from stockade.models.voyages.problem.keys import Breach
 from tests.voyages.scenarios import PORTS, SHIP, at_sea, reasons, solved
 
 pytestmark = pytest.mark.xdist_group("voyages")

@@ -6,9 +6,9 @@ import math
 from contextlib import suppress
 
 from stockade.models.contract import Method, Outcome
+from stockade.models.voyages.core.costing import task_of
 from stockade.models.voyages.core.instance import Instance, Plan
 from stockade.models.voyages.core.sailing import without_first_wait
-from stockade.models.voyages.core.task import task_of
 from stockade.models.voyages.published.arc_flow import solve_arc_flow
 from stockade.models.voyages.search.auto import Search
 from stockade.models.voyages.search.columns import columns_of

@@ -25,7 +25,8 @@ from stockade.models.voyages.core.fleet import (
 from stockade.models.voyages.core.roster import Roster
 from stockade.models.voyages.core.routes import Route, listed_routes, shut_passages
 from stockade.models.voyages.core.stock import Plant
-from stockade.models.voyages.problem import Problem, Storage
+from stockade.models.voyages.problem import Problem
+from stockade.models.voyages.problem.keys import Storage
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.errors import InputError
 from stockade.solving.run import Run

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from bisect import insort
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,6 +34,14 @@ class Plant:
     least: float
     most: float
     slack: float  # m³ of shortage that count as rounding
+
+    @property
+    def burn(self) -> float:
+        """The most that loading one more m³ can save: the storage of an initial surplus."""
+        return float(self.storage_cost.sum()) if self.initial > self.least else 0.0
+
+    def unpriced(self) -> Plant:
+        return replace(self, cost=0 * self.cost, storage_cost=0 * self.cost)
 
     def period(self, day: ArrayLike) -> Ints:
         """The first period also takes any days before it."""

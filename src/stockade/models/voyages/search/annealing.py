@@ -9,9 +9,19 @@ import numpy as np
 
 from stockade.models.voyages.core.roster import NO_SQUADRON
 from stockade.models.voyages.core.task import Task
-from stockade.models.voyages.search import ruin
+from stockade.models.voyages.search.chain import (
+    BEST,
+    BUILT,
+    HASTE,
+    MOST_TOUCHED,
+    PLACES_TRIED,
+    RANDOM,
+    TRAIL,
+    Chain,
+    Rough,
+)
 from stockade.models.voyages.search.columns import Columns
-from stockade.models.voyages.search.ruin import Chain, Rough
+from stockade.models.voyages.search.ruin import anneal
 from stockade.models.voyages.search.timing import SCRATCH, Fleet, Tours
 from stockade.models.voyages.search.walk import REDUCED, STOPS
 from stockade.schema.arrays import Floats, Ints
@@ -46,9 +56,9 @@ class Annealer:
         task, size = self._task, len(self._task.reward)
         tours, chain = self._tours(start), self._chain(seed)
         state = task.orders, self._fleet, self._rough, tours, chain
-        chain.sums[ruin.HASTE] = self._rough.day_price * (0 if steps else 9)
-        while chain.counts[ruin.BUILT] < size and not run.stopped:
-            ruin.anneal(*state, 0.0, min(size - int(chain.counts[ruin.BUILT]), 200))
+        chain.sums[HASTE] = self._rough.day_price * (0 if steps else 9)
+        while chain.counts[BUILT] < size and not run.stopped:
+            anneal(*state, 0.0, min(size - int(chain.counts[BUILT]), 200))
         now = _columns(tours, SCRATCH + np.arange(size))
         leg = now.cost.sum() / max(len(now) + len(now.served), 1)
         leg *= _MONEY_COOLER if self._rough.day_price else 1
@@ -58,17 +68,17 @@ class Annealer:
         while done < steps and not run.stopped:
             called = run.elapsed
             share = max(done / steps, (called - began) / seconds)
-            ruin.anneal(*state, float(leg * first * (_COLD / first) ** share), batch)
+            anneal(*state, float(leg * first * (_COLD / first) ** share), batch)
             done += batch
             quick = run.elapsed - called < min(_SECONDS_PER_CALL, seconds / _LEVELS) / 2
             batch = min(2 * batch if quick else batch, steps // _LEVELS + 1)
-        trail = _columns(tours, np.arange(len(tours.size) - ruin.TRAIL, len(tours.size)))
-        built = chain.counts[ruin.BUILT] == size
+        trail = _columns(tours, np.arange(len(tours.size) - TRAIL, len(tours.size)))
+        built = chain.counts[BUILT] == size
         return _columns(tours, SCRATCH + size + np.arange(size)) if built else now, trail
 
     def _tours(self, start: Columns | None) -> Tours:
         task = self._task
-        slots = SCRATCH + 2 * len(task.reward) + ruin.MOST_TOUCHED + ruin.TRAIL
+        slots = SCRATCH + 2 * len(task.reward) + MOST_TOUCHED + TRAIL
         blank = Columns.blank(slots, task.orders.max_stops)
         tours = Tours(
             rows=np.zeros_like(blank.rows),
@@ -94,7 +104,7 @@ class Annealer:
         return tours
 
     def _chain(self, seed: int) -> Chain:
-        size, most = len(self._task.reward), ruin.MOST_TOUCHED
+        size, most = len(self._task.reward), MOST_TOUCHED
         chain = Chain(
             counts=np.zeros(5, np.int64),
             sums=np.zeros(3),
@@ -104,11 +114,11 @@ class Annealer:
             keys=np.zeros(most),
             aboard=np.zeros(SCRATCH + size),
             earliest=np.zeros((SCRATCH + size, self._task.orders.max_stops + 1)),
-            places=np.zeros((ruin.PLACES_TRIED + 1, 2), np.int64),
-            estimates=np.zeros(ruin.PLACES_TRIED + 1),
+            places=np.zeros((PLACES_TRIED + 1, 2), np.int64),
+            estimates=np.zeros(PLACES_TRIED + 1),
         )
-        chain.counts[ruin.RANDOM] = np.random.default_rng(seed).integers(1, 2**31 - 1)
-        chain.sums[ruin.BEST] = math.inf
+        chain.counts[RANDOM] = np.random.default_rng(seed).integers(1, 2**31 - 1)
+        chain.sums[BEST] = math.inf
         return chain
 
 

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from stockade.models.voyages.core.costing import task_of
 from stockade.models.voyages.core.instance import Instance
 from stockade.models.voyages.core.obstacles import lone_trips, obstacles
 from stockade.models.voyages.core.roster import NO_SQUADRON
-from stockade.models.voyages.core.task import Task, task_of
+from stockade.models.voyages.core.task import Task
 from stockade.models.voyages.search.auto import FIRST_LIST, Search
 from stockade.models.voyages.search.columns import Columns
 from stockade.models.voyages.search.seeds import unservable

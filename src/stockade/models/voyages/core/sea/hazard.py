@@ -8,7 +8,8 @@ import numpy as np
 
 from stockade.inputs import Shapes
 from stockade.models.voyages.core.sea.network import Lanes
-from stockade.models.voyages.problem import Breach, Problem
+from stockade.models.voyages.problem import Problem
+from stockade.models.voyages.problem.keys import Breach
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.errors import Fault, InputError
 from stockade.schema.words import count
