@@ -4,6 +4,10 @@
 
 An edge that crosses land is bent through the water nearby. If there is none, it is a canal, which
 stays; or a river, which stays only as the one way up from the open sea; or it goes.
+
+The edges are searoute's (Apache 2.0), from Eurostat's SeaRoute (EUPL-1.2) and Oak Ridge National
+Laboratory's Global Shipping Lane Network. The land is Natural Earth's (public domain).
+Run this again for each release of searoute that changes its edges.
 """
 
 import numpy as np
@@ -12,7 +16,13 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from stockade.models.voyages.core.sea.gates import GATES
 from stockade.models.voyages.core.sea.land import miles_ashore, on_land
-from stockade.models.voyages.core.sea.network import MENDS, miles_between, pieces_of, source_edges
+from stockade.models.voyages.core.sea.network import (
+    MENDS,
+    checksum,
+    miles_between,
+    pieces_of,
+    source_edges,
+)
 
 TOLERANCE_NM = 0.6  # about the outlines' own error
 SHORE_NM = 2.0  # what may be left, where a node lies just ashore
@@ -100,7 +110,7 @@ def needless(nodes, pairs, inland):
 
 
 def main():
-    nodes, pairs, _ = source_edges()
+    nodes, pairs, arctic = source_edges()
     starts, ends = nodes[pairs.T]
     land, canal = miles_ashore(starts, ends), np.zeros(len(pairs), bool)
     for name, reach in CANALS.items():
@@ -121,11 +131,10 @@ def main():
     gone[list(paths)] = True
     np.savez_compressed(
         MENDS,
+        source=checksum(np.hstack([starts, ends])),
         dropped=np.hstack([starts, ends])[gone],
         added=np.vstack([np.hstack([path[:-1], path[1:]]) for path in added]).round(6),
-        arctic=np.repeat(
-            source_edges()[2][replaced] & (np.array(replaced) >= 0), [len(p) - 1 for p in added]
-        ),
+        arctic=np.repeat(arctic[replaced] & (np.array(replaced) >= 0), [len(p) - 1 for p in added]),
     )
 
 

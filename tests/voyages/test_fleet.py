@@ -10,7 +10,7 @@ from stockade.models.voyages.core.fleet import Dock, NamedShip
 from stockade.models.voyages.core.roster import Jobs, Roster
 from stockade.solving.run import Run
 from tests.voyages.brute import fleet_keys, optimum
-from tests.voyages.scenarios import SHIP, at_sea, cargo, problem, reasons, solved
+from tests.voyages.scenarios import ROUTES, SHIP, at_sea, cargo, problem, reasons, solved
 from tests.voyages.test_methods import assert_optimal
 
 pytestmark = pytest.mark.xdist_group("voyages")
@@ -159,6 +159,7 @@ def test_fault_is_named(keys, words):
         ({"fees": [{"place": "A", "laden": 1}]}, "blend does not weigh fees"),
         ({"objective": "cost", "price": 1, "fuel_price": 1}, "no effect without speeds"),
         ({"objective": "cost", "price": 1, "speeds": SPEEDS}, "fuel is free"),
+        ({"objective": "cost", "price": 1, "fees": [{"place": "suez"}]}, "never charged"),
         ({"ships": [ANN, BOB]}, "just the 2 ships named"),
         (
             {"ships": [ANN, BOB | {"open_port": "B"}], "closed": "canal", "ship": {"count": 2}},
@@ -206,3 +207,21 @@ def test_reason_names_the_ship_dock_or_berth(keys, words, change):
 def test_arc_flow_refuses_what_it_cannot_model(keys):
     with pytest.raises(stockade.InputError, match=f"key '{next(iter(keys))}'"):
         solved(problem(reuse=False, **keys), method="arc-flow")
+
+
+def test_fee_finds_its_port_though_a_spreadsheet_changed_the_id():
+    routes = [ROUTES[0] | {"to": "7"}]
+    fees = [{"place": "7.0", "laden": 3}]
+    scenario = problem(cargo(terminal="7"), routes=routes, fees=fees, objective="cost", price=0)
+    assert solved(scenario).details["fees"] == 3
+
+
+@pytest.mark.parametrize(
+    ("terminal", "paid", "words"), [("Suez", 3, "at the port"), ("A", 4, "at each transit")]
+)
+def test_fee_at_a_name_of_both_a_port_and_a_passage_is_warned_of(terminal, paid, words):
+    routes = [ROUTES[0] | {"id": to, "to": to, "passages": "suez"} for to in ("A", "Suez")]
+    keys = {"fees": [{"place": "Suez", "laden": 3, "ballast": 1}], "objective": "cost", "price": 0}
+    result = solved(problem(cargo(terminal=terminal), routes=routes, **keys))
+    assert result.details["fees"] == paid
+    assert f"'Suez' is charged {words}" in result.warnings[0]

@@ -1,6 +1,7 @@
 """Routes and risks on searoute's network."""
 
 import json
+from functools import cache
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from scipy.sparse.csgraph import connected_components
 
 import stockade
 from benchmarks.voyages_lanes import faults
+from stockade.models.voyages.core.sea import alternatives, network
 from stockade.models.voyages.core.sea.gates import PASSAGES
 from stockade.models.voyages.core.sea.hazard import expected_loss
 from stockade.models.voyages.core.sea.land import miles_ashore
@@ -161,17 +163,17 @@ def test_two_ports_on_one_node_are_joined():
 
 def test_no_lane_crosses_land_unless_it_is_a_canal_or_a_dead_end():
     """Take out the edges over land, but for the canals': the open sea's nodes lose no way."""
-    network = lanes()
-    starts, ends = network.nodes[network.tails], network.nodes[network.heads]
-    short = np.flatnonzero((network.lengths < 60) | (np.abs(starts[:, 0]) == 180))  # for speed
+    mended = lanes()
+    starts, ends = mended.nodes[mended.tails], mended.nodes[mended.heads]
+    short = np.flatnonzero((mended.lengths < 60) | (np.abs(starts[:, 0]) == 180))  # for speed
     dry = short[miles_ashore(starts[short], ends[short]) > 2]
     canals = np.array([(32.4, 30.6), (-79.65, 9.05), (9.7, 54.25), (-70.56, 41.76), (23, 37.9)])
     dry = dry[miles_between(starts[dry, None], canals).min(axis=1) > 70]
 
     def parts(without):
         kept = ~np.isin(np.arange(len(starts)), without)
-        pairs = network.tails[kept], network.heads[kept]
-        return connected_components(coo_array((kept[kept], pairs), (len(network.nodes),) * 2))[0]
+        pairs = mended.tails[kept], mended.heads[kept]
+        return connected_components(coo_array((kept[kept], pairs), (len(mended.nodes),) * 2))[0]
 
     assert parts(dry) == parts([]) + len(dry)  # each is a bridge of the graph, on no loop
 
@@ -279,3 +281,29 @@ def test_passages_may_be_closed_or_barred_by_their_full_names(name):
         {"ship": {"barred": f"{name} panama"}},
     ):
         assert "via cape" in solved(at_sea("Wales", **keys)).plan[0]["route"]
+
+
+def test_way_round_one_toll_need_not_pay_another():
+    """From the US Gulf to Thailand, the way round Panama is Suez. The Cape is round both."""
+    places = {"Sabine Pass": PORTS["Sabine Pass"], "Rayong": (101.16, 12.65)}
+    ports = [{"id": name, "lon": lon, "lat": lat} for name, (lon, lat) in places.items()]
+    fees = [{"place": name, "laden": 40, "ballast": 40} for name in ("suez", "panama")]
+    keys = {"ports": ports, "incidents": None, "fees": fees, "objective": "cost", "price": 0}
+    result = solved(at_sea("Rayong", plant="Sabine Pass", **keys))
+    assert all("via cape" in row["route"] for row in result.plan)
+    assert result.details["fees"] == 0
+
+
+def test_lanes_that_were_not_tested_against_the_land_are_warned_of(monkeypatch):
+    assert lanes().tested
+    nodes, pairs, arctic = network.source_edges()
+    monkeypatch.setattr(network, "source_edges", lambda: (nodes, pairs[1:], arctic[1:]))
+    monkeypatch.setattr(alternatives, "lanes", cache(lanes.__wrapped__))
+    (warning,) = solved(at_sea("Wales")).warnings
+    assert "Install searoute 1.6" in warning
+
+
+def test_tobata_is_reached_from_the_west_of_the_kanmon_strait():
+    places = {"Ras Laffan": PORTS["Ras Laffan"], "Tobata": (130.866, 33.918)}
+    ports = [{"id": name, "lon": lon, "lat": lat} for name, (lon, lat) in places.items()]
+    assert offered("Tobata", ports=ports)[0] == offered("Tobata", ports=ports, opened="kanmon")[0]

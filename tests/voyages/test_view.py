@@ -103,3 +103,9 @@ def test_every_sum_of_money_bears_the_currency():
     result = solved(problem(objective="profit", price=3, cost_unit="EUR"))
     sums = "Revenue is 150 EUR, less 20 EUR for ships and 3 EUR for the risk of loss."
     assert result.view["summary"][0] == sums
+
+
+def test_routes_are_charted_at_their_cost_with_tolls():
+    result = solved(problem(objective="cost", price=0, fees=[{"place": "canal", "laden": 25}]))
+    chart = blocks(result)["Cost against risk, for each pair's routes"]
+    assert list(chart["series"][0]["x"]) == [2 * 5 + 25, 4 * 5]

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from stockade.models.voyages.core.fleet import NamedShip
-from stockade.models.voyages.core.passages import TITLES, passage
+from stockade.models.voyages.core.passages import TITLES, passage, passages
 from stockade.models.voyages.problem import Problem
 from stockade.schema.words import count, series
 
@@ -40,9 +40,24 @@ def _money(problem: Problem, *, risky: bool) -> Iterator[str]:
         yield "fuel_price has no effect without speeds, which says what the ships burn."
     if problem.speeds is not None and "fuel_price" not in problem.model_fields_set:
         yield "With no fuel_price, fuel is free, so the fastest speeds are the cheapest."
-    for place in dict.fromkeys(problem.fees["place"] if problem.fees else ()):
-        if place in problem.port_ids and passage(place) in TITLES:
-            yield (
-                f"The fee at '{place}' is charged at the port of that name. For the passage, "
-                f"write '{passage(place)} passage'."
+    yield from _fees(problem)
+
+
+def _fees(problem: Problem) -> Iterator[str]:
+    if problem.fees is None:
+        return
+    ports, known = set(problem.ports["id"] if problem.ports else ()), set(TITLES)
+    if (routes := problem.routes) is not None:
+        ports |= {*routes["from"], *routes["to"]}
+        known = {name for names in routes["passages"] for name in passages(names)}
+    for place in dict.fromkeys(problem.fees["place"]):
+        name = passage(place)
+        if place not in ports and name not in known:
+            yield f"No route lists '{place}' among its passages, so its fee is never charged."
+        elif place in ports and name in known & TITLES.keys():
+            charged = (
+                "at the port of that name. For the passage,"
+                if place in problem.port_ids
+                else "at each transit, as no cargo goes to the port of that name. If that is meant,"
             )
+            yield f"The fee at '{place}' is charged {charged} write '{name} passage'."

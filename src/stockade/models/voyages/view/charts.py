@@ -11,6 +11,7 @@ from stockade.models.voyages.core.instance import NO_ROUTE, Instance
 from stockade.models.voyages.core.sailing import Trip
 from stockade.models.voyages.evaluate import Schedule
 from stockade.models.voyages.view.choices import RISK_UNIT, Choices
+from stockade.models.voyages.view.detours import sea_cost
 from stockade.models.voyages.view.story import cost_parts
 from stockade.report.view import Chart, Gantt, Series, Span
 from stockade.schema.words import amount, headed
@@ -148,14 +149,11 @@ def alternatives(instance: Instance, choices: Choices) -> Chart | None:
     if not pairs:
         return None
     problem, vessel = instance.problem, choices.vessel
-    daily_cost = float(problem.vessels["daily_cost"][vessel])
-    x_label = headed(f"Hire for one leg of {problem.vessels['id'][vessel]}", problem.cost_unit)
+    ship, speed, capacity = (problem.vessels[key][vessel] for key in ("id", "speed", "capacity"))
+    x_label = headed(f"Cost of one leg for a full ship of class {ship}", problem.cost_unit)
 
     def plotted(name: str, routes: list[int], **look: Any) -> Series:
-        costs = [
-            daily_cost * instance.sailing_days(route, problem.vessels["speed"][vessel])
-            for route in routes
-        ]
+        costs = [sea_cost(instance, vessel, route, speed, capacity) for route in routes]
         risks, hover = map(choices.risk, routes), map(choices.hover, routes)
         return Series(name=name, x=costs, y=list(risks), hover=list(hover), **look)
 

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from stockade.models.voyages.core.fleet import Pace
 from stockade.models.voyages.core.instance import NO_ROUTE, Instance
 from stockade.models.voyages.evaluate import Schedule
 
@@ -15,7 +16,7 @@ class Detour(NamedTuple):
 
     legs: int = 0
     miles: float = 0.0
-    money: float = 0.0  # days at sea, with their fuel and boil-off, and fees
+    money: float = 0.0
     saved: float = 0.0  # m³ of expected loss
 
     @property
@@ -28,23 +29,27 @@ def total(detours: Iterable[Detour]) -> Detour:
     return Detour._make(map(sum, zip(Detour(), *detours, strict=True)))
 
 
-def detour(
-    instance: Instance, vessel: int, route: int, end: str, speed: float, load: float
-) -> Detour:
-    problem, taken = instance.problem, instance.routes[route]
+def _pace(instance: Instance, vessel: int, speed: float) -> Pace:
+    return min(instance.paces[vessel], key=lambda pace: abs(pace.speed - speed))
+
+
+def sea_cost(instance: Instance, vessel: int, route: int, speed: float, load: float) -> float:
+    """The days at sea, with their fuel and boil-off, and the tolls. Port dues are left out."""
+    problem, pace, laden = instance.problem, _pace(instance, vessel, speed), bool(load > 0)
+    daily = problem.vessels["daily_cost"][vessel] + load * problem.boil_off * problem.boil_off_price
+    daily += problem.fuel_price * (pace.laden_fuel if laden else pace.ballast_fuel)
+    tolls = instance.fees[vessel].on_leg(instance.routes[route].passages, "", laden=laden)
+    return float(daily * instance.sailing_days(route, pace.speed) + tolls)
+
+
+def detour(instance: Instance, vessel: int, route: int, speed: float, load: float) -> Detour:
+    taken = instance.routes[route]
     ways = instance.ways(vessel, *taken.ends)
     if route not in ways or (miles := taken.distance - instance.routes[ways[0]].distance) <= 0:
         return Detour()
-    shortest, laden = instance.routes[ways[0]], bool(load > 0)
-    pace = min(instance.paces[vessel], key=lambda pace: abs(pace.speed - speed))
-    daily = problem.vessels["daily_cost"][vessel] + load * problem.boil_off * problem.boil_off_price
-    daily += problem.fuel_price * (pace.laden_fuel if laden else pace.ballast_fuel)
-    fees = [
-        instance.fees[vessel].on_leg(one.passages, end, laden=laden) for one in (taken, shortest)
-    ]
-    money = daily * miles / (24 * pace.speed) + fees[0] - fees[1]
-    saved = load * (shortest.risk[pace.slot] - taken.risk[pace.slot])
-    return Detour(1, miles, float(money), float(saved))
+    dear, cheap = (sea_cost(instance, vessel, one, speed, load) for one in (route, ways[0]))
+    safer = (instance.routes[ways[0]].risk - taken.risk)[_pace(instance, vessel, speed).slot]
+    return Detour(1, miles, dear - cheap, float(load * safer))
 
 
 def sailed_detours(instance: Instance, schedule: Schedule) -> dict[int, Detour]:
@@ -52,6 +57,6 @@ def sailed_detours(instance: Instance, schedule: Schedule) -> dict[int, Detour]:
     by_route = defaultdict[int, list[Detour]](list)
     for trip in schedule.trips:
         for leg in (leg for leg in trip.legs if leg.route != NO_ROUTE):
-            one = detour(instance, trip.voyage.vessel, leg.route, leg.end, leg.speed or 0, leg.load)
+            one = detour(instance, trip.voyage.vessel, leg.route, leg.speed or 0, leg.load)
             by_route[leg.route] += [one] * one.legs
     return {route: total(legs) for route, legs in by_route.items() if legs}

@@ -61,7 +61,7 @@ def detours(instance: Instance, choices: Choices) -> Listing | None:
 
 def _price_of_safety(instance: Instance, vessel: int, route: int) -> float | None:
     speed, capacity = (instance.problem.vessels[key][vessel] for key in ("speed", "capacity"))
-    return detour(instance, vessel, route, "", speed, capacity).price
+    return detour(instance, vessel, route, speed, capacity).price
 
 
 def routes(instance: Instance, choices: Choices) -> Listing | None:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stockade.models.voyages.core.fleet import fees_of
 from stockade.models.voyages.core.passages import CAPES, LANDMARKS
 from stockade.models.voyages.core.routes import Route, shut_passages, shut_unless_opened
 from stockade.models.voyages.core.sea.gates import NO_PASSAGE, PASSAGES
@@ -37,6 +38,11 @@ class Sea:
 
 
 def chart_routes(problem: Problem, positions: Mapping[str, Floats], run: Run) -> Sea:
+    if not lanes().tested:
+        run.warn(
+            "This searoute's lanes differ from those that were tested against the land, so a "
+            "route may cross it. Install searoute 1.6."
+        )
     network, approaches = with_ports(lanes(), np.array(list(positions.values())))
     nodes = {port: node for node, port in enumerate(positions, len(network.nodes) - len(positions))}
     snapped = dict(zip(positions, approaches.tolist(), strict=True))
@@ -46,13 +52,16 @@ def chart_routes(problem: Problem, positions: Mapping[str, Floats], run: Run) ->
     hazard = survey(problem, network, run)
     danger, ports = hazard.edge_danger(), problem.port_ids
     closures = list(dict.fromkeys(shut_passages(problem)))
+    tolled = _tolled(problem)
     routes: list[Route] = []
     blocked_by = {}
     for place, start in enumerate(ports[: None if problem.max_stops > 1 else 1]):
         pilot = _Pilot(hazard, danger, start, nodes)
         for end in ports[place + 1 :]:
             run.check()
-            found = {id(one): one for shut in closures for one in pilot.alternatives(end, shut)}
+            ways = [one for shut in closures for one in pilot.alternatives(end, shut)]
+            ways += [one for shut in closures for one in pilot.round_tolls(end, shut, tolled)]
+            found = {id(one): one for one in ways}
             usual = pilot.usual_passages(end, shut_unless_opened(problem) | {"northwest"})
             routes += _named(list(found.values()), usual)
             if place == 0:
@@ -64,6 +73,12 @@ def chart_routes(problem: Problem, positions: Mapping[str, Floats], run: Run) ->
         for shut in closures
     }
     return Sea(routes, hazard, snapped, blocked_by, miles_home)
+
+
+def _tolled(problem: Problem) -> frozenset[str]:
+    """The passages whose fees the objective counts."""
+    books = () if problem.objective == "blend" else fees_of(problem)
+    return frozenset(name for book in books for name, rates in book.passages.items() if any(rates))
 
 
 def _check_snapping(problem: Problem, snapped: Mapping[str, float], run: Run) -> None:
@@ -115,6 +130,17 @@ class _Pilot:
             if route is safest or saved > _WORTHWHILE * shortest.risk[0]:
                 kept.append(route)
         yield from kept
+
+    def round_tolls(
+        self, end: str, shut: frozenset[str], tolled: frozenset[str]
+    ) -> Iterator[Route]:
+        """The shortest way round each set of tolls: the way round one canal may be by another."""
+        closures = [shut]
+        for closure in closures:
+            if way := self.route(end, 0, closure):
+                yield way
+                further = (closure | {name} for name in sorted(way.passages & tolled))
+                closures += [one for one in further if one not in closures]
 
     def usual_passages(self, end: str, shut: frozenset[str]) -> frozenset[str]:
         """Those of the shortest way that takes as few as it can of the `shut` ones."""

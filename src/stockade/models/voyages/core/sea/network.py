@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import zlib
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from pathlib import Path
 
@@ -33,6 +34,7 @@ class Lanes:
     gone: Bools  # it was split where a port joins
     first_piece: Ints  # of each edge, and one more
     pieces: Floats  # their midpoints, from tail to head
+    tested: bool = True  # whether the mends were made for these of searoute's edges
 
     @cached_property
     def numbers(self) -> csr_array:
@@ -59,6 +61,7 @@ class Lanes:
             gone=np.r_[self.gone | np.isin(np.arange(len(self.gone)), without), more.gone],
             first_piece=np.r_[self.first_piece, self.first_piece[-1] + more.first_piece[1:]],
             pieces=np.vstack([self.pieces, more.pieces]),
+            tested=self.tested,
         )
 
     def tree(self, source: int, weights: Floats, shut: frozenset[str], ports: range) -> Ints:
@@ -143,6 +146,10 @@ def source_edges() -> tuple[Floats, Ints, Bools]:
     return _joined(table[:, :4], table[:, 4] > 0)
 
 
+def checksum(legs: Floats) -> int:
+    return zlib.crc32(np.rint(legs * 1e6).astype("<i8").tobytes())
+
+
 def _joined(legs: Floats, arctic: Bools) -> tuple[Floats, Ints, Bools]:
     # The date line has a node on each side, and some longitudes run past 180: join the twins.
     ends = np.array(legs).reshape(-1, 2)
@@ -160,13 +167,14 @@ def lanes() -> Lanes:
     nodes, pairs, arctic = source_edges()
     legs = nodes[pairs].reshape(-1, 4)
     with np.load(MENDS) as mends:
+        tested = checksum(legs) == int(mends["source"])
         dropped = set(map(tuple, mends["dropped"].tolist()))
         kept = np.array([tuple(leg) not in dropped for leg in legs.tolist()])
         legs, arctic = np.vstack([legs[kept], mends["added"]]), np.r_[arctic[kept], mends["arctic"]]
     nodes, pairs, arctic = _joined(legs, arctic)
     mended = _cut(nodes, pairs)
     mended.passage[arctic & (mended.passage < 0)] = PASSAGES.index("northwest")
-    return mended
+    return replace(mended, tested=tested)
 
 
 def _cut(nodes: Floats, pairs: Ints) -> Lanes:
