@@ -229,3 +229,24 @@ def test_a_forbidden_polygon_bars_every_cell_in_it():
     assert stockade.solve(scenario, gap=0).objective == pytest.approx(0.5)
     with pytest.raises(stockade.PlanError, match="forbidden"):
         stockade.evaluate(scenario, [at(250, 0, type="omni")])
+
+
+@pytest.mark.parametrize(("heading", "arc"), [(0, 360), (90, 90), (180, 180)])
+def test_a_sector_is_drawn_as_the_land_cuts_it(heading, arc):
+    water = prepare(harbour(area=drawn(WALLED)), Run()).water
+    centres = PLANE.flatten(water.centres)
+    cell = np.hypot(*(centres - (-200, 300)).T).argmin()
+    ring = shapely.Polygon(PLANE.flatten(water.sector(cell, heading, arc, 600)))
+    spots = np.random.default_rng(0).uniform(-900, 900, (400, 2))
+    spots = spots[shapely.distance(ring.boundary, shapely.points(spots)) > 3]
+    east, north = (spots - centres[cell]).T
+    ahead = (np.degrees(np.arctan2(east, north)) - heading) % 360 < arc
+    clear = [WALLED.covers(shapely.LineString([centres[cell], spot])) for spot in spots]
+    heard = ahead & clear & (np.hypot(east, north) <= 600)
+    assert heard.any()
+    assert (shapely.contains_xy(ring, *spots.T) == heard).all()
+
+
+def test_ranges_in_kilometres_are_named_when_they_choose_too_fine_a_resolution():
+    with pytest.raises(stockade.InputError, match=r"ranges, 0\.6 m: check that they are in metres"):
+        stockade.solve(harbour(types=[{**OMNI, "ranges": [0.2, 0.6]}]))

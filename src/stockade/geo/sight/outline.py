@@ -18,20 +18,20 @@ def outlines(sensors: Sensors, walls: Walls | None = None) -> list[Floats]:
     """The corners of each view, as a ring whose first point is not repeated."""
     faces = np.empty((0, 4)) if walls is None else walls.faces
     eyes = Coverage(Lines.of([]), sensors, walls).eyes.points
-    rings = []
-    for eye, radius, arc, angle in zip(
-        eyes, sensors.radii, sensors.arcs, sensors.angles, strict=True
-    ):
-        starts, ends = _in_range((faces[:, :2] - eye) / radius, (faces[:, 2:] - eye) / radius)
-        width = np.radians(arc)
-        corners = np.concatenate([starts, ends])
-        turns = (np.arctan2(corners[:, 1], corners[:, 0]) - angle + width / 2) % (2 * np.pi)
-        rim = np.linspace(0, width, int(np.ceil(width / _STEP)) + 1)
-        turns = np.unique(np.concatenate([rim, turns - _ASIDE, turns + _ASIDE]).clip(0, width))
-        ring = _hits(turns + angle - width / 2, starts, ends)
-        ring = np.vstack([ring, [0, 0]]) if arc < ALL_ROUND else ring[:-1]
-        rings.append(eye + radius * _corners(ring))
-    return rings
+    views = zip(eyes, sensors.radii, sensors.arcs, sensors.angles, strict=True)
+    return [eye + outline(faces - np.tile(eye, 2), *view) for eye, *view in views]
+
+
+def outline(faces: Floats, radius: float, arc: float, angle: float) -> Floats:
+    """The view from the origin, which is on no face. `angle` is as `Sensors.angles` has it."""
+    starts, ends = _in_range(faces[:, :2] / radius, faces[:, 2:] / radius)
+    width = np.radians(arc)
+    corners = np.concatenate([starts, ends])
+    turns = (np.arctan2(corners[:, 1], corners[:, 0]) - angle + width / 2) % (2 * np.pi)
+    rim = np.linspace(0, width, int(np.ceil(width / _STEP)) + 1)
+    turns = np.unique(np.concatenate([rim, turns - _ASIDE, turns + _ASIDE]).clip(0, width))
+    ring = _hits(turns + angle - width / 2, starts, ends)
+    return radius * _corners(np.vstack([ring, [0, 0]]) if arc < ALL_ROUND else ring[:-1])
 
 
 def _cross(one: Floats, other: Floats) -> Floats:

@@ -66,7 +66,7 @@ def draw_maps(instance: Instance, plan: Plan, score: Assessment) -> list[Map]:
     placed = [*_forbidden(instance), *_sectors(instance, plan), *_moves(instance, plan), *sonars]
     left, threats = criticality * score.watch.miss, list(_intruder(instance, score))
     reach = "A sector shows how far a sonar hears" + (
-        ", unless land is in the way." if water.lonlat else "."
+        ", as the land cuts it." if water.lonlat else "."
     )
     return [
         harbour("The sonars, and what they guard", "Criticality", criticality, placed, reach),
@@ -128,9 +128,7 @@ def _sectors(instance: Instance, plan: Plan) -> Iterator[Layer]:
 
 def _sector(instance: Instance, kind: int, cell: int, sector: int) -> Floats:
     arc, reach = 360 / instance.sectors[kind], instance.edges[instance.detection[kind] > 0][-1]
-    bearings = arc * np.linspace(sector, sector + 1, int(np.ceil(arc / 15)) + 1)
-    edge = instance.water.towards(cell, bearings, reach)
-    return edge if arc == 360 else np.vstack([instance.water.centres[cell], edge])
+    return instance.water.sector(cell, arc * sector, arc, reach)
 
 
 def _moves(instance: Instance, plan: Plan) -> Iterator[Layer]:

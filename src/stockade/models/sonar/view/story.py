@@ -45,10 +45,9 @@ def summary(
     if len(plan.kinds):
         units = series([f"{units:,} {kind}" for kind, units in details["units"].items() if units])
         moves = int((distance_moved(instance, plan) > 0).sum())
-        moving = f" The mobile ones make {count(moves, 'move')} in {periods:,} periods." * (
-            moves > 0
-        )
-        yield f"The sonars are {units}.{moving}"
+        one = instance.fleet.mobile[plan.kinds].sum() == 1
+        moving = f" The mobile {'one makes' if one else 'ones make'} {count(moves, 'move')}"
+        yield f"The sonars are {units}." + f"{moving} in {periods:,} periods." * (moves > 0)
     yield _meaning(instance, score)
     if instance.problem.area is not None:
         yield _criticality(instance)

@@ -79,8 +79,8 @@ class Water(ABC):
         """The rings around the water and around its islands."""
 
     @abstractmethod
-    def towards(self, cell: int, bearings: Floats, reach: float) -> Floats:
-        """The points on these bearings at which a sonar's `reach` ends, in rings or metres."""
+    def sector(self, cell: int, heading: float, arc: float, reach: float) -> Floats:
+        """The outline of what a sonar hears. Its `reach` is in rings or metres."""
 
     def instead_of(self, table: Table, index: int) -> str:
         """The remedy for a row whose place is not a water cell."""

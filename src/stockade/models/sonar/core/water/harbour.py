@@ -13,6 +13,8 @@ import shapely
 
 from stockade.geo.distance import EARTH_RADIUS_KM, great_circle_km, on_unit_sphere
 from stockade.geo.projection import Plane
+from stockade.geo.sight.outline import outline
+from stockade.geo.sight.walls import Walls
 from stockade.inputs import Shapes, Table
 from stockade.models.sonar.core.limits import MOST_CELLS, MOST_PAIRS, require_at_most
 from stockade.models.sonar.core.water.cells import FAR, Moves, Pairs, Water, find, rings_of
@@ -233,11 +235,21 @@ class Harbour(Water):
         smooth = shapely.simplify(whole, self.ring_km / _KM_PER_DEGREE / 30)
         return [ring.round(self._digits) for ring in rings_of(smooth)]
 
-    def towards(self, cell: int, bearings: Floats, reach: float) -> Floats:
-        ways = np.column_stack([np.sin(np.radians(bearings)), np.cos(np.radians(bearings))])
+    def sector(self, cell: int, heading: float, arc: float, reach: float) -> Floats:
         lon, lat = self.centres[cell]
         metres = reach if self._in_metres else 1000 * self.ring_km * (reach + 0.5)
-        return Plane((lon, lat)).restore(metres * ways).round(self._digits)
+        north, plane = (self._banks[:, 1::2] - lat) * 1000 * _KM_PER_DEGREE, Plane((lon, lat))
+        near = self._banks[(north.min(axis=1) <= metres) & (north.max(axis=1) >= -metres)]
+        faces = plane.flatten(near.reshape(-1, 2)).reshape(-1, 4)
+        ring = outline(faces, metres, arc, math.radians(90 - heading - arc / 2))
+        return plane.restore(ring).round(self._digits)
+
+    @cached_property
+    def _banks(self) -> Floats:
+        """The shore as faces that look onto the water. The cut at longitude 180 is no shore."""
+        smooth = shapely.simplify(self.shape, self.ring_km / _KM_PER_DEGREE / 100)
+        faces = Walls.of_polygons([smooth]).faces[:, [2, 3, 0, 1]]
+        return np.asarray(faces[(abs(faces[:, ::2]) < 180).any(axis=1)])
 
     @property
     def _digits(self) -> int:

@@ -81,10 +81,12 @@ class Lattice(Water):
         water = shapely.union_all(shapely.buffer(boxes, 0.35, quad_segs=2))
         return [ring.round(3) for ring in rings_of(water)]
 
-    def towards(self, cell: int, bearings: Floats, reach: float) -> Floats:
+    def sector(self, cell: int, heading: float, arc: float, reach: float) -> Floats:
+        bearings = np.linspace(heading, heading + arc, math.ceil(arc / 15) + 1)
         ways = np.column_stack([np.sin(np.radians(bearings)), -np.cos(np.radians(bearings))])
         if not self._hexagonal:
             ways /= np.abs(ways).sum(axis=1, keepdims=True)
+        ways = ways if arc == 360 else np.vstack([[0, 0], ways])
         return np.asarray(self.centres[cell] + (reach + 0.5) * ways).round(3)
 
 

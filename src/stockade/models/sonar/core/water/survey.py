@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from stockade.inputs import Table
@@ -18,9 +20,8 @@ _FEWEST_CELLS = 1.5  # in a range
 
 
 def survey(problem: Problem, run: Run) -> tuple[Harbour, Survey]:
-    assert problem.area is not None
     longest = longest_range(problem.types) if problem.detection_by == "metres" else None
-    water = Harbour(problem.area, resolution_of(problem), run, metres=longest is not None)
+    water = _harbour(problem, longest, run)
     ring = amount(float(f"{1000 * water.ring_km:.3g}"), "m")
     if longest is None and "detection_by" not in problem.model_fields_set:
         run.warn(
@@ -43,6 +44,20 @@ def survey(problem: Problem, run: Run) -> tuple[Harbour, Survey]:
         raise InputError(Fault(message, remedy, key=key))
     counts |= {"ring_metres": 1000 * water.ring_km, "resolution": water.resolution}
     return water, Survey(periods, criticality, counts)
+
+
+def _harbour(problem: Problem, longest: float | None, run: Run) -> Harbour:
+    assert problem.area is not None
+    try:
+        return Harbour(problem.area, resolution_of(problem), run, metres=longest is not None)
+    except InputError as error:
+        if longest is None or problem.resolution is not None:
+            raise
+        why = (
+            f" It was chosen to suit the longest of the ranges, {amount(longest, 'm')}: "
+            "check that they are in metres."
+        )
+        raise InputError(*(replace(one, remedy=one.remedy + why) for one in error.faults)) from None
 
 
 def _traffic(problem: Problem, water: Harbour, run: Run) -> Survey:
