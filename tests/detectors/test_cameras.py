@@ -246,3 +246,36 @@ def test_slow_shortest_routes_do_not_cost_an_evasive_scenario_its_plan(monkeypat
     result = stockade.solve(corridor(attacker="evasive"))
     assert (result.status, result.details["attackers"]["direct"]) == ("optimal", None)
     assert stockade.solve(corridor()).status == "unknown"
+
+
+def pillared(**keys):
+    return Problem(
+        map=["........", "...#....", "...#....", "........"],
+        cell_size=5,
+        detectors=1,
+        entrances=[{"id": "West", "row": 1, "col": 0}],
+        targets=[{"id": "Stage", "row": 1, "col": 7, "casualties": 10}],
+        **keys,
+    )
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        (AIMED, ["see through walls"]),
+        ({**AIMED, "line_of_sight": False}, []),
+        ({}, []),
+        ({"headings": 4}, ["no effect"]),
+        ({"attacker": "evasive", "standoff": 100}, ["within the standoff"]),
+    ],
+)
+def test_a_doubtful_scenario_gets_just_the_warning_that_fits(keys, words):
+    warnings = stockade.solve(pillared(**keys), threads=1).warnings
+    assert len(warnings) == len(words)
+    assert all(word in warning for word, warning in zip(words, warnings, strict=True))
+
+
+def test_the_scope_of_the_proof_leaves_out_a_site_that_is_taken():
+    mounts = [{"x": 2.5, "y": 2.5}, {"x": 12.5, "y": 2.5}]
+    result = stockade.solve(pillared(sites=mounts, installed=mounts[:1]), threads=1)
+    assert "2 sites listed, less 1 with an installed detector" in result.view["summary"][-1]

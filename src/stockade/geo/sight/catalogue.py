@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stockade.geo.sight.sensors import ALL_ROUND
+from stockade.inputs import Table
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.columns import Column
-from stockade.schema.errors import Fault
+from stockade.schema.errors import Fault, Fix
 
 ARC = Column(
     "arc",
@@ -37,6 +38,17 @@ def arc_faults(arc_given: bool, headings: int | None) -> Iterator[Fault]:
     if arc_given and headings is None:
         message = "An arc needs headings: the number of directions that a sensor may face."
         yield Fault(message, "Add headings, such as headings = 8, or remove arc.", key="arc")
+
+
+def aim_doubts(types: Table | None, arc_given: bool, headings: int | None) -> Iterator[Fault]:
+    listed = types is not None and types.has("arc")
+    if types is not None and listed and headings is None and (types["arc"] != ALL_ROUND).any():
+        message = "This column is ignored without headings, so every type sees all round."
+        fix = Fix("Let them face 8 ways", {"headings": 8})
+        yield types.fault(None, "arc", message, "Add headings, such as headings = 8.", (fix,))
+    elif headings is not None and not listed and not arc_given:
+        message = "It has no effect, since every sensor sees all round."
+        yield Fault(message, "Add arc, the field of view in degrees.", key="headings")
 
 
 def aimed(sites: int, arcs: ArrayLike, headings: int | None) -> tuple[Ints, Ints, Floats]:

@@ -39,6 +39,9 @@ class Watch:
         ones = np.ones(len(at_stake))
         self._pairs = replace(at_stake, fixed=0 * ones, stakes=ones, worst=True)
         self._hidden = 0  # pairs with a route that no choice sees
+        # Those of them that start at their destination. More sites would not help there.
+        shut = np.full(len(game.given), math.inf)
+        self._stepless = int((least_doses(game.graph, self._pairs, shut) == 0).sum())
         self._enough, self._sought, self._proved = math.inf, False, False
 
     def seek(self) -> None:
@@ -67,8 +70,8 @@ class Watch:
         """Warn if no affordable plan is known to watch every route, and give the details."""
         contest, game = self._contest, self._contest.game
         short = self._enough > game.spendable and self._sought and self._blind(plan)
-        if self._hidden:
-            which = "" if len(game.pairs) == 1 else f" for {count(self._hidden, 'pair')} of ends"
+        if (unseen := self._hidden - self._stepless) > 0:
+            which = "" if len(game.pairs) == 1 else f" for {count(unseen, 'pair')} of ends"
             contest.run.warn(
                 f"No plan can watch every route, at any cost: there is one{which} that is out of "
                 "view from every site. Add sites, or sensors of longer range."

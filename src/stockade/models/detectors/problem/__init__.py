@@ -7,7 +7,7 @@ from functools import cached_property
 
 from stockade.geo.floors.images import shade_doubts
 from stockade.geo.floors.raster import WALL_SHADE
-from stockade.geo.sight.catalogue import arc_faults
+from stockade.geo.sight.catalogue import aim_doubts, arc_faults
 from stockade.geo.sight.sensors import ALL_ROUND
 from stockade.inputs.table import Unused
 from stockade.models.detectors.problem.keys import Scenario
@@ -50,10 +50,14 @@ class Problem(Scenario):
     def doubts(self) -> Iterator[Fault]:
         yield from shade_doubts(self.drawing, self.wall_shade)
         yield from self._venue.doubts
-        if self.headings is None and self.types and (self.types["arc"] != ALL_ROUND).any():
-            message = "This column is ignored without headings, so every type sees all round."
-            fixes = (Fix("Cameras may face 8 ways", {"headings": 8}),)
-            yield self.types.fault(None, "arc", message, "Add headings, such as 8.", fixes)
+        yield from aim_doubts(self.types, self.arc is not None, self.headings)
+        cameras = (self._venue.catalogue.arcs < ALL_ROUND).any()
+        unsaid = "line_of_sight" not in self.model_fields_set
+        if cameras and unsaid and self._venue.floor.blocked.any():
+            message = "Without this key, the cameras see through walls."
+            remedy = "Set it to true; or to false, if they do."
+            fixes = (Fix("Walls block the view", {"line_of_sight": True}),)
+            yield Fault(message, remedy, key="line_of_sight", fixes=fixes)
 
     def _map_faults(self) -> Iterator[Fault]:
         if (self.map is None) == (self.floor is None):

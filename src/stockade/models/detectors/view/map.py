@@ -89,7 +89,8 @@ def _routes(instance: Instance, score: Assessment) -> Iterator[Layer]:
             ),
         )
     if len(cells := instance.cells[score.attack.weakest]) > 1:
-        paths = [floor.centres(cells)]
+        watched = instance.watched[score.attack.weakest]
+        paths = [watched * floor.cell_size if len(watched) else floor.centres(cells)]
         name = "Worst route" if instance.problem.objective == "worst" else "Least protected route"
         yield Lines(name=name, role="threat", paths=paths, hover=[hover(score.attack.weakest)])
 

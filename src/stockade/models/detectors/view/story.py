@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from stockade.models.detectors.core.choices import open_sites
 from stockade.models.detectors.core.instance import Instance
 from stockade.models.detectors.evaluate import Assessment
 from stockade.models.detectors.problem.layout import Layout
@@ -74,7 +75,7 @@ def summary(instance: Instance, plan: Layout, score: Assessment, proved: bool) -
     if instance.evasive and len(plan):
         size = amount(instance.problem.cell_size, "m")
         yield f"Routes step between cells of {size}. Finer cells may show a less watched one."
-    if proved and len(plan):
+    if proved and (len(plan) or instance.problem.sites is not None):
         yield _scope(instance)
 
 
@@ -116,7 +117,9 @@ def _scope(instance: Instance) -> str:
     problem, mounts = instance.problem, instance.venue.sites.mounts
     aims = f", with {count(problem.headings, 'heading')}" if problem.headings else ""
     if mounts is not None:
-        return f"The proof covers layouts on the {count(len(mounts), 'site')} listed{aims}."
+        shut = len(mounts) - len(open_sites(instance, instance.venue.walkable)[0])
+        less = f", less {shut:,} with an installed detector or in a forbidden place" * (shut > 0)
+        return f"The proof covers layouts on the {count(len(mounts), 'site')} listed{less}{aims}."
     spacing = amount(problem.cell_size / problem.refine, "m")
     return (
         f"The proof covers layouts on sites {spacing} apart{aims}. Raise refine to try finer ones."

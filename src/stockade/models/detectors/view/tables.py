@@ -30,6 +30,8 @@ def detectors(instance: Instance, score: Assessment) -> Listing | None:
         for number, one in enumerate(score.details["detectors"], 1)
     ]
     caption = f"What a detector adds is how much the {measure(instance)} would rise without it."
+    if instance.evasive and not all(one["routes"] for one in score.details["detectors"]):
+        caption += " One that watches no route may be what keeps the attacker off an easier one."
     if np.isnan(score.adds).any():
         caption += " Time ran out before all were known; stockade evaluate gives the rest."
     headers = ["Detector", *columns.values(), *(_OWN_AXES[key] for key in own)]

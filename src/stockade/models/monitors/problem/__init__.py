@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import model_validator
 
 from stockade.geo.network import Network
-from stockade.geo.sight.catalogue import arc_faults
+from stockade.geo.sight.catalogue import aim_doubts, arc_faults
 from stockade.inputs import Unused
-from stockade.models.monitors.problem.doubts import aim_doubts, edge_doubts, place_doubts
+from stockade.models.monitors.problem.doubts import edge_doubts, place_doubts
 from stockade.models.monitors.problem.keys import SHORTEST, Scenario
 from stockade.schema.errors import MOST_FAULTS_SHOWN, Fault, suggest
 
@@ -57,7 +57,10 @@ class Problem(Scenario):
         }
 
     def doubts(self) -> Iterator[Fault]:
-        yield from aim_doubts(self) if self.has_rate else edge_doubts(self)
+        if self.has_rate:
+            yield from aim_doubts(self.types, self.arc is not None, self.headings)
+        else:
+            yield from edge_doubts(self)
         yield from place_doubts(self)
 
     def faults(self) -> Iterator[Fault]:

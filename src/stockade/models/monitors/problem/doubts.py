@@ -8,7 +8,7 @@ import numpy as np
 
 from stockade.geo.distance import distance
 from stockade.models.monitors.problem.keys import Scenario
-from stockade.schema.errors import Fault, Fix
+from stockade.schema.errors import Fault
 from stockade.schema.words import amount
 
 _UNEVEN = 3  # between the 5th and 95th percentiles of the edges' lengths
@@ -39,18 +39,6 @@ def edge_doubts(problem: Scenario) -> Iterator[Fault]:
     )
     name = "min_evasion" if problem.curve is None else "curve"
     yield Fault(message, f"Give rate in place of {name}, to count the metres in view.", key=name)
-
-
-def aim_doubts(problem: Scenario) -> Iterator[Fault]:
-    types = problem.types
-    listed = types is not None and types.has("arc")
-    if types is not None and listed and problem.headings is None and (types["arc"] != 360).any():
-        message = "This column is ignored without headings, so every type sees all round."
-        fix = Fix("Let them face 8 ways", {"headings": 8})
-        yield types.fault(None, "arc", message, "Add headings, such as headings = 8.", (fix,))
-    elif problem.headings is not None and not listed and problem.arc is None:
-        message = "It has no effect, since every monitor sees all round."
-        yield Fault(message, "Add arc, the field of view in degrees.", key="headings")
 
 
 def place_doubts(problem: Scenario) -> Iterator[Fault]:
