@@ -93,3 +93,47 @@ def test_each_kind_of_scenario_is_put_into_words(changes, words):
     result = example(**changes)
     assert result.status == "optimal"
     assert words in " ".join([result.view["headline"], *result.view["summary"]])
+
+
+def test_doing_without_is_bounded_by_work_and_repeats_itself(monkeypatch):
+    case = scattered(0, 60, 14, protect=4, losses=4)
+    exact = stockade.solve(case.problem()).details["without"]
+    monkeypatch.setattr(analyses, "_PLAIN_WORK", 300_000)
+    monkeypatch.setattr(analyses, "_SHARE_OF_THE_SOLVE", 0)
+    brief, again = (stockade.solve(case.problem(), threads=n).details["without"] for n in (1, 2))
+    assert brief == again
+    assert all(one["proved"] for one in exact)
+    assert not all(one["proved"] for one in brief)
+    for some, best in zip(brief, exact, strict=True):
+        assert some["objective"] == pytest.approx(case.risk(list(map(int, some["plan"]))))
+        assert some["objective"] >= best["objective"] * (1 - 1e-9)
+
+
+def test_on_the_map_a_dot_marks_the_unserved_alone():
+    result = stockade.solve(stockade.load(examples.scenario_path("fortify-fire")))
+    layers = [one for one in result.view["blocks"][0]["layers"] if one["role"] == "affected"]
+    assert [(one["kind"], one["name"]) for one in layers] == [
+        ("lines", "Rerouted"),
+        ("points", "Newly not served within 8 km"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "words"),
+    [
+        ("fortify-fire", {}, None),
+        ("fortify-storms", {}, None),
+        ("fortify-fire", {"within": 8000}, "Check that it is in km"),
+        ("fortify-fire", {"within": 0.008}, "Check that within is in km"),
+        ("fortify-storms", {"demand.weight": {"value": 1e5}}, "in the unit of the weights"),
+        ("fortify-storms", {"spare": 30}, "Write 30% as 0.3"),
+        (
+            "fortify-storms",
+            {"events": [{"id": 1, "probability": 0.1, "lon": -81, "lat": 27, "radius": 50_000}]},
+            "Every circle strikes every facility",
+        ),
+    ],
+)
+def test_a_likely_slip_of_unit_draws_a_warning(name, changes, words):
+    result = stockade.evaluate(stockade.load(examples.scenario_path(name), changes), [])
+    assert [words in warning for warning in result.warnings] == [True] * bool(words)

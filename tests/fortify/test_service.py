@@ -166,3 +166,34 @@ def test_loads_moves_and_the_unserved_add_up():
     assert [load["capacity"] for load in loads] == pytest.approx(case.limits())
     added = sum(move["weight"] * move["extra_distance"] for move in worst["reassigned"])
     assert result.details["no_loss_cost"] + added == pytest.approx(case.worst(plan_of(result), 4))
+
+
+def test_an_event_is_priced_in_steps_and_a_piece_that_is_cut_short_stays_valid(monkeypatch):
+    monkeypatch.setattr(transport, "_WORK_AT_ONCE", 1)
+    monkeypatch.setattr(risk, "_EVENTS_AT_ONCE", 0)
+    monkeypatch.setattr(risk, "_MOST_WORK", 100_000)
+    case = stormy(crowded(2, 5, protect=2, spare=0.2), 1)
+    oracle, bare = task_of(case).oracle, case.risk(())
+    reply = oracle.reply(np.zeros(5, bool), 0)
+    reply.advance(0)
+    assert reply.cost < bare < reply.ceiling
+    reply.advance(10**9)
+    assert reply.cost == reply.ceiling == pytest.approx(bare)
+    singles = oracle.tangent(np.zeros(5), -math.inf).height
+    monkeypatch.setattr(risk, "_MOST_WORK", 300_000)
+    assert singles < oracle.tangent(np.zeros(5), math.inf).height < bare - oracle.base
+
+
+def test_with_no_time_for_any_event_there_is_a_bound_and_none_is_named(monkeypatch):
+    for name in ("api.SCORING_SECONDS", "models.fortify.core.trial.SLICE"):
+        monkeypatch.setattr(f"stockade.{name}", 0)
+    monkeypatch.setattr("stockade.solving.run.PREPARE_GRACE_SECONDS", 60)
+    monkeypatch.setattr(transport, "_WORK_AT_ONCE", 1)
+    monkeypatch.setattr(risk, "_EVENTS_AT_ONCE", 0)
+    case = stormy(crowded(3, protect=1))
+    result = stockade.solve(case.problem(), time_limit=0)
+    assert result.details["no_loss_cost"] < result.bound <= case.optimum() < result.objective
+    assert not any(event["proved"] for event in result.details["events"])
+    summary = " ".join(result.view["summary"])
+    assert "before every event was priced" in summary
+    assert "matters most" not in summary

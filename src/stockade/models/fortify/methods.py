@@ -34,6 +34,7 @@ def auto(instance: Instance, run: Run, start: Bools | None) -> Outcome[Bools]:
         starts.append(prevent_cutoffs(instance, run))
     answer = search(task, run, starts)
     instance.by_count.update(answer.by_count)
+    instance.solved[:] = [answer]
     if answer.bound == math.inf:
         least = Trial(task, task.allowed).prove(run).cost
         above = f", {percent(least / task.base - 1)} above" if task.base else ", against"

@@ -24,6 +24,7 @@ MOST_PAIRS = 100_000_000  # demand points times facilities, where every distance
 MOST_SHARING, MOST_SHARED_PAIRS = 1_000, 10_000_000  # facilities, and pairs, under capacities
 
 STAYING = ("protected", "existing")  # the rules of the sites that `open` must include
+_SPARE_IN_PERCENT = 10  # from here up, it most likely is
 _GOALS = ("protect", "budget", "max_increase")
 
 
@@ -193,6 +194,10 @@ class Problem(inputs.Problem):
             fix = Fix("Use the capacities", {"service": "capacity"})
             message, remedy = "This column is not used.", 'Set service = "capacity" to use it.'
             yield self.sites.fault(None, "capacity", message, remedy, (fix,))
+        if self.spare is not None and self.spare >= _SPARE_IN_PERCENT:
+            fix = Fix("It is a percentage", {"spare": self.spare / 100})
+            message = f"This lets each facility take {self.spare + 1:g} times its usual load."
+            yield Fault(message, "Write 30% as 0.3.", key="spare", fixes=(fix,))
         if self.within is not None and self.unserved_distance is not None:
             fix = Fix("Remove unserved_distance", {"unserved_distance": None})
             message = "It plays no part under a service standard."

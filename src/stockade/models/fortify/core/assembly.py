@@ -115,10 +115,10 @@ def _oracle(
     transport: Transport, hazard: Hazard, tail: float, shortfalls: Oracle | None, run: Run
 ) -> Oracle:
     if hazard.strikes is not None:
-        return CapacityEvents(transport, hazard.strikes, tail)
+        return CapacityEvents(transport, hazard.strikes, tail, run)
     if hazard.most > 1:
         transport.price_transfers(run)
-    return CapacityOracle(transport, hazard.safe, hazard.most, shortfalls)
+    return CapacityOracle(transport, hazard.safe, hazard.most, shortfalls, run)
 
 
 def _capacities(problem: Problem, sites: Ints, distances: Floats, weights: Floats) -> Floats:

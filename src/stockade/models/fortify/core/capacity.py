@@ -19,6 +19,7 @@ import numpy as np
 from stockade.models.fortify.core.oracle import Oracle, Reply
 from stockade.models.fortify.core.transport import Transport, Workspace
 from stockade.schema.arrays import Bools, Floats, Ints
+from stockade.solving.run import Run
 from stockade.solving.tolerances import ROUNDING
 
 _MOST_KEPT = 4096  # losses in the archive
@@ -31,17 +32,17 @@ class CapacityOracle(Oracle):
     """Where a shortfall has no price, `shortfalls` is the oracle whose cost is the shortfall."""
 
     def __init__(
-        self, transport: Transport, safe: Bools, most: int, shortfalls: Oracle | None
+        self, transport: Transport, safe: Bools, most: int, shortfalls: Oracle | None, run: Run
     ) -> None:
         super().__init__(transport.base, ~safe & (transport.capacities > 0))
         self.transport, self.shortfalls, self._most = transport, shortfalls, most
-        self.archive = _Archive(len(safe), most)
+        self.archive, self.alone = _Archive(len(safe), most), transport.harm_alone(run)
 
     def reply(self, plan: Bools, count: int) -> _CapacitySearch:
         return _CapacitySearch(self, plan, count)
 
     def harm_alone(self) -> Floats:
-        return np.asarray(self.transport.harm_alone[1])
+        return np.asarray(self.alone[1])
 
     def fresh(self) -> Self:
         other = copy.copy(self)
@@ -98,7 +99,7 @@ class _CapacitySearch(Reply):
         self._steps, self._guessing = self._run(), True
 
     def witness(self, enough: float) -> tuple[Ints, float]:
-        lost, cost, alone = self.lost, self.cost, self._transport.harm_alone[0]
+        lost, cost, alone = self.lost, self.cost, self._oracle.alone[0]
         # Sparing a member saves at least what its loss would add alone.
         spare = lost[cost - alone[lost] >= enough]
         space = Workspace(self._transport, 2) if len(spare) else None

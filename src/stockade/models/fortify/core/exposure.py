@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from stockade.models.fortify.core.instance import Instance, Plan
 from stockade.models.fortify.core.risk import EventOracle, EventReply
-from stockade.models.fortify.core.service import Sharing
+from stockade.models.fortify.core.service import NOTHING, Sharing
 from stockade.models.fortify.core.trial import Trial
 from stockade.schema.arrays import Floats, Ints
 from stockade.solving.run import Run
@@ -41,8 +41,8 @@ class EventCosts:
 
     @property
     def ranked(self) -> Ints:
-        """Those that matter most come first."""
-        return np.lexsort((-self.costs, -self.contributions))
+        """Those that matter most come first, and those that were not priced last."""
+        return np.lexsort((-self.costs, -self.contributions, ~self.proved))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,7 +109,9 @@ def lost_in(plan: Plan, event: int) -> Ints:
 
 def focus(plan: Plan, own: Exposure) -> Ints:
     """The largest worst loss, or the loss in the event that matters most."""
-    return own.worst[-1].lost if own.events is None else lost_in(plan, int(own.events.ranked[0]))
+    if own.events is None:
+        return own.worst[-1].lost
+    return lost_in(plan, int(own.events.ranked[0])) if own.events.proved.any() else NOTHING
 
 
 def describe(plan: Plan, own: Exposure, unprotected: Exposure | None) -> dict[str, Any]:

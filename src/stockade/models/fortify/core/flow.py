@@ -106,9 +106,10 @@ def route(flow: Flow, level: int, row: int, amount: float) -> None:
 
 
 @lean_subkernel
-def lose(flow: Flow, level: int, facility: int) -> None:
+def lose(flow: Flow, level: int, facility: int, until: float) -> None:
+    """Route its demand elsewhere, or as much of it as can be before the work reaches `until`."""
     flow.room[level, facility], flow.price[level, facility] = 0.0, np.inf
-    while flow.first[level, facility] >= 0:
+    while flow.first[level, facility] >= 0 and flow.work[0] < until:
         entry = flow.first[level, facility]
         row, amount = flow.row[level, entry], flow.amount[level, entry]
         _take(flow, level, facility, entry, amount)

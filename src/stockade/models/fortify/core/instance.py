@@ -18,6 +18,7 @@ from stockade.models.fortify.core.service import NOTHING, Allocation, Ranking, S
 from stockade.models.fortify.core.task import Task
 from stockade.models.fortify.core.travel import Travel, measure_travel
 from stockade.models.fortify.core.trial import Answer
+from stockade.models.fortify.core.units import unit_doubts
 from stockade.models.fortify.problem import Problem
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.solving.run import Run
@@ -41,6 +42,7 @@ class Instance:
     task: Task
     shortfalls: Task | None  # where capacity can fall short at no stated price: how to avoid that
     by_count: dict[int, Answer] = field(default_factory=dict)  # from `auto`, for the analyses
+    solved: list[Answer] = field(default_factory=list)  # likewise, for the whole task
 
     @property
     def ids(self) -> NDArray[Any]:
@@ -85,7 +87,9 @@ class Study:
         """The instance in which these rows of `problem.sites` are open."""
         sites = np.sort(sites)
         if (key := sites.tobytes()) not in self._instances:
-            self._instances[key] = _build(self, sites, run)
+            self._instances[key] = built = _build(self, sites, run)
+            for doubt in unit_doubts(self.problem, self.travel, self.strikes, built.intact):
+                run.warn(doubt)
         return self._instances[key]
 
     def whole(self, run: Run) -> Instance:

@@ -15,6 +15,7 @@ from stockade.models.fortify.core.events import Strikes
 from stockade.models.fortify.core.oracle import Oracle, Reply, Tangent
 from stockade.models.fortify.core.transport import Transport, Workspace
 from stockade.schema.arrays import Bools, Floats, Ints
+from stockade.solving.run import Run
 from stockade.solving.tolerances import INTEGRALITY
 
 _MOST_WORK = 50_000_000  # on new pieces, for one tangent
@@ -84,9 +85,9 @@ class CapacityEvents(EventOracle):
     each would alone (Nemhauser and Wolsey, 1981). Each set priced so gives a linear piece.
     """
 
-    def __init__(self, transport: Transport, strikes: Strikes, tail: float) -> None:
+    def __init__(self, transport: Transport, strikes: Strikes, tail: float, run: Run) -> None:
         super().__init__(transport.base, strikes, tail, len(transport.capacities))
-        self.transport = transport
+        self.transport, self._alone = transport, transport.harm_alone(run)
         events = range(len(strikes.probabilities))
         self._struck = [_bits(strikes.of(event)) for event in events]
         self._forget()
@@ -108,22 +109,26 @@ class CapacityEvents(EventOracle):
         return other
 
     def harm_alone(self) -> Floats:
-        return np.asarray(self.transport.harm_alone[1])
+        return np.asarray(self._alone[1])
 
     def price(self, plan: Bools, least: Floats, most: Floats) -> Iterator[int]:
         strikes, exposed, work = self.strikes, ~_bits(np.flatnonzero(plan)), 0
         write_offs = np.where(plan, 0.0, self.transport.write_offs)[strikes.members]
         most[:] = np.bincount(strikes.owners, write_offs, len(most))
         least[:] = np.minimum(most, self._singles(plan.astype(float)))
-        seen = set[int]()
+        seen, space = set[int](), None
         for event in np.argsort(-least * strikes.probabilities).tolist():
             if (lost := self._struck[event] & exposed) not in self._priced:
-                with self._lock:
-                    added = max(0.0, self._space.lose(0, _members(lost)) - self.base)
-                    self._priced[lost] = added, self._space.work()
+                space, taken = space or Workspace(self.transport, 2), 0
+                for step in space.losing(0, _members(lost)):
+                    taken, work = taken + step, work + step
+                    if work > _EVENTS_AT_ONCE:
+                        yield work
+                        work = 0
+                self._priced[lost] = max(0.0, space.cost(1) - self.base), taken
+            elif lost not in seen:  # a fresh oracle would have to do this work
+                work += self._priced[lost][1]
             least[event] = most[event] = self._priced[lost][0]
-            # Work that memory saves is counted too, since a fresh oracle would have to do it.
-            work += 0 if lost in seen else self._priced[lost][1]
             seen.add(lost)
             if work > _EVENTS_AT_ONCE:
                 yield work
@@ -140,7 +145,7 @@ class CapacityEvents(EventOracle):
         return found._replace(work=work + 100_000 + 10 * len(self._members))
 
     def _singles(self, share: Floats) -> Floats:
-        strikes, harm = self.strikes, self.transport.harm_alone[0] * (1 - share)
+        strikes, harm = self.strikes, self._alone[0] * (1 - share)
         return np.bincount(strikes.owners, harm[strikes.members], len(self._struck)).astype(float)
 
     def _tangent(self, share: Floats) -> Tangent:
@@ -154,7 +159,7 @@ class CapacityEvents(EventOracle):
         weights, of_pieces = self.weights(added + surplus), np.zeros(len(values))
         of_pieces[best[best >= 0]] = weights[best >= 0]
         singles = np.bincount(strikes.members, weights[strikes.owners], size)
-        singles = singles * self.transport.harm_alone[0]
+        singles = singles * self._alone[0]
         slopes = singles + np.bincount(self._members, self._slopes * of_pieces[self._owners], size)
         return Tangent(float(singles.sum() + of_pieces @ self._heights), slopes, 0)
 
@@ -186,11 +191,13 @@ class CapacityEvents(EventOracle):
     def _make_piece(self, bits: int) -> int:
         """Gives the work done."""
         lost = _members(bits)
-        alone = self.transport.harm_alone[0, lost]
-        self._space.lose(0, lost)
-        cost, work = self._space.cost(1, finite=True), self._space.work()
+        alone, work = self._alone[0, lost], 0
+        for step in self._space.losing(0, lost):
+            if (work := work + step) > _MOST_WORK:
+                break
+        cost = self._space.cost(1, finite=True)
         surplus = max(0.0, cost - self.base - float(alone.sum()))
-        if work > _MOST_WORK:  # too dear to price again and again: any member may save it all
+        if work > _MOST_WORK:  # the cost is only a lower bound, and any member may save it all
             self._pieces[bits] = surplus, lost, np.full(len(lost), surplus)
             return work
         slopes = np.maximum(0.0, cost - np.array(self._all_but_each(0, lost)) - alone)

@@ -132,7 +132,11 @@ class Sharing:
 
     def moves(self, old: Allocation, new: Allocation) -> Moves:
         """Of each point, what its facilities give up is matched in turn with what others gain."""
-        pairs, amounts, was, now = [], [], _by_point(old), _by_point(new)
+        width = len(self.capacities) + 1
+        keys = np.concatenate([one.points * width + one.facilities + 1 for one in (old, new)])
+        keys, part = np.unique(keys, return_inverse=True)
+        changed = keys[np.bincount(part, np.append(old.amounts, -new.amounts)) != 0] // width
+        pairs, amounts, was, now = [], [], _by_point(old, changed), _by_point(new, changed)
         for point, before in was.items():
             after, nowhere = now[point], (0, 0.0)
             least = FEASIBILITY * sum(amount for _, amount in before.values())
@@ -148,10 +152,11 @@ class Sharing:
         return Moves.between(old, new, places, np.array(amounts))
 
 
-def _by_point(allocation: Allocation) -> dict[int, dict[int, tuple[int, float]]]:
-    """The place and amount of each part, by point and facility."""
+def _by_point(allocation: Allocation, points: Ints) -> dict[int, dict[int, tuple[int, float]]]:
+    """The place and amount of each part of these points, by point and facility."""
     parts: dict[int, dict[int, tuple[int, float]]] = defaultdict(dict)
-    rows = zip(*(column.tolist() for column in allocation[:3]), strict=True)
-    for place, (point, facility, amount) in enumerate(rows):
+    places = np.flatnonzero(np.isin(allocation.points, points))
+    rows = zip(places.tolist(), *(one[places].tolist() for one in allocation[:3]), strict=True)
+    for place, point, facility, amount in rows:
         parts[point][facility] = place, amount
     return parts

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -78,12 +79,12 @@ class Transport:
         loads = self.capacities - self.intact.room[0, : len(self.capacities)]
         return np.asarray(np.maximum(loads, loads.mean()))
 
-    @cached_property
-    def harm_alone(self) -> Floats:
+    def harm_alone(self, run: Run) -> Floats:
         """What the loss of each facility adds, with a finite price, and then with the true one."""
         space, everyone, done = Workspace(self, 2), np.arange(len(self.capacities)), 0
         outcomes = np.zeros((2, len(everyone)))
         while done < len(everyone):
+            run.check()
             done = space.try_each(0, everyone, 1, outcomes, done)
         costs = [self.cost(*outcomes, finite=finite) for finite in (True, False)]
         return np.maximum(0.0, np.array(costs) - self.base)
@@ -112,8 +113,18 @@ class Workspace:
 
     def lose(self, level: int, facilities: Ints | list[int]) -> float:
         """Make the next level, in which these are lost too. Gives its cost."""
-        _lose_all(self._flow, level, np.array(facilities, np.int64))
+        lost, fresh = np.array(facilities, np.int64), True
+        while not _lose_all(self._flow, level, lost, fresh):
+            fresh = False
         return self.cost(level + 1)
+
+    def losing(self, level: int, lost: Ints) -> Iterator[int]:
+        """As `lose`, yielding the work of each step. The cost rises with each to its true value."""
+        fresh = True
+        while not _lose_all(self._flow, level, lost, fresh):
+            fresh = False
+            yield self.work()
+        yield self.work()
 
     def try_each(self, level: int, candidates: Ints, copies: int, out: Floats, done: int) -> int:
         """Set `out` to the travel and shortfall after taking `copies` times each one's capacity.
@@ -153,12 +164,16 @@ def _fill(flow: Flow, weights: Floats, point: int) -> int:
 
 
 @lean_kernel
-def _lose_all(flow: Flow, level: int, facilities: Ints) -> None:
-    push(flow, level)
+def _lose_all(flow: Flow, level: int, facilities: Ints, fresh: bool) -> bool:
+    """Go on for a while. Gives whether it is done."""
+    until = float(flow.work[0] + _WORK_AT_ONCE)
+    if fresh:
+        push(flow, level)
     for facility in facilities:  # so that nothing moves to one that is about to go
         flow.price[level + 1, facility] = np.inf
     for facility in facilities:
-        lose(flow, level + 1, facility)
+        lose(flow, level + 1, facility, until)
+    return bool(flow.work[0] < until)
 
 
 @lean_kernel
@@ -179,7 +194,7 @@ def _try_each(
         for other in candidates[: len(candidates) * (copies > 1)]:
             room[other] = min(room[other], most_room[other])
         size = capacities[facility] - flow.room[level, facility] + room[facility]
-        lose(flow, level + 1, facility)
+        lose(flow, level + 1, facility, np.inf)
         route(flow, level + 1, len(flow.charges) - len(capacities) + facility, (copies - 1) * size)
         out[0, done], out[1, done] = flow.travel[level + 1], flow.unserved[level + 1]
         done += 1

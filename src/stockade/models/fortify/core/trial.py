@@ -110,6 +110,7 @@ class Answer:
     bound: float
     nodes: int = 0
     by_count: Mapping[int, Answer] = field(default_factory=dict)  # had the count been certain
+    work: int = 0
 
     @property
     def proved(self) -> bool:

@@ -18,6 +18,7 @@ from stockade.models.fortify.search.parallel import TreeSearch
 from stockade.models.fortify.search.starts import fill_up, hold_lifelines, most_critical
 from stockade.schema.arrays import Bools, Floats
 from stockade.solving.run import Run
+from stockade.solving.tolerances import ROUNDING
 
 _ROUNDS_PER_PROBE, _MOST_PROBES_IN_A_ROW = 10, 5
 _FIRST_IMPROVEMENT, _LAST_RESTART = 5, 10  # in rounds
@@ -28,7 +29,11 @@ _SCORING_MARGIN, _SCORING_SECONDS = 1.25, 0.4
 
 
 def search(
-    task: Task, run: Run, starts: Iterable[Bools] = (), known: Mapping[int, Answer] | None = None
+    task: Task,
+    run: Run,
+    starts: Iterable[Bools] = (),
+    known: Mapping[int, Answer] | None = None,
+    most_work: float = math.inf,
 ) -> Answer:
     """Solve the task. `starts` are plans within the budget; `known` is an earlier `by_count`."""
     plans, by_count = list(starts), dict(known or {})
@@ -48,7 +53,9 @@ def search(
                 plans += [answer.best.plan] if answer.best else []
         if floors[-1] == math.inf:
             return Answer(None, math.inf)
-    answer = _Search(task, floors, run).solve([plan & task.protectable for plan in plans])
+    answer = _Search(task, floors, run, most_work).solve(
+        [plan & task.protectable for plan in plans]
+    )
     nodes = answer.nodes + sum(one.nodes for one in by_count.values())
     return replace(answer, nodes=nodes, by_count=by_count)
 
@@ -59,8 +66,8 @@ def certain(task: Task, count: int) -> Task:
 
 
 class _Search:
-    def __init__(self, task: Task, floors: Floats, run: Run) -> None:
-        self._task, self._run, self._incumbents = task, run, Incumbents(run)
+    def __init__(self, task: Task, floors: Floats, run: Run, most_work: float) -> None:
+        self._task, self._run, self._incumbents = task, run, Incumbents(run, most_work)
         self._tree = TreeSearch(task, floors, self._incumbents, run)
         self._probe = TreeSearch(task, floors, self._incumbents, run)
         self._neighbourhoods = LargeNeighbourhoodSearch(task, floors, self._incumbents, run)
@@ -77,18 +84,31 @@ class _Search:
                 break
             if not len(self._task.missed_lifelines(plan)):
                 trial = Trial(self._task, plan)
-                trial.advance(SLICE, math.inf if self._task.limit is not None else incumbents.value)
+                enough = math.inf if self._task.limit is not None else incumbents.value
+                incumbents.work += trial.advance(SLICE, enough)
                 incumbents.enter(trial)
+        if self._task.oracle.has_tangents and self._task.limit is None and plans:
+            self._bound_by_tangents(plans)
         self._tree.begin(math.inf)
         for step in self._steps():
-            if incumbents.finished or self._time_to_score():
+            if incumbents.closed or incumbents.stopped or self._time_to_score():
                 break
             if incumbents.bound < incumbents.to_beat:
                 step()
             self._check_leader()
         if incumbents.plan:
             incumbents.plan.remember()
-        return Answer(self._incumbents.plan, incumbents.bound, self._tree.nodes + self._probe.nodes)
+        nodes = self._tree.nodes + self._probe.nodes
+        return Answer(incumbents.plan, incumbents.bound, nodes, work=incumbents.work)
+
+    def _bound_by_tangents(self, plans: list[Bools]) -> None:
+        """A first bound, from what the oracle already knows, for a run too short for the tree."""
+        task, nothing = self._task, np.zeros(len(plans[0]))
+        budget, allowed = task.question(math.inf)[1], task.allowed.astype(float)
+        for share in (nothing, plans[0].astype(float)):
+            height, slopes, _ = task.oracle.tangent(share, -math.inf)
+            gain = task.most_gain(slopes, nothing, allowed, budget)
+            self._incumbents.raise_bound(task.base + height * (1 - ROUNDING) - gain)
 
     def _time_to_score(self) -> bool:
         """Whether the time left is no more than `evaluate` needs to get as far as this search."""
@@ -158,7 +178,8 @@ class _Search:
         if (leader := self._incumbents.leader) is None or leader.proved:
             return
         began = self._run.elapsed
-        self._leader_work += leader.advance(ROUND)
+        self._leader_work += (work := leader.advance(ROUND))
+        self._incumbents.work += work
         self._leader_seconds += self._run.elapsed - began
         leader.remember()
         self._incumbents.enter(leader)

@@ -14,11 +14,12 @@ from stockade.solving.tolerances import pruning_gap
 class Incumbents(Incumbent[Trial]):
     """`plan` is the best by its proved ceiling, and `leader` by the worst losses found.
 
-    They differ only while the leader's worst loss is unproved.
+    They differ only while the leader's worst loss is unproved. Searches add to `work`.
     """
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, most_work: float = math.inf) -> None:
         super().__init__(run)
+        self.work, self._most_work = 0, most_work
         self.leader: Trial | None = None
         self._ranking = threading.Lock()
 
@@ -29,6 +30,10 @@ class Incumbents(Incumbent[Trial]):
             known = (self.leader, self.plan, trial)
             hopeful = [one for one in known if one is not None and one.at_best < math.inf]
             self.leader = min(hopeful, key=lambda one: (one.at_best, one.at_worst), default=None)
+
+    @property
+    def stopped(self) -> bool:
+        return self.work >= self._most_work or self.run.stopped
 
     @property
     def to_beat(self) -> float:

@@ -87,6 +87,7 @@ class TreeSearch:
                     work += self._examine(worker, plan)
                 with self._lock:
                     self._work_left -= work + 50_000
+                    self._incumbents.work += work + 50_000
                     self._after_slice(worker)
                     self._lock.notify_all()
         finally:  # the round is over, or has failed: no thread may be left waiting
@@ -97,7 +98,7 @@ class TreeSearch:
     def _assign(self, worker: Worker) -> tuple[float, float] | None:
         """Wait until the worker has a subtree. Gives the target and budget; None at the end."""
         with self._lock:
-            while self._work_left > 0 and not self._run.stopped:
+            while self._work_left > 0 and not self._incumbents.stopped:
                 self.value = min(self.value, self._incumbents.to_beat)
                 target, budget = self._task.question(self.value)
                 if not worker.busy and (subtree := self._next_subtree(worker)):

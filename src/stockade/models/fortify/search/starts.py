@@ -24,8 +24,10 @@ def most_critical(task: Task, held: Bools | None = None) -> Bools:
 def fill_up(task: Task, plan: Bools, run: Run) -> Bools:
     """Spend what is left, greedily, where the oracle can say what each facility would gain."""
     plan, left = plan.copy(), task.budget * (1 + FEASIBILITY / 2) - task.spend(plan)
+    leisure = run.step(run.remaining / 3)  # after which the oracle makes do with what it knows
     while task.oracle.has_tangents and (open_ := task.allowed & ~plan & (task.costs <= left)).any():
-        gains = task.oracle.tangent(plan.astype(float), np.inf).slopes * open_
+        target = -np.inf if leisure.stopped else np.inf
+        gains = task.oracle.tangent(plan.astype(float), target).slopes * open_
         facility = np.argmax(gains / np.maximum(task.costs, 1e-100))
         if gains[facility] <= 0 or run.stopped:
             break

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from stockade.models.fortify.core.exposure import lost_in
 from stockade.models.fortify.core.instance import Plan
-from stockade.models.fortify.core.service import Allocation, Moves
+from stockade.models.fortify.core.service import NOTHING, Allocation, Moves
 from stockade.models.fortify.evaluate import Assessment
 from stockade.models.fortify.view.labels import Labels, losses
 from stockade.schema.arrays import Ints
@@ -44,6 +44,8 @@ def cases(plan: Plan, score: Assessment, labels: Labels) -> list[Case]:
             )
             for loss in score.own.worst[::-1][:_MOST_SIZES]
         ]
+    if not events.proved.any():
+        return [case("No loss", "no loss", "Lost", NOTHING)]
     most = _MOST_EVENTS if score.proved else 1  # each takes time, which has then run out
     shown = events.ranked[: min(most, max(1, int((events.contributions > 0).sum())))].tolist()
     names = labels.events

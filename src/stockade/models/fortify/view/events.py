@@ -54,8 +54,11 @@ def that_matter_most(plan: Plan, score: Assessment, labels: Labels) -> Listing |
             round(100 * events.contributions[event] / total, 1),
         ]
         for event in events.ranked[:_MOST_ROWS].tolist()
-        if events.contributions[event] > 0
+        if events.contributions[event] > 0 and events.proved[event]
     ]
+    if not rows:
+        return None
+    caption = f"The risk left is what events add to the {labels.measure}, under this plan."
     return Listing(
         title="The events that matter most",
         columns=[
@@ -67,5 +70,5 @@ def that_matter_most(plan: Plan, score: Assessment, labels: Labels) -> Listing |
             "Share of the risk left (%)",
         ],
         rows=rows,
-        caption=f"The risk left is what events add to the {labels.measure}, under this plan.",
+        caption=caption + " Only those priced in time are listed." * (not score.proved),
     )

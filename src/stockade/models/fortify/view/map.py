@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -108,32 +109,28 @@ class _Painter:
         if self._points is None:
             return
         labels, moves, after = self._labels, case.moves, case.after
-        if len(moved := np.flatnonzero(moves.new >= 0)[:_MOST_REROUTED]):
-            points, names = moves.points[moved], np.append(labels.facilities, "none")
-            paths = np.stack([self._points[points], self._sites[moves.new[moved]]], axis=1)
-            yield Lines(name="Rerouted", role="affected", paths=list(paths), frame=frame)
-            hover = [
-                f"{self._introduce(moves.points[move])}\nFrom {names[moves.old[move]]} to "
-                f"{names[moves.new[move]]}: {farther}"
-                for move, farther in zip(
-                    moved, map(labels.detour, moves.extras[moved]), strict=True
-                )
-            ]
-            yield self._affected("Rerouted", points, hover, frame)
         usual = self._instance.intact
         short = np.bincount(after.points, after.amounts * after.missed, len(self._points))
         newly = short - np.bincount(usual.points, usual.amounts * usual.missed, len(short))
-        if len(
-            points := np.argsort(-newly)[
-                : min(_MOST_REROUTED, int((newly > FEASIBILITY * short).sum()))
+        unserved = np.argsort(-newly)[: min(_MOST_REROUTED, (newly > FEASIBILITY * short).sum())]
+        if len(moved := np.flatnonzero(moves.new >= 0)[:_MOST_REROUTED]):
+            points, names = moves.points[moved], np.append(labels.facilities, "none")
+            paths = np.stack([self._points[points], self._sites[moves.new[moved]]], axis=1)
+            hover = [
+                f"{self._introduce(moves.points[move])}\nFrom {names[moves.old[move]]} to "
+                f"{names[moves.new[move]]}: {labels.detour(moves.extras[move])}"
+                for move in moved
             ]
-        ):
+            lines = Lines(name="Rerouted", role="affected", paths=list(paths), frame=frame)
+            if len(unserved):  # whose dots would look the same
+                yield replace(lines, hover=hover)
+            else:
+                yield from (lines, self._affected("Rerouted", points, hover, frame))
+        if len(unserved):
             name = "Unserved" if self._instance.problem.service == "capacity" else "Cut off"
             name = f"Newly not served within {labels.standard}" if labels.standard else name
-            hover = [
-                f"{self._introduce(point)}\n{amount(short[point])} unserved" for point in points
-            ]
-            yield self._affected(name, points, hover, frame)
+            hover = [f"{self._introduce(one)}\n{amount(short[one])} unserved" for one in unserved]
+            yield self._affected(name, unserved, hover, frame)
 
     def _affected(self, name: str, points: Ints, hover: list[str], frame: int | None) -> Points:
         assert self._points is not None

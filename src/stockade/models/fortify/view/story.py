@@ -76,13 +76,13 @@ def summary(plan: Plan, score: Assessment, case: Case, labels: Labels) -> Iterat
             f"{bare and f', down from {bare} with no protection'}. "
             f"With no loss, {cost} is {amount(instance.task.base)}."
         )
-        yield _worst_loss(plan, score, case, labels)
+        if instance.strikes is None or len(case.lost) or score.proved:
+            yield _worst_loss(plan, score, case, labels)
     yield from service.sentences(plan, case, labels)
     if not score.proved:
-        what = (
-            "this plan's worst loss was proved" if case.event is None else "every event was priced"
-        )
-        least = "The worst found gives" if case.event is None else "It is at least"
+        what, least = "every event was priced", "It is at least"
+        if instance.strikes is None:
+            what, least = "this plan's worst loss was proved", "The worst found gives"
         found = f"{least} {labels.cost(score.own.cost)}."
         yield f"Time ran out before {what}, so its cost is an upper bound. {found}"
         if instance.task.limit is not None and score.cost > instance.task.limit:
@@ -94,7 +94,7 @@ def summary(plan: Plan, score: Assessment, case: Case, labels: Labels) -> Iterat
             "The sites take no account of losses. Others with the same no-loss cost, "
             "if there are any, may fare better or worse."
         )
-    yield from _against_the_most_critical(score)
+    yield from _against_the_most_critical(score, labels)
     yield from _ties(plan, score, labels)
     if snap := instance.travel.largest_snap:
         far = amount(snap[1], "m" if instance.travel.lonlat else "")
@@ -111,7 +111,8 @@ def _worst_loss(plan: Plan, score: Assessment, case: Case, labels: Labels) -> st
     effects = [f"reroutes {count(moved, 'demand point')}"] * bool(moved)
     effects += [f"{verb} {count(cut, 'demand point')}"] * bool(cut)
     if case.event is not None:
-        opening = f"The event that matters most is {case.name}. It takes"
+        which = "The event" if score.proved else "Of those priced, the event"
+        opening = f"{which} that matters most is {case.name}. It takes"
     else:
         size = f" of {score.own.worst[-1].losses:,}" if plan.instance.odds.uncertain else ""
         opening = f"The worst loss{size}{'' if proved else ' found'} is"
@@ -129,7 +130,7 @@ def _ties(plan: Plan, score: Assessment, labels: Labels) -> Iterator[str]:
         yield f"Another plan does just as well without {'any one of ' * (len(tied) > 1)}{which}."
 
 
-def _against_the_most_critical(score: Assessment) -> Iterator[str]:
+def _against_the_most_critical(score: Assessment, labels: Labels) -> Iterator[str]:
     rival = score.details.get("most_critical")
     if not rival or not rival["plan"]:
         return
@@ -137,8 +138,10 @@ def _against_the_most_critical(score: Assessment) -> Iterator[str]:
     if rival["cost"] is None:
         yield f"{opening} let demand go unserved."
     elif rival["excess"] > 0 and score.cost:
-        least = "" if rival["proved"] else "at least "
-        yield f"{opening} cost {least}{percent(rival['excess'] / score.cost)} more."
+        more = (
+            f"{'' if rival['proved'] else 'at least '}{percent(rival['excess'] / score.cost)} more"
+        )
+        yield f"{opening} leave {more} unserved." if labels.standard else f"{opening} cost {more}."
     elif rival["proved"]:
         yield f"{opening} do {'better' if rival['excess'] < 0 else 'just as well'}."
 

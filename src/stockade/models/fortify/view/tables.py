@@ -84,11 +84,9 @@ def cost_by_losses(score: Assessment, labels: Labels) -> Chart | None:
 def doing_without(plan: Plan, score: Assessment, labels: Labels) -> Listing | None:
     names = dict(zip(plan.instance.ids, labels.facilities, strict=True))
     chosen, rows = set(plan.instance.ids[plan.protected]), list[list[Any]]()
-    for rival in score.details.get("without", ()):
-        change, proved = (
-            "no plan can" if rival["proved"] else "",
-            "yes" if rival["proved"] else "no: time ran out",
-        )
+    rivals = score.details.get("without", ())
+    for rival in (one for one in rivals if one["proved"] or one["plan"] is not None):
+        change, proved = "no plan can", "yes" if rival["proved"] else "no: at most this"
         if rival["plan"] is not None:
             added = [names[one] for one in rival["plan"] if one not in chosen]
             dropped = [names[one] for one in sorted(chosen - {rival["id"], *rival["plan"]})]
@@ -96,8 +94,11 @@ def doing_without(plan: Plan, score: Assessment, labels: Labels) -> Listing | No
         known = rival["excess"] is not None and score.objective
         share = round(100 * rival["excess"] / score.objective, 2) + 0 if known else None
         rows.append([names[rival["id"]], change, rival["objective"], share, proved])
-    if not any(row[1] for row in rows):
+    if not rows:
         return None
+    caption = "At 0% there is a tie, and other grounds may decide."
+    if not all(one["proved"] for one in rivals):
+        caption += " To settle one that is unproved or missing, make it unprotectable and solve."
     counted = plan.instance.task.limit is None
     measure = (
         headed(labels.heading, labels.cost_unit) if counted else labels.spend_measure.capitalize()
@@ -106,7 +107,7 @@ def doing_without(plan: Plan, score: Assessment, labels: Labels) -> Listing | No
         title="The best plan without each protected facility",
         columns=["Without", "Protect instead", measure, "Against this plan (%)", "Proved"],
         rows=sorted(rows, key=lambda row: (row[2] is not None, -(row[2] or 0))),
-        caption="At 0% there is a tie, and other grounds may decide.",
+        caption=caption,
     )
 
 
