@@ -307,3 +307,15 @@ def test_tobata_is_reached_from_the_west_of_the_kanmon_strait():
     places = {"Ras Laffan": PORTS["Ras Laffan"], "Tobata": (130.866, 33.918)}
     ports = [{"id": name, "lon": lon, "lat": lat} for name, (lon, lat) in places.items()]
     assert offered("Tobata", ports=ports)[0] == offered("Tobata", ports=ports, opened="kanmon")[0]
+
+
+def test_plan_saved_on_slightly_shorter_lanes_opens_with_a_warning():
+    problem = at_sea("Wales")
+    out, home = solved(problem).to_dict()["plan"]
+    late = problem.replace({"cargoes.day": out["arrive"] - 0.02, "cargoes.window": 0})
+    saved = [{**out, "arrive": out["arrive"] - 0.03}, home]
+    assert "saved with" in " ".join(stockade.evaluate(late, saved).warnings)
+    assert "not used" in " ".join(stockade.solve(late, start=saved).warnings)
+    for arrive in (out["arrive"], out["arrive"] - 1, "soon"):
+        with pytest.raises(stockade.PlanError, match="Leave earlier"):
+            stockade.evaluate(late, [{**out, "arrive": arrive}, home])

@@ -32,6 +32,26 @@ class Schedule(Score):
 
 
 def evaluate(instance: Instance, plan: Plan, run: Run) -> Schedule:
+    """A plan that was lawful on the shorter lanes that it was made on keeps its own times."""
+    try:
+        return _score(instance, on_todays_lanes(plan), run)
+    except PlanError as broken:
+        try:
+            score = _score(instance, plan, run)
+        except PlanError:
+            raise broken from None
+        run.warn(
+            "This plan is scored at the times that it was saved with, which are a little shorter "
+            f"than today's lanes allow. Solve again before you sail it. {broken}"
+        )
+        return score
+
+
+def on_todays_lanes(plan: Plan) -> Plan:
+    return tuple(voyage._replace(saved_days=()) for voyage in plan)
+
+
+def _score(instance: Instance, plan: Plan, run: Run) -> Schedule:
     declined = _declined(instance, plan)
     in_order = sorted(plan, key=lambda voyage: voyage[:4])
     in_order.sort(key=lambda voyage: voyage.depart)

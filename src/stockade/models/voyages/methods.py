@@ -9,17 +9,31 @@ from stockade.models.contract import Method, Outcome
 from stockade.models.voyages.core.costing import task_of
 from stockade.models.voyages.core.instance import Instance, Plan
 from stockade.models.voyages.core.sailing import without_first_wait
+from stockade.models.voyages.evaluate import evaluate, on_todays_lanes
 from stockade.models.voyages.published.arc_flow import solve_arc_flow
 from stockade.models.voyages.search.auto import Search
 from stockade.models.voyages.search.columns import columns_of
 from stockade.models.voyages.search.explain import plain_reasons, shortage_reasons
 from stockade.models.voyages.search.seeds import first_voyages
+from stockade.schema.errors import PlanError
 from stockade.solving.run import OutOfTimeError, Run
 
 _FIRST_PLAN_SECONDS = 0.5  # past the limit, so that even a limit of zero can give a plan
 
 
+def _lawful(instance: Instance, run: Run, start: Plan | None) -> Plan | None:
+    if start is None or not any(voyage.saved_days for voyage in start):
+        return start
+    try:
+        evaluate(instance, start := on_todays_lanes(start), run.step())
+    except PlanError:
+        run.warn("The starting plan was not used, since it breaks a rule on today's lanes.")
+        return None
+    return start
+
+
 def auto(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
+    start = _lawful(instance, run, start)
     task, sign = task_of(instance), -1 if instance.profit else 1
     if untimed := task.long and task.timeless:
         task = task.on_day_zero()
@@ -44,7 +58,7 @@ def auto(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
 
 def arc_flow(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
     task = task_of(instance)
-    if (outcome := solve_arc_flow(instance, task, run, start)) is not None:
+    if (outcome := solve_arc_flow(instance, task, run, _lawful(instance, run, start))) is not None:
         return outcome
     reasons = plain_reasons(instance, task, first_voyages(task, run), run)
     return Outcome(None, infeasible=reasons or shortage_reasons(instance, task, run))

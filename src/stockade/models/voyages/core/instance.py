@@ -48,6 +48,7 @@ class Voyage(NamedTuple):
     ship: str = ""
     speeds: tuple[float, ...] = ()  # by leg; the class's own, if there are none
     lost_routes: tuple[str, ...] = ()  # that a saved plan names, and the lanes no longer give
+    saved_days: tuple[float, ...] = ()  # at sea by leg, if the plan was made on shorter lanes
 
 
 Plan = tuple[Voyage, ...]

@@ -16,6 +16,7 @@ from stockade.schema.arrays import Bools, Ints
 from stockade.schema.errors import InputError, PlanError, suggest
 
 _MADE_ID = re.compile(r"(.+) (?:direct|(?:via|avoiding) [a-z_+]+)(?: \d+)?")
+_BENDS = 30.0  # nm by which mending the lanes round headlands may have lengthened a leg
 _COLUMNS = (
     Column("voyage", "id", "The voyage that the leg belongs to.", required=False),
     Column("vessel", "id", "The ship's class.", blanks=True),
@@ -25,6 +26,7 @@ _COLUMNS = (
     Column("route", "id", "The route; the shortest open one if blank.", required=False),
     Column("from", "id", "The port that the leg leaves.", required=False),
     Column("to", "id", "The port that it reaches.", required=False),
+    Column("arrive", "text", "The day of arrival, as it was saved.", required=False, opt_in=True),
 )
 _SPEED = Column(
     "speed", "number", "The class's own if blank.", unit="knots", required=False, above=0
@@ -69,7 +71,8 @@ def read_plan(instance: Instance, source: TableSource) -> Plan:
         if problem.speeds:
             np.copyto(speeds[: len(legs)], table["speed"][legs], where=~table.blank("speed")[legs])
         gone = tuple(table["route"][legs][lost[legs]])
-        plan.append(Voyage(number, depart, served, ways, name, ship, tuple(speeds.tolist()), gone))
+        voyage = Voyage(number, depart, served, ways, name, ship, tuple(speeds.tolist()), gone)
+        plan.append(voyage._replace(saved_days=_saved_days(instance, table, legs, voyage)))
     if 0 < len(bare := [voyage.name for voyage in plan if not voyage.ship]) < len(plan):
         raise PlanError(f"Voyage '{bare[0]}' has no ship. Name one for every voyage, or for none.")
     return tuple(plan)
@@ -81,6 +84,25 @@ def _lost_routes(instance: Instance, table: Table) -> Bools:
     pairs = {f"{a}-{b}" for a in ports for b in ports} if instance.sea else set()
     made = (_MADE_ID.fullmatch(name) for name in table["route"])
     return np.array([bool(m and m[1] in pairs and m[0] not in ids) for m in made], bool)
+
+
+def _saved_days(
+    instance: Instance, table: Table, legs: list[int], voyage: Voyage
+) -> tuple[float, ...]:
+    """The plan's own days at sea, if they are less by no more than its ports' approaches."""
+    if instance.sea is None or table.is_dates("depart") or len(legs) != len(voyage.routes):
+        return ()
+    try:
+        saved = np.array([float(day) for day in table["arrive"][legs]]) - table["depart"][legs]
+    except ValueError:
+        return ()
+    today = np.array(list(map(instance.sailing_days, voyage.routes, voyage.speeds)))
+    ends = ([] if way == NO_ROUTE else instance.routes[way].ends for way in voyage.routes)
+    approaches = np.array([sum(instance.sea.snapped[port] for port in pair) for pair in ends])
+    explained = today - saved <= (approaches + _BENDS) / (24 * np.array(voyage.speeds))
+    # Saved days are rounded to four places, and must not make a leg late for that.
+    shorter = np.clip(saved - 2e-4, 0, today)
+    return tuple(shorter.tolist()) if explained.all() and (today - saved > 2e-4).any() else ()
 
 
 def _voyages(table: Table) -> dict[str, list[int]]:

@@ -118,7 +118,8 @@ def _timed(instance: Instance, voyage: Voyage) -> list[Leg]:
     for cargo, route, speed in zip((*voyage.cargoes, None), voyage.routes, speeds, strict=True):
         there = problem.plant if cargo is None else problem.cargoes["terminal"][cargo]
         _check_route(instance, voyage, route, here, there)
-        arrive = leave = now + instance.sailing_days(route, speed)
+        days = instance.sailing_days(route, speed)
+        arrive = leave = now + (voyage.saved_days[len(legs)] if voyage.saved_days else days)
         wait = 0.0
         if cargo is not None:
             if arrive > instance.closes[cargo] + SLACK:
