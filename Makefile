@@ -39,6 +39,7 @@ format: .venv/has-lint
 
 bench: .venv/has-bench
 	$(BIN)/python -m benchmarks --save
+	$(BIN)/python -m benchmarks.page
 
 bench-quick: .venv/has-bench
 	$(BIN)/python -m benchmarks --quick

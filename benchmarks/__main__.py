@@ -7,7 +7,7 @@ from pathlib import Path
 from benchmarks import table
 
 MODULES = sorted(Path(__file__).parent.glob("[a-z]*.py"))
-SUITES = [file.stem for file in MODULES if "\ndef rows(" in file.read_text(encoding="utf-8")]
+SUITES = [file.stem for file in MODULES if "\ndef rows(quick" in file.read_text(encoding="utf-8")]
 
 
 def main() -> None:

@@ -14,8 +14,13 @@ from stockade.api.compiling import LIST
 from stockade.solving.kernel_cache import KernelCache
 from stockade.solving.signatures import describe
 
+LARGE_SHIPS = {"vessels.membrane.capacity": 1e6, "vessels.membrane.min_fill": 0}
 VARIANTS = [
     ("fortify", {"open": 9, "protect": 2, "losses": 2}),
+    ("detectors-cameras", {"objective": "expected", "gap": 0.05}),
+    ("sonar", {"attacks": 2, "gap": 0.05}),
+    ("sonar", {"objective": "log", "attacks": 2, "gap": 0.05}),
+    ("voyages-dissertation", {"max_stops": 5, **LARGE_SHIPS, "gap": 0.05}),
 ]
 
 

@@ -1,0 +1,57 @@
+"""Writes the leading rows, and the plot of time against size, from `results/` into the docs."""
+
+import re
+from pathlib import Path
+
+from benchmarks import table
+
+DOCS = Path(__file__).parents[1] / "docs"
+PLACE = re.compile(r"(<!-- rows: (\w+) -->\n).*?(<!-- end of rows -->)", re.DOTALL)
+SHOWN = ["Model", "Instance", "auto (s)", "Gap", "Beside", "Its (s)", "Ratio", "Its plan"]
+# The suite, and the start of the row's instance and of its rival's name.
+LEADING = {
+    "peers": [],
+    "papers": [],
+}
+
+
+def rows_text(group):
+    lines = [table.line(SHOWN), "|---|---|--:|--:|---|--:|--:|--:|"]
+    for suite, instance, rival in LEADING[group]:
+        found = (row for row in table.saved(suite) if row["Instance"].startswith(instance))
+        row = next(row for row in found if row["Beside"].startswith(rival))
+        lines.append(table.line(row[column] for column in SHOWN))
+    return "\n".join(lines) + "\n"
+
+
+def plot():
+    from matplotlib.figure import Figure
+
+    rows = table.saved("scaling")
+    models = list(dict.fromkeys(row["Model"] for row in rows))
+    figure = Figure(figsize=(12, 2.9), layout="constrained")
+    for model, axes in zip(models, figure.subplots(1, len(models), sharey=True), strict=True):
+        own = [row for row in rows if row["Model"] == model]
+        sizes = [int(row["Instance"].split()[0]) for row in own]
+        seconds = [float(row["auto (s)"].split()[-1]) for row in own]
+        axes.loglog(sizes, seconds, "o-", color="#0b63a6")
+        for row, size, time in zip(own, sizes, seconds, strict=True):
+            if row["auto (s)"].startswith("stopped"):
+                note = f"stopped at a gap of {row['Gap']} "
+                axes.annotate(note, (size, time), ha="right", va="bottom", fontsize=8)
+        axes.set_title(f"{model}\n{own[0]['Note']}", fontsize=9)
+        axes.set_xlabel(own[0]["Instance"].split()[1])
+        axes.set_xticks(sizes, [f"{size:,}" for size in sizes], fontsize=8)
+        axes.minorticks_off()
+        axes.yaxis.set_major_formatter("{x:g} s")
+        axes.grid(color="#e3e7eb")
+        axes.spines[["top", "right"]].set_visible(False)
+    figure.savefig(DOCS / "images/scaling.png", dpi=110)
+
+
+if __name__ == "__main__":
+    page = DOCS / "benchmarks.md"
+    text = page.read_text(encoding="utf-8")
+    text = PLACE.sub(lambda place: place[1] + rows_text(place[2]) + place[3], text)
+    page.write_text(text, encoding="utf-8")
+    plot()
