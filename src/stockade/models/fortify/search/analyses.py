@@ -23,7 +23,7 @@ from stockade.schema.arrays import Bools
 from stockade.solving.run import Run
 from stockade.solving.tolerances import OPTIMAL_GAP
 
-_LEAST_SECONDS = 1.0  # the analyses take this long at most, or as long as the solve if that is more
+_LEAST_SECONDS = 1.0  # the rivals take this long at most, or as long as the solve if that is more
 # For the plans that do without each facility. A small problem of nearest service and distance is
 # solved in milliseconds, and they must not be what its user waits for.
 _PLAIN_WORK, _WORK, _SHARE_OF_THE_SOLVE = 40_000_000, 300_000_000, 0.1
@@ -35,15 +35,16 @@ def analyse(plan: Plan, score: Assessment, run: Run) -> Assessment:
         return score
     if task.limit is not None:
         task = task.varied(limit=None, budget=score.spend)
-    run = run.step(max(_LEAST_SECONDS, run.elapsed))
-    rivals = _Rivals(instance, task, plan.protected, score, run)
+    seconds = max(_LEAST_SECONDS, run.elapsed)
+    rivals = _Rivals(instance, task, plan.protected, score, run.step(seconds))
     found: dict[str, Any] = {"most_critical": rivals.compare(most_critical(task), exact=True)}
     if instance.odds.uncertain:
         found["wait_and_see"] = rivals.wait_and_see()
         found["stochastic_solution"] = rivals.plan_for_the_mean()
         if isinstance(instance.problem.losses, Ramp):
             found["regret"] = rivals.regret(instance.problem.losses)
-    found["without"] = list(_doing_without(plan, score, run))
+    # Work ends these, and the clock only on a very slow machine.
+    found["without"] = list(_doing_without(plan, score, run.step(seconds + 3 * _LEAST_SECONDS)))
     return replace(score, details={**score.details, **found})
 
 
@@ -52,22 +53,20 @@ def _doing_without(plan: Plan, score: Assessment, run: Run) -> Iterator[dict[str
     instance, chosen = plan.instance, np.flatnonzero(plan.protected)
     problem, run = instance.problem, replace(run, gap=OPTIMAL_GAP, threads=1)  # so that it repeats
     plain = problem.service == "nearest" and problem.within is None and problem.events is None
-    work = _SHARE_OF_THE_SOLVE * sum(answer.work for answer in instance.solved)
-    work += _PLAIN_WORK if plain else _WORK
-    overdraft = work  # once the work is spent, it pays for a plain swap for each of the rest
-    for done, facility in enumerate(chosen):
+    earned = _SHARE_OF_THE_SOLVE * sum(answer.work for answer in instance.solved)
+    left = work = earned + (_PLAIN_WORK if plain else _WORK)
+    for facility in chosen:
         others = instance.task.protectable & (np.arange(len(plan.protected)) != facility)
         task, answer = instance.task.varied(protectable=others), Answer(None, 0.0)
-        if work > -overdraft and not run.stopped:
+        if left > -work and not run.stopped:  # as much again pays for mere swaps
             start = plan.protected & others
             start = (
                 fill_up(task, start, run)
                 if task.oracle.has_tangents
                 else most_critical(task, start)
             )
-            share = work * min(1.0, 2 / (len(chosen) - done))
-            answer = search(task, run, [start], instance.by_count, share)
-            work -= answer.work
+            answer = search(task, run, [start], instance.by_count, min(left, work / 2))
+            left -= answer.work
         best = answer.best
         yield {
             "id": instance.ids[facility],
