@@ -14,9 +14,15 @@ from stockade.api.compiling import LIST
 from stockade.solving.kernel_cache import KernelCache
 from stockade.solving.signatures import describe
 
+SITED = {"facilities": None, "open": 60}
 LARGE_SHIPS = {"vessels.membrane.capacity": 1e6, "vessels.membrane.min_fill": 0}
 VARIANTS = [
-    ("fortify", {"open": 9, "protect": 2, "losses": 2}),
+    ("fortify-storms", {"service": "nearest"}),
+    ("fortify", {"service": "capacity", "spare": 1, "unserved_distance": 2000, "losses": 2}),
+    ("fortify", {"losses": 2, "method": "rmcp"}),
+    ("fortify", {**SITED, "protect": 16, "losses": 20, "gap": 0.1}),
+    ("fortify", {**SITED, "protect": 0, "losses": 0, "demand.weight": {"value": 1}}),
+    ("monitors-field", {"placement": "grid", "sites_per_column": 6, "monitors": 8, "gap": 0.02}),
     ("detectors-cameras", {"objective": "expected", "gap": 0.05}),
     ("sonar", {"attacks": 2, "gap": 0.05}),
     ("sonar", {"objective": "log", "attacks": 2, "gap": 0.05}),
