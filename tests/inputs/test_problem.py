@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from shapely import box
 
+import stockade
 from stockade.inputs import (
     fingerprint,
     input_files,
@@ -187,3 +188,12 @@ def test_a_scenario_in_a_doubtful_code_page_is_refused_unless_only_comments_diff
     assert "Save it as UTF-8" in refusal(read_scenario, path)
     path.write_bytes('name = "Pilsen"  # Plzeň'.encode("cp1250"))
     assert read_scenario(path)[0] == {"name": "Pilsen"}
+
+
+def test_a_repeated_header_is_no_fault_until_a_key_turns_its_column_on(tmp_path):
+    file = tmp_path / "depots.csv"
+    file.write_text("id,x,y,weight,capacity,capacity\nA,0,0,1,5,6\nB,300,0,1,5,6\n")
+    keys = {"demand": file, "facilities": file, "protect": 0, "losses": 1}
+    assert stockade.solve(stockade.fortify.Problem(**keys)).objective == 300
+    said = refusal(stockade.fortify.Problem, service="capacity", **keys)
+    assert "Columns 5 and 6 both have this name" in said

@@ -58,6 +58,8 @@ def build_table(
         for name, (_, flaws) in read.items()
         for note in _notes(table, name, flaws, cells, grid)
     ]
+    for name, fault in wanted.doubled(grid.headers, cells.indices).items() if len(table) else ():
+        notes.append(Note(0, name, table.fault(None, name, fault.message, fault.remedy), True))
     return replace(table, notes=tuple(notes)), {axis: read[axis][0] for axis in cells.axes}
 
 

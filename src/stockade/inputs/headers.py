@@ -92,11 +92,22 @@ class Wanted:
                 hits = [
                     i for i, one in enumerate(tidied) if one == name and i not in found.values()
                 ]
-                if len(hits) > 1:
+                if len(hits) > 1 and not column.opt_in:
                     faults.append(_twice(headers[hits[0]], hits, column.name))
                 if hits:
                     found[column.name] = hits[0]
         return found, faults
+
+    def doubled(self, headers: Sequence[str], found: Mapping[str, int]) -> dict[str, Fault]:
+        """Opt-in columns whose header repeats, which is a fault only if they are used."""
+        faults = {}
+        for name in (one.name for one in self.schema.columns if one.opt_in):
+            if name in found and name not in self.picks:
+                header = headers[found[name]]
+                hits = [i for i, one in enumerate(headers) if tidy(one) == tidy(header)]
+                if len(hits) > 1:
+                    faults[name] = _twice(header, hits, name)
+        return faults
 
 
 def find_column(pick: str | Pick, headers: Sequence[str], why: str) -> int:

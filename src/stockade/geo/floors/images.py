@@ -113,7 +113,7 @@ def shade_doubts(drawing: Drawing, wall_shade: float) -> Iterator[Fault]:
         message = f"No pixel is darker than wall_shade, {wall_shade:g}, so the map has no walls."
     elif pale > _MUCH:
         message = f"{percent(pale)} of the image is neither near white nor a wall: it is floor."
-    elif _like_walls((greys < 255 * _GREY) & ~_widened(dark), walls):
+    elif _like_walls((greys < 255 * _GREY) & ~_widened(dark), int(walls)):
         message, shade = "The image has grey lines that are too pale to be walls.", _GREY
     else:
         return

@@ -112,7 +112,7 @@ def _broken(voyage: Voyage, what: str) -> PlanError:
 
 
 def _timed(instance: Instance, voyage: Voyage) -> list[Leg]:
-    problem, legs = instance.problem, []
+    problem, legs = instance.problem, list[Leg]()
     here, now = problem.plant, float(voyage.depart)
     speeds = voyage.speeds or [float(problem.vessels["speed"][voyage.vessel])] * len(voyage.routes)
     for cargo, route, speed in zip((*voyage.cargoes, None), voyage.routes, speeds, strict=True):
