@@ -1,5 +1,6 @@
 """Who may talk to the workbench, and what it may touch. Requests go only to the test's own."""
 
+import json
 import socket
 import zipfile
 from pathlib import Path
@@ -10,6 +11,7 @@ import stockade
 from stockade.app import folder as folders
 from stockade.app.folder import Folder, plain_name
 from stockade.app.guard import MOST_UPLOAD_BYTES
+from stockade.app.runs import list_runs, new_run_folder
 from stockade.inputs.confinement import confined_to
 
 pytestmark = pytest.mark.xdist_group("app")
@@ -193,6 +195,20 @@ def test_a_zip_that_leads_out_or_swells_leaves_nothing(folder, tmp_path, monkeyp
     with pytest.raises(stockade.InputError, match=r"leads out|too much"):
         folder.import_study([("sent.zip", folder.scratch / "zip")])
     assert not [*tmp_path.rglob("escaped.txt"), *folder.root.glob("sent*")]
+
+
+def test_a_run_from_someone_else_counts_only_if_its_scenario_lies_in_it(folder, tmp_path):
+    study = folder.root / "study"
+    paths = ["inputs/scenario.toml", str(tmp_path / "private.csv"), "../../../../studies/a.toml"]
+    for path in [*paths, "../4/inputs/scenario.toml"]:
+        record = {"scenario": path, "label": "Sent", "when": "2026-01-01T00:00:00Z"}
+        (new_run_folder(folder, study) / "run.json").write_text(json.dumps(record))
+    assert [run.number for run in list_runs(folder, study)] == [1]
+
+
+def test_the_scratch_folder_of_a_living_server_is_left_alone(folder):
+    assert Folder(folder.root).scratch != folder.scratch
+    assert folder.scratch.is_dir()
 
 
 def test_a_port_in_use_is_named(cli, tmp_path):

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import filecmp
 import itertools
+import os
 import re
 import shutil
+import socket
 import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path, PurePosixPath
+
+import psutil
 
 from stockade.app.guard import MOST_UPLOAD_BYTES
 from stockade.inputs.confinement import is_inside
@@ -32,8 +36,7 @@ class Folder:
         check_writable(root, ())
         root.mkdir(parents=True, exist_ok=True)
         self.root = root.resolve()
-        # For uploads on their way in and downloads on their way out.
-        self.scratch = Path(tempfile.mkdtemp(prefix=".stockade-", dir=self.root))
+        self.scratch = _new_scratch(self.root)  # for uploads and downloads on their way
 
     def close(self) -> None:
         shutil.rmtree(self.scratch, ignore_errors=True)
@@ -114,6 +117,16 @@ class Folder:
             shutil.rmtree(study)
             raise
         return study
+
+
+def _new_scratch(root: Path) -> Path:
+    """It is named by machine and process, so that one which a killed server left can be cleared."""
+    prefix = f".stockade-{zlib.crc32(socket.gethostname().encode()):08x}-"
+    for old in root.glob(f"{prefix}*"):
+        owner = re.match(r"(\d{1,9})-", old.name.removeprefix(prefix))
+        if owner and not psutil.pid_exists(int(owner[1])):
+            shutil.rmtree(old, ignore_errors=True)
+    return Path(tempfile.mkdtemp(prefix=f"{prefix}{os.getpid()}-", dir=root))
 
 
 def plain_name(name: str) -> str:

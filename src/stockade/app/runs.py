@@ -13,6 +13,7 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from stockade.app.folder import RUNS, Folder
+from stockade.inputs.confinement import is_inside
 from stockade.models.editing import Mark
 
 RECORD = "run.json"  # written last, so that a run which was cut short does not count
@@ -54,9 +55,11 @@ def list_runs(folder: Folder, study: Path) -> list[Run]:
     runs = []
     for place in _places(folder, study):
         with contextlib.suppress(ValueError, TypeError):
-            runs.append(
-                _RUN.validate_python({**json.loads(folder.read(place / RECORD)), "folder": place})
-            )
+            run = _RUN.validate_python({**json.loads(folder.read(place / RECORD)), "folder": place})
+            # A new run is laid out by this path, so it must not climb, even if it comes back.
+            scenario = place / run.scenario
+            if ".." not in scenario.parts and is_inside(scenario, place.resolve()):
+                runs.append(run)
     return runs
 
 
