@@ -4,6 +4,7 @@ With STOCKADE_PICTURES set to a folder, each `look` saves a picture at both usua
 """
 
 import base64
+import contextlib
 import http.client
 import json
 import os
@@ -12,17 +13,19 @@ import sys
 from pathlib import Path
 from urllib.parse import parse_qs, urlsplit
 
-PATIENCE = 60_000  # ms
-SOLVING = 300_000  # a first solve may have to compile
+import psutil
+
+PATIENCE = 180_000  # ms; even scoring a plan may have to compile
+SOLVING = 600_000
 
 
 class Server:
-    def __init__(self, folder):
-        self.folder, self.log = folder, folder.with_suffix(".log")
+    def __init__(self, folder, launch=("-m", "stockade")):
+        self.folder, self.log, self.launch = folder, folder.with_suffix(".log"), launch
         self.start()
 
     def start(self):
-        command = [sys.executable, "-m", "stockade", "app", self.folder, "--port", "0"]
+        command = [sys.executable, *self.launch, "app", self.folder, "--port", "0"]
         # NiceGUI behaves otherwise if it finds itself under pytest.
         settings = {name: value for name, value in os.environ.items() if "PYTEST" not in name}
         with self.log.open("a") as log:
@@ -58,9 +61,11 @@ class Server:
             line.close()
 
     def workers(self):
-        tasks = Path(f"/proc/{self.process.pid}/task").glob("*/children")
-        pids = [pid for task in tasks for pid in task.read_text().split()]
-        return [int(pid) for pid in pids if b"workers" in Path(f"/proc/{pid}/cmdline").read_bytes()]
+        found = []
+        for child in psutil.Process(self.process.pid).children():
+            with contextlib.suppress(psutil.NoSuchProcess):
+                found += [child.pid] * ("workers" in " ".join(child.cmdline()))
+        return found
 
 
 class Planner:
@@ -130,6 +135,14 @@ class Planner:
         field.press_sequentially(str(text))
         return field
 
+    def answer(self, question, number):
+        self.type(question, number).press("Enter")
+        self.page.get_by_role("dialog").wait_for(state="hidden")
+
+    def fill_row(self, number, cells):
+        for column, text in cells.items():
+            self.type(f"{column}, row {number}", text).press("Tab")
+
     def choose(self, label, option, within=None):
         self.actions += 2
         (within or self.page).get_by_role("combobox", name=label, exact=True).click()
@@ -179,7 +192,8 @@ class Planner:
         return value.inner_text().strip()
 
     def download(self, what):
-        self.press("Hand over")
+        if "step=handover" not in self.page.url:
+            self.press("Hand over")
         with self.page.expect_download() as arrival:
             self.page.get_by_role("link", name=what).first.click()
         file = self.downloads / arrival.value.suggested_filename

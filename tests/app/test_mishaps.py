@@ -8,12 +8,24 @@ import numpy as np
 import pytest
 
 from stockade import examples
+from stockade.app.scenario_text import rewritten
+from stockade.inputs.writing import write_files
 from tests.app import twins
 from tests.app.planner import SOLVING, Planner, Server
 
 pytestmark = pytest.mark.browser
 
 MARKUP = "<img src=x onerror=alert(1)>{{7*7}}`${alert(2)}`</script><b>"
+SHOWS = (
+    """([name, text]) => document.querySelector(`input[aria-label="${name}"]`)?.value === text"""
+)
+# A server that never looks at the disk unasked, so that two edits are sure to cross.
+UNWATCHED = """
+from stockade.app.pages.frame import StudyPage
+from stockade.cli import launch
+StudyPage._tick = lambda self: None
+launch()
+"""
 
 
 def keys_of(study):
@@ -85,7 +97,9 @@ def test_a_killed_server_loses_no_edit_run_or_undo(browser, tmp_path):
             own = planner.own_value()
             server.process.kill()
             server.process.communicate()
+        (left,) = server.folder.glob(".stockade-*")
         server.start()
+        assert not left.exists()
         with Planner(browser, server, tmp_path) as planner:
             planner.sees("kept, changed").click()
             assert planner.result(1) == first
@@ -100,17 +114,63 @@ def test_two_tabs_and_an_editor_see_each_others_changes(planner):
     first = planner.page
     planner.type("Protect", 7)
     second = planner.page = planner.new_tab(first.url)
+    second.wait_for_function(SHOWS, arg=["Protect", "7"])
     planner.type("Losses", 3)
-    shows = "([name, text]) => document.querySelector(`input[aria-label=${name}]`).value === text"
-    first.wait_for_function(shows, arg=["Losses", "3"])
+    first.wait_for_function(SHOWS, arg=["Losses", "3"])
     text = (study / "scenario.toml").read_text()
-    (study / "scenario.toml").write_text(text.replace("protect = 7", "protect = 9") + "# mine\n")
+    write_files(study, {"scenario.toml": text.replace("protect = 7", "protect = 9") + "# mine\n"})
     for tab in (first, second):
-        tab.wait_for_function(shows, arg=["Protect", "9"])
+        tab.wait_for_function(SHOWS, arg=["Protect", "9"])
     planner.type("Losses", 2)
-    first.wait_for_function(shows, arg=["Losses", "2"])
+    first.wait_for_function(SHOWS, arg=["Losses", "2"])
     assert (keys_of(study)["protect"], keys_of(study)["losses"]) == (9, 2)
     assert "# mine" in (study / "scenario.toml").read_text()
+
+
+def test_an_edit_that_crosses_an_editors_is_applied_only_if_the_user_says_so(browser, tmp_path):
+    with (
+        Server(tmp_path / "studies", ("-c", UNWATCHED)) as server,
+        Planner(browser, server, tmp_path) as planner,
+    ):
+        study = open_copy(planner, "fortify", "crossed", "set")
+        text, losses = (study / "scenario.toml").read_text(), keys_of(study)["losses"]
+        for protect, choice in ((8, "Leave it out"), (9, "Apply my edit")):
+            theirs = text.replace("protect = 5", f"protect = {protect}")
+            (study / "scenario.toml").write_text(theirs)
+            planner.type("Losses", losses + 1)
+            planner.sees("Apply your last edit")
+            assert (study / "scenario.toml").read_text() == theirs
+            planner.press(choice)
+            planner.page.get_by_role("dialog").wait_for(state="hidden")
+            kept = losses + (choice == "Apply my edit")
+            planner.page.wait_for_function(SHOWS, arg=["Losses", str(kept)])
+            assert (keys_of(study)["protect"], keys_of(study)["losses"]) == (protect, kept)
+
+
+def test_what_is_half_typed_or_half_drawn_outlives_news_from_the_server(planner):
+    scenario = examples.copy("detectors", study := planner.server.folder / "halfway")
+
+    def change_outside(name):
+        targets = [{"id": name, "x": 30, "y": 20, "casualties": 5}]
+        text = rewritten(scenario.read_text(), keys_of(study) | {"targets": targets})
+        write_files(study, {scenario.name: text})
+
+    change_outside("Desk")
+    planner.page.goto(f"http://{planner.server.host}/study?name=halfway&step=draw")
+    planner.take("Wall")
+    planner.click_map((20, 20))
+    planner.page.evaluate("document.querySelector('canvas').classList.add('old')")
+    change_outside("Hall")
+    planner.page.locator("canvas.old").wait_for(state="detached")
+    planner.click_map((24, 20))
+    planner.sees("X1")
+    assert [round(keys_of(study)["walls"][0][end]) for end in ("x1", "x2")] == [20, 24]
+
+    planner.press("Targets", planner.group("Tables"))
+    cell = planner.type("Casualties (people), row 1", 12)
+    change_outside("Foyer")
+    planner.page.wait_for_function(SHOWS, arg=["Id, row 1", "Foyer"])
+    assert cell.input_value() == "12"
 
 
 def test_markup_in_names_stays_text(planner, tmp_path):
@@ -181,8 +241,10 @@ def test_a_plan_is_challenged_pinned_and_solved_by_keyboard(planner):
     page.locator("canvas.drawing-on").press("ArrowLeft")
     keyboard.press("Enter")
     planner.sees("Detector 6")
-    page.get_by_role("button", name="Detector 6", exact=True).press("ArrowDown")
     planner.own_value(unlike=fewer)
+    panel = page.get_by_role("button", name="Pin Detector 6").get_attribute("id")
+    page.get_by_role("button", name="Detector 6", exact=True).press("ArrowDown")
+    page.locator(f"#{panel}").wait_for(state="detached")  # the move has been scored
     enter("Pin Detector 6")
     enter("Solve for the rest")
     rest = planner.result(2)

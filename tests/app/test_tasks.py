@@ -96,6 +96,8 @@ def test_edges_and_nodes_make_one_network_whose_junctions_are_clicked(tmp_path):
     for tool, x in (("Entry", 10), ("Entry", 290), ("Exit", 310), ("Exit", 590), ("Exit", 300)):
         desk.draw(tool, (x, 5))
     desk.draw("Obstacle", (100, 20), (150, 20), (150, 60))
+    assert {fault.key for fault in desk.faults} >= {"radius", "rate"}  # neither is made up
+    desk.edit({"radius": 100, "rate": 0.02})
     assert (desk.keys["entries"], desk.keys["exits"], desk.faults) == (["A"], ["C"], ())
 
 
@@ -105,10 +107,11 @@ def test_a_harbour_is_drawn_round_its_traffic(tmp_path):
     day = twins.harbour(tmp_path)[1]
     desk.drop(day, desk.write("AIS_2020_07_01.csv", day.read_text()))
     assert len(desk.keys["traffic"]) == 2
-    desk.draw("Asset", (-74.03, 40.65))
+    desk.draw("Asset", (-74.03, 40.65), answer=7)
+    assert desk.keys["assets"][0]["criticality"] == 7
     desk.draw("Water", *twins.WATER)
     desk.draw("Forbidden area", (-74.05, 40.63), (-74.03, 40.63), (-74.04, 40.65))
-    desk.edit({"types": list(desk.model.slot("types").sample), "budget": 20})
+    desk.edit({"types": [desk.model.slot("types").sample], "budget": 20})
     assert desk.faults == ()
     with pytest.raises(stockade.InputError, match="crosses itself"):
         desk.draw("Water", (0, 0), (1, 1), (1, 0), (0, 1))
@@ -120,7 +123,7 @@ def test_a_new_scale_keeps_what_is_drawn_in_its_place(tmp_path):
     desk.drop(twins.floor_plan(tmp_path))
     desk.draw("Scale", (100, 0), (700, 0), answer=30)
     desk.draw("Entrance", (2, 3))
-    desk.draw("Target", (36, 4))
+    desk.draw("Target", (36, 4), answer=50)
     desk.draw("Wall", (20, 0), (20, 24))
     assert "cannot be reached" in desk.faults[0].message
     desk.draw("Door", (20, 9), (20, 11))
@@ -135,7 +138,7 @@ def test_clicks_on_a_drawing_are_saved_in_its_own_coordinates(tmp_path):
     desk = Desk(tmp_path, "detectors")
     desk.drop(desk.write("hall.wkt", "POLYGON ((500 200, 540 200, 540 220, 500 220, 500 200))"))
     desk.draw("Entrance", (2.5, 2.5))
-    desk.draw("Target", (35, 10))
+    desk.draw("Target", (35, 10), answer=50)
     desk.draw("Mount", (10, 5))
     entrance, seen = desk.keys["entrances"][0], survey.survey(desk.scenario)
     assert "floor" in desk.keys

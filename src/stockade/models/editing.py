@@ -38,7 +38,7 @@ class Slot:
     hints: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # words in users' headers
     fills: Row = field(default_factory=dict)  # for each row, where a file lacks the column
     stand_in: str = ""  # the key whose file serves until this one has its own
-    sample: tuple[Row, ...] = ()  # rows to start typing from
+    sample: Row = field(default_factory=dict)  # the form of a typed row, shown in empty cells
     takes: Literal["rows", "polygons", "drawing", "network"] = "rows"
     main: bool = True  # the others are folded away, and take a file only if its name says so
 
@@ -53,6 +53,7 @@ class Tool:
     hint: str
     row: Row = field(default_factory=dict)  # in text, {} becomes the row's number
     asks: str = ""  # the label of a number that the user then gives
+    fills: str = ""  # the column that takes that number
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,9 @@ class Mark:
 
 
 class Editing:
-    starter: Row = MappingProxyType({})  # the keys of a new study
+    starter: Row = MappingProxyType(
+        {}
+    )  # the keys of a new study: no figure that only its user knows
     slots: tuple[Slot, ...] = ()
     main: tuple[str, ...] = ()  # the keys that the form shows first
     roles: Mapping[str, Role] = MappingProxyType({})  # by key, on the map of the data

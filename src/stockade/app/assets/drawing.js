@@ -74,7 +74,7 @@ export default {
       }
       if (before) sheet.lookAs(before.sheet);
       this.editor = new Editor(canvas, sheet, this.scene, this.$emit);
-      this.editor.cursor = before?.cursor;
+      if (before) this.editor.takeOver(before);
       paint();
     },
     /** The points of a curve become buttons. A chart is drawn anew at each width. */

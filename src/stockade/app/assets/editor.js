@@ -59,10 +59,16 @@ export class Editor {
     canvas.onkeydown = (event) => (this.gesture && this.key(event) ? event.preventDefault() : pan(event));
     canvas.addEventListener("pointerdown", (event) => (this.pressed = this.at(event)));
     canvas.addEventListener("pointermove", (event) => this.corners.length && this.point(this.at(event)));
-    canvas.addEventListener("click", (event) => {
-      const [x, y] = this.pressed ?? [];
+    canvas.addEventListener("pointerup", (event) => {
+      const [x, y] = (event.button === 0 && this.pressed) || [];
+      this.pressed = null;
       if (this.gesture && Math.hypot(this.at(event)[0] - x, this.at(event)[1] - y) < CLICK_PIXELS) this.click(x, y);
     });
+  }
+
+  /** A new picture may come in the middle of a line, or even of a click. */
+  takeOver({ gesture, corners, cursor, pressed }) {
+    Object.assign(this, { gesture, corners, cursor, pressed });
   }
 
   at({ clientX, clientY }) {

@@ -25,16 +25,23 @@ class Data(InputStep):
         self.fields: list[Field] = []
         self._typing = False
         Drop("Choose files", partial(self._bring, None), wide=_KINDS)
-        self.cards = Part(self._draw_cards)
+        self.cards = Part(self._draw_cards, state=self._shown())
 
     def heard(self, topic: str, origin: object) -> None:
         super().heard(topic, origin)
         if topic == "keys":
             self._typing = origin in self.fields
         if topic == "survey" and not self._typing:
-            self.cards.redraw()
+            self.cards.follow(self._shown())
         for field in self.fields:
             field.heard(topic, origin)
+
+    def _shown(self) -> str:
+        """Drawing the cards anew closes an open list, and loses a file on its way in."""
+        keys, survey = self.study.keys, self.session.survey
+        sources = {key: keys.get(key) for key in self.model.tables}
+        columns = {key: (one.headers, one.others, one.matched) for key, one in survey.rows.items()}
+        return repr([sources, columns, survey.readings, survey.choices])
 
     def _bring(self, key: str | None, sent: Any) -> None:
         uploads = uploads_of(self.session.bench.folder, sent)
@@ -98,9 +105,8 @@ class Data(InputStep):
         return series(names, 3) + (f", sheet {sheet}" if sheet else "")
 
     def _type_rows(self, key: str) -> None:
-        sample = self.model.slot(key).sample
         self.page.table = key
-        self.page.edit({key: [dict(row) for row in sample] or [{}]})
+        self.page.edit({key: [{}]})
 
     def _draw_mapping(self, key: str, mapping: dict[str, Any], schema: Any) -> None:
         columns = self.model.tables[key].readable

@@ -80,7 +80,7 @@ class Draw(InputStep):
     def _drawn(self, points: Any) -> None:
         if (tool := self.tool) is None:
             return
-        self._label = "" if tool.asks else tool.label
+        self._label = "" if tool.asks and not tool.fills else tool.label
 
         def apply(answer: Any = None) -> None:
             self.page.table = tool.key

@@ -20,7 +20,8 @@ class HandOver(Step):
     def draw(self) -> None:
         self.run = self.page.run
         self.body = Part(self._draw_body, "reading")
-        self._choose(self.run.number if self.run else 0)
+        if self.run and self.run.number not in self.session.answers:
+            self._choose(self.run.number)
 
     def _choose(self, number: int) -> None:
         async def open_it(run: Run) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import contextlib
 from collections.abc import Awaitable, Callable, Iterator, Mapping
 from typing import Any
@@ -63,7 +64,8 @@ class Page:
             try:
                 self.session.edit(changes, origin, typing=typing)
             except ChangedOutsideError:
-                self.session.changed()
+                # A field takes no new value while it is still handling its own keystroke.
+                asyncio.get_running_loop().call_soon(self.session.changed)
                 self._ask_to_apply(changes)
 
     def _ask_to_apply(self, changes: Mapping[str, Any]) -> None:

@@ -14,13 +14,16 @@ from stockade.app.transfers import LIMIT, TOO_LARGE
 from stockade.report.view import Figure
 from stockade.schema.errors import Fault
 
+# The cell that has the focus keeps its text when new rows come from the server.
 _CELL = """
 <q-td :props="props" :class="{faulty: props.row.faults[props.col.name]}"
       :title="props.row.faults[props.col.name]">
   <button v-if="props.col.name === 'remove'" type="button" class="link"
           :aria-label="'Remove row ' + props.row.number"
           @click="$parent.$emit('remove', props.row.index)">Remove</button>
-  <input v-else-if="props.col.edits" :value="props.value" class="cell" :title="props.col.meaning"
+  <input v-else-if="props.col.edits" class="cell" :title="props.col.meaning"
+         :placeholder="props.col.sample"
+         :ref="cell => cell && !cell.matches(':focus') && (cell.value = props.value)"
          :aria-label="props.col.label + ', row ' + props.row.number"
          @input="props.row[props.col.name] = $event.target.value"
          @change="$parent.$emit('cell', props.row.index, props.col.edits, $event.target.value)">
@@ -80,10 +83,9 @@ def labelled(label: str, field: Callable[[], ui.element], classes: str = "field"
 class Part(ui.element):
     """A region that can be drawn again. A click on it is lost then, so `follow` does it rarely."""
 
-    def __init__(self, draw: Callable[[], object], classes: str = "") -> None:
+    def __init__(self, draw: Callable[[], object], classes: str = "", state: object = None) -> None:
         super().__init__()
-        self._draw = draw
-        self._state: object = None
+        self._draw, self._state = draw, state
         self.classes(classes).redraw()
 
     def follow(self, state: object) -> None:

@@ -69,32 +69,38 @@ class RowsView:
         columns, rows = self._content()
         self._shown = keys, key, columns, len(rows)
         self._table = grid(self.page.model.title(key), columns, rows)
-        self._table.on("cell", lambda event: self._set_cell(*event.args))
-        self._table.on("remove", lambda event: self._remove(event.args))
+        self._table.on("cell", lambda event: self._set_cell(key, *event.args))
+        self._table.on("remove", lambda event: self._remove(key, event.args))
         with tag("div", "under"):
-            if (typed := self._typed()) is not None:
-                button("Add a row", lambda: self._save([*(self._typed() or ()), {}]), "link")
+            if (typed := self._typed(key)) is not None:
+                button(
+                    "Add a row", lambda: self._save(key, [*(self._typed(key) or ()), {}]), "link"
+                )
                 tag("span", "", count(len(typed), "row"))
             else:
                 total = self.page.session.survey.rows[key].total
                 cut = f", of which {len(rows):,} are shown" * (total > len(rows))
                 tag("span", "", count(total, "row") + cut)
-                button("Edit these rows here", lambda: self.page.later(self._adopt), "link")
+                button(
+                    "Edit these rows here",
+                    lambda: self.page.later(partial(self._adopt, key)),
+                    "link",
+                )
 
-    def _typed(self) -> list[dict[str, Any]] | None:
-        return inline_rows(self.page.study.keys.get(self.page.table))
+    def _typed(self, key: str) -> list[dict[str, Any]] | None:
+        return inline_rows(self.page.study.keys.get(key))
 
     def _content(self) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
         key, survey = self.page.table, self.page.session.survey
         faults = [one for one in (*survey.faults, *survey.warnings) if key in (one.table, one.key)]
-        if (typed := self._typed()) is None:
+        if (typed := self._typed(key)) is None:
             return _from_file(survey.rows[key], faults) if key in survey.rows else ([], [])
-        known = self.page.model.tables[key].readable
+        known, sample = self.page.model.tables[key].readable, self.page.model.slot(key).sample
         given = dict.fromkeys(name for row in typed for name in row)
         placed = _PLACES & given.keys()
         names = [name for name in known if name in given or not (placed and name in _PLACES)]
         names += [name for name in given if name not in known]
-        names.sort(key=lambda name: name not in self._first(given))
+        names.sort(key=lambda name: name not in self._first(sample or given))
         columns = [
             {
                 "name": f"c{place}",
@@ -102,6 +108,7 @@ class RowsView:
                     label_of(name), self.page.unit(known[name].unit) if name in known else ""
                 ),
                 "edits": name,
+                "sample": f"e.g. {sample[name]}" if name in sample else "",
                 "meaning": known[name].meaning.replace("`", "") if name in known else "",
             }
             for place, name in enumerate(names)
@@ -114,27 +121,23 @@ class RowsView:
         """The columns in use when the table was opened. They must not move as others are filled."""
         return self._leading.setdefault(self.page.table, given)
 
-    def _set_cell(self, index: int, name: str, text: str) -> None:
-        rows, column = (
-            self._typed() or [],
-            self.page.model.tables[self.page.table].readable.get(name),
-        )
+    def _set_cell(self, key: str, index: int, name: str, text: str) -> None:
+        rows, column = self._typed(key) or [], self.page.model.tables[key].readable.get(name)
         if index < len(rows):
             numeric = column is None or column.kind in ("number", "integer", "day")
             rows[index][name] = number_or_text(text) if numeric else text.strip()
             rows[index] = {name: cell for name, cell in rows[index].items() if cell != ""}
-            self._save(rows)
+            self._save(key, rows)
 
-    def _remove(self, index: int) -> None:
-        self._save([row for place, row in enumerate(self._typed() or ()) if place != index])
+    def _remove(self, key: str, index: int) -> None:
+        self._save(key, [row for place, row in enumerate(self._typed(key) or ()) if place != index])
 
-    def _save(self, rows: list[dict[str, Any]]) -> None:
-        key = self.page.table
+    def _save(self, key: str, rows: list[dict[str, Any]]) -> None:
         mapped = isinstance(self.page.study.keys.get(key), dict)
         self.page.edit({f"{key}.data" if mapped and rows else key: rows or None})
 
-    async def _adopt(self) -> None:
-        key, reader = self.page.table, self.page.session.bench.reader
+    async def _adopt(self, key: str) -> None:
+        reader = self.page.session.bench.reader
         self.page.edit(
             {key: await reader.call("drawing.typed_rows", self.page.study.scenario, key)}
         )

@@ -27,6 +27,7 @@ def use(scenario: Path, tool: Tool, points: Sequence[Point], answer: Any) -> Cha
     points, axes = found.editing.coordinates(found.draft, tool, points, axes)
     rows = _rows(found.draft, tool.key)
     row = _named(tool, rows) | _place(tool, points, axes)
+    row |= {tool.fills: answer} if tool.fills else {}
     source = found.draft.keys.get(tool.key)
     if isinstance(source, dict) and "data" in source:
         return {f"{tool.key}.data": [*rows, row]}

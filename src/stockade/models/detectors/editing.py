@@ -63,14 +63,14 @@ class Detectors(SensorEditing):
         scale = [Tool(key, "Scale", "line", _SCALE, asks=_LENGTH) for key in _scale_key(drawing)]
         if _is_unscaled(draft):
             return scale
-        target = "A crowded place. It counts 100 casualties until you change that below."
+        target, harm = "A crowded place to protect.", "Casualties of an attack here"
         door = {"width": 2 * _positive(draft, "cell_size", 0.5)}
         return (
             *scale,
             Tool("walls", "Wall", "line", "Close a gap, or add a barrier."),
             Tool("doors", "Door", "line", "Open a way through a wall.", door),
             Tool("entrances", "Entrance", "point", "A way in.", {"id": "Entrance {}"}),
-            Tool("targets", "Target", "point", target, {"id": "Target {}", "casualties": 100}),
+            Tool("targets", "Target", "point", target, {"id": "Target {}"}, harm, "casualties"),
             Tool("sites", "Mount", "point", "Once there are mounts, only they take new detectors."),
             Tool("installed", "Installed detector", "point", "One that is already there."),
             Tool("forbidden", "Forbidden area", "area", "Floor that cannot take a detector."),
@@ -126,7 +126,7 @@ class Detectors(SensorEditing):
         self, draft: Draft, tool: Tool, points: Sequence[Point], answer: float | None
     ) -> Changes | None:
         """A new scale. What is already drawn keeps its place on the picture."""
-        if answer is None or (floor := _floor(draft)) is None:
+        if tool.fills or answer is None or (floor := _floor(draft)) is None:
             return None
         if not (length := math.dist(*points)):
             raise InputError("The two ends are one point. Mark a longer length.")

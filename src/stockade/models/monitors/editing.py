@@ -29,7 +29,7 @@ _AGAIN = "Click one again to take it back."
 
 
 class Monitors(SensorEditing):
-    starter = MappingProxyType({"monitors": 3, "radius": 100, "rate": 0.02})
+    starter = MappingProxyType({"monitors": 3})
     slots = (
         Slot("network", "Streets or paths", takes="network"),
         Slot("sites", "Mounts", words=("mast", "mount", "pole"), main=False),

@@ -31,11 +31,8 @@ from stockade.models.sonar.problem import Problem
 from stockade.report.view import Map, Points
 
 _ROOM = np.array([-0.1, 0.1])  # degrees
-_ABOUT_TYPES = "What can be bought. Typing starts from two invented types: put in your own figures."
-_TYPES = (
-    {"id": "omni", "cost": 18, "arc": 360, "ranges": "400, 800", "detection": "0.95, 0.7"},
-    {"id": "quarter", "cost": 12, "arc": 90, "ranges": "600, 1400", "detection": "0.95, 0.6"},
-)
+_ABOUT_TYPES = "What can be bought: each type's price, its arc, and its chance up to each range."
+_TYPE = {"id": "omni", "cost": 18, "arc": 360, "ranges": "400, 800", "detection": "0.95, 0.7"}
 
 
 class Sonar(Editing):
@@ -43,7 +40,7 @@ class Sonar(Editing):
     slots = (
         Slot("area", "Water", takes="polygons"),
         Slot("traffic", "Ships' positions", words=("ais",)),
-        Slot("types", "Sonar types", _ABOUT_TYPES, words=("sonar",), sample=_TYPES),
+        Slot("types", "Sonar types", _ABOUT_TYPES, words=("sonar",), sample=_TYPE),
     )
     main = ("budget", "cost_unit", "resolution")
     roles = MappingProxyType(
@@ -61,10 +58,10 @@ class Sonar(Editing):
     def tools(self, draft: Draft) -> Sequence[Tool]:
         if "cells" in draft.keys:
             return ()
-        asset = "A berth or terminal to guard. Its criticality is 10 until you change it below."
+        asset, harm = "A berth or terminal to guard.", "Its criticality: the harm of an attack here"
         return (
             Tool("area", "Water", "area", "The water to watch."),
-            Tool("assets", "Asset", "point", asset, {"name": "Asset {}", "criticality": 10}),
+            Tool("assets", "Asset", "point", asset, {"name": "Asset {}"}, harm, "criticality"),
             Tool("forbidden", "Forbidden area", "area", "Water that cannot take a sonar."),
         )
 
