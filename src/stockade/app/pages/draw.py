@@ -32,7 +32,7 @@ class Draw(InputStep):
         return next((tool for tool in survey.tools if tool.label == self._label), survey.needed)
 
     def draw_panel(self) -> None:
-        self.tools = Part(self._draw_tools)
+        self.tools = Part(self._draw_tools, state=(self.session.survey.tools, self.tool))
         self._previewed = self.session.survey.previewed
         self.fields = [
             field

@@ -22,7 +22,7 @@ class InputStep(Step):
                 self.panel = Part(self.draw_panel)
                 # Below the fields, so that none moves when an issue comes or goes.
                 with tag("div", "issues"):
-                    self.issues = Part(self._draw_issues)
+                    self.issues = Part(self._draw_issues, state=self._issues())
                     self.next: Any = button(
                         "", lambda: self.page.go(self.next_step()), "button next"
                     )
@@ -43,10 +43,13 @@ class InputStep(Step):
 
     def heard(self, topic: str, origin: object) -> None:
         if topic == "survey":
-            survey = self.session.survey
-            self.issues.follow(repr([survey.faults, survey.warnings, list(self.study.keys)]))
+            self.issues.follow(self._issues())
             self.show_map()
         self.rows.heard(topic, origin)
+
+    def _issues(self) -> str:
+        survey = self.session.survey
+        return repr([survey.faults, survey.warnings, list(self.study.keys)])
 
     def _draw_issues(self) -> None:
         survey, keys = self.session.survey, self.study.keys
