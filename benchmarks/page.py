@@ -10,8 +10,25 @@ PLACE = re.compile(r"(<!-- rows: (\w+) -->\n).*?(<!-- end of rows -->)", re.DOTA
 SHOWN = ["Model", "Instance", "auto (s)", "Gap", "Beside", "Its (s)", "Ratio", "Its plan"]
 # The suite, and the start of the row's instance and of its rival's name.
 LEADING = {
-    "peers": [],
-    "papers": [],
+    "peers": [
+        ("siting", "p-median: 133", "spopt"),
+        ("tsplib", "rl1304: 10 ", "FasterPAM"),
+        ("tsplib", "u1432: 300", "FasterPAM"),
+        ("detectors", "plaza: 1,024 sites, 12", "SCIP"),
+        ("detectors", "plaza: 1,024 sites, 12", "Chama"),
+        ("voyages_routing", "routing, P-n60-k15, 1 s", "PyVRP"),
+        ("voyages_routing", "routing, R104, 10 s", "PyVRP"),
+    ],
+    "papers": [
+        ("fortify", "263 towns, 30 facilities, 7 protected, 7", "bilevel-search"),
+        ("fortify", "263 towns, 30 facilities, 7 protected, 4", "rmcp"),
+        ("fortify_service", "263 towns, 30 facilities", "dual-mip"),
+        ("fortify_service", "5,000 towns, 200 facilities, 20 protected, 20 e", "listed"),
+        ("monitors_sites", "streets of 64", "compact"),
+        ("monitors", "20 by 15, 2 monitors, grid, once", "fdf"),
+        ("sonar", "50 by 50, static, log", "mip"),
+        ("voyages", "15 cargoes, 3 stops, one voyage a ship, seed 0", "arc-flow"),
+    ],
 }
 
 
