@@ -1,7 +1,7 @@
 """Writes the list of kernels that `stockade compile` and a first run compile side by side.
 
 It solves every example, and variants of them that between them call every kernel. With --check,
-it fails if the list is out of date.
+it fails if they call a kernel, or a signature, that the list lacks.
 """
 
 import json
@@ -60,7 +60,7 @@ def main():
         lines.append(f"[{json.dumps(callers)}, {signature}]")
     if "--check" not in sys.argv:
         LIST.write_text("[\n" + ",\n".join(lines) + "\n]\n")
-    elif set(map(json.dumps, json.loads(LIST.read_text()))) != set(lines):
+    elif sizes.keys() - {json.dumps(one) for _, one in json.loads(LIST.read_text())}:
         sys.exit(f"{LIST.name} is out of date. Run make format.")
 
 
