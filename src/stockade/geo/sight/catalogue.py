@@ -1,13 +1,14 @@
-"""The keys and columns that aim a sensor, and the choices that they give."""
+"""Types of sensor, the keys and columns that aim one, and the choices that they give."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stockade.geo.sight.sensors import ALL_ROUND
+from stockade.geo.sight.sensors import ALL_ROUND, Sensors
 from stockade.inputs import Table
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.columns import Column
@@ -32,6 +33,25 @@ FACING = Column(
     required=False,
     opt_in=True,
 )
+
+
+@dataclass(frozen=True, eq=False)
+class SensorTypes:
+    """Only the first `on_sale` types can be bought. Where sensors are counted, each costs 1."""
+
+    ids: list[str]
+    costs: Floats
+    radii: Floats
+    rates: Floats
+    arcs: Floats
+    on_sale: int
+    budget: float
+
+    def placed(
+        self, points: Floats, types: Ints, facings: Floats, *, y_down: bool = False
+    ) -> Sensors:
+        radii, rates, arcs = self.radii[types], self.rates[types], self.arcs[types]
+        return Sensors(points, radii, rates, arcs, facings, y_down=y_down)
 
 
 def arc_faults(arc_given: bool, headings: int | None) -> Iterator[Fault]:

@@ -9,6 +9,7 @@ import numpy as np
 from stockade.geo.floors.floor import Floor
 from stockade.geo.floors.places import MOST_FAULTS, Places, locate
 from stockade.geo.sight import Sensors
+from stockade.geo.sight.catalogue import SensorTypes
 from stockade.geo.sight.sensors import ALL_ROUND
 from stockade.inputs import Table
 from stockade.models.detectors.problem.keys import Scenario
@@ -56,18 +57,7 @@ def among(points: Floats, others: Floats) -> Bools:
     return np.isin(points @ np.array([1, 1j]), others @ np.array([1, 1j]))
 
 
-@dataclass(frozen=True, eq=False)
-class Catalogue:
-    """Only the first `on_sale` types can be bought. With `detectors`, each costs 1."""
-
-    ids: list[str]
-    costs: Floats
-    radii: Floats
-    rates: Floats
-    arcs: Floats
-    on_sale: int
-    budget: float
-
+class Catalogue(SensorTypes):
     @classmethod
     def of(cls, problem: Scenario) -> Catalogue:
         rows = [(STANDARD, 1.0, problem.radius, problem.rate)]
@@ -82,8 +72,7 @@ class Catalogue:
         return cls(list(ids), costs, radii, rates, arcs, max(1, len(rows) - 1), budget)
 
     def sensors(self, layout: Layout) -> Sensors:
-        radii, rates, arcs = (one[layout.types] for one in (self.radii, self.rates, self.arcs))
-        return Sensors(layout.points, radii, rates, arcs, layout.facings, y_down=True)
+        return self.placed(layout.points, layout.types, layout.facings, y_down=True)
 
 
 @dataclass(frozen=True, eq=False)

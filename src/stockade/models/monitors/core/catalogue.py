@@ -5,17 +5,16 @@ Their plans have two more columns than x and y: the type's place in the catalogu
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from stockade.geo.projection import Plane
+from stockade.geo.sight.catalogue import SensorTypes
 from stockade.geo.sight.sensors import ALL_ROUND, Sensors
 from stockade.inputs import Table
 from stockade.models.monitors.core.instance import Plan
 from stockade.models.monitors.core.places import places_of
 from stockade.models.monitors.problem import Problem
-from stockade.schema.arrays import Floats, Ints
+from stockade.schema.arrays import Ints
 from stockade.schema.errors import MOST_FAULTS_SHOWN, InputError
 from stockade.schema.words import series
 
@@ -27,18 +26,7 @@ def types_of(plan: Plan) -> Ints:
     return plan[:, TYPE].astype(np.int64)
 
 
-@dataclass(frozen=True)
-class Catalogue:
-    """Only the first `on_sale` types can be bought. With `monitors`, each costs 1."""
-
-    ids: list[str]
-    costs: Floats
-    radii: Floats
-    rates: Floats
-    arcs: Floats
-    on_sale: int
-    budget: float
-
+class Catalogue(SensorTypes):
     @classmethod
     def of(cls, problem: Problem) -> Catalogue:
         arc, types = problem.arc or ALL_ROUND, problem.types
@@ -53,10 +41,7 @@ class Catalogue:
         return cls(list(ids), costs, radii, rates, arcs, 1 if types is None else len(types), budget)
 
     def sensors(self, plan: Plan) -> Sensors:
-        types = types_of(plan)
-        return Sensors(
-            plan[:, :2], self.radii[types], self.rates[types], self.arcs[types], plan[:, FACING]
-        )
+        return self.placed(plan[:, :2], types_of(plan), plan[:, FACING])
 
     def read(self, table: Table | None, plane: Plane) -> Plan:
         """A row with no type has the standard one, or the only one."""
