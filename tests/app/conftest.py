@@ -1,8 +1,5 @@
 """A workbench of the test's own, on loopback, and a planner who uses it in Chromium."""
 
-import os
-import shutil
-
 import pytest
 
 from tests.app.planner import Planner, Server
@@ -12,15 +9,6 @@ from tests.app.planner import Planner, Server
 def server(tmp_path_factory):
     with Server(tmp_path_factory.mktemp("bench") / "studies") as running:
         yield running
-
-
-@pytest.fixture(scope="module")
-def browser():
-    from playwright.sync_api import sync_playwright
-
-    chromium = os.environ.get("CHROMIUM") or shutil.which("chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
 
 
 @pytest.fixture

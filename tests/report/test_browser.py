@@ -1,6 +1,5 @@
 """Reports as a reader meets them, in headless Chromium."""
 
-import os
 import shutil
 
 import numpy as np
@@ -14,15 +13,6 @@ from stockade.report import view as v
 from tests.report import samples
 
 pytestmark = pytest.mark.browser
-
-
-@pytest.fixture(scope="module")
-def browser():
-    from playwright.sync_api import sync_playwright
-
-    chromium = os.environ.get("CHROMIUM") or shutil.which("chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
 
 
 @pytest.fixture

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from stockade.report.view import Map, Role
 from stockade.schema.errors import InputError
+from stockade.solving.tolerances import FEASIBILITY
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -209,7 +210,7 @@ def spend(types: Table, marks: Sequence[Mark]) -> float:
 
 def left(allowed: float, pinned: float) -> float:
     """What remains of a count or a budget."""
-    if pinned > allowed * (1 + 1e-9):
+    if pinned > allowed * (1 + FEASIBILITY):
         raise InputError("More is pinned than the study allows. Unpin something, or allow more.")
     return max(allowed - pinned, 0)
 
