@@ -15,7 +15,7 @@ import numpy as np
 
 import stockade.fortify
 from benchmarks.harness import Row, measure
-from stockade.geo.distance import great_circle_km
+from stockade.inputs.distance import great_circle_km
 
 # Each baseline's time limit is enough to show the ratio that we claim against it.
 LIMITS = {"rmcp": 30, "rs-mcp": 15, "bilevel": 10, "bilevel-search": 10}

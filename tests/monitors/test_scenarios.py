@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import stockade
-from stockade.geo.distance import great_circle_km
+from stockade.inputs.distance import great_circle_km
 from stockade.models.monitors.model import MODEL
 from stockade.monitors import Problem
 from tests.monitors.brute import small_field, small_network

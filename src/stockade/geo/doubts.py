@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stockade.geo.distance import distance
 from stockade.inputs import Table
+from stockade.inputs.distance import distance
 from stockade.inputs.positions import OPEN_SEA_KM
 from stockade.inputs.table import summed_up
 from stockade.schema.arrays import Bools, Floats

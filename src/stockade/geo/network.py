@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stockade.geo.distance import distance, on_unit_sphere
 from stockade.geo.doubts import Remote, degree_doubts, judge_remote
 from stockade.inputs import Column, FromFile, Loaded, Schema, Table
+from stockade.inputs.distance import distance, on_unit_sphere
 from stockade.inputs.gis import locate, parse_geometries
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.errors import Fault, InputError

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from stockade.geo.distance import EARTH_RADIUS_KM, on_unit_sphere
+from stockade.inputs.distance import EARTH_RADIUS_KM, on_unit_sphere
 from stockade.schema.arrays import Floats
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stockade.inputs.cells import as_text
+from stockade.inputs.distance import distance
 from stockade.inputs.gis import HAIR, Located, is_degrees, locate
 from stockade.inputs.globe import middles
 from stockade.inputs.numbers import MISSING
@@ -19,7 +20,6 @@ from stockade.inputs.table import Table
 from stockade.schema.arrays import Floats
 from stockade.schema.errors import Fault, Fix, InputError
 
-EARTH_RADIUS_KM = 6371.0088
 _AXES = ("lon", "lat", "x", "y")
 _WEIGHTY_SHARE = 0.001
 OPEN_SEA_KM = 500  # no land is this near to 0, 0
@@ -115,12 +115,7 @@ def _points(geometries: NDArray[Any], table: Table, crs: Any) -> tuple[Table, Fl
 def separation(points: Floats, others: Floats, lonlat: bool) -> Floats:
     """How far apart positions are, to judge them by: in km for lon/lat, else in their own unit."""
     with np.errstate(invalid="ignore"):
-        east, north = (points - others).T
-        if not lonlat:
-            return np.asarray(np.hypot(east, north))
-        across = np.cos(np.radians(points[..., 1])) * np.cos(np.radians(others[..., 1]))
-        share = np.sin(np.radians(north) / 2) ** 2 + across * np.sin(np.radians(east) / 2) ** 2
-        return np.asarray(2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.clip(share, 0, 1))))
+        return distance(points, others, lonlat=lonlat)
 
 
 def null_island_notes(table: Table) -> list[Note]:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from stockade.geo.distance import distance
+from stockade.inputs.distance import distance
 from stockade.models.editing import (
     Changes,
     Draft,

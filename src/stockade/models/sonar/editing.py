@@ -9,8 +9,8 @@ from types import MappingProxyType
 
 import numpy as np
 
-from stockade.geo.distance import distance
 from stockade.inputs import read_table
+from stockade.inputs.distance import distance
 from stockade.models.editing import (
     WORLD,
     Changes,

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stockade.geo.distance import distance
 from stockade.inputs import Column, FromFile, Schema, Shapes, Table, read_shapes
+from stockade.inputs.distance import distance
 from stockade.inputs.ids import loosely, nearest_id
 from stockade.inputs.joining import join
 from stockade.inputs.reading import finish, read_rows

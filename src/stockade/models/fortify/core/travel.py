@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stockade.geo.distance import distance, on_unit_sphere
 from stockade.geo.doubts import stray_doubts
 from stockade.geo.network import Network
 from stockade.inputs import Table
+from stockade.inputs.distance import distance, on_unit_sphere
 from stockade.models.fortify.problem import Problem
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.errors import MOST_FAULTS_SHOWN, Fault, InputError

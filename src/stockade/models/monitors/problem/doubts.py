@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stockade.geo.distance import distance
+from stockade.inputs.distance import distance
 from stockade.models.monitors.problem.keys import Scenario
 from stockade.schema.errors import Fault
 from stockade.schema.words import amount

@@ -8,9 +8,9 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from stockade.geo.distance import great_circle_km, on_unit_sphere
 from stockade.geo.projection import Plane
 from stockade.inputs import Table
+from stockade.inputs.distance import great_circle_km, on_unit_sphere
 from stockade.models.sonar.core.water.harbour import Harbour
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.words import amount, series

@@ -11,11 +11,11 @@ import h3.api.basic_int as h3
 import numpy as np
 import shapely
 
-from stockade.geo.distance import EARTH_RADIUS_KM, great_circle_km, on_unit_sphere
 from stockade.geo.projection import Plane
 from stockade.geo.sight.outline import outline
 from stockade.geo.sight.walls import Walls
 from stockade.inputs import Shapes, Table
+from stockade.inputs.distance import EARTH_RADIUS_KM, great_circle_km, on_unit_sphere
 from stockade.models.sonar.core.limits import MOST_CELLS, MOST_PAIRS, require_at_most
 from stockade.models.sonar.core.water.cells import FAR, Moves, Pairs, Water, find, rings_of
 from stockade.schema.arrays import Bools, Floats, Ints

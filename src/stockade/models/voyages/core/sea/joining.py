@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 import shapely
 
-from stockade.geo.distance import on_unit_sphere
 from stockade.inputs import Shapes
+from stockade.inputs.distance import on_unit_sphere
 from stockade.models.voyages.core.sea.gates import NO_PASSAGE, passage_between
 from stockade.models.voyages.core.sea.land import miles_ashore
 from stockade.models.voyages.core.sea.network import Lanes, miles_between

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from stockade.geo.distance import great_circle_km, on_unit_sphere
+from stockade.inputs.distance import great_circle_km, on_unit_sphere
 from stockade.models.voyages.core.sea.gates import PASSAGES, passage_between
 from stockade.schema.arrays import Bools, Floats, Ints
 
