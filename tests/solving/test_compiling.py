@@ -24,7 +24,7 @@ from stockade.solving.signatures import resolve
 pair = [compiling._Kernel(["one"], signature) for signature in json.loads(sys.argv[1])]
 compiling._listed, compiling.available_cores = lambda: pair, lambda: 2
 (first, kinds), (second, others) = (resolve(one.signature) for one in pair)
-with compiling.compiling_for(Run(threads=2)):
+with compiling.compiling_for(Run(threads=2), "one"):
     first.compile(kinds)
     second.compile(others)
 missing = compiling.compile_kernels(lambda _: True)
@@ -55,11 +55,12 @@ def test_a_run_goes_on_where_no_process_may_start(monkeypatch):
         raise BlockingIOError(11, "Resource temporarily unavailable")
 
     small = [one for _, one in LISTED if one[0].endswith(("swaps:_descend", "swaps:_fill"))]
-    monkeypatch.setattr(compiling, "_listed", lambda: [compiling._Kernel([], x) for x in small])
+    pair = [compiling._Kernel(["one"], signature) for signature in small]
+    monkeypatch.setattr(compiling, "_listed", lambda: pair)
     monkeypatch.setattr(compiling, "_is_missing", lambda _: True)
     monkeypatch.setattr(compiling, "available_cores", lambda: 2)
     monkeypatch.setattr(subprocess, "Popen", refuse)
     kernel, kinds = resolve(small[0])
-    with compiling.compiling_for(Run(threads=2)):
+    with compiling.compiling_for(Run(threads=2), "one"):
         KernelCache.on_miss[-1](kernel.py_func, kinds)
     assert len(tried) == 1

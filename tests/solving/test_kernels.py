@@ -31,6 +31,18 @@ run = Run(observer=lambda step: stages.add(step.stage))
 with compiling_outside(run):
     print(outer(Pair(left=1, right=0)), *stages)
 """
+CALLER = """from stockade.solving.kernels import kernel
+
+@kernel
+def twice(number):
+    return 2 * number
+
+@kernel
+def caller():
+    return twice(1) + twice({})
+
+print(twice(5), caller(), len(twice.signatures), len(twice.stats.cache_hits))
+"""
 
 
 @pytest.fixture
@@ -53,6 +65,13 @@ def test_cache_is_used_until_a_subkernel_changes_or_it_is_damaged(run_outer, tmp
     for code in tmp_path.rglob("*.nbc"):
         code.write_bytes(code.read_bytes()[:-40])
     assert run_outer() == ["2", "compiling"]
+
+
+def test_a_new_kernel_calls_a_saved_one_which_is_compiled_once_for_all_numbers(run_outer, tmp_path):
+    (tmp_path / "outer.py").write_text(CALLER.format(2))
+    assert run_outer() == ["10", "6", "1", "0"]
+    (tmp_path / "outer.py").write_text(CALLER.format(3))
+    assert run_outer() == ["10", "8", "1", "1"]
 
 
 def test_a_file_with_no_kernel_renews_the_kernels_that_use_it(run_outer, tmp_path):

@@ -73,7 +73,7 @@ def solve(
     with (
         catching_interrupt(job.run.clock),
         stopping(job.run.clock, stop),
-        compiling_for(job.run),
+        compiling_for(job.run, problem.model),
     ):
         return job.solve(chosen, source)
 
@@ -95,7 +95,11 @@ def evaluate(
     run = Run(float(time_limit), threads=int(threads or available_cores()), observer=progress)
     job = _Job(problem, "evaluate", run)
     source = job.take_plan(plan)
-    with catching_interrupt(run.clock), stopping(run.clock, stop), compiling_for(run):
+    with (
+        catching_interrupt(run.clock),
+        stopping(run.clock, stop),
+        compiling_for(run, problem.model),
+    ):
         return job.evaluate(source)
 
 
@@ -116,7 +120,7 @@ class Evaluator:
     def __call__(self, plan: TableSource | Result) -> Result:
         run = Run(self._time_limit, threads=available_cores(), warnings=list(self._warnings))
         job = _Job(self.problem, "evaluate", run, self.instance, compares=False)
-        with compiling_for(run):
+        with compiling_for(run, self.problem.model):
             return job.evaluate(job.take_plan(plan))
 
 

@@ -50,7 +50,7 @@ def compile_kernels(
 
 
 @contextlib.contextmanager
-def compiling_for(run: Run) -> Iterator[None]:
+def compiling_for(run: Run, model: str) -> Iterator[None]:
     """While the run compiles one kernel, its other cores take those that always go with that."""
 
     def on_miss(function: Any, kinds: Any) -> None:
@@ -61,8 +61,9 @@ def compiling_for(run: Run) -> Iterator[None]:
         missed = describe(function, kinds)
         compilers.leave(missed)
         for found in (one for one in _listed() if one.signature == missed):
+            alike = {name for name in found.scenarios if name.startswith(model)}
             with contextlib.suppress(OSError):  # where no process may start, the run compiles alone
-                compilers.add([one for one in _listed() if {*one.scenarios} >= {*found.scenarios}])
+                compilers.add([one for one in _listed() if alike and alike <= {*one.scenarios}])
 
     with compiling_outside(run), _Compilers(min(run.threads, available_cores()) - 1) as compilers:
         KernelCache.on_miss.append(on_miss)

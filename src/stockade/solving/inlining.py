@@ -1,7 +1,8 @@
-"""Leaves the optimising of a subkernel to the kernel that it ends up in.
+"""Optimises only what is worth the wait.
 
 Numba optimises each function, with all that it calls, and turns it into machine code. Python never
-calls a subkernel, so in a search five calls deep most of that work would be thrown away.
+calls a subkernel, so in a search five calls deep most of that work would be thrown away. And the
+code that unpacks a kernel's arguments is often longer than the kernel, though it runs once a call.
 """
 
 from __future__ import annotations
@@ -11,6 +12,22 @@ from typing import Any
 
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+
+
+class KernelCompiler(Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _PlainEntry(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
+class _PlainEntry(JITCodeLibrary):  # type: ignore[misc]
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if function.name.startswith("_ZN7cpython"):
+                function.attributes.add("noinline")
+                function.attributes.add("optnone")
+        super().add_ir_module(module)
 
 
 class SubkernelCompiler(Compiler):  # type: ignore[misc]

@@ -13,11 +13,13 @@ import sys
 import uuid
 from collections.abc import Callable, Iterator
 from enum import EnumMeta
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, ClassVar
 
+import llvmlite
+import llvmlite.binding as llvm
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
@@ -38,8 +40,9 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         self._stem = f"{function.__module__}.{function.__name__}".removeprefix("stockade.")
 
     def file(self, signature: Any, codegen: Any) -> Path:
-        tools = (sys.implementation.cache_tag, numba.__version__, np.__version__)
-        parts = (*tools, codegen.magic_tuple(), _stamp(self._py_func), *_types(signature))
+        tools = [one.__version__ for one in (numba, llvmlite, np)]
+        target = (sys.implementation.cache_tag, numba.config.BOUNDSCHECK, codegen.magic_tuple())
+        parts = (*tools, *target, _stamp(self._py_func), *_types(signature))
         return self._folder / f"{self._stem}-{_hash(repr(parts).encode())}.nbc"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
@@ -50,14 +53,26 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         try:
             check, _, code = file.read_bytes().partition(b"\n")
             whole = check.decode() == _hash(code)
-            return self._impl.rebuild(context, pickle.loads(code)) if whole else None
+            return self._rebuild(context, *pickle.loads(code)) if whole else None
         except Exception:  # a missing or damaged file only costs a compilation
             return None
+
+    def _rebuild(self, context: Any, symbols: set[str], library: Any, *rest: Any) -> Any:
+        """Parsing a kernel's LLVM code is most of loading it, and only a new caller needs that."""
+        name, kind, (machine_code, bitcode) = library
+        context.codegen()._engine._defined_symbols |= symbols
+        bare = name, kind, (machine_code, llvm.parse_assembly("").as_bitcode())
+        compiled = self._impl.rebuild(context, (bare, *rest))
+        compiled.library._get_module_for_linking = partial(llvm.parse_bitcode, bitcode)
+        return compiled
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if not self._impl.check_cachable(compiled):
             return
-        code = dumps(self._impl.reduce(compiled))
+        module = compiled.library._get_module_for_linking()
+        named = (*module.functions, *module.global_variables)
+        symbols = {one.name for one in named if not one.is_declaration}
+        code = dumps((symbols, *self._impl.reduce(compiled)))
         draft = self._folder / f"draft-{uuid.uuid4().hex}"
         with contextlib.suppress(OSError):
             try:

@@ -8,8 +8,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.types import unliteral
 
-from stockade.solving.inlining import SubkernelCompiler
+from stockade.solving.inlining import KernelCompiler, SubkernelCompiler
 from stockade.solving.kernel_cache import KernelCache
 from stockade.solving.run import Progress, Run
 
@@ -49,7 +50,10 @@ def lean_subkernel(function: FunctionT) -> FunctionT:
 
 def _outer(function: FunctionT, **options: bool) -> FunctionT:
     settings = vars(function)["kernel_options"] = _OUTER | options
-    compiled = numba.njit(**settings)(function)
+    compiled = numba.njit(pipeline_class=KernelCompiler, **settings)(function)
+    # Numba would compile it once more for each constant that another kernel passes to it.
+    called = compiled.get_call_template
+    compiled.get_call_template = lambda kinds, named: called([*map(unliteral, kinds)], named)
     # With no writable folder Numba refuses to cache; each process then compiles for itself.
     with contextlib.suppress(RuntimeError, OSError):
         compiled._cache = KernelCache(function)
