@@ -15,6 +15,7 @@ from stockade.schema.errors import PlanError, StockadeError
 def launch() -> None:
     """`main` as a whole process, spared the garbage collections that its imports would set off."""
     gc.set_threshold(100_000)
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # it would search every package for them
     try:
         main()
     finally:

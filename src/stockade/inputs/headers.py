@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import cached_property
 from typing import Any
 
 from stockade.inputs.cells import as_text
@@ -49,11 +50,13 @@ class Wanted:
     def score(self, row: Sequence[Any]) -> int:
         """How many of them this row names."""
         cells = {tidy(cell) for cell in map(as_text, row[:1000])}
+        return sum(not names.isdisjoint(cells) for names in self._spellings)
+
+    @cached_property
+    def _spellings(self) -> list[set[str]]:
         mapped = filter(None, (self.options.position, self.options.geometry))
-        return sum(tidy(name) in cells for name in mapped) + sum(
-            any(tidy(name) in cells for name in self._names(column))
-            for column in self.schema.readable.values()
-        )
+        columns = map(self._names, self.schema.readable.values())
+        return [set(map(tidy, names)) for names in (*zip(mapped), *columns)]
 
     def _names(self, column: Column) -> tuple[str, ...]:
         pick = self.picks.get(column.name)
