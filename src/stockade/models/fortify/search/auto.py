@@ -138,8 +138,8 @@ class _Search:
                 improve_at = 2 * rounds
                 if self._regions.applies:
                     yield from self._while_gaining(self._regions.advance, 1 + rounds // 40)
-                search_near = partial(self._neighbourhoods.advance, threads * ROUND)
-                yield from self._while_gaining(search_near, 1 + rounds // (12 * threads))
+                search_near = partial(self._neighbourhoods.advance, ROUND)
+                yield from self._while_gaining(search_near, 1 + rounds // 12)
                 if rounds <= _LAST_RESTART and incumbents.leader is not begun_for:
                     # The first branches were chosen blindly, and against a far higher target.
                     begun_for = incumbents.leader
