@@ -6,17 +6,18 @@ from dataclasses import replace
 from benchmarks.detectors import TYPES, city, rooms, venue
 from benchmarks.harness import Row, measure
 
-# The floor, its side, the entrances, the targets, and what may be bought.
+# The floor, its side, the entrances, the targets, and what may be bought. Each takes one
+# thread 2 to 10 s.
 VENUES = [
-    (city, 96, 30, 15, {"detectors": 20}),
+    (city, 96, 30, 15, {"detectors": 22}),
     (city, 96, 30, 15, {"detectors": 24}),
     (city, 96, 24, 12, {"detectors": 28}),
     (city, 128, 30, 15, {"detectors": 24}),
     (city, 160, 24, 12, {"detectors": 26}),
-    (rooms, 64, 20, 12, {"detectors": 20}),
+    (rooms, 64, 24, 12, {"types": TYPES, "budget": 260}),
     (rooms, 80, 24, 12, {"detectors": 22}),
-    (rooms, 48, 16, 10, {"types": TYPES, "budget": 200}),
-    (rooms, 48, 20, 12, {"types": TYPES, "budget": 240}),
+    (rooms, 64, 20, 12, {"types": TYPES, "budget": 240}),
+    (rooms, 48, 24, 14, {"types": TYPES, "budget": 280}),
     (rooms, 64, 14, 8, {"detectors": 14, "objective": "worst"}),
 ]
 

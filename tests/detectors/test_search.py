@@ -13,8 +13,11 @@ from stockade.models.detectors.core.choices import list_choices
 from stockade.models.detectors.core.instance import prepare
 from stockade.models.detectors.search import auto, node_lp, tree
 from stockade.models.detectors.search.auto import search
+from stockade.models.detectors.search.branching import choose_group
 from stockade.models.detectors.search.cuts import best_cover_cut, best_miss_cut, coefficient
 from stockade.models.detectors.search.local_search import LocalSearch
+from stockade.models.detectors.search.node import Node
+from stockade.models.detectors.search.task import Task
 from stockade.solving.run import Run
 from tests.detectors.brute import TYPES, brute_optimum, plaza, random_problem
 
@@ -102,6 +105,16 @@ def test_the_proof_survives_short_memory_and_singular_bases(
     failing = lambda *state: bool(next(calls) % 3) and refactor(*state)  # noqa: E731
     monkeypatch.setattr(module, limit, failing if value is None else value)
     assert_proves(plaza(objective=objective, detectors=2, radius=14))
+
+
+def test_under_worst_a_sliver_of_a_detector_is_branched_on():
+    """Else a tie with the best plan outlives every node, and all ties are listed."""
+    task = Task(list_choices(prepare(plaza(objective="worst"), Run()), Run()), Run())
+    x, node = np.zeros(len(task.costs)), Node.root(len(task.costs))
+    x[0], x[-1] = 1.0, 5e-8
+    solution = node_lp.Solution(node, task.matrix, 0.5, x, np.zeros_like(x), solved=True)
+    group = choose_group(task, solution, np.ones(len(task.weights)))
+    assert group[-1]
 
 
 @pytest.mark.parametrize("seed", [188, 980])

@@ -8,7 +8,6 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.core.types import unliteral
 
 from stockade.solving.inlining import KernelCompiler, SubkernelCompiler
 from stockade.solving.kernel_cache import KernelCache
@@ -16,6 +15,7 @@ from stockade.solving.run import Progress, Run
 
 FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
 
+_unliteral = cast(Any, numba.types).unliteral  # its stubs lack this
 _OUTER = {"nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
 _INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
 
@@ -53,7 +53,7 @@ def _outer(function: FunctionT, **options: bool) -> FunctionT:
     compiled = numba.njit(pipeline_class=KernelCompiler, **settings)(function)
     # Numba would compile it once more for each constant that another kernel passes to it.
     called = compiled.get_call_template
-    compiled.get_call_template = lambda kinds, named: called([*map(unliteral, kinds)], named)
+    compiled.get_call_template = lambda kinds, named: called([*map(_unliteral, kinds)], named)
     # With no writable folder Numba refuses to cache; each process then compiles for itself.
     with contextlib.suppress(RuntimeError, OSError):
         compiled._cache = KernelCache(function)

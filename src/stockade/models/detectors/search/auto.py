@@ -39,22 +39,20 @@ def search(choices: Choices, run: Run, start: Ints | None) -> Outcome[Ints]:
     if task.mixed:  # value for money favours cheap types, so try from the strongest too
         local.descend(local.fill([], cost_power=0.0))
     if not task.worst:
-        nodes = _prove_expected(task, local)
+        nodes = _prove_expected(task)
         return Outcome(kept[task.plan], task.best.bound, {"nodes": nodes})
     nodes = _prove_worst(task)
     # Detectors that cannot help the worst route still lower the expected casualties.
     return Outcome(kept[local.fill(task.plan.tolist())], task.best.bound, {"nodes": nodes})
 
 
-def _prove_expected(task: Task, local: LocalSearch) -> int:
+def _prove_expected(task: Task) -> int:
     nodes, random = 0, np.random.default_rng(task.run.seed)
     while not task.best.finished:
         tree, lp = Tree(task), NodeLp(task)
-        _explore(tree, local, random, _NODES_ALONE if task.run.threads > 1 else math.inf, lp)
+        _explore(tree, random, _NODES_ALONE if task.run.threads > 1 else math.inf, lp)
         if not task.best.finished:
-            in_threads(
-                partial(_explore, tree, local, random, math.inf), _crew(lp), task.run.threads
-            )
+            in_threads(partial(_explore, tree, random, math.inf), _crew(lp), task.run.threads)
         nodes += tree.nodes
     return nodes
 
@@ -63,11 +61,10 @@ def _crew(lp: NodeLp) -> list[NodeLp]:
     return [lp, *(lp.twin() for _ in range(lp.task.run.threads - 1))]
 
 
-def _explore(
-    tree: Tree, local: LocalSearch, random: np.random.Generator, most: float, lp: NodeLp
-) -> None:
+def _explore(tree: Tree, random: np.random.Generator, most: float, lp: NodeLp) -> None:
     """Until the tree has so many nodes, or must start again at a smaller scale."""
     task, best = tree.task, tree.task.best
+    local = LocalSearch(task, np.arange(len(task.costs)), task.matrix)
     due, pause = 2.0, 1.0  # shakes come often while they pay
     while not best.finished and tree.nodes < most and NodeLp.unit_for(task) >= _RESCALE * lp.unit:
         if tree.step(lp) and (due := due - 1) < 1 and not tree.done:

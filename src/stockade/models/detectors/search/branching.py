@@ -28,9 +28,9 @@ def crowded_sites(task: Task, solution: Solution) -> list[Bools]:
 
 def choose_group(task: Task, solution: Solution, weights: Floats) -> Bools | None:
     """A group that holds a fractional number of detectors, if the relaxation shows one."""
-    node, x = solution.node, solution.x
-    used = np.flatnonzero((x > INTEGRALITY) & ~node.lower)
-    centres = used[x[used] < 1 - INTEGRALITY]
+    node, x, least = solution.node, solution.x, task.integrality
+    used = np.flatnonzero((x > least) & ~node.lower)
+    centres = used[x[used] < 1 - least]
     if not solution.solved or not len(centres):
         return None
     if task.mixed:
@@ -44,9 +44,8 @@ def choose_group(task: Task, solution: Solution, weights: Floats) -> Bools | Non
     apart.sort(axis=1)
     # The wider the empty ring round a group, the more it costs to move a detector across it.
     rings = np.diff(apart, axis=1, append=2 * apart[:, -1:] + weights.sum())
-    # Under `worst`, a sliver of a detector can be all that keeps a node alive.
-    fractionality = (parts * (1 - parts)) ** (0.15 if task.worst else 1)
-    scores = np.where(np.minimum(parts, 1 - parts) > INTEGRALITY, rings * fractionality, 0)
+    fractionality = (parts * (1 - parts)) ** (0.15 if task.worst else 1)  # slivers count there
+    scores = np.where(np.minimum(parts, 1 - parts) > least, rings * fractionality, 0)
     row, last = divmod(int(scores.argmax()), len(used))
     if scores[row, last] <= 1e-14 * weights.sum():
         return None

@@ -80,21 +80,6 @@ def _total(matrix: Matrix, lines: Ints, shares: Floats, sums: Floats) -> None:
 
 
 @kernel
-def gains(matrix: Matrix, stakes: Floats, shortfalls: Floats, found: Floats) -> None:
-    """What each column would remove of the risk at stake, or of the shortfalls if given."""
-    starts, routes, doses, misses = matrix
-    for column in range(len(found)):
-        gain = 0.0
-        if len(shortfalls):
-            for entry in range(starts[column], starts[column + 1]):
-                gain += stakes[routes[entry]] * min(doses[entry], shortfalls[routes[entry]])
-        else:
-            for entry in range(starts[column], starts[column + 1]):
-                gain += stakes[routes[entry]] * (1 - misses[entry])
-        found[column] = gain
-
-
-@kernel
 def differences(matrix: Matrix, weights: Floats, centres: Ints, lines: Ints, found: Floats) -> None:
     """How unlike each centre each column is: the weighted sum of their differences in detection."""
     starts, routes, _, misses = matrix

@@ -9,16 +9,17 @@ from stockade.models.detectors.search.matrix import Matrix
 from stockade.schema.arrays import Floats, Ints
 from stockade.solving.incumbent import Incumbent
 from stockade.solving.run import Run
-from stockade.solving.tolerances import FEASIBILITY, OPTIMAL_GAP
+from stockade.solving.tolerances import FEASIBILITY, INTEGRALITY, OPTIMAL_GAP
 
 NO_NEEDS = np.empty(0)
+_SLIVER = 2e-9
 
 
 class _Incumbent(Incumbent[Ints]):
     @property
     def cutoff(self) -> float:
         """The simplex method cannot tell a closer plan from a tie, and would branch on them all."""
-        return min(super().cutoff, self.value * (1 - OPTIMAL_GAP / 10))
+        return min(super().cutoff, self.value * (1 - 0.9 * OPTIMAL_GAP))
 
 
 class Task:
@@ -28,7 +29,8 @@ class Task:
         doses, self.instance, self.run = choices.doses, choices.instance, run
         starts, routes = doses.indptr.astype(np.uint32), doses.indices.astype(np.uint32)
         self.matrix = Matrix(starts, routes, doses.data, np.exp(-doses.data))
-        self.sites, self.types, self.given = choices.sites, choices.types, choices.given
+        self.sites = np.unique(choices.sites, return_inverse=True)[1]
+        self.types, self.given = choices.types, choices.given
         self.weights, self.unavoidable = choices.weights, choices.unavoidable
         self.costs = choices.costs / choices.costs.max()
         self.budget = choices.budget * (1 + FEASIBILITY / 2) / float(choices.costs.max())
@@ -36,6 +38,8 @@ class Task:
         if self.costs.min() == 1:
             self.budget = float(choices.most)
         self.worst = self.instance.problem.objective == "worst"
+        # Under `worst`, a sliver of a detector can be all that keeps a node alive.
+        self.integrality = _SLIVER if self.worst else INTEGRALITY
         self.best = _Incumbent(run)
         self.best.raise_bound(self.value_of(self.dose(np.arange(len(choices)))))
         self.offer(np.empty(0, np.int64))

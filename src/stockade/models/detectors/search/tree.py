@@ -102,7 +102,7 @@ class Tree:
             if task.mixed and (crowded := crowded_sites(task, solution)):
                 for group in crowded:
                     node = node.at_most(group, 1)
-            elif (x * (1 - x)).max(initial=0) > INTEGRALITY:
+            elif (x * (1 - x)).max(initial=0) > task.integrality:
                 return solution
             elif not task.offer(node.columns[x > 0.5]):
                 if not slack:
