@@ -6,6 +6,7 @@ and an exchange updates them only for the points whose two nearest sites it chan
 
 from __future__ import annotations
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -18,7 +19,8 @@ from stockade.solving.kernels import lean_kernel, lean_subkernel
 from stockade.solving.run import Run
 
 # Temperatures, in units of a site's mean cost over the root of its mean number of points.
-_HOT, _COLD = 0.18, 0.02
+# Runs start from each of the hot ones in turn, since maps differ in which suits them.
+_HOT, _COLD = (0.13, 0.18, 0.1), 0.02
 _STAGES = 40
 
 
@@ -44,7 +46,7 @@ class Swaps:
         points, sites = ranking.site.shape
         rank = np.empty((sites, points), np.int32)
         np.put_along_axis(rank.T, ranking.site, np.arange(sites, dtype=np.int32)[None], axis=1)
-        self._forced, self._run = forced, run
+        self._forced, self._run, self._hot = forced, run, itertools.cycle(_HOT)
         self._tables = Tables(
             ranking=ranking,
             rank=rank,
@@ -83,7 +85,7 @@ class Swaps:
         self._load(plan)
         unit = self.cost(plan) / math.sqrt(len(self._tables.first) * plan.sum())
         stages = max(_STAGES, int(work / WORK_PER_CALL))
-        for heat in np.geomspace(_HOT, _COLD, stages) * unit:
+        for heat in np.geomspace(next(self._hot), _COLD, stages) * unit:
             if self._run.stopped:
                 return plan
             _anneal(self._tables, heat, int(work / stages))
