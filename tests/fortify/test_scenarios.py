@@ -123,6 +123,19 @@ def test_travel_is_from_facility_to_demand_and_the_largest_snap_is_reported():
     )
     assert result.objective == 11
     assert dict(result.details["largest_snap"]) == {"id": "home", "distance": 0.25}
+    assert not any("rough" in warning for warning in result.warnings)
+
+
+def test_a_network_too_coarse_for_the_trips_is_doubted_unless_max_snap_accepts_it():
+    keys = {
+        "demand": [{"id": "home", "x": 4.9, "y": 0, "weight": 1}],
+        "facilities": [{"id": "depot", "x": 5.1, "y": 0}],
+        "network": {"file": ROAD, "nodes": LINE},
+    }
+    problem = scenario(**keys, protect=0, losses=0)
+    (warning,) = stockade.solve(problem).warnings
+    assert "move 1.9 on average to reach a node, and are only 0.2 from their facility" in warning
+    assert not stockade.solve(problem.replace(max_snap=2)).warnings
 
 
 def test_an_unreachable_point_is_named_or_charged():

@@ -17,9 +17,10 @@ from stockade.inputs.distance import distance, on_unit_sphere
 from stockade.models.fortify.problem import Problem
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.errors import MOST_FAULTS_SHOWN, Fault, InputError
-from stockade.schema.words import count, series
+from stockade.schema.words import amount, count, series
 from stockade.solving.run import Run
 
+_COARSE = 0.5  # of the way to the nearest facility, by which snapping may move points
 _PAIRS_AT_ONCE = 500_000
 _PAIRS_WORTH_A_TREE = 3_000_000  # below this, importing SciPy takes longer than trying all pairs
 
@@ -99,7 +100,7 @@ def _in_order(places: Ints, lengths: Floats) -> tuple[Ints, Floats]:
 
 def measure_travel(problem: Problem, run: Run) -> Travel:
     if problem.network is not None:
-        return _along(problem.network, problem.demand, problem.sites, problem.max_snap, run)
+        return _along(problem.network, problem, run)
     demand, sites = problem.demand, problem.sites
     if problem.distances is None:
         for doubt in stray_doubts(
@@ -115,9 +116,8 @@ def measure_travel(problem: Problem, run: Run) -> Travel:
     )
 
 
-def _along(
-    network: Network, demand: Table, sites: Table, max_snap: float | None, run: Run
-) -> Travel:
+def _along(network: Network, problem: Problem, run: Run) -> Travel:
+    demand, sites, max_snap = problem.demand, problem.sites, problem.max_snap
     (ends, end_snaps), (starts, start_snaps) = network.locate(demand), network.locate(sites)
     for table, moved in ((demand, end_snaps), (sites, start_snaps)):
         for doubt in network.snap_doubts(table, moved, max_snap):
@@ -131,13 +131,33 @@ def _along(
             return table.positions
         return None if network.positions is None else network.positions[nodes]
 
+    points, places = positions(demand, ends), positions(sites, starts)
+    matrix = network.distances(starts, ends, run.check).T
+    judged = max_snap is None and problem.open is None  # a candidate may lie beside every point
+    if judged and points is not None and places is not None and snaps.any():
+        nearest, weights = matrix.argmin(axis=1), demand["weight"]
+        trips = distance(points, places[nearest], lonlat=lonlat) * (1000 if lonlat else 1)
+        moved = np.maximum(end_snaps, start_snaps[nearest])
+        if weights @ moved > _COARSE * (weights @ trips) > 0:
+            shares = weights / weights.sum()
+            run.warn(_too_coarse(float(shares @ moved), float(shares @ trips), lonlat))
     return Travel(
-        demand_positions=positions(demand, ends),
-        site_positions=positions(sites, starts),
+        demand_positions=points,
+        site_positions=places,
         lonlat=lonlat,
-        matrix=network.distances(starts, ends, run.check).T,
+        matrix=matrix,
         largest_snap=farthest if snaps.any() else None,
     )
+
+
+def _too_coarse(moved: float, trip: float, lonlat: bool) -> Fault:
+    unit = "m" if lonlat else ""
+    message = (
+        f"Points move {amount(moved, unit)} on average to reach a node, and are only "
+        f"{amount(trip, unit)} from their facility, so distances along this network are rough."
+    )
+    remedy = "Use a network with more nodes, or none. Set max_snap to accept it."
+    return Fault(message, remedy, key="network")
 
 
 def _tabled(table: Table, problem: Problem, run: Run) -> Floats:
