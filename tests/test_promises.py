@@ -37,7 +37,6 @@ MEMBERS = {
     "Progress": "stage seconds objective bound gap",
     "Check": "problem faults warnings readings headline save",
 }
-INTERNAL = {"Check": "loaded map maps view"}  # the workbench uses them; they may change
 FLAGS = {
     "app": "--port --no-browser",
     "check": "--set --out",
@@ -86,8 +85,7 @@ def test_arguments(function):
 def test_members(name):
     kind = getattr(stockade, name)
     members = {*dir(kind), *(field.name for field in dataclasses.fields(kind))}
-    expected = {*MEMBERS[name].split(), *INTERNAL.get(name, "").split()}
-    assert {member for member in members if member[0] != "_"} == expected
+    assert {member for member in members if member[0] != "_"} == {*MEMBERS[name].split()}
 
 
 def test_commands_and_flags():

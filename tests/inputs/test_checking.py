@@ -73,10 +73,10 @@ def test_taking_the_first_fix_each_time_ends_in_a_clean_scenario(study, towns):
 
 def test_check_reads_what_it_can_of_a_scenario_with_faults(study):
     found = stockade.check(study(STATIONS.replace("weight", "Population"), 'facilities = "no.csv"'))
-    assert (found.problem, list(found.loaded)) == (None, ["demand"])
+    assert (found.problem, list(found.readings)) == (None, ["demand"])
     assert "no such file" in found.faults[0].message
     assert "weight from 'Population'" in found.readings["demand"]["Columns"]
-    assert list(found.map.layers[0].labels) == ["West1", "West2", "East1", "East2"]
+    assert list(found._maps[0].layers[0].labels) == ["West1", "West2", "East1", "East2"]
 
 
 def test_the_command_prints_the_reading_and_draws_the_doubts(study, tmp_path):
@@ -183,7 +183,7 @@ def test_a_floor_is_drawn_even_if_the_scenario_has_faults(tmp_path, name, conten
     scenario = f'model = "detectors"\nmap = "{name}"\nentrances = [{{ id = "E", {door} }}]'
     (tmp_path / "s.toml").write_text(scenario)
     found = stockade.check(tmp_path / "s.toml")
-    walls, doors = found.map.layers
+    walls, doors = found._maps[0].layers
     assert (bool(found.faults), walls.role, doors.x[0], doors.y[0]) == (True, "obstacle", 1.5, 1.5)
     assert "as its file has it" in found.save(tmp_path).read_text()
 
@@ -204,7 +204,7 @@ def test_what_is_in_doubt_about_a_plan_file_reaches_the_result(tmp_path):
 )
 def test_input_with_no_positions_still_has_a_map(example, layer):
     found = stockade.check(Path(stockade.__file__).parent / "examples" / example / "scenario.toml")
-    assert layer in [one.name for one in found.map.layers]
+    assert layer in [one.name for one in found._maps[0].layers]
 
 
 def test_polygons_in_feet_beside_points_of_no_stated_unit():

@@ -238,7 +238,7 @@ def test_the_summary_owns_up_to_a_value_that_rests_on_a_one_way_edge():
 
 
 def test_check_draws_the_site_and_names_a_mount_inside_a_wall():
-    drawn = {layer.name for layer in stockade.check(street(obstacles=SHED)).map.layers}
+    drawn = {layer.name for layer in stockade.check(street(obstacles=SHED))._maps[0].layers}
     assert {"Obstacle", "Link", "Possible site", "Entry", "Exit"} <= drawn
     (fault,) = stockade.check(street(obstacles=polygons(box(90, 20, 110, 40)))).faults
     assert (fault.value, fault.row) == ("mast", 1)

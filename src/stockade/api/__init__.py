@@ -115,11 +115,11 @@ class Evaluator:
         self.problem, self._time_limit = problem, float(time_limit)
         job = _Job(problem, "evaluate", Run(threads=available_cores()))
         job.prepare()
-        self.instance, self._warnings = job.instance, job.run.warnings
+        self._instance, self._warnings = job.instance, job.run.warnings
 
     def __call__(self, plan: TableSource | Result) -> Result:
         run = Run(self._time_limit, threads=available_cores(), warnings=list(self._warnings))
-        job = _Job(self.problem, "evaluate", run, self.instance, compares=False)
+        job = _Job(self.problem, "evaluate", run, self._instance, compares=False)
         with compiling_for(run, self.problem.model):
             return job.evaluate(job.take_plan(plan))
 

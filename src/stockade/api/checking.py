@@ -30,30 +30,24 @@ class Check:
     """What `check` found.
 
     problem: The problem, if the scenario could be loaded.
-    loaded: Each file that could be read, by its key, even if others could not.
     faults: What stops a solve.
     warnings: What does not, but should be known.
-    maps: The inputs, drawn: one map, unless they lie in different spaces.
     """
 
     problem: Problem | None
-    loaded: Mapping[str, Loaded]
     faults: tuple[Fault, ...]
     warnings: tuple[Fault, ...]
-    maps: tuple[Map, ...]
+    _loaded: Mapping[str, Loaded]  # each file that could be read, even if others could not
+    _maps: tuple[Map, ...]  # one, unless the inputs lie in different spaces
     _inputs: tuple[Path, ...] = field(default=())
 
     def __repr__(self) -> str:
         return f"Check({self.headline})"
 
     @property
-    def map(self) -> Map | None:
-        return next(iter(self.maps), None)
-
-    @property
     def readings(self) -> dict[str, dict[str, str]]:
         """How each file was read, as labelled lines."""
-        return {key: value.describe() for key, value in self.loaded.items()}
+        return {key: value.describe() for key, value in self._loaded.items()}
 
     @property
     def headline(self) -> str:
@@ -64,7 +58,7 @@ class Check:
         return "This scenario was read with no fault and no warning."
 
     @property
-    def view(self) -> View:
+    def _view(self) -> View:
         faults = [[str(fault)] for fault in self.faults[: 10 * MOST_FAULTS_SHOWN]]
         readings = [
             Listing(
@@ -74,12 +68,14 @@ class Check:
         ]
         first = [Listing(title="Faults", columns=["Fault"], rows=faults)] if faults else []
         credits = [self.problem.credits] if self.problem and self.problem.credits else []
-        return View(headline=self.headline, blocks=[*first, *self.maps, *readings], credits=credits)
+        return View(
+            headline=self.headline, blocks=[*first, *self._maps, *readings], credits=credits
+        )
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write `check.html`, a page that needs no network, and return its path."""
         title = (self.problem and self.problem.name) or "Check of the input"
-        page = render_view(title, freeze(self.view), [str(one) for one in self.warnings])
+        page = render_view(title, freeze(self._view), [str(one) for one in self.warnings])
         return write_files(Path(folder), {CHECK_FILE: page}, self._inputs)[0]
 
 
@@ -115,10 +111,10 @@ def check(
     read = [file for value in loaded.values() for file in value.files]
     return Check(
         problem=problem,
-        loaded=loaded,
+        _loaded=loaded,
         faults=faults,
         warnings=tuple(dict.fromkeys(warnings)),
-        maps=(own_map,) if own_map else input_maps(loaded, [*faults, *warnings]),
+        _maps=(own_map,) if own_map else input_maps(loaded, [*faults, *warnings]),
         _inputs=inputs.input_files(problem) if problem else tuple(read),
     )
 

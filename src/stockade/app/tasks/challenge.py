@@ -37,13 +37,13 @@ def _evaluator(run: Run, more: Changes | None = None) -> tuple[stockade.Evaluato
 def marks(run: Run) -> Trial:
     score, editing = _evaluator(run)
     plan = stockade.Result.load(run.folder / "result.json").plan
-    return Trial(marks=editing.marks(score.instance, plan), kinds=editing.kinds(score.problem))
+    return Trial(marks=editing.marks(score._instance, plan), kinds=editing.kinds(score.problem))
 
 
 def _scored(run: Run, wanted: Sequence[Mark]) -> tuple[stockade.Result, Changes, str]:
     """The result; and if the plan is past the count or the budget, the lift and the reason."""
     score, editing = _evaluator(run)
-    rows = editing.rows(score.instance, wanted)
+    rows = editing.rows(score._instance, wanted)
     try:
         return score(rows), {}, ""
     except stockade.PlanError as error:
@@ -57,7 +57,7 @@ def attempt(run: Run, wanted: Sequence[Mark]) -> Trial:
     result, _, broken = _scored(run, wanted)
     if result.objective is None:
         raise stockade.StockadeError("This plan takes over a minute to score.")
-    placed = editing.marks(score.instance, result.plan)
+    placed = editing.marks(score._instance, result.plan)
     pinned = {_same(mark, placed).name for mark in wanted if mark.pinned}
     return Trial(
         marks=[replace(mark, pinned=mark.on and mark.name in pinned) for mark in placed],
@@ -88,7 +88,7 @@ def solve_rest(
     line: Line, place: Path, run: Run, pinned: Sequence[Mark], limits: Mapping[str, Any]
 ) -> Answer:
     score, editing = _evaluator(run)
-    changes = {**run.changes, **editing.pinning(score.instance, pinned)}
+    changes = {**run.changes, **editing.pinning(score._instance, pinned)}
     names = series(list(dict.fromkeys(mark.name for mark in pinned)), 3)
     label = f"Run {run.number} with {names} pinned"
     return solve(line, place, run.folder / run.scenario, label, limits, changes)

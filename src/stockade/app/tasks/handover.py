@@ -41,7 +41,7 @@ def study(scenario: Path, file: Path) -> None:
     """The scenario, the files that it reads, and its runs. Other files in the folder stay."""
     home = scenario.parent
     checked = stockade.check(scenario)
-    read = [file for loaded in checked.loaded.values() for file in loaded.files]
+    read = [file for loaded in checked._loaded.values() for file in loaded.files]
     read += input_files(checked.problem) if checked.problem else ()
     if strays := [one for one in read if not one.is_relative_to(home)]:
         remedy = "Drop it on the page, so that the study has its own copy."

@@ -87,11 +87,10 @@ def examine(scenario: Path) -> Found:
         if last.draft.keys == keys and ready.keys() == keys.keys() & model.tables.keys():
             return last
     check = stockade.check(scenario, keys | ready, time_limit=0)
-    draft = Draft(keys, check.loaded)
-    stamps = {key: _stamp(loaded.files) for key, loaded in check.loaded.items()}
-    _last[:] = [
-        Found(scenario, model, editing, draft, check, editing.sketch(draft, check.map), stamps)
-    ]
+    draft = Draft(keys, check._loaded)
+    sketch = editing.sketch(draft, next(iter(check._maps), None))
+    stamps = {key: _stamp(loaded.files) for key, loaded in check._loaded.items()}
+    _last[:] = [Found(scenario, model, editing, draft, check, sketch, stamps)]
     return _last[0]
 
 
