@@ -134,8 +134,17 @@ def test_a_network_too_coarse_for_the_trips_is_doubted_unless_max_snap_accepts_i
     }
     problem = scenario(**keys, protect=0, losses=0)
     (warning,) = stockade.solve(problem).warnings
-    assert "move 1.9 on average to reach a node, and are only 0.2 from their facility" in warning
+    assert "For 100% of the demand, snapping to a node moves" in warning
     assert not stockade.solve(problem.replace(max_snap=2)).warnings
+
+
+def test_neither_a_stray_point_nor_a_facility_at_its_own_town_makes_a_network_coarse():
+    towns = [{**town, "y": 0.1} for town in LINE]
+    depots = [{"id": town["id"], "x": town["x"], "y": 0.11} for town in LINE]
+    stray = {"id": "stray", "x": 900, "y": 0, "weight": 1}
+    network = {"file": ROAD, "nodes": LINE}
+    result = stockade.solve(scenario(demand=[*towns, stray], facilities=depots, network=network))
+    assert ["stray" in warning for warning in result.warnings] == [True]
 
 
 def test_an_unreachable_point_is_named_or_charged():

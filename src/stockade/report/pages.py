@@ -1,7 +1,6 @@
 """Put the pages together from their templates, with every style and script inside them."""
 
 import base64
-import contextlib
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
@@ -9,8 +8,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from jinja2 import Environment, FileSystemBytecodeCache, FileSystemLoader, StrictUndefined
-from jinja2.bccache import Bucket
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from stockade.report import charts, proof, tables
 from stockade.report.picture import picture
@@ -134,18 +132,9 @@ def _asset(name: str) -> str:
     return (_HERE / "assets" / name).read_text(encoding="utf-8")
 
 
-class _Compiled(FileSystemBytecodeCache):
-    """Compiled templates, kept beside Python's own compiled files where that is allowed."""
-
-    def dump_bytecode(self, bucket: Bucket) -> None:
-        with contextlib.suppress(OSError):
-            super().dump_bytecode(bucket)
-
-
 def _fill(template: str, **values: Any) -> str:
     environment = Environment(
         loader=FileSystemLoader(_HERE / "templates"),
-        bytecode_cache=_Compiled(str(_HERE / "__pycache__"), f"template-{__version__}-%s"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

@@ -17,10 +17,10 @@ from stockade.inputs.distance import distance, on_unit_sphere
 from stockade.models.fortify.problem import Problem
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.errors import MOST_FAULTS_SHOWN, Fault, InputError
-from stockade.schema.words import amount, count, series
+from stockade.schema.words import count, percent, series
 from stockade.solving.run import Run
 
-_COARSE = 0.5  # of the way to the nearest facility, by which snapping may move points
+_SAMPLE = 2_000
 _PAIRS_AT_ONCE = 500_000
 _PAIRS_WORTH_A_TREE = 3_000_000  # below this, importing SciPy takes longer than trying all pairs
 
@@ -135,12 +135,13 @@ def _along(network: Network, problem: Problem, run: Run) -> Travel:
     matrix = network.distances(starts, ends, run.check).T
     judged = max_snap is None and problem.open is None  # a candidate may lie beside every point
     if judged and points is not None and places is not None and snaps.any():
-        nearest, weights = matrix.argmin(axis=1), demand["weight"]
-        trips = distance(points, places[nearest], lonlat=lonlat) * (1000 if lonlat else 1)
-        moved = np.maximum(end_snaps, start_snaps[nearest])
-        if weights @ moved > _COARSE * (weights @ trips) > 0:
-            shares = weights / weights.sum()
-            run.warn(_too_coarse(float(shares @ moved), float(shares @ trips), lonlat))
+        some = slice(None, None, len(points) // _SAMPLE + 1)
+        # After a loss it is the trip to the next facility that counts.
+        backup = np.argsort(matrix[some], axis=1)[:, :2][:, -1]
+        trips = distance(points[some], places[backup], lonlat=lonlat) * (1000 if lonlat else 1)
+        rough = np.maximum(end_snaps[some], start_snaps[backup]) > trips / 2
+        if (weights := demand["weight"][some])[rough].sum() > weights.sum() / 2:
+            run.warn(_too_coarse(float(weights[rough].sum() / weights.sum())))
     return Travel(
         demand_positions=points,
         site_positions=places,
@@ -150,11 +151,10 @@ def _along(network: Network, problem: Problem, run: Run) -> Travel:
     )
 
 
-def _too_coarse(moved: float, trip: float, lonlat: bool) -> Fault:
-    unit = "m" if lonlat else ""
+def _too_coarse(share: float) -> Fault:
     message = (
-        f"Points move {amount(moved, unit)} on average to reach a node, and are only "
-        f"{amount(trip, unit)} from their facility, so distances along this network are rough."
+        f"For {percent(share)} of the demand, snapping to a node moves the point or its backup "
+        "facility over half the way between them, so distances along this network are rough."
     )
     remedy = "Use a network with more nodes, or none. Set max_snap to accept it."
     return Fault(message, remedy, key="network")
