@@ -24,9 +24,10 @@ from stockade.solving.tolerances import OPTIMAL_GAP
 
 _ROUGH = Effort(patience=10, first_step=0.1, last_step=1e-3, steps=600)
 _FINE = Effort(patience=40, first_step=0.1, last_step=1e-4, steps=3000)
-_FIRST_WORK, _GROWTH = 1e8, 3
+_FIRST_WORK = 1e8
 _FEW_POINTS_PER_SITE = 40
 _MIP_SECONDS_PER_WORK = 3e-8
+_PROMISING = 1 / 3  # of the gap
 
 
 class Siting(NamedTuple):
@@ -58,18 +59,20 @@ def open_sites(
 
 
 def _search(plans: Plans, ranking: Ranking, tree: Tree) -> None:
-    points, work, climbed_at = len(ranking.site), _FIRST_WORK, math.inf
+    points, work, climbed_at, before_mip = len(ranking.site), _FIRST_WORK, math.inf, -math.inf
     many_sites = points < _FEW_POINTS_PER_SITE * tree.root.rules.to_open
     tree.renew(_ROUGH)
     while not plans.finished:
-        if improved := plans.value < climbed_at:  # a better plan fixes more sites
+        if plans.value < climbed_at:  # a better plan fixes more sites
             tree.renew(_FINE)
             climbed_at = plans.value
-        # After its first turn, the MIP waits until the plan has settled.
-        due = work == _GROWTH * _FIRST_WORK or (work > _FIRST_WORK and not improved)
-        if many_sites and due and not plans.finished:
+        # A MIP that left much of the gap sits out the next round, so that annealing has it all.
+        resting = plans.cutoff - plans.bound > _PROMISING * (plans.cutoff - before_mip)
+        before_mip = -math.inf
+        if many_sites and work > _FIRST_WORK and not resting and not plans.finished:
+            before_mip = plans.bound
             solve_remainder(plans, ranking, tree.root, plans.run.step(work * _MIP_SECONDS_PER_WORK))
         tree.advance(work)
         if many_sites:
             plans.anneal(4 * work, each=min(work, 15.0 * points**2))
-        work *= _GROWTH
+        work *= 3
