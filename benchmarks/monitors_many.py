@@ -12,5 +12,6 @@ def rows(quick):
         problem = field(size, "once")
         yield Row("monitors", name(size, "once"), measure(problem, time_limit=SECONDS))
     size = Size("", 10, 10, 4 if quick else 8, 100, 0.75, "anywhere")
-    timing = measure(field(size, "once"), gap=0.03, time_limit=SECONDS)
-    yield Row("monitors", name(size, "once"), timing)
+    for seed in range(1 if quick else 4):  # the gap depends much on the field
+        timing = measure(field(size, "once", seed), gap=0.03, time_limit=SECONDS)
+        yield Row("monitors", f"{name(size, 'once')}, seed {seed}", timing)

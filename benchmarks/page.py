@@ -22,7 +22,7 @@ LEADING = {
     "papers": [
         ("fortify", "263 towns, 30 facilities, 7 protected, 7", "bilevel-search"),
         ("fortify", "263 towns, 30 facilities, 7 protected, 4", "rmcp"),
-        ("fortify_service", "263 towns, 30 facilities", "dual-mip"),
+        ("fortify_service", "263 towns, 20 facilities", "dual-mip"),
         ("fortify_service", "5,000 towns, 200 facilities, 20 protected, 20 e", "listed"),
         ("monitors_sites", "streets of 64", "compact"),
         ("monitors", "20 by 15, 2 monitors, grid, once", "fdf"),

@@ -45,3 +45,7 @@ def rows(quick):
             with tempfile.TemporaryDirectory() as empty:
                 first = solve(model, NUMBA_CACHE_DIR=empty)
             yield _row(f"first run, example `{model}`", first, numba)
+        if not quick:
+            with tempfile.TemporaryDirectory() as empty:
+                every = _seconds("-m", "stockade", "compile", NUMBA_CACHE_DIR=empty)
+            yield _row("`stockade compile`", every, numba)
