@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stockade.inputs import Table
-from stockade.inputs.distance import distance
+from stockade.inputs.distance import distance, metres
 from stockade.inputs.positions import OPEN_SEA_KM
 from stockade.inputs.table import summed_up
 from stockade.schema.arrays import Bools, Floats
@@ -69,8 +69,8 @@ def stray_doubts(tables: Sequence[Table], max_snap: float | None = None) -> list
             : 10 * MOST_FAULTS_SHOWN
         ].tolist():
             if max_snap is not None or index not in noted:
-                gap = distance(points[~far], at[index], lonlat=lonlat).min()
-                remote.append(Remote(table, index, float(gap) * (1000 if lonlat else 1)))
+                gap = metres(points[~far], at[index], lonlat=lonlat).min()
+                remote.append(Remote(table, index, float(gap)))
         start += len(at)
     if lonlat and len(placed) == 2 and not remote:
         few, many = sorted(placed, key=lambda pair: len(pair[1]))

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from stockade.geo.doubts import Remote, degree_doubts, judge_remote
 from stockade.inputs import Column, FromFile, Loaded, Schema, Table
-from stockade.inputs.distance import distance, on_unit_sphere
+from stockade.inputs.distance import metres, on_unit_sphere
 from stockade.inputs.gis import locate, parse_geometries
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.errors import Fault, InputError
@@ -94,7 +94,9 @@ class Network(Loaded):
             return []
         limit = max_snap
         if limit is None:  # beside a long road, the nearest node is far away too
-            spans = _metres(self.positions[self.tails], self.positions[self.heads], self.lonlat)
+            spans = metres(
+                self.positions[self.tails], self.positions[self.heads], lonlat=self.lonlat
+            )
             near = _NEAR_METRES if self.lonlat else 0.05 * np.ptp(self.positions, axis=0).max()
             limit = max(near, float(np.quantile(spans, 0.99)) if len(spans) else 0)
         rows = np.flatnonzero(snaps > limit)
@@ -119,7 +121,7 @@ class Network(Loaded):
 
         lift = on_unit_sphere if self.lonlat else np.asarray
         nodes = np.asarray(KDTree(lift(positions)).query(lift(points))[1], np.int64)
-        return nodes, _metres(positions[nodes], points, self.lonlat)
+        return nodes, metres(positions[nodes], points, lonlat=self.lonlat)
 
     def distances(
         self, from_nodes: Ints, to_nodes: Ints, check: Callable[[], object] | None = None
@@ -208,7 +210,7 @@ def read_network(
     lonlat, lengths = placed is not None and placed.lonlat, edges.lengths
     if lengths is None:
         assert edges.positions is not None
-        lengths = _metres(edges.positions[starts], edges.positions[ends], lonlat)
+        lengths = metres(edges.positions[starts], edges.positions[ends], lonlat=lonlat)
     forth, back = np.flatnonzero(edges.directions >= 0), np.flatnonzero(edges.directions <= 0)
     edge = np.concatenate([forth, back])
     tails = np.concatenate([starts[forth], ends[back]])
@@ -240,10 +242,6 @@ def read_network(
 
 def _first_of_parallel(tails: Ints, heads: Ints) -> Ints:
     return np.flatnonzero(np.diff(tails, prepend=-1) | np.diff(heads, prepend=-1))
-
-
-def _metres(start: Floats, end: Floats, lonlat: bool) -> Floats:
-    return distance(start, end, lonlat=lonlat) * (1000 if lonlat else 1)
 
 
 def network_key(*attributes: Column, parallel: bool = False) -> FromFile:

@@ -25,6 +25,11 @@ def distance(start: Floats, end: Floats, *, lonlat: bool) -> Floats:
     return np.asarray(np.hypot(start[..., 0] - end[..., 0], start[..., 1] - end[..., 1]))
 
 
+def metres(start: Floats, end: Floats, *, lonlat: bool) -> Floats:
+    """As `distance`, but in metres for lon/lat."""
+    return distance(start, end, lonlat=lonlat) * (1000 if lonlat else 1)
+
+
 def on_unit_sphere(positions: Floats) -> Floats:
     """Lon/lat as points in space, where the nearest by straight line is nearest by great circle."""
     lon, lat = np.radians(positions[..., 0]), np.radians(positions[..., 1])

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from stockade.geo.doubts import stray_doubts
 from stockade.geo.network import Network
 from stockade.inputs import Table
-from stockade.inputs.distance import distance, on_unit_sphere
+from stockade.inputs.distance import distance, metres, on_unit_sphere
 from stockade.models.fortify.problem import Problem
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.errors import MOST_FAULTS_SHOWN, Fault, InputError
@@ -138,7 +138,7 @@ def _along(network: Network, problem: Problem, run: Run) -> Travel:
         some = slice(None, None, len(points) // _SAMPLE + 1)
         # After a loss it is the trip to the next facility that counts.
         backup = np.argsort(matrix[some], axis=1)[:, :2][:, -1]
-        trips = distance(points[some], places[backup], lonlat=lonlat) * (1000 if lonlat else 1)
+        trips = metres(points[some], places[backup], lonlat=lonlat)
         rough = np.maximum(end_snaps[some], start_snaps[backup]) > trips / 2
         if (weights := demand["weight"][some])[rough].sum() > weights.sum() / 2:
             run.warn(_too_coarse(float(weights[rough].sum() / weights.sum())))

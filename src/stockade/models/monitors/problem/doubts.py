@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stockade.inputs.distance import distance
+from stockade.inputs.distance import metres
 from stockade.models.monitors.problem.keys import Scenario
 from stockade.schema.errors import Fault
 from stockade.schema.words import amount
@@ -20,7 +20,7 @@ def edge_doubts(problem: Scenario) -> Iterator[Fault]:
     if network is None or network.positions is None or not len(network.tails):
         return
     ends = network.positions[network.tails], network.positions[network.heads]
-    lengths = distance(*ends, lonlat=network.lonlat) * (1000 if network.lonlat else 1)
+    lengths = metres(*ends, lonlat=network.lonlat)
     reach = problem.radius if problem.curve is None else problem.curve["distance"].max()
     unit = "m" if network.lonlat else problem.distance_unit or ""
     short, long = np.quantile(lengths, (0.05, 0.95))
