@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from stockade.models.detectors.search.matrix import Matrix
-from stockade.models.detectors.search.swaps import Market, appraise, substitute
+from stockade.models.detectors.search.swaps import Market, appraise, loss_of, substitute
 from stockade.models.detectors.search.task import NO_NEEDS, Task
 from stockade.schema.arrays import Floats, Ints
 
@@ -33,11 +33,11 @@ class LocalSearch:
         self._run = task.run.overtime(_GRACE_SECONDS)
 
     def loss(self, plan: list[int]) -> float:
-        return appraise(self._market, np.array(plan, np.int64))
+        return loss_of(self._market, np.array(plan, np.int64))
 
     def gains(self, plan: list[int]) -> Floats:
         """What each detector that could join the plan would remove from its loss."""
-        self.loss(plan)
+        appraise(self._market, np.array(plan, np.int64))
         return self._market.gains
 
     def fill(self, plan: list[int], cost_power: float = 1.0) -> list[int]:
@@ -69,8 +69,7 @@ class LocalSearch:
     def shake(self, plan: list[int], random: np.random.Generator) -> list[int]:
         """Drop a few detectors, force in a promising one, and descend."""
         if len(self._market.needs):
-            self.loss(plan)
-            self._market.weights[:] += self._market.left > 0
+            self._market.weights[:] += self.task.dose(self.columns[plan]) < self._market.needs
         kept = random.permutation(plan)[int(random.integers(1, 4)) :].tolist()
         found = self.gains(kept) * random.random(len(self.columns)) ** 4
         found[plan] = 0

@@ -25,8 +25,8 @@ class Market(NamedTuple):
     taken: Bools  # by site
 
 
-@lean_subkernel
-def _loss(market: Market, plan: Ints) -> float:
+@lean_kernel
+def loss_of(market: Market, plan: Ints) -> float:
     starts, routes, doses, _ = market.matrix
     left, needs, loss = market.left, market.needs, 0.0
     for route in range(len(left)):
@@ -52,7 +52,7 @@ def _spare(market: Market, plan: Ints) -> float:
 def appraise(market: Market, plan: Ints) -> float:
     """The plan's loss. `gains` becomes what each detector that could join it would remove."""
     starts, routes, doses, misses = market.matrix
-    loss, spare = _loss(market, plan), _spare(market, plan)
+    loss, spare = loss_of(market, plan), _spare(market, plan)
     left, weights = market.left, market.weights
     for route in range(0 if len(market.needs) else len(left)):
         left[route] *= weights[route]
@@ -80,7 +80,7 @@ def substitute(market: Market, plan: Ints, tries: int, trial: Ints) -> tuple[int
 
     It returns how many it tried, and the size of the better plan in `trial`, or 0.
     """
-    loss = _loss(market, plan)
+    loss = loss_of(market, plan)
     for out in range(tries):
         size = len(plan) - 1
         for slot in range(size):

@@ -29,12 +29,12 @@ class Task:
         doses, self.instance, self.run = choices.doses, choices.instance, run
         starts, routes = doses.indptr.astype(np.uint32), doses.indices.astype(np.uint32)
         self.matrix = Matrix(starts, routes, doses.data, np.exp(-doses.data))
-        self.sites = np.unique(choices.sites, return_inverse=True)[1]
+        places, self.sites = np.unique(choices.sites, return_inverse=True)
         self.types, self.given = choices.types, choices.given
         self.weights, self.unavoidable = choices.weights, choices.unavoidable
         self.costs = choices.costs / choices.costs.max()
         self.budget = choices.budget * (1 + FEASIBILITY / 2) / float(choices.costs.max())
-        self.mixed = bool(np.ptp(self.types) or len(np.unique(self.sites)) < len(self.sites))
+        self.mixed = bool(np.ptp(self.types) or len(places) < len(self.sites))
         if self.costs.min() == 1:
             self.budget = float(choices.most)
         self.worst = self.instance.problem.objective == "worst"
