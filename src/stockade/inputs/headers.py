@@ -56,7 +56,7 @@ class Wanted:
     def _spellings(self) -> list[set[str]]:
         mapped = filter(None, (self.options.position, self.options.geometry))
         columns = map(self._names, self.schema.readable.values())
-        return [set(map(tidy, names)) for names in (*zip(mapped), *columns)]
+        return [{tidy(name)} for name in mapped] + [set(map(tidy, names)) for names in columns]
 
     def _names(self, column: Column) -> tuple[str, ...]:
         pick = self.picks.get(column.name)
