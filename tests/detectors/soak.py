@@ -3,6 +3,7 @@
 import itertools
 import math
 import tempfile
+from collections import Counter
 from functools import cache, cached_property
 from pathlib import Path
 
@@ -180,9 +181,14 @@ class Study:
     def _draw_sites(self):
         rng = self.rng
         forbidden = []
+        slots = {}
         if rng.random() < 0.4 and not self.busy:
             points = [self._somewhere() for _ in range(rng.randint(2, 9))]
             self.keys["sites"] = [self.position(point) for point in points]
+            if rng.random() < 0.5:
+                slots = {point: rng.choice([1, 2, 2, 3]) for point in points}
+                for row, point in zip(self.keys["sites"], points, strict=True):
+                    row["slots"] = slots[point]
         else:
             if self.attacker == "direct" or self.blocked.size <= 12:
                 self.maybe(0.15, "refine", 2)
@@ -201,8 +207,8 @@ class Study:
             point = rng.choice([self._somewhere(), *points[:1]])
             self.installed = [self._aimed(point, rng.choice(list(self.types)), [0, 77, 200])]
             self.keys["installed"] = self._rows(self.installed)
-        taken = {detector[:2] for detector in self.installed}
-        self.sites = [point for point in dict.fromkeys(points) if point not in taken]
+        room = Counter({point: slots.get(point, 1) for point in points})
+        self.sites = list((room - Counter(one[:2] for one in self.installed)).elements())
 
     def _draw_purchase(self):
         rng = self.rng
@@ -219,7 +225,7 @@ class Study:
                 self._aimed(at, rng.choice(self.on_sale), [*headings, 33]) for at in points
             ]
             self.keys["fixed"] = self._rows(self.fixed)
-            self.sites = [point for point in self.sites if point not in points]
+            self.sites = list((Counter(self.sites) - Counter(points)).elements())
         more = 6 if self.busy else rng.choice([0, 1, 2, 3, 3, 4, 4, 5, 6])
         while self._plans(more) > MOST_PLANS[self.attacker]:
             more -= 1
@@ -261,9 +267,10 @@ class Study:
             assert matches, f"{row} is at no free site"
             plan.append((*matches[0], kind, row.get("facing")))
         marked = [one for one, row in zip(plan, rows, strict=True) if row.get("fixed")]
-        assert set(marked) == set(self.fixed), "the fixed rows are not those marked"
-        assert len({one[:2] for one in plan}) == len(plan), "two detectors share a site"
-        spend = sum(self.types[one[2]]["cost"] for one in plan if one not in self.fixed)
+        assert Counter(marked) == Counter(self.fixed), "the fixed rows are not those marked"
+        assert Counter(one[:2] for one in plan) <= Counter(allowed), "a site is overfull"
+        bought = (Counter(plan) - Counter(self.fixed)).elements()
+        spend = sum(self.types[one[2]]["cost"] for one in bought)
         assert spend <= self.left + 1e-9, "the plan is past its budget"
         return float(self.values(self.total(plan)[None])[0])
 

@@ -205,6 +205,10 @@ class Watched:
         if listed:
             self.keys["sites"] = _rows(points)
         self.sites = list(points)
+        if listed and rng.random() < 0.4:
+            for row, point in zip(self.keys["sites"], points, strict=True):
+                row["slots"] = rng.choice([1, 1, 2, 3])
+                self.sites += [point] * (row["slots"] - 1)
         self.installed = []
         if rng.random() < 0.3:
             self.installed = [self._aimed(points[0], rng.choice(list(self.types)), [0, 77, 200])]

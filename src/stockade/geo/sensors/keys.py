@@ -16,6 +16,7 @@ from stockade.schema.describe import column_limits
 from stockade.schema.errors import Fault, Fix
 
 _LARGEST = 1e12
+_MOST_SLOTS = 16
 
 TYPE = Column(
     "type", "id", "One of `types`. With none, it has `radius` and `rate`.", required=False
@@ -27,6 +28,16 @@ FACING = Column(
     unit="degrees",
     required=False,
     opt_in=True,
+)
+SLOTS = Column(
+    "slots",
+    "integer",
+    "How many sensors it takes. Two may be alike.",
+    required=False,
+    default=1,
+    minimum=1,
+    maximum=_MOST_SLOTS,
+    extra=True,
 )
 _ARC = Column(
     "arc",

@@ -38,11 +38,23 @@ class Layout:
         return Layout(self.points[which], self.types[which], self.facings[which])
 
     def places_of(self, other: Layout) -> Ints:
-        """Which of these sensors the other layout has too, at exactly the same point."""
+        """Which of these sensors the other layout has too, at exactly the same point.
+
+        These list a mount's choices once for each of its slots. The other's second sensor at a
+        point is matched with the second copy of its choice, and so on, so no two share a slot.
+        """
         same_point = np.flatnonzero(among(self.points, other.points))
-        theirs = set(other._as_tuples())
-        shared = [sensor in theirs for sensor in self[same_point]._as_tuples()]
-        return same_point[np.array(shared, np.bool_)]
+        copies: dict[tuple[float, ...], list[int]] = {}
+        for place, sensor in zip(same_point.tolist(), self[same_point]._as_tuples(), strict=True):
+            copies.setdefault(sensor, []).append(place)
+        slots_taken: Counter[tuple[float, ...]] = Counter()
+        shared = []
+        for sensor in other._as_tuples():
+            point = sensor[:2]
+            if slots_taken[point] < len(copies.get(sensor, ())):
+                shared.append(copies[sensor][slots_taken[point]])
+                slots_taken[point] += 1
+        return np.sort(np.array(shared, np.int64))
 
     def _as_tuples(self) -> list[tuple[float, ...]]:
         facings = np.round(self.facings, _FACING_DIGITS)
@@ -56,7 +68,10 @@ def among(points: Floats, others: Floats) -> Bools:
 
 @dataclass(frozen=True, kw_only=True)
 class SiteRules:
-    """A site takes one new sensor. The models differ in what they count as a free site."""
+    """A site takes one new sensor. A mount with several `slots` is as many sites, at one point.
+
+    The models differ in what they count as a free site.
+    """
 
     repeats_are_sites: bool  # two rows of `sites` at one position are two sites, and not one
     installed_take_sites: bool  # a site with an installed sensor takes no new one
@@ -70,11 +85,9 @@ class SiteRules:
     def free(self, sites: Floats, installed: Floats, bought: Floats | None = None) -> Bools:
         """Which sites can still take a sensor, beside the installed ones and those `bought`."""
         free = np.ones(len(sites), np.bool_)
-        if self.installed_take_sites:
-            free &= ~among(sites, installed)
-        if bought is not None:
-            taken = own_sites(sites, bought)
-            free[taken[taken >= 0]] = False
+        holders = installed if self.installed_take_sites else installed[:0]
+        taken = own_sites(sites, holders if bought is None else np.vstack([holders, bought]))
+        free[taken[taken >= 0]] = False
         return free
 
     def crowded(self, new: Floats, sites: Floats | None, installed: Floats) -> dict[int, int]:
@@ -84,11 +97,12 @@ class SiteRules:
         if `sites` is None, has room for one.
         """
         room: Counter[tuple[float, ...]] = Counter()
-        if self.repeats_are_sites and sites is not None:
+        if sites is not None:
             room.update(map(tuple, sites[among(sites, new)].tolist()))
         holders: dict[tuple[float, ...], list[int]] = {}
         if self.installed_take_sites:
-            holders = {tuple(point): [-1] for point in installed.tolist()}
+            for point in map(tuple, installed.tolist()):
+                holders.setdefault(point, []).append(-1)
         crowded = {}
         for sensor, point in enumerate(map(tuple, new.tolist())):
             earlier = holders.setdefault(point, [])

@@ -42,7 +42,9 @@ INSTALLED = _placed(*_DETECTOR, plan=True, lenient=True)
 PLAN = _placed(*_DETECTOR, FIXED_COLUMN, plan=True, lenient=True)
 _SITE = Column("site", "id", "Its mount's name, held against its position.", required=False)
 FIXED = _placed(*_DETECTOR, _SITE, FIXED_COLUMN, plan=True, lenient=True)
-SITES = _placed(Column("id", "id", "Its name.", required=False, unique=True), *CELL, *ON_MAP)
+SITES = _placed(
+    Column("id", "id", "Its name.", required=False, unique=True), *CELL, *ON_MAP, sensor.SLOTS
+)
 
 
 class Scenario(sensor.SensorScenario):

@@ -35,6 +35,7 @@ class Sites:
     mounts: Floats | None = None  # a row of (x, y) each, all different
     names: tuple[str, ...] = ()  # by mount, if they have ids
     doubts: tuple[Fault, ...] = ()
+    slots: Ints | None = None  # by mount: how many detectors it takes
 
     @classmethod
     def of(cls, table: Table | None, floor: Floor, catalogue: Catalogue, refine: int) -> Sites:
@@ -45,22 +46,29 @@ class Sites:
             raise InputError(*faults)
         distinct = SITE_RULES.distinct(places.points)
         repeats = ~np.isin(np.arange(len(table)), distinct)
-        remedy = "A site takes one detector: set the two a little apart to mount two."
+        remedy = "Only the first counts. To mount two detectors there, give it slots = 2."
         repeated = list(places.faults(repeats, "is where an earlier one is", remedy))
         doubts = (*places.doubts, *repeated[:_MOST_REPEATS_NAMED])
         names = tuple(table["id"][distinct]) if table.has("id") else ()
-        return cls(floor, refine, places.points[distinct], names, doubts)
+        return cls(floor, refine, places.points[distinct], names, doubts, table["slots"][distinct])
+
+    @property
+    def sockets(self) -> Floats | None:
+        """The position of each mount, once for each of its slots. To a search, each is a site."""
+        if self.mounts is None or self.slots is None:
+            return self.mounts
+        return self.mounts.repeat(self.slots, axis=0)
 
     def count(self, cells: Bools) -> int:
-        """How many sites the free ones of these cells hold; or how many mounts there are."""
-        if self.mounts is not None:
-            return len(self.mounts)
+        """How many sites the free ones of these cells hold; or how many slots the mounts have."""
+        if (sockets := self.sockets) is not None:
+            return len(sockets)
         return int((cells & ~self.floor.blocked).sum()) * self.refine**2
 
     def listed(self, cells: Bools) -> tuple[Ints, Floats]:
-        """The number and position of each site in these cells; or of every mount."""
-        if self.mounts is not None:
-            return np.arange(len(self.mounts)), self.mounts
+        """The number and position of each site in these cells; or of every mount's slots."""
+        if (sockets := self.sockets) is not None:
+            return np.arange(len(sockets)), sockets
         parts = cells.repeat(self.refine, 0).repeat(self.refine, 1)
         return np.flatnonzero(parts), self._centres(np.argwhere(parts)[:, ::-1])
 

@@ -78,7 +78,7 @@ class Venue:
         forbidden = self.forbidden.hold(plan.points)
         mounts = self.sites.mounts
         mounted = np.ones(len(plan), np.bool_) if mounts is None else among(plan.points, mounts)
-        crowded = SITE_RULES.crowded(plan.points, mounts, self.installed.points)
+        crowded = SITE_RULES.crowded(plan.points, self.sites.sockets, self.installed.points)
         for index, (x, y) in enumerate(plan.points.tolist()):
             name = f"Detector {index + 1}, at x = {amount(x)} m and y = {amount(y)} m,"
             if walled[index]:
@@ -90,7 +90,7 @@ class Venue:
                 yield index, Fault(message, "Move it to one.", key="sites")
             elif (holder := crowded.get(index)) is not None:
                 other = "an installed detector" if holder < 0 else f"detector {holder + 1}"
-                remedy = "A site takes one detector: move it, or remove its row."
+                remedy = "The site is full: move it, remove its row, or give sites more slots."
                 yield index, Fault(f"{name} shares its site with {other}.", remedy)
 
     def unreachable(self, problem: Scenario) -> Iterator[Fault]:

@@ -164,7 +164,7 @@ def _scope(instance: Instance) -> str:
             "Raise refine to try finer ones."
         )
     sites = f"the {count(len(mounts), 'site')} listed"
-    if shut := len(mounts) - len(open_sites(instance, venue.walkable)[0]):
+    if shut := len(mounts) - len(np.unique(open_sites(instance, venue.walkable)[1], axis=0)):
         sites += f", less {shut:,} with an installed detector or in a forbidden place"
     return f"The proof covers {layouts} on {sites}{aims}."
 

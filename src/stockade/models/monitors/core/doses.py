@@ -94,6 +94,8 @@ def prepare(problem: Problem, run: Run) -> DoseInstance:
     if faults:
         raise InputError(*faults)
     site_rows = SITE_RULES.distinct(sites)
+    if problem.sites is not None:
+        site_rows = site_rows.repeat(problem.sites["slots"][site_rows])
     if walls is not None:  # only nodes can still be inside an obstacle, and they are passed over
         site_rows = site_rows[~walls.encloses(sites[site_rows])]
     if not len(site_rows):

@@ -128,8 +128,8 @@ def broken_rules(instance: Instance, plan: Plan) -> Iterator[BrokenRule]:
         message = f"Monitor {index + 1} is of no type that is on sale."
         yield index, Fault(message, "Give it one of the types.", key="types")
     for index in SITE_RULES.crowded(layout.points, instance.sites, instance.installed[:, :2]):
-        message = f"Monitor {index + 1} shares its site with another, and a site takes one."
-        remedy = "Move it; or, if that place can take two, list it twice in sites."
+        message = f"Monitor {index + 1} shares its site with another, and the site is full."
+        remedy = "Move it; or, if that place can take more, give it more slots in sites."
         yield index, Fault(message, remedy, key="sites")
 
 

@@ -54,7 +54,8 @@ class Problem(Scenario):
         unread = [] if self.has_rate else ["type"]
         if self.headings is None:
             unread += ["arc", "facing"]
-        return dict.fromkeys(("types", "installed", "fixed"), Unused(columns=tuple(unread)))
+        of_monitors = dict.fromkeys(("types", "installed", "fixed"), Unused(columns=tuple(unread)))
+        return {**of_monitors, "sites": Unused(columns=() if self.has_rate else ("slots",))}
 
     def doubts(self) -> Iterator[Fault]:
         if self.has_rate:

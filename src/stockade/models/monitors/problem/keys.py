@@ -45,7 +45,8 @@ CURVE = Schema(
     ),
     _evasion("The chance of passing unseen at that distance. It never falls with distance."),
 )
-SITES = Schema(_NAME, position="required")
+_SLOTS = replace(sensor.SLOTS, meaning="With a rate: how many monitors it takes.", opt_in=True)
+SITES = Schema(_NAME, _SLOTS, position="required", lenient=True)
 _RADIUS = sensor.radius_column(_LENGTH, minimum=SHORTEST, maximum=_LONGEST)
 _RATE = sensor.rate_column("per m, or per unit of x and y")
 TYPE = replace(sensor.TYPE, opt_in=True)  # monitors without a rate have none

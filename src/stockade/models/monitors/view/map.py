@@ -129,6 +129,8 @@ def _sites(instance: Instance) -> Iterator[Layer]:
     if instance.sites is not None and len(instance.sites) <= _MOST_DOTS:
         table = instance.problem.sites
         ids = table["id"].tolist() if table is not None and table.has("id") else []
+        if ids and isinstance(instance, DoseInstance):
+            ids = [ids[row] for row in instance.site_rows]
         hover = [named("Site", name) for name in ids]
         yield _points(
             instance, instance.sites, "Possible site", "context", hover=hover, hidden=table is None

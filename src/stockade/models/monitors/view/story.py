@@ -130,7 +130,7 @@ def _scope(instance: Instance, sites: int) -> str:
     if len(instance.fixed):
         plans += " that keep what is fixed, with any other monitors"
     if problem.sites is not None:
-        places = f"{count(sites, 'site')} listed"
+        places = f"{count(len(problem.sites), 'site')} listed"
     else:
         places = count(sites, "node") if problem.has_rate else f"{count(sites, 'site')} of the grid"
     aims = f", with {count(problem.headings, 'heading')}" if problem.headings else ""
