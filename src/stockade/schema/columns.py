@@ -101,6 +101,8 @@ class Schema:
     register   other tables refer to its rows, perhaps by name: see `Table.titles`
     plan       the table may be a plan that we wrote: `escape_cell` is undone, and it may be empty
     lenient    the faults of rows wait in `Table.faults`, until `Problem.unused` has had its say
+    shapes     rows may be lines and polygons. If any is, the table is a `ShapedTable`
+    shorthand  a flag column whose name may stand for the table: one row of that id, with it set
     """
 
     columns: tuple[Column, ...]
@@ -113,6 +115,8 @@ class Schema:
     register: bool
     plan: bool
     lenient: bool
+    shapes: bool
+    shorthand: str | None
 
     def __init__(
         self,
@@ -126,10 +130,12 @@ class Schema:
         register: bool = False,
         plan: bool = False,
         lenient: bool = False,
+        shapes: bool = False,
+        shorthand: str | None = None,
     ) -> None:
         vars(self).update(columns=columns, position=position, unplaced=unplaced, lenient=lenient)
         vars(self).update(empty=empty or plan, unique=unique, wide=wide, plan=plan)
-        vars(self).update(span=span, register=register)
+        vars(self).update(span=span, register=register, shapes=shapes, shorthand=shorthand)
 
     @property
     def readable(self) -> dict[str, Column]:

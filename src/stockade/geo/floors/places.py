@@ -22,6 +22,9 @@ CELL = (
     Column("row", "integer", "Its cell's row, from 0 at the top.", required=False),
     Column("col", "integer", "Its cell's column, from 0 at the left.", required=False),
 )
+LEVEL = Column(
+    "level", "id", "One of `levels`, if there are any.", required=False, opt_in=True, extra=True
+)
 ON_MAP = (
     Column("map_x", "number", "Its x in the drawing's own coordinates.", required=False),
     Column("map_y", "number", "Its y in the drawing's own coordinates.", required=False),

@@ -2,28 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from stockade.geo.floors.floor import Floor
-from stockade.geo.floors.places import CELL, MOST_FAULTS, ON_MAP, locate, on_floor
+from stockade.geo.floors.places import CELL, LEVEL, MOST_FAULTS, ON_MAP, locate, on_floor
 from stockade.inputs import Schema, Table, read_table
 from stockade.inputs.tables.shapes import read_features
+from stockade.inputs.tables.table import ShapedTable
 from stockade.schema.arrays import Bools, Floats
 from stockade.schema.errors import Fault, InputError
 
-ZONES = Schema(*CELL, *ON_MAP, position="optional", unplaced="keep", empty=True)
+ZONES = Schema(*CELL, *ON_MAP, LEVEL, position="optional", unplaced="keep", empty=True)
 _SPECK = 0.01  # square metres
 _MOST_SPECKS_NAMED = 3
-
-
-@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class _TableWithShapes(Table):
-    geometries: NDArray[Any]  # by row, in Shapely
 
 
 def read_zones(source: Any, *, key: str, folder: Path | None = None) -> Table:
@@ -35,8 +30,7 @@ def read_zones(source: Any, *, key: str, folder: Path | None = None) -> Table:
     if isinstance(source, Table) or table.positions is None or {"x", "lon"} & table.headers.keys():
         return table
     shapes = read_features(source, ZONES, key=key, folder=folder)
-    own = {field.name: getattr(table, field.name) for field in fields(table)}
-    return _TableWithShapes(**own, geometries=shapes.geometries)
+    return ShapedTable.of(table, shapes.geometries)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +50,7 @@ class Zones:
             return cls(floor, cells)
         area = None
         doubts: list[Fault] = []
-        if isinstance(table, _TableWithShapes):
+        if isinstance(table, ShapedTable):
             table, area, doubts = _take_out_polygons(table, floor)
         places = locate(table, floor, noun)
         if faults := list(places.off_map(floor)):
@@ -82,7 +76,7 @@ class Zones:
         return [np.array(ring.coords) for ring in shapely.get_rings(shapely.get_parts(self.area))]
 
 
-def _take_out_polygons(table: _TableWithShapes, floor: Floor) -> tuple[Table, Any, list[Fault]]:
+def _take_out_polygons(table: ShapedTable, floor: Floor) -> tuple[Table, Any, list[Fault]]:
     """The rows that are single places, the union of the others, and what is in doubt."""
     import shapely
 

@@ -73,7 +73,7 @@ def fixed_in(
         distances = np.hypot(*(plan.points - fixed.points[row]).T)
         turns = np.abs((plan.facings - fixed.facings[row] + 180) % 360 - 180)
         alike = (plan.types == fixed.types[row]) & (turns <= _SAME_FACING) & (distances <= slack)
-        candidates = np.flatnonzero(alike & ~claimed)
+        candidates = np.flatnonzero(alike & ~claimed & (plan.levels == fixed.levels[row]))
         if len(candidates):
             claimed[candidates[distances[candidates].argmin()]] = True
         else:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -21,6 +21,11 @@ class Layout:
     types: Ints  # its place in the catalogue
     facings: Floats  # degrees from 0 to 360; 0 if it sees all round
     doubts: tuple[Fault, ...] = ()  # warnings from reading the layout
+    levels: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # its floor; 0 if not given
+
+    def __post_init__(self) -> None:
+        if not len(self.levels):
+            vars(self)["levels"] = np.zeros(len(self.types), np.int64)
 
     @classmethod
     def joined(cls, *parts: Layout) -> Layout:
@@ -29,13 +34,19 @@ class Layout:
             np.concatenate([np.empty((0, 2)), *(part.points for part in parts)]),
             np.concatenate([np.empty(0, np.int64), *(part.types for part in parts)]),
             np.concatenate([np.empty(0), *(part.facings for part in parts)]),
+            levels=np.concatenate([np.empty(0, np.int64), *(part.levels for part in parts)]),
         )
 
     def __len__(self) -> int:
         return len(self.types)
 
     def __getitem__(self, which: Ints | Bools) -> Layout:
-        return Layout(self.points[which], self.types[which], self.facings[which])
+        levels = self.levels[which]
+        return Layout(self.points[which], self.types[which], self.facings[which], levels=levels)
+
+    def on(self, level: int) -> Layout:
+        """The sensors of one floor, in order."""
+        return self[self.levels == level]
 
     def places_of(self, other: Layout) -> Ints:
         """Which of these sensors the other layout has too, at exactly the same point.
@@ -50,7 +61,7 @@ class Layout:
         slots_taken: Counter[tuple[float, ...]] = Counter()
         shared = []
         for sensor in other._as_tuples():
-            point = sensor[:2]
+            point = sensor[:3]  # with its level
             if slots_taken[point] < len(copies.get(sensor, ())):
                 shared.append(copies[sensor][slots_taken[point]])
                 slots_taken[point] += 1
@@ -58,7 +69,8 @@ class Layout:
 
     def _as_tuples(self) -> list[tuple[float, ...]]:
         facings = np.round(self.facings, _FACING_DIGITS)
-        return list(map(tuple, np.column_stack([self.points, self.types, facings]).tolist()))
+        columns = [self.points, self.levels, self.types, facings]
+        return list(map(tuple, np.column_stack(columns).tolist()))
 
 
 def among(points: Floats, others: Floats) -> Bools:

@@ -30,7 +30,8 @@ from stockade.inputs.tables.joins import join
 from stockade.inputs.tables.positions import with_garbled_shapes, with_positions
 from stockade.inputs.tables.source import TableSource, Watched, split_source
 from stockade.inputs.tables.source_grids import open_grids
-from stockade.inputs.tables.table import Table
+from stockade.inputs.tables.table import ShapedTable, Table
+from stockade.inputs.values.crs import locate
 from stockade.inputs.values.names import tidy
 from stockade.inputs.values.wkt import parse_geometries, stated_crs
 from stockade.schema.arrays import Bools
@@ -61,12 +62,42 @@ def read_table(
         return table
     if isinstance(source, Table) and source.schema == schema and source.key == key:
         return source
+    if isinstance(source, str) and source == schema.shorthand:
+        source = [{"id": source, source: True}]
     tables: list[Table] = []
-    for part in read_rows(source, schema, key, folder):
+    shaped: list[Part] = []
+    for part in read_rows(source, schema, key, folder, schema.shapes):
         tables.append(part.table)
+        shaped += [part] if schema.shapes else []
         check_size(sum(map(len, tables)))
-    table, _ = finish(join(tables), split_source(source, schema, key).options)
+    table, kept = finish(join(tables), split_source(source, schema, key).options)
+    if any(part.geometries is not None for part in shaped):
+        table = _with_shapes(table, shaped, kept)
     return _carried_over(source, table) if isinstance(source, Table) else table
+
+
+def _with_shapes(table: Table, parts: list[Part], kept: Bools | slice) -> Table:
+    """The table with its rows' lines and polygons, if any, which are moved as its points were.
+
+    A table with no points takes its coordinate system from them. They are in lon/lat only if that
+    is stated, since a small site in metres would fit in degrees too.
+    """
+    import shapely
+
+    by_part = []
+    for part in parts:
+        shapes = np.full(len(part.table), None, object)
+        if part.geometries is not None:
+            shapes = np.array(shapely.force_2d(part.geometries), object)
+            shapes[shapely.is_empty(shapes) | (shapely.get_dimensions(shapes) < 1)] = None
+            found = locate(shapely.get_coordinates(shapes), part.crs)
+            shapes = shapely.set_coordinates(shapes, found.points)
+            if table.positions is None:
+                lonlat = found.lonlat and part.crs is not None
+                table = replace(table, lonlat=lonlat, crs=found.name, unit=found.unit)
+        by_part.append(shapes)
+    geometries = np.concatenate(by_part)[kept]
+    return table if shapely.is_missing(geometries).all() else ShapedTable.of(table, geometries)
 
 
 def read_parts(

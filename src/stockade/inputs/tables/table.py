@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from itertools import repeat
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -194,6 +194,21 @@ class Table(Rows):
             message = f"There are {len(cells):,} values for {len(self):,} rows."
             raise InputError(self.fault(None, name, message, "Give one for each row."))
         return cells
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class ShapedTable(Table):
+    """A table that keeps its rows' shapes, in the coordinates of its positions."""
+
+    geometries: NDArray[Any]  # by row, in Shapely; None where a row has none
+
+    @classmethod
+    def of(cls, table: Table, geometries: NDArray[Any]) -> Self:
+        own = {field.name: getattr(table, field.name) for field in fields(Table)}
+        return cls(**own, geometries=geometries)
+
+    def only(self, keep: Bools) -> Self:
+        return replace(super().only(keep), geometries=self.geometries[keep])
 
 
 def space_words(placed: Any) -> str:
