@@ -57,10 +57,12 @@ KEYS = {
         unserved_distance distance_unit weight_unit events service spare within max_snap snap""",
     "detectors": """map cell_size metres_per_pixel entrances targets threats detectors types
         budget radius rate neutralize standoff body_width target_radius refine installed forbidden
-        line_of_sight objective floor wall_shade walls doors arc headings attacker sites""",
+        line_of_sight objective floor wall_shade walls doors arc headings attacker sites
+        chance walk pixel_density lens""",
     "monitors": """width height columns rows arcs network entries exits monitors radius
         min_evasion curve norm placement sites_per_column sites installed arc_factor improve
-        distance_unit rate arc headings types budget obstacles absolute_gap max_snap""",
+        distance_unit rate arc headings types budget obstacles absolute_gap max_snap chance walk
+        pixel_density lens""",
     "sonar": """cells grid area resolution traffic assets vessel_weights periods types budget
         cost_unit min_mobile_share objective max_cover coverage_tradeoff attacks attack_success
         robust installed forbidden detection_by""",

@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 
 from tests.detectors.brute import best_routes_between, random_floor, walls_of
-from tests.geo.plain_sight import every_total, least_sums, metres_in_view
+from tests.geo.plain_sight import every_total, from_datasheets, least_sums, metres_in_view
 from tests.soak.case import Case
 
 NOT_DRAWN = {}
@@ -158,6 +158,7 @@ class Study:
                 self.keys["types"].append(row)
                 arc = row.get("arc", self.arc) if "headings" in self.keys else 360
                 self.types[name] = row | {"arc": arc}
+        from_datasheets(rng, self.keys, self.types)
 
     def _somewhere(self):
         """A cell's centre, any point of it, or one on its edge.
@@ -293,7 +294,8 @@ class Study:
         if "floor" in self.keys and self.line_of_sight:
             boxes = np.vstack([boxes, self._outer_walls()])
         legs, shares, entrances = self.legs
-        metres = metres_in_view(points, radius, arc, facing or 0, boxes, *legs, y_down=True)
+        near = self.types[kind]["near"]
+        metres = metres_in_view(points, radius, arc, facing or 0, boxes, *legs, True, near)
         too_far = np.linalg.norm(points[:, None] - entrances, axis=2) > radius + 1e-9
         return rate * np.where(too_far, 0, metres) @ shares
 

@@ -3,6 +3,8 @@
 A segment is cut wherever its state could change, and the middle of each piece is tested.
 """
 
+import math
+
 import numpy as np
 
 EDGE = 1e-9  # the rim of an arc, and of a wall, belongs to it
@@ -12,8 +14,14 @@ def _cross(one, other):
     return one[..., 0] * other[..., 1] - one[..., 1] * other[..., 0]
 
 
-def metres_in_view(eyes, radius, arc, facing, boxes, starts, ends, y_down=False):
+def metres_in_view(eyes, radius, arc, facing, boxes, starts, ends, y_down=False, near=0):
     """By eye and segment. Each box is (least x, least y, most x, most y)."""
+    if near:
+        outer, inner = (
+            metres_in_view(eyes, reach, arc, facing, boxes, starts, ends, y_down)
+            for reach in (radius, min(near, radius))
+        )
+        return np.where(outer - inner > EDGE, outer - inner, 0)
     eyes = np.reshape(eyes, (-1, 1, 1, 2))
     boxes = np.reshape(boxes, (-1, 4))
     offsets = np.reshape(starts, (1, -1, 1, 2)) - eyes  # by eye, segment and cut
@@ -56,6 +64,36 @@ def _blocked(eyes, rays, boxes):
     enters = np.minimum(near, far).max(axis=-1).clip(1e-6)
     leaves = np.maximum(near, far).min(axis=-1).clip(None, 1)
     return (enters <= leaves).any(axis=-1)
+
+
+def from_datasheets(rng, keys, types):
+    """Give some of the drawn sensors as a datasheet would, with the same range and rate.
+
+    `types` is the brute force's own copy, by id, and gains each one's `near`.
+    """
+    density = rng.choice([25, 40.0, 62.5, 125])
+    for kind in types.values():
+        kind["near"] = 0
+    if 0 < keys.get("rate", 0) < 1 and rng.random() < 0.3:
+        keys |= {"chance": 1 - math.exp(-4 * keys.pop("rate")), "walk": 4}
+    for row in keys.get("types", ()):
+        kind = types[row["id"]]
+        if rng.random() < 0.3:
+            row["near"] = kind["near"] = kind["radius"] * rng.choice([0.21, 0.47, 0.83])
+        if rng.random() < 0.3:
+            walk = keys.get("walk") or row.setdefault("walk", 7)
+            row["chance"] = 1 - math.exp(-walk * row.pop("rate"))
+        if rng.random() < 0.4 and row.get("arc", kind["arc"]) == kind["arc"]:
+            if "pixel_density" not in keys and rng.random() < 0.3:
+                keys["lens"] = "fisheye"
+            keys["pixel_density"] = {25: "detect", 125: "recognise"}.get(density, density)
+            if kind["arc"] > 150 and "lens" not in keys:
+                row["lens"] = "fisheye"
+            angle = math.radians(kind["arc"])
+            width = angle if "lens" in {**keys, **row} else 2 * math.tan(angle / 2)
+            # A hair short, so that a step along the very rim is out of range however it rounds.
+            kind["radius"] = row.pop("radius") - 1e-3
+            row["pixels"] = density * width * kind["radius"]
 
 
 def every_total(doses, sites, costs, budget):

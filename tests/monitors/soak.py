@@ -7,7 +7,7 @@ from itertools import pairwise, product
 import numpy as np
 
 from stockade.monitors import Problem
-from tests.geo.plain_sight import every_total, least_sums, metres_in_view
+from tests.geo.plain_sight import every_total, from_datasheets, least_sums, metres_in_view
 from tests.monitors import brute
 from tests.monitors.sites import box, polygons, wkt
 from tests.soak.case import Case
@@ -184,6 +184,7 @@ class Watched:
                 self.keys["types"].append(row)
                 aimed = "headings" in self.keys
                 self.types[name] = row | {"arc": row.get("arc", arc) if aimed else 360}
+        from_datasheets(rng, self.keys, self.types)
 
     def _draw_sites(self):
         """Some stand beside an obstacle, are listed twice, or have a monitor installed."""
@@ -276,7 +277,10 @@ class Watched:
         radius, rate, arc = (self.types[kind][name] for name in ("radius", "rate", "arc"))
         legs = [(link, *leg) for link, one in enumerate(self.links) for leg in pairwise(one[-1])]
         links, starts, ends = zip(*legs, strict=True)
-        metres = metres_in_view(points, radius, arc, facing or 0, self.boxes, starts, ends)
+        near = self.types[kind]["near"]
+        metres = metres_in_view(
+            points, radius, arc, facing or 0, self.boxes, starts, ends, near=near
+        )
         return rate * metres @ np.eye(len(self.links))[list(links)]
 
     def total(self, monitors):

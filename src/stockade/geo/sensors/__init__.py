@@ -1,6 +1,7 @@
 """The one sensor of `detectors` and `monitors`.
 
 keys        the scenario's keys and columns that describe it, and their checks
+datasheet   its range from its pixels, and its rate from a chance
 catalogue   its types, with their prices and the budget
 layout      sensors at their places, and which sites are left for more
 plans       the reader and writer of a plan's rows

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stockade.geo.sensors.datasheet import type_arcs, type_radii, type_rates
 from stockade.geo.sensors.keys import SensorScenario
 from stockade.geo.sensors.layout import Layout
 from stockade.geo.sensors.sight.sensors import ALL_ROUND, Sensors
@@ -27,6 +28,7 @@ class Catalogue:
     ids: list[str]
     costs: Floats
     radii: Floats
+    nears: Floats  # nothing closer is seen
     rates: Floats
     arcs: Floats  # degrees
     on_sale: int  # only this many of the first types can be bought
@@ -37,20 +39,20 @@ class Catalogue:
     def of(cls, scenario: SensorScenario) -> Catalogue:
         types = scenario.types
         usual_arc = scenario.arc or ALL_ROUND
-        rows: list[tuple[Any, ...]] = []  # id, cost, radius, rate and arc
+        rows: list[tuple[Any, ...]] = []  # id, cost, near, radius, rate and arc
         if types is not None:
-            own_arcs = scenario.headings is not None and types.has("arc")
-            type_arcs = types["arc"] if own_arcs else np.full(len(types), usual_arc)
-            columns = (types[name] for name in ("id", "cost", "radius", "rate"))
-            rows += zip(*columns, type_arcs, strict=True)
+            given = (types[name] for name in ("id", "cost", "near"))
+            derived = (column(scenario, types) for column in (type_radii, type_rates, type_arcs))
+            rows += zip(*given, *derived, strict=True)
         if scenario.rate is not None:
-            rows.append((STANDARD, 1.0, scenario.radius, scenario.rate, usual_arc))
+            rows.append((STANDARD, 1.0, 0.0, scenario.radius, scenario.rate, usual_arc))
         ids, *numbers = zip(*rows, strict=True)
-        costs, radii, rates, arcs = np.array(numbers, np.float64)
+        costs, nears, radii, rates, arcs = np.array(numbers, np.float64)
         return cls(
             ids=list(ids),
             costs=costs,
             radii=radii,
+            nears=nears,
             rates=rates,
             arcs=arcs,
             on_sale=1 if types is None else len(types),
@@ -77,6 +79,7 @@ class Catalogue:
             self.arcs[types],
             layout.facings,
             y_down=y_down,
+            nears=self.nears[types],
         )
 
 

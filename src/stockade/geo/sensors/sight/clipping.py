@@ -64,6 +64,23 @@ def in_disc(leg: Leg, radius: float, approach: bool) -> Span:
 
 
 @lean_subkernel
+def too_near(leg: Leg, span: Span, near: float) -> Span:
+    """The part of a span that is closer than `near`. The span may reach back beyond its leg."""
+    x, y, dx, dy = leg
+    length_squared = dx * dx + dy * dy
+    if length_squared == 0:
+        return span if x * x + y * y < near * near else (0.0, 0.0)
+    discriminant = near * near * length_squared - (x * dy - y * dx) ** 2
+    if discriminant <= ROUNDING * near * near * length_squared:
+        return 0.0, 0.0
+    middle = -(x * dx + y * dy)
+    half_chord = math.sqrt(discriminant)
+    begin = (middle - half_chord) / length_squared
+    end = (middle + half_chord) / length_squared
+    return max(span[0], begin), min(span[1], end)
+
+
+@lean_subkernel
 def in_half_plane(leg: Leg, span: Span, nx: float, ny: float, offset: float, hair: float) -> Span:
     """The part of a span whose points have nx * x + ny * y >= offset, for a unit normal."""
     height = nx * leg[0] + ny * leg[1] - offset

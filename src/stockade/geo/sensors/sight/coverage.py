@@ -139,5 +139,13 @@ def times_seen(points: Floats, sensors: Sensors, walls: Walls | None = None) -> 
     """How many sensors have each point in view, whatever their rates."""
     # Each point stands for a line of length 1, so that a sensor of rate 1 gives it 1 or nothing.
     spots = Lines.between(points, points)._replace(lengths=np.ones(len(points)))
-    alike = Sensors(sensors.points, sensors.radii, 1, sensors.arcs, sensors.facings, sensors.y_down)
+    alike = Sensors(
+        sensors.points,
+        sensors.radii,
+        1,
+        sensors.arcs,
+        sensors.facings,
+        sensors.y_down,
+        sensors.nears,
+    )
     return np.rint(Coverage(spots, alike, walls).total()).astype(np.int64)

@@ -24,15 +24,18 @@ def outlines(sensors: Sensors, walls: Walls | None = None) -> list[Floats]:
     """The corners of each view, as a ring whose first point is not repeated."""
     faces = np.empty((0, 4)) if walls is None else walls.faces
     viewpoints = Coverage(Lines.of([]), sensors, walls).eyes.viewpoints
-    views = zip(viewpoints, sensors.radii, sensors.arcs, sensors.angles, strict=True)
+    views = zip(viewpoints, sensors.radii, sensors.arcs, sensors.angles, sensors.nears, strict=True)
     return [
-        point + outline(faces - np.tile(point, 2), radius, arc, angle)
-        for point, radius, arc, angle in views
+        point + outline(faces - np.tile(point, 2), radius, arc, angle, near)
+        for point, radius, arc, angle, near in views
     ]
 
 
-def outline(faces: Floats, radius: float, arc: float, angle: float) -> Floats:
-    """The view from the origin, which is on no face. `angle` is as `Sensors.angles` has it."""
+def outline(faces: Floats, radius: float, arc: float, angle: float, near: float = 0.0) -> Floats:
+    """The view from the origin, which is on no face. `angle` is as `Sensors.angles` has it.
+
+    With `near`, the ring comes back along the rim of the blind patch, so it needs no hole.
+    """
     starts, ends = _in_unit_disc(faces[:, :2] / radius, faces[:, 2:] / radius)
     width = np.radians(arc)
     # A turn is an angle from the arc's first edge.
@@ -42,7 +45,11 @@ def outline(faces: Floats, radius: float, arc: float, angle: float) -> Floats:
     turns = np.concatenate([rim_turns, end_turns - _ASIDE, end_turns + _ASIDE])
     turns = np.unique(turns.clip(0, width))
     hits = _hits(turns + angle - width / 2, starts, ends)
-    ring = np.vstack([hits, [0, 0]]) if arc < ALL_ROUND else hits[:-1]
+    if near > 0:
+        inner = hits * np.minimum(1, near / radius / np.hypot(*hits.T))[:, None]
+        ring = np.vstack([hits, inner[::-1]])
+    else:
+        ring = np.vstack([hits, [0, 0]]) if arc < ALL_ROUND else hits[:-1]
     return radius * _corners(ring)
 
 

@@ -1,7 +1,8 @@
 """The kernel that measures how much of each line each sensor sees.
 
 Each segment near a sensor is clipped to its disc, then rid of the walls' shadows, then clipped to
-its arc. Sensors at one point share the first two steps, which are the dear ones.
+its arc. Sensors at one point share the first two steps, which are the dear ones. What is
+too near a sensor is measured likewise, and taken off.
 """
 
 from __future__ import annotations
@@ -19,6 +20,7 @@ from stockade.geo.sensors.sight.clipping import (
     in_disc,
     misses_arc,
     squared_distance,
+    too_near,
 )
 from stockade.geo.sensors.sight.nearby import REACH_MARGIN, Nearby, SquareGrid
 from stockade.geo.sensors.sight.sensors import ALL_ROUND, Sensors
@@ -59,6 +61,7 @@ class Eyes(NamedTuple):
     viewpoints: Floats
     squares: Ints  # of the spatial index
     radii: Floats
+    nears: Floats
     rates: Floats
     arcs: Floats
     sides: Floats  # the inward normals of the arc's two edges; no rows if all see all round
@@ -78,7 +81,14 @@ class Eyes(NamedTuple):
             last = angles + half_arcs
             sides = np.column_stack([-np.sin(first), np.cos(first), np.sin(last), -np.cos(last)])
         return cls(
-            sensors.points, viewpoints, squares, sensors.radii, sensors.rates, sensors.arcs, sides
+            sensors.points,
+            viewpoints,
+            squares,
+            sensors.radii,
+            sensors.nears,
+            sensors.rates,
+            sensors.arcs,
+            sides,
         )
 
 
@@ -170,7 +180,7 @@ def _build_horizon(
 def _look(eyes: Eyes, group: Ints, legs: Legs, faces: Nearby, scratch: ScanScratch) -> int:
     """Fill `scratch` for a group of sensors at one point, and return its number of lines."""
     horizon, lines, metres = scratch
-    points, viewpoints, squares, radii, _, arcs, sides = eyes
+    points, viewpoints, squares, radii, nears, _, arcs, sides = eyes
     first = group[0]
     x, y = points[first, 0], points[first, 1]
     view_x, view_y = viewpoints[first, 0], viewpoints[first, 1]
@@ -221,6 +231,10 @@ def _look(eyes: Eyes, group: Ints, legs: Legs, faces: Nearby, scratch: ScanScrat
                 share = _unshaded(leg, span, cast, sides, sensor, arcs[sensor], hair)
             else:
                 share = in_arc(leg, span, sides, sensor, arcs[sensor], hair)
+            if nears[sensor] > 0:
+                blind = too_near(leg, span, nears[sensor])
+                cast = horizon.shadows[:shadows]
+                share -= _unshaded(leg, blind, cast, sides, sensor, arcs[sensor], hair)
             if share * length > least:
                 metres[count - 1, place] += share * length
     return count

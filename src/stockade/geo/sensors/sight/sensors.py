@@ -22,6 +22,7 @@ class Sensors:
     arcs: Floats  # the field of view, in degrees
     facings: Floats  # the centre of the view, in degrees clockwise from +y
     y_down: bool  # y runs down the page, as on a floor, so facings count from -y
+    nears: Floats  # nothing closer than this is seen
 
     def __init__(
         self,
@@ -31,10 +32,11 @@ class Sensors:
         arcs: ArrayLike = ALL_ROUND,
         facings: ArrayLike = 0.0,
         y_down: bool = False,
+        nears: ArrayLike = 0.0,
     ) -> None:
         places = np.array(points, np.float64, order="C").reshape(-1, 2)
         by_sensor = {"radii": radii, "rates": rates, "arcs": arcs, "facings": facings}
-        for name, value in by_sensor.items():
+        for name, value in {**by_sensor, "nears": nears}.items():
             vars(self)[name] = np.full(len(places), value, np.float64)
         vars(self).update(points=places, y_down=y_down)
 
@@ -49,6 +51,7 @@ class Sensors:
             self.arcs[which],
             self.facings[which],
             self.y_down,
+            self.nears[which],
         )
 
     @property

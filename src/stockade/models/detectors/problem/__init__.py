@@ -8,6 +8,7 @@ from functools import cached_property
 from stockade.geo.floors.images import shade_doubts
 from stockade.geo.floors.pixel_swings import swing_doubts
 from stockade.geo.floors.raster import WALL_SHADE
+from stockade.geo.sensors.datasheet import datasheet_doubts, datasheet_faults, unread_type_columns
 from stockade.geo.sensors.fixed import check_fixed, misnamed
 from stockade.geo.sensors.keys import aim_doubts, arc_faults, spending_faults
 from stockade.geo.sensors.sight.sensors import ALL_ROUND
@@ -32,10 +33,9 @@ class Problem(Scenario):
         return survey(self)
 
     def unused(self) -> dict[str, Unused]:
-        if self.headings is not None:
-            return {}
-        facing = Unused(columns=("facing",))
-        return {"types": Unused(columns=("arc",)), "installed": facing, "fixed": facing}
+        facing = Unused(columns=() if self.headings else ("facing",))
+        types = Unused(columns=unread_type_columns(self))
+        return {"types": types, "installed": facing, "fixed": facing}
 
     def faults(self) -> Iterator[Fault]:
         spending = list(spending_faults(self))
@@ -44,7 +44,7 @@ class Problem(Scenario):
         if self.sites is not None and self.refine > 1:
             yield Fault("It cannot go with sites.", "Remove one of the two.", key="refine")
         pairs = len(self.threats) if self.threats else len(self.entrances) * len(self.targets)
-        if faults := list(self._map_faults()):
+        if faults := [*datasheet_faults(self), *self._map_faults()]:
             yield from faults
         elif pairs > MOST_PAIRS:
             remedy = "Merge nearby ones, or list fewer in threats."
@@ -75,6 +75,7 @@ class Problem(Scenario):
         yield from swing_doubts(self.drawing, self.wall_shade, self.metres_per_pixel, self.doors)
         yield from self._venue.doubts
         yield from aim_doubts(self)
+        yield from datasheet_doubts(self)
         sites = self._venue.sites
         if self.fixed is not None and sites.mounts is not None and sites.names:
             points = self._venue.fixed.points

@@ -55,6 +55,7 @@ class Scenario(sensor.SensorScenario):
     exclusive: ClassVar[tuple[tuple[str, ...], ...]] = (
         ("detectors", "budget"),
         ("detectors", "types"),
+        ("rate", "chance"),
         ("map", "floor"),
     )
 
@@ -118,6 +119,10 @@ class Scenario(sensor.SensorScenario):
     rate: float = sensor.standard_key(_RATE, 0.06)
     arc: float | None = sensor.arc_key()
     headings: int | None = sensor.headings_key(north)
+    chance: float | None = sensor.chance_key()
+    walk: float | None = sensor.walk_key("m")
+    pixel_density: float | sensor.DensityName | None = sensor.pixel_density_key()
+    lens: sensor.Lens | None = sensor.lens_key()
     attacker: Literal["direct", "evasive"] = key(
         "A `direct` attacker takes the shortest route. An `evasive` one knows where the "
         "detectors are, and takes the route that they watch least.",

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import model_validator
 
 from stockade.geo.networks import Network
+from stockade.geo.sensors.datasheet import datasheet_doubts, datasheet_faults, unread_type_columns
 from stockade.geo.sensors.keys import aim_doubts, arc_faults, spending_faults
 from stockade.inputs import Unused
 from stockade.models.monitors.problem.doubts import edge_doubts, place_doubts
@@ -53,19 +54,26 @@ class Problem(Scenario):
     def unused(self) -> dict[str, Unused]:
         unread = [] if self.has_rate else ["type"]
         if self.headings is None:
-            unread += ["arc", "facing"]
-        of_monitors = dict.fromkeys(("types", "installed", "fixed"), Unused(columns=tuple(unread)))
-        return {**of_monitors, "sites": Unused(columns=() if self.has_rate else ("slots",))}
+            unread.append("facing")
+        return {
+            **dict.fromkeys(("installed", "fixed"), Unused(columns=tuple(unread))),
+            "types": Unused(columns=unread_type_columns(self)),
+            "sites": Unused(columns=() if self.has_rate else ("slots",)),
+        }
 
     def doubts(self) -> Iterator[Fault]:
         if self.has_rate:
             yield from aim_doubts(self)
         else:
             yield from edge_doubts(self)
+        yield from datasheet_doubts(self)
         yield from place_doubts(self)
 
     def faults(self) -> Iterator[Fault]:
         yield from spending_faults(self)
+        if faults := list(datasheet_faults(self)):
+            yield from faults
+            return
         yield from self._rate_faults() if self.has_rate else self._curve_faults()
         yield from self._placement_faults()
         if self.network is not None:

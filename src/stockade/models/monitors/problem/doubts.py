@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from stockade.geo.sensors.datasheet import type_radii
 from stockade.inputs.distance import metres
 from stockade.models.monitors.problem.keys import Scenario
 from stockade.schema.errors import Fault
@@ -47,7 +48,7 @@ def place_doubts(problem: Scenario) -> Iterator[Fault]:
     if problem.curve is not None:
         reaches += problem.curve["distance"].tolist()
     if problem.types is not None:
-        reaches += problem.types["radius"].tolist()
+        reaches += type_radii(problem, problem.types).tolist()
     for table in (problem.sites, problem.installed):
         if problem.network is not None and table is not None:
             yield from problem.network.remote_doubts(table, max(reaches), problem.max_snap)

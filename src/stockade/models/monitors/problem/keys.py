@@ -75,6 +75,7 @@ class Scenario(sensor.SensorScenario):
         ("curve", "min_evasion"),
         ("monitors", "budget"),
         ("monitors", "types"),
+        ("rate", "chance"),
     )
 
     references: ClassVar[dict[str, tuple[str, ...]]] = {
@@ -103,6 +104,10 @@ class Scenario(sensor.SensorScenario):
     rate: float | None = sensor.standard_key(_RATE, None)
     arc: float | None = sensor.arc_key()
     headings: int | None = sensor.headings_key(north)
+    chance: float | None = sensor.chance_key()
+    walk: float | None = sensor.walk_key(_LENGTH)
+    pixel_density: float | sensor.DensityName | None = sensor.pixel_density_key()
+    lens: sensor.Lens | None = sensor.lens_key()
     types: Given[Table | None] = sensor.types_key(noun, _RADIUS, _RATE)
     budget: float | None = sensor.budget_key()
     obstacles: Given[Shapes | None] = key(
