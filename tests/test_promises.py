@@ -65,7 +65,7 @@ KEYS = {
         pixel_density lens""",
     "sonar": """cells grid area resolution traffic assets vessel_weights periods types budget
         cost_unit min_mobile_share objective max_cover coverage_tradeoff attacks attack_success
-        robust installed forbidden detection_by""",
+        robust installed forbidden detection_by sites headings""",
     "voyages": """plant vessels cargoes routes ports closed boil_off max_stops start port_days
         reuse objective risk_weight price cost_unit production storage incidents incidents_from
         incidents_to zones zone_degrees exposure breach arctic max_snap fees speeds fuel_price

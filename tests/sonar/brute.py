@@ -109,6 +109,10 @@ class Harbour:
         self.survey()
         self.periods = len(self.labels)
         self.barred = [self.cell_of(row) for row in keys.get("forbidden", [])]
+        if "sites" in keys:
+            sites = [self.cell_of(row) for row in keys["sites"]]
+            self.barred = [cell for cell in self.water if cell in self.barred or cell not in sites]
+        self.aim = "facing" if "headings" in keys else "heading"
         # An installed sonar's post is None in a period that its row does not name.
         self.installed = [self.unit_of([row]) for row in keys.get("installed", [])]
         self.fixed = self.units_of(keys.get("fixed", []))
@@ -134,7 +138,7 @@ class Harbour:
         posts = [None] * self.periods
         for row, (period, label) in itertools.product(rows, enumerate(self.labels)):
             if row.get("period", label) == label:
-                posts[period] = (self.cell_of(row), row.get("heading", 0))
+                posts[period] = (self.cell_of(row), row.get(self.aim) or 0)
         return rows[0]["type"], tuple(posts)
 
     def units_of(self, rows):
@@ -145,12 +149,21 @@ class Harbour:
         cheapest = min(kind["cost"] for kind in self.types.values())
         return min(int(self.keys["budget"] / cheapest + 1e-9), len(self.water) - len(self.barred))
 
+    def ways(self, name):
+        """Where each sector starts; or with headings, where each is centred."""
+        arc = self.types[name]["arc"]
+        return range(
+            0, 360, 360 // self.keys["headings"] if "headings" in self.keys and arc < 360 else arc
+        )
+
     def derive_gammas(self):
         def hears(site, cell):
             return any(
                 self.chance(name, site, heading, cell)
-                for name, kind in self.types.items()
-                for heading in range(0, 360, kind["arc"])
+                for name in self.types
+                for heading in (
+                    [self.bearing(site, cell)] if "headings" in self.keys else self.ways(name)
+                )
             )
 
         sites = max(sum(hears(site, cell) for site in self.water) for cell in self.water)
@@ -185,8 +198,11 @@ class Harbour:
 
     def chance(self, name, site, heading, cell):
         kind = self.types[name]
-        facing = site == cell or heading <= self.bearing(site, cell) < heading + kind["arc"]
-        return self.chance_if_facing(kind, site, cell) if facing else 0
+        turn = self.bearing(site, cell) - heading
+        facing = 0 <= turn < kind["arc"]
+        if "headings" in self.keys:
+            facing = min(turn % 360, -turn % 360) <= kind["arc"] / 2 + 1e-6
+        return self.chance_if_facing(kind, site, cell) if facing or site == cell else 0
 
     def chance_if_facing(self, kind, site, cell):
         ring = self.rings[site][cell]
@@ -241,7 +257,7 @@ class Harbour:
     def units(self, name):
         """Every unit of a type that keeps the rules of place and move."""
         cells = [cell for cell in self.water if cell not in self.barred]
-        posts = list(itertools.product(cells, range(0, 360, self.types[name]["arc"])))
+        posts = list(itertools.product(cells, self.ways(name)))
         if not self.travel(name):
             return [(name, (post,) * self.periods) for post in posts]
         routes = [(post,) for post in posts]
@@ -284,7 +300,8 @@ class Harbour:
         """The objective of a result's plan, which must keep every rule."""
         plan = self.units_of(rows)
         lawful = {unit for name in self.types for unit in self.units(name)}
-        assert set(self.fixed) <= set(plan) <= lawful, "a fixed unit lost, or a bad place or move"
+        assert set(self.fixed) <= set(plan), "a fixed unit lost"
+        assert set(plan) - set(self.fixed) <= lawful, "a bad place, facing or move"
         assert self.apart(plan), "two sonars in a cell"
         assert self.may_buy([name for name, _ in plan]), "past the budget or the mobile share"
         assert self.units_of([row for row in rows if row.get("fixed")]) == self.fixed
@@ -293,7 +310,7 @@ class Harbour:
     def optimum(self, most_plans=math.inf):
         """The best of `scores`, or None if no plan is lawful. It scores many plans at once."""
         units = [unit for name in self.types for unit in self.units(name)]
-        if not (set(self.fixed) <= set(units) and self.apart(self.fixed)):
+        if not (set(map(self.turned_north, self.fixed)) <= set(units) and self.apart(self.fixed)):
             return None
         given = self.hearings([*self.fixed, *self.installed])
         hearings = self.hearings(units)
@@ -303,6 +320,11 @@ class Harbour:
             values += self.values(np.concatenate([shared, hearings[plans]], axis=1)).tolist()
         best = max if self.keys.get("objective") == "log" else min
         return self.unless_rounding(best(values)) if values else None
+
+    def turned_north(self, unit):
+        """With headings a fixed unit may face any way, so only its places can break a rule."""
+        name, posts = unit
+        return (name, tuple((cell, 0) for cell, _ in posts)) if "headings" in self.keys else unit
 
     def hearings(self, units):
         """Chances of detection, by unit, period and cell."""

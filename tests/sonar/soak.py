@@ -34,6 +34,10 @@ def draw(rng):
         keys["robust"] = robust(rng)
     if any(kind.get("hops") or kind.get("move") for kind in keys["types"]):
         keys["min_mobile_share"] = rng.choice([0, 0, 0, 0.3, 0.5, 0.6, 1])
+    if rng.random() < 0.3:
+        keys["headings"] = rng.choice([1, 2, 3, 3, 4])
+        for kind in keys["types"]:
+            kind["arc"] = rng.choice([kind["arc"], 50, 120, 135, 250])
     reading = AreaHarbour if "area" in keys else Harbour
     keys |= given_places(rng, reading(keys))
     while True:
@@ -187,15 +191,23 @@ def given_places(rng, harbour):
             return {"row": cell[0], "col": cell[1]}
         return position(cell) if by_position else {"cell": cell}
 
+    def askew(name):
+        """With headings, the user's own sonars may face between them."""
+        is_aimed = "headings" in harbour.keys and harbour.types[name]["arc"] < 360
+        return rng.choice([0, 37, 55]) if is_aimed else 0
+
     keys = {}
+    if rng.random() < 0.25:
+        sites = rng.sample(harbour.water, rng.randint(1, len(harbour.water)))
+        keys["sites"] = [place(cell) for cell in sites]
     if rng.random() < 0.25:
         keys["installed"] = []
         for cell in rng.sample(harbour.water, rng.randint(1, 2)):
             kind = rng.choice(harbour.keys["types"])
             when = {"period": rng.choice(harbour.labels)} if rng.random() < 0.4 else {}
-            heading = rng.randrange(0, 360, kind["arc"])
+            heading = rng.choice(harbour.ways(kind["id"])) + askew(kind["id"])
             keys["installed"].append(
-                {"type": kind["id"], "heading": heading, **place(cell), **when}
+                {"type": kind["id"], harbour.aim: heading, **place(cell), **when}
             )
     if rng.random() < 0.25:
         barred = rng.choice([1, 1, 2, len(harbour.water) - 1, len(harbour.water)])
@@ -205,9 +217,10 @@ def given_places(rng, harbour):
             rng.choice(harbour.units(rng.choice(list(harbour.types))))
             for _ in range(rng.choice([0, 1, 1, 1, 2]))
         ]
+        turns = [askew(name) for name, _ in units]
         keys["fixed"] = [
-            {"unit": f"{2 + number}", "type": name, "period": label, "heading": heading}
-            | place(cell)
+            {"unit": f"{2 + number}", "type": name, "period": label}
+            | {harbour.aim: heading + turns[number], **place(cell)}
             for number, (name, posts) in enumerate(units)
             for label, (cell, heading) in zip(harbour.labels, posts, strict=True)
         ]

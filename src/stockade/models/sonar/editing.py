@@ -6,6 +6,7 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 
@@ -44,6 +45,7 @@ class Sonar(Editing):
             "area": "water",
             "traffic": "context",
             "assets": "asset",
+            "sites": "before",
             "installed": "existing",
             "forbidden": "forbidden",
         }
@@ -81,13 +83,17 @@ class Sonar(Editing):
             place = ", ".join(f"{axis} {digits(row[axis], 7)}" for axis in axes)
             has_periods = any(other["period"] != row["period"] for other in rows)
             when = f", in period {row['period']}" if has_periods else ""
-            heading = amount(row["heading"], "degrees")
-            choices[f"{row['type']} at {place}{when}"] = {"Heading": heading}
+            column = "heading" if "heading" in row else "facing"
+            aim = "all round" if row[column] is None else amount(row[column], "degrees")
+            choices[f"{row['type']} at {place}{when}"] = {column.capitalize(): aim}
         return choices
 
     def kinds(self, problem: Problem) -> Sequence[Mark]:
         types = zip(problem.types["id"], problem.types["arc"], strict=True)
-        return [Mark("", kind=kind, facing=arc / 2 if arc < 360 else None) for kind, arc in types]
+        share = 0.0 if problem.headings else 0.5  # of an arc, from north to the first way's middle
+        return [
+            Mark("", kind=kind, facing=share * arc if arc < 360 else None) for kind, arc in types
+        ]
 
     def marks(self, instance: Instance, rows: Sequence[Row]) -> list[Mark]:
         """A plan's heading is where a sector starts, and a mark faces its middle."""
@@ -103,7 +109,7 @@ class Sonar(Editing):
                 y,
                 id=str(row["unit"]),
                 kind=row["type"],
-                facing=row["heading"] + arcs[row["type"]] / 2 if arcs[row["type"]] < 360 else None,
+                facing=_middle(row, arcs[row["type"]]),
                 pinned=bool(row.get("fixed")),
             )
             for row, (x, y) in zip(rows, centres, strict=True)
@@ -121,20 +127,30 @@ class Sonar(Editing):
         water = instance.water
         arcs = _arcs(instance)
         spare = spare_names({mark.id for mark in marks})
+        on_site = ~instance.forbidden | (instance.problem.sites is None)
         rows: list[Row] = []
         for mark in marks:
-            row = {"unit": mark.id or next(spare), "type": mark.kind}
+            row: dict[str, Any] = {"unit": mark.id or next(spare), "type": mark.kind}
             if mark.frame is not None:
                 row["period"] = instance.periods[mark.frame]
             away = distance(np.array([[mark.x, mark.y]]), water.centres, lonlat=water.lonlat)
+            away = np.where(on_site, away.ravel(), np.inf)
             arc = arcs[mark.kind]
-            heading = (mark.facing or 0) % 360 // arc * arc
-            rows.append({**row, **water.place(int(away.argmin())), "heading": float(heading)})
+            facing = (mark.facing or 0) % 360
+            row[instance.aims.column] = facing if instance.aims.centred else facing // arc * arc
+            rows.append({**row, **water.place(int(away.argmin()))})
         return rows
 
 
 def _arcs(instance: Instance) -> dict[str, float]:
-    return dict(zip(instance.problem.types["id"], (360 / instance.sectors).tolist(), strict=True))
+    return dict(zip(instance.problem.types["id"], instance.aims.arcs.tolist(), strict=True))
+
+
+def _middle(row: Row, arc: float) -> float | None:
+    """The centre of what a plan's row hears, unless it hears all round."""
+    if arc == 360:
+        return None
+    return float(row["heading"] + arc / 2 if row.get("facing") is None else row["facing"])
 
 
 EDITING = Sonar()

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from stockade.models.contract import Score
-from stockade.models.sonar.core.instance import Instance
+from stockade.models.sonar.core.instance import Instance, hearings_of
 from stockade.models.sonar.core.plan import Plan, Postings
 from stockade.models.sonar.core.rules import missing_fixed, placing_breaches
-from stockade.models.sonar.core.water.cells import spans
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.errors import PlanError
 from stockade.schema.frozen import FrozenList
@@ -52,7 +51,7 @@ def evaluate(instance: Instance, plan: Plan) -> Assessment:
         raise PlanError(*faults)
     watch = listen(instance, plan)
     before = listen(instance, None)
-    columns = ["unit", "type", "period", *instance.water.columns, "heading"]
+    columns = ["unit", "type", "period", *instance.water.columns, instance.aims.column]
     if instance.problem.fixed is not None:
         columns.append("fixed")
     return Assessment(
@@ -83,7 +82,8 @@ def listen(instance: Instance, plan: Plan | None) -> Watch:
     problem = instance.problem
     criticality = instance.criticality
     posted = instance.installed if plan is None else instance.installed.joined(Postings.of(plan))
-    spot, chance = _hearings(instance, posted)
+    sonar, cell, chance = hearings_of(instance, posted)
+    spot = posted.period[sonar] * len(instance.water) + cell
     order = np.lexsort((-chance, spot))
     spot, chance = spot[order], chance[order]
     rank = np.arange(len(spot)) - np.searchsorted(spot, spot)  # within its spot, strongest first
@@ -112,19 +112,6 @@ def listen(instance: Instance, plan: Plan | None) -> Watch:
     return Watch(miss, heard, risk, log, values, targets, int(counted.sum()), credit)
 
 
-def _hearings(instance: Instance, posted: Postings) -> tuple[Ints, Floats]:
-    """For each sonar and each cell that it hears: period * cells + cell, and the chance."""
-    pairs = instance.pairs
-    starts = np.searchsorted(pairs.origin, np.arange(len(instance.water) + 1))
-    near, sonar = spans(starts[posted.cell], starts[posted.cell + 1])
-    kind = posted.kind[sonar]
-    own = pairs.ring[near] == 0
-    facing = np.floor(pairs.bearing[near] * instance.sectors[kind] / 360) == posted.sector[sonar]
-    chance = instance.detection[kind, pairs.band[near]]
-    hears = (facing | own) & pairs.clear[near] & (chance > 0)
-    return (posted.period[sonar] * len(instance.water) + pairs.cell[near])[hears], chance[hears]
-
-
 def _largest(stakes: Floats, attacks: int) -> list[list[tuple[int, float]]]:
     """By period: the cells of the `attacks` largest stakes, each with its own, if that is any."""
     chosen = np.argsort(-stakes, axis=1, kind="stable")[:, :attacks].tolist()
@@ -136,21 +123,23 @@ def _largest(stakes: Floats, attacks: int) -> list[list[tuple[int, float]]]:
 
 def _rows(instance: Instance, plan: Plan) -> list[dict[str, Any]]:
     types = instance.problem.types["id"][plan.kinds]
-    headings = (plan.sectors * 360 / instance.sectors[plan.kinds, None]).tolist()
+    aims = instance.aims
+    bearings = aims.bearing(plan.kinds[:, None], plan.sectors).tolist()
     fixed = plan.among(instance.fixed).tolist()
     rows = []
     for unit, cells in enumerate(plan.cells):
         mark = {} if instance.problem.fixed is None else {"fixed": fixed[unit]}
+        blank = aims.centred and aims.arcs[plan.kinds[unit]] == 360
         rows += [
             {
                 "unit": plan.names[unit],
                 "type": types[unit],
                 "period": instance.period_label(period),
                 **instance.water.place(cell),
-                "heading": int(heading) if heading.is_integer() else heading,
+                aims.column: None if blank else int(turn) if turn.is_integer() else turn,
                 **mark,
             }
-            for period, (cell, heading) in enumerate(zip(cells, headings[unit], strict=True))
+            for period, (cell, turn) in enumerate(zip(cells, bearings[unit], strict=True))
         ]
     return rows
 

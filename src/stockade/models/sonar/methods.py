@@ -76,6 +76,8 @@ def _exact(
         routes = lawful_routes(task, run.overtime(FIRST_PLAN_SECONDS))
     else:
         routes = task.routes(start)
+        if (start.sectors[~start.among(instance.fixed)] % 1).any():
+            run.warn("The starting plan's sonars were turned to the nearest of the headings.")
     if routes is None:
         return Outcome(None, infeasible=[_NO_ROOM])
     starts = [routes] if len(routes) else []  # every stage tries buying nothing anyway

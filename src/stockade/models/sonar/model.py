@@ -16,12 +16,12 @@ from stockade.models.sonar.core.tables import PLAN
 from stockade.models.sonar.core.traffic_files import TrafficFiles
 from stockade.models.sonar.evaluate import Assessment, evaluate
 from stockade.models.sonar.methods import METHODS, price_of_robustness
-from stockade.models.sonar.problem import Problem
+from stockade.models.sonar.problem import Problem, unread_aim
 from stockade.models.sonar.view import build_view
 from stockade.models.sonar.view.assumptions import assumptions
 from stockade.models.sonar.view.map import input_map
 from stockade.report.view import Assumption, Map, View
-from stockade.schema.errors import Fault, PlanError
+from stockade.schema.errors import Fault, InputError, PlanError
 from stockade.solving.run import Run
 
 
@@ -56,8 +56,9 @@ class Sonar(Model[Problem, Instance, Plan, Assessment]):
 
     def read_plan(self, instance: Instance, source: TableSource) -> Plan:
         table = read_table(source, PLAN, key="plan")
-        types = instance.problem.types
-        plan, _ = read_units(table, types, instance.water, instance.periods, PlanError)
+        if faults := table.faults(unread_aim(instance.problem)):
+            raise InputError(*faults)
+        plan, _ = read_units(table, instance.setting, PlanError)
         return plan
 
     def excess(self, instance: Instance, plan: Plan) -> Sequence[Fault]:

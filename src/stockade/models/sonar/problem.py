@@ -12,7 +12,7 @@ from stockade import inputs
 from stockade.inputs import FromFile, Given, Shapes, Table, Unused, key, shapes_key
 from stockade.models.fixed import fixed_key
 from stockade.models.sonar.core.forbidden import read_forbidden
-from stockade.models.sonar.core.limits import MOST_RINGS
+from stockade.models.sonar.core.limits import MOST_RINGS, MOST_SECTORS
 from stockade.models.sonar.core.robust import Robust
 from stockade.models.sonar.core.sonars import metre_faults, resolution_for, type_faults
 from stockade.models.sonar.core.tables import (
@@ -23,6 +23,7 @@ from stockade.models.sonar.core.tables import (
     INSTALLED,
     LARGEST,
     PLAN,
+    SITES,
     TRAFFIC,
     TYPES,
 )
@@ -95,6 +96,13 @@ class Problem(inputs.Problem):
         default=None,
     )
     types: Given[Table] = key("The sonars that can be bought.", reads=TYPES)
+    headings: int | None = key(
+        "How many equally spaced ways a sonar may face, clockwise from north, whatever its arc. "
+        "Without it, the arc cuts the circle into sectors.",
+        default=None,
+        ge=1,
+        le=MOST_SECTORS,
+    )
     budget: float = key(
         "The most to spend. Each unit is paid for once.", unit="cost_unit", ge=0, le=1e18
     )
@@ -137,6 +145,12 @@ class Problem(inputs.Problem):
         default=None,
         rare=True,
     )
+    sites: Given[Table | None] = key(
+        "The only places that can take a new sonar, such as mounts along a quay. Without it, "
+        "every cell can.",
+        default=None,
+        reads=SITES,
+    )
     installed: Given[Table | None] = key(
         "Sonars already there. They cost nothing, stay as listed, and count in the baseline.",
         default=None,
@@ -157,7 +171,8 @@ class Problem(inputs.Problem):
 
     def unused(self) -> dict[str, Unused]:
         in_metres = ("ranges", "move") if self.detection_by == "ring" else ()
-        unused = {"types": Unused(columns=in_metres)}
+        aim = unread_aim(self)
+        unused = {"types": Unused(columns=in_metres), "installed": aim, "fixed": aim}
         if isinstance(self.traffic, Table) and self.area is not None:
             unused["traffic"] = traffic_use(self).unused(self.traffic)
         elif self.area is not None:
@@ -178,6 +193,9 @@ class Problem(inputs.Problem):
             fix = Fix("Use it", {"detection_by": "metres"})
             remedy = 'For ranges in metres, set detection_by = "metres".'
             yield self.types.fault(None, "ranges", message, remedy, (fix,))
+        if self.headings is not None and (self.types["arc"] == 360).all():
+            message = "It has no effect, since every sonar hears all round."
+            yield Fault(message, "Remove it, or give a type an arc.", key="headings")
         if isinstance(self.traffic, TrafficFiles):
             yield from self.traffic.read(traffic_use(self), resolution_of(self)).warnings
 
@@ -234,7 +252,7 @@ class Problem(inputs.Problem):
     def _type_faults(self) -> Iterator[Fault]:
         types = self.types
         travel = "hops" if self.detection_by == "ring" else "move"
-        yield from type_faults(types)
+        yield from type_faults(types, self.headings)
         if self.detection_by == "metres":
             yield from metre_faults(types)
         if self.min_mobile_share and not (types[travel] > 0).any():
@@ -249,6 +267,11 @@ class Problem(inputs.Problem):
         if not 1 <= len(self.success_by_ring) <= MOST_RINGS:
             message = f"The list must have from 1 to {MOST_RINGS} rings."
             yield Fault(message, "Start with the attacked cell's own.", key="attack_success")
+
+
+def unread_aim(problem: Problem) -> Unused:
+    """In a table of sonars, `facing` is read only with `headings`."""
+    return Unused(columns=() if problem.headings else ("facing",))
 
 
 def resolution_of(problem: Problem) -> int:

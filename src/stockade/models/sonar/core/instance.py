@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from stockade.models.sonar.core.aims import Aims
 from stockade.models.sonar.core.fleet import Fleet
-from stockade.models.sonar.core.plan import Plan, Postings
-from stockade.models.sonar.core.water.cells import Moves, Pairs, Water
+from stockade.models.sonar.core.plan import Plan, Postings, Setting
+from stockade.models.sonar.core.water.cells import Moves, Pairs, Water, spans
 from stockade.models.sonar.problem import Problem
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.schema.words import amount
@@ -32,11 +33,12 @@ class Instance:
     detection: Floats  # by type and band: the chance
     edges: Floats  # by band: where it ends, in rings or metres
     travel: Floats  # by type: its longest move, in steps or metres; 0 if it is static
-    sectors: Ints  # by type: how many it can face
+    aims: Aims
     fleet: Fleet  # the rules on a whole plan's purchases
     installed: Postings  # sonars that are there anyway, and are no part of a plan
     fixed: Plan  # units that every plan contains
-    forbidden: Bools  # by cell
+    forbidden: Bools  # by cell: it cannot take a new sonar, being barred or no site
+    barred: Bools  # by cell: the key `forbidden` holds it
     source_counts: dict[str, Any]  # what was used of the traffic and assets, for the details
     detection_deviation: float = 0.0  # the share by which a chance of detection may fall short
     gamma_detection: float = 0.0  # how many of a cell's sonars fall short at once
@@ -45,6 +47,10 @@ class Instance:
     def sign(self) -> int:
         """The objective times this is minimised."""
         return 1 if self.problem.objective == "risk" else -1
+
+    @property
+    def setting(self) -> Setting:
+        return Setting(self.problem.types, self.aims, self.water, self.periods)
 
     @property
     def in_metres(self) -> bool:
@@ -81,6 +87,19 @@ class Instance:
 
     def money(self, value: float) -> str:
         return amount(value, self.problem.cost_unit or "")
+
+
+def hearings_of(instance: Instance, posted: Postings) -> tuple[Ints, Ints, Floats]:
+    """For each sonar and cell that it hears: its place in `posted`, the cell and the chance."""
+    pairs = instance.pairs
+    starts = np.searchsorted(pairs.origin, np.arange(len(instance.water) + 1))
+    near, sonar = spans(starts[posted.cell], starts[posted.cell + 1])
+    kind = posted.kind[sonar]
+    own = pairs.ring[near] == 0
+    facing = instance.aims.hear(kind, posted.sector[sonar], pairs.bearing[near])
+    chance = instance.detection[kind, pairs.band[near]]
+    hears = (facing | own) & pairs.clear[near] & (chance > 0)
+    return sonar[hears], pairs.cell[near[hears]], chance[hears]
 
 
 def budget_shortfall(instance: Instance) -> str:

@@ -5,17 +5,16 @@ from __future__ import annotations
 import itertools
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stockade.inputs import Table
+from stockade.models.sonar.core.aims import Aims
 from stockade.models.sonar.core.water.cells import Water, spans
-from stockade.schema.arrays import Bools, Ints
+from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.schema.errors import MOST_FAULTS_SHOWN, InputError, StockadeError
-from stockade.schema.words import digits
-
-SECTOR_TOLERANCE = 1e-3  # of a sector, so that a seventh of a circle may be written 51.43
 
 
 @dataclass(frozen=True)
@@ -24,20 +23,20 @@ class Plan:
 
     kinds: Ints  # by unit: its row of `types`
     cells: Ints  # by unit and period
-    sectors: Ints  # by unit and period, counted clockwise from north
+    sectors: Floats  # by unit and period, as `aims.py` numbers them
     names: tuple[str, ...]  # by unit
 
     @classmethod
     def empty(cls, periods: int) -> Plan:
         nowhere = np.empty((0, periods), np.int64)
-        return cls(np.empty(0, np.int64), nowhere, nowhere, ())
+        return cls(np.empty(0, np.int64), nowhere, np.empty((0, periods)), ())
 
     def among(self, other: Plan) -> Bools:
         """By unit: whether the other plan has one of its type at all its posts, under any name."""
         known = set(other._identities())
         return np.array([identity in known for identity in self._identities()], bool)
 
-    def _identities(self) -> Iterator[tuple[int, ...]]:
+    def _identities(self) -> Iterator[tuple[float, ...]]:
         return map(tuple, np.column_stack([self.kinds, self.cells, self.sectors]).tolist())
 
 
@@ -47,7 +46,7 @@ class Postings(NamedTuple):
     period: Ints
     kind: Ints
     cell: Ints
-    sector: Ints
+    sector: Floats
 
     @classmethod
     def of(cls, plan: Plan) -> Postings:
@@ -61,15 +60,19 @@ class Postings(NamedTuple):
         )
 
     def joined(self, other: Postings) -> Postings:
-        return Postings(*map(np.concatenate, zip(self, other, strict=True)))
+        return Postings._make(map(np.concatenate, zip(self, other, strict=True)))
 
     def only(self, chosen: Bools | Ints) -> Postings:
-        return Postings(*(part[chosen] for part in self))
+        return Postings._make(part[chosen] for part in self)
 
 
-def sector_counts(types: Table) -> Ints:
-    """By type: the number of sectors that it can face."""
-    return np.asarray(np.rint(360 / types["arc"]), np.int64)
+class Setting(NamedTuple):
+    """What the rows of a table of sonars refer to."""
+
+    types: Table
+    aims: Aims
+    water: Water
+    periods: Sequence[str]
 
 
 def spare_names(taken: Collection[str]) -> Iterator[str]:
@@ -84,48 +87,42 @@ def first_of_each(broken: Bools) -> list[tuple[int, int]]:
 
 
 def read_postings(
-    table: Table, types: Table, water: Water, periods: Sequence[str], error: type[StockadeError]
+    table: Table, setting: Setting, error: type[StockadeError]
 ) -> tuple[Postings, Ints]:
     """The postings, and the table's row behind each. A row with no period holds in all.
 
-    An unknown type or period raises `InputError`. A place ashore, or a heading at which no sector
-    starts, raises `error`.
+    An unknown type or period raises `InputError`. A place ashore, or a sonar that faces no
+    sector, raises `error`.
     """
+    types, aims, water, periods = setting
     kinds = table.index_of("type", types["id"], "sonar type")
     own_period = table.index_of("period", periods, "period")
     cells = water.locate(table)
-    sectors = sector_counts(types)[kinds]
-    turns = np.where(sectors > 1, table["heading"] % 360 * sectors / 360, 0)  # in sectors
+    sector, unaimed = aims.read(table, kinds)
     faults = []
     for index in np.flatnonzero(cells < 0)[:MOST_FAULTS_SHOWN].tolist():
         remedy = water.instead_of(table, index)
         faults.append(table.fault(index, None, "This place is not a water cell.", remedy))
-    askew = np.abs(turns - np.rint(turns)) > SECTOR_TOLERANCE
-    for index in np.flatnonzero(askew)[:MOST_FAULTS_SHOWN].tolist():
-        remedy = f"Use a multiple of {digits(360 / sectors[index], 6)} degrees."
-        faults.append(table.fault(index, "heading", "No sector starts at this bearing.", remedy))
-    if faults:
-        raise error(*faults)
+    if faults or unaimed:
+        raise error(*faults, *unaimed)
     stop = np.where(own_period < 0, len(periods), own_period + 1)
     period, rows = spans(np.maximum(own_period, 0), stop)
-    sector = np.rint(turns).astype(np.int64) % sectors
     return Postings(period, kinds[rows], cells[rows], sector[rows]), rows
 
 
-def read_units(
-    table: Table, types: Table, water: Water, periods: Sequence[str], error: type[StockadeError]
-) -> tuple[Plan, Ints]:
+def read_units(table: Table, setting: Setting, error: type[StockadeError]) -> tuple[Plan, Ints]:
     """The plan that a table lists, and by unit and period the table's row behind it.
 
     Besides the checks of `read_postings`, `error` is raised unless each unit has one type, and
     exactly one place in every period. The scenario's other rules are not checked.
     """
-    posted, rows = read_postings(table, types, water, periods, error)
+    periods = setting.periods
+    posted, rows = read_postings(table, setting, error)
     names, unit_of_row = _units_of(table, len(periods))
     unit = unit_of_row[rows]
 
-    def by_unit_and_period(values: Ints) -> Ints:
-        grid = np.zeros((len(names), len(periods)), np.int64)
+    def by_unit_and_period(values: NDArray[Any]) -> NDArray[Any]:
+        grid = np.zeros((len(names), len(periods)), values.dtype)
         grid[unit, posted.period] = values
         return grid
 

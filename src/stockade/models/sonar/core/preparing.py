@@ -8,18 +8,20 @@ import numpy as np
 
 from stockade.inputs import Table
 from stockade.models.fixed import fixed_rows
+from stockade.models.sonar.core.aims import Aims
 from stockade.models.sonar.core.fleet import Fleet
 from stockade.models.sonar.core.forbidden import forbidden_cells
 from stockade.models.sonar.core.instance import Instance, budget_shortfall
 from stockade.models.sonar.core.limits import MOST_ENTRIES, require_at_most
-from stockade.models.sonar.core.plan import Plan, Postings, read_postings, read_units, sector_counts
+from stockade.models.sonar.core.plan import Plan, Postings, Setting, read_postings, read_units
 from stockade.models.sonar.core.robust import gamma_for
 from stockade.models.sonar.core.rules import overspend_words, placing_breaches
-from stockade.models.sonar.core.sonars import bands
+from stockade.models.sonar.core.sites import site_cells
+from stockade.models.sonar.core.sonars import bands, longest_range
 from stockade.models.sonar.core.water.cells import Pairs, Survey, Water
 from stockade.models.sonar.core.water.lattice import Lattice, listed_criticality
 from stockade.models.sonar.problem import Problem
-from stockade.schema.arrays import Floats, Ints
+from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.schema.errors import MOST_FAULTS_SHOWN, Fault, InputError
 from stockade.schema.words import count
 from stockade.solving.run import Run
@@ -29,9 +31,9 @@ def prepare(problem: Problem, run: Run) -> Instance:
     """Raises `InputError` for a scenario that is too large, or whose sonars break a rule."""
     water, survey = _water(problem, run)
     types = problem.types
-    sectors = sector_counts(types)
+    aims = Aims.of(types, problem.headings)
     levels = len({chance for chances in types["detection"] for chance in chances})
-    entries = survey.criticality.size * max(sectors.sum(), levels)
+    entries = survey.criticality.size * max(aims.sectors.sum(), levels)
     require_at_most(entries, MOST_ENTRIES, "cells times periods times sonar options", "types")
     # Moves need ring 1, and an attack's damage needs every ring that it harms.
     rings = max(2, len(problem.success_by_ring))
@@ -40,6 +42,8 @@ def prepare(problem: Problem, run: Run) -> Instance:
     travel = np.nan_to_num(types["move" if in_metres else "hops"].astype(float))
     longest_move = float(travel.max()) if len(survey.periods) > 1 else 0.0
     pairs, moves = water.links(rings - 1, edges, longest_move, run)
+    on_site = _on_site(problem, water, survey, run)
+    barred = forbidden_cells(problem.forbidden, water, run)
     instance = Instance(
         problem=problem,
         water=water,
@@ -51,11 +55,12 @@ def prepare(problem: Problem, run: Run) -> Instance:
         detection=detection,
         edges=edges,
         travel=travel,
-        sectors=sectors,
+        aims=aims,
         fleet=_fleet(problem, travel),
-        installed=_installed(problem, water, survey.periods),
+        installed=_installed(problem.installed, Setting(types, aims, water, survey.periods)),
         fixed=Plan.empty(len(survey.periods)),
-        forbidden=forbidden_cells(problem.forbidden, water, run),
+        forbidden=barred | ~on_site,
+        barred=barred,
         source_counts=survey.counts,
     )
     instance = _with_fixed(_with_uncertainty(instance))
@@ -72,6 +77,17 @@ def _water(problem: Problem, run: Run) -> tuple[Water, Survey]:
     from stockade.models.sonar.core.water.survey import survey  # H3 and Shapely load slowly
 
     return survey(problem, run)
+
+
+def _on_site(problem: Problem, water: Water, survey: Survey, run: Run) -> Bools:
+    """By cell: whether `sites` lets it take a sonar."""
+    if problem.sites is None:
+        return np.ones(len(water), bool)
+    if problem.detection_by == "metres":
+        reach = longest_range(problem.types)
+    else:
+        reach = survey.counts.get("ring_metres", 0) * max(map(len, problem.types["detection"]))
+    return site_cells(problem.sites, water, reach, run)
 
 
 def _fleet(problem: Problem, travel: Floats) -> Fleet:
@@ -94,12 +110,11 @@ def _damage(problem: Problem, criticality: Floats, pairs: Pairs) -> Floats:
     return np.array([np.bincount(attacked, row[harmed] * harm, len(row)) for row in criticality])
 
 
-def _installed(problem: Problem, water: Water, periods: list[str]) -> Postings:
-    table = problem.installed
+def _installed(table: Table | None, setting: Setting) -> Postings:
     if table is None:
-        return Postings.of(Plan.empty(len(periods)))
-    posted, rows = read_postings(table, problem.types, water, periods, InputError)
-    _, firsts = np.unique(posted.period * len(water) + posted.cell, return_index=True)
+        return Postings.of(Plan.empty(len(setting.periods)))
+    posted, rows = read_postings(table, setting, InputError)
+    _, firsts = np.unique(posted.period * len(setting.water) + posted.cell, return_index=True)
     if repeats := np.unique(np.delete(rows, firsts))[:MOST_FAULTS_SHOWN].tolist():
         message = "Another sonar is in this cell."
         remedy = "A cell holds one: move or remove it."
@@ -131,8 +146,7 @@ def _with_fixed(instance: Instance) -> Instance:
     table = fixed_rows(instance.problem)
     if table is None:
         return instance
-    types = instance.problem.types
-    fixed, row_of = read_units(table, types, instance.water, instance.periods, InputError)
+    fixed, row_of = read_units(table, instance.setting, InputError)
     faults = [
         table.fault(row_of[unit, period], None, fault.message, fault.remedy)
         for unit, period, fault in placing_breaches(instance, fixed)

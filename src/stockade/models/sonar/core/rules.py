@@ -5,7 +5,7 @@ Of what is bought, which a user may waive in order to score a plan:
 2. Enough of the units are mobile.
 
 Of where the units are:
-3. None is in a forbidden cell.
+3. None is in a forbidden cell, and with `sites` each is at one.
 4. A cell holds one sonar per period, installed ones included.
 5. A static unit keeps its cell and sector. A mobile one moves no further than its type may.
 6. Every fixed unit is there.
@@ -100,8 +100,12 @@ def travel_words(instance: Instance, kind: int) -> str:
 def _forbidden_breaches(instance: Instance, plan: Plan) -> Iterator[Breach]:
     for unit, period in first_of_each(instance.forbidden[plan.cells]):
         place = instance.water.label(plan.cells[unit, period])
-        message = f"Unit {plan.names[unit]} is at {place}, which is forbidden."
-        yield Breach(unit, period, Fault(message, "Move it.", key="forbidden"))
+        message = f"Unit {plan.names[unit]} is at {place}, which is"
+        if instance.barred[plan.cells[unit, period]]:
+            fault = Fault(f"{message} forbidden.", "Move it.", key="forbidden")
+        else:
+            fault = Fault(f"{message} none of the sites.", "Move it to one.", key="sites")
+        yield Breach(unit, period, fault)
 
 
 def _sharing_breaches(instance: Instance, plan: Plan) -> Iterator[Breach]:

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from stockade.inputs import Table
+from stockade.models.sonar.core.aims import SECTOR_TOLERANCE
 from stockade.models.sonar.core.limits import MOST_RINGS
-from stockade.models.sonar.core.plan import SECTOR_TOLERANCE
 from stockade.schema.arrays import Floats
 from stockade.schema.errors import Fault
 from stockade.schema.words import count
@@ -48,12 +48,13 @@ def bands(types: Table, *, metres: bool, rings: int) -> tuple[Floats, Floats]:
     return edges, np.array(by_band)
 
 
-def type_faults(types: Table) -> Iterator[Fault]:
+def type_faults(types: Table, headings: int | None) -> Iterator[Fault]:
     """What is wrong with the arcs and the chances of detection."""
     for index, (arc, chances) in enumerate(zip(types["arc"], types["detection"], strict=True)):
-        if abs(360 / arc - round(360 / arc)) > SECTOR_TOLERANCE:
+        if headings is None and abs(360 / arc - round(360 / arc)) > SECTOR_TOLERANCE:
             message = "The arc must divide 360 degrees into whole sectors."
-            yield types.fault(index, "arc", message, "Use one such as 360, 180, 120, 90 or 60.")
+            remedy = "Use one such as 360, 180, 120, 90 or 60; or for any arc, add headings."
+            yield types.fault(index, "arc", message, remedy)
         if 1 in chances:
             message = "A detection probability must be below 1: no sonar is certain."
             yield types.fault(index, "detection", message, "Use a value such as 0.99.")

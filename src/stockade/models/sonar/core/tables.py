@@ -34,6 +34,15 @@ _UNIT = (
         required=False,
         default=0.0,
     ),
+    Column(
+        "facing",
+        "number",
+        "In place of `heading`: the centre of its arc. Read only with `headings`.",
+        unit="degrees",
+        required=False,
+        opt_in=True,
+        extra=True,
+    ),
 )
 
 CELLS = Schema(
@@ -83,7 +92,7 @@ TYPES = Schema(
     Column(
         "arc",
         "number",
-        "The width of the sector that it hears. It must divide 360.",
+        "The width of the sector that it hears. Without `headings`, it must divide 360.",
         unit="degrees",
         minimum=360 / MOST_SECTORS,
         maximum=360,
@@ -127,7 +136,12 @@ TYPES = Schema(
     ),
     lenient=True,
 )
-INSTALLED = Schema(*_UNIT, position="optional", plan=True)
+INSTALLED = Schema(*_UNIT, position="optional", plan=True, lenient=True)
+SITES = Schema(
+    Column("id", "id", "Its name.", required=False, unique=True, aliases=("name",)),
+    *_PLACE,
+    position="optional",
+)
 FORBIDDEN = Schema(*_PLACE, position="optional", empty=True)
 PLAN = Schema(
     Column("unit", "id", "A name that follows one sonar through the periods.", required=False),
@@ -135,4 +149,5 @@ PLAN = Schema(
     FIXED_COLUMN,
     position="optional",
     plan=True,
+    lenient=True,
 )

@@ -56,7 +56,7 @@ def counting_bound(task: SonarTask, floors: Floats | None = None) -> float:
 
 def _risk_out_of_earshot(task: SonarTask) -> float:
     """The sonars hear only so many cells, at best the most critical ones. The rest keep theirs."""
-    _, sonar = task.hearings(task.poses(task.given))
+    _, sonar = task.hearings(task.given_poses)
     heard = most_heard(task) + np.bincount(task.given.period[sonar], minlength=1).max()
     heaviest_first = np.sort(task.objective.weight)[:, ::-1]
     unheard = heaviest_first[:, heard:]

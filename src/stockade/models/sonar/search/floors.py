@@ -71,9 +71,9 @@ class _FloorProbe:
         graph = task.graph
         cells = len(graph.centres)
         strength = task.objective.strength[graph.heard_level]
-        shape = (cells * task.variants, cells)
+        shape = (len(graph.heard_starts) - 1, cells)
         by_pose = csr_array((strength, graph.heard_cell, graph.heard_starts), shape)
-        self.strengths = by_pose.T.tocsr()  # by cell and pose
+        self.strengths = by_pose[: cells * task.variants].T.tocsr()  # by cell and pose
         given = coverage_of(task, task.no_routes, gains=False).counts
         self.risk = task.objective.weight * np.exp(-given @ task.objective.strength)
         self.corners = task.fleet.corners(task.most_units)
@@ -115,7 +115,7 @@ class _FloorProbe:
         instance = self.task.instance
         builder = Builder()
         # Types that hear alike are one family, which needs the poses of its first type alone.
-        traits = np.column_stack([instance.detection, instance.sectors])
+        traits = np.column_stack([instance.detection, instance.aims.arcs])
         _, firsts, family = np.unique(traits, axis=0, return_index=True, return_inverse=True)
         family = family.ravel()
         placed = builder.variables(len(kinds), upper=np.where(np.isin(kinds, firsts), np.inf, 0))

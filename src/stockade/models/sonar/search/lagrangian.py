@@ -105,7 +105,7 @@ class LagrangianRelaxation:
             task.fleet.corners(task.most_units) if mixes is None else mixes, float
         )
         # The hearings of the given sonars, and of the units that branching has placed.
-        self._settled = self._price_places(task.poses(task.given), task.given.period)
+        self._settled = self._price_places(task.given_poses, task.given.period)
         self._scratch = scratch_for(task, options)
         self._through = np.empty(len(options.pose))  # by option: the best route that uses it
         self.duals = self._project(cells.first())

@@ -19,7 +19,9 @@ def assumptions(problem: Problem) -> list[Assumption]:
 def _of_the_intruder(problem: Problem) -> Iterator[Assumption]:
     yield Assumption(
         "An intruder counts as stopped if heard at its target: its way there, and the time to "
-        "respond, play no part."
+        "respond, play no part.",
+        "plan the approach as the example detectors-divers does",
+        'model = "detectors"',
     )
     if not problem.attacks:
         yield Assumption(
@@ -68,7 +70,7 @@ def _of_the_harbour(problem: Problem) -> Iterator[Assumption]:
             "weigh vessels by their type",
             'vessel_weights = { "80-89" = 5 }',
         )
-    if problem.forbidden is None:
+    if problem.forbidden is None and problem.sites is None:
         yield Assumption(
             "A sonar can stand anywhere in the water, even in a fairway.",
             "mark the water that cannot take one",

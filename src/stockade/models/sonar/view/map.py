@@ -153,10 +153,10 @@ def _sectors(instance: Instance, plan: Plan) -> Iterator[Layer]:
         yield Ranges(rings=rings, **{**style, "name": name})
 
 
-def _sector(instance: Instance, kind: int, cell: int, sector: int) -> Floats:
-    arc = 360 / instance.sectors[kind]
+def _sector(instance: Instance, kind: int, cell: int, sector: float) -> Floats:
+    aims = instance.aims
     reach = instance.edges[instance.detection[kind] > 0][-1]
-    return instance.water.sector(cell, arc * sector, arc, reach)
+    return instance.water.sector(cell, aims.start(kind, sector), aims.arcs[kind], reach)
 
 
 def _moves(instance: Instance, plan: Plan) -> Iterator[Layer]:
@@ -176,8 +176,14 @@ def _moves(instance: Instance, plan: Plan) -> Iterator[Layer]:
 
 
 def _forbidden(instance: Instance) -> Iterator[Layer]:
-    if len(cells := np.flatnonzero(instance.forbidden)[:MOST_CELLS_DRAWN]):
+    """Where a sonar may not stand; and with `sites`, where it may."""
+    if len(cells := np.flatnonzero(instance.barred)[:MOST_CELLS_DRAWN]):
         yield Areas(name="Forbidden", role="forbidden", rings=list(instance.water.outlines(cells)))
+    cells = np.flatnonzero(~instance.forbidden)
+    if instance.problem.sites is not None and 0 < len(cells) <= MOST_CELLS_DRAWN:
+        x, y = instance.water.centres[cells].round(6).T
+        hover = [capitalised(instance.water.name(cell)) for cell in cells.tolist()]
+        yield Points(name="Possible site", role="before", x=x, y=y, hover=hover)
 
 
 def _intruder(instance: Instance, score: Assessment) -> Iterator[Layer]:

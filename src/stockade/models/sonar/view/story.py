@@ -49,6 +49,8 @@ def claim(instance: Instance, score: Assessment, bound: float) -> Claim:
     value = score.objective
     before = score.before.objective
     rival = "no plan with the fixed sonars" if len(instance.fixed.kinds) else "no plan"
+    if instance.problem.sites is not None:
+        rival += " on these sites"
     distance = amount(abs(value - bound))
     if instance.problem.objective == "log":
         own, limit = amounts_apart(value, bound)
@@ -71,7 +73,7 @@ def type_name(instance: Instance, kind: int) -> str:
     return f"type {name}" if name.isdecimal() else name
 
 
-def summary(instance: Instance, plan: Plan, score: Assessment) -> Iterator[str]:
+def summary(instance: Instance, plan: Plan, score: Assessment, caveats: list[str]) -> Iterator[str]:
     details = score.details
     if len(plan.kinds):
         yield _purchases(instance, plan)
@@ -80,6 +82,7 @@ def summary(instance: Instance, plan: Plan, score: Assessment) -> Iterator[str]:
         yield f"{count(fixed, 'sonar')} {verb} fixed in advance, and {verb} paid for like the rest."
     if unheard := _unheard_assets(instance, score):
         yield f"No sonar hears {series(unheard)}."
+    yield from caveats
     yield _meaning(instance, score)
     if instance.problem.area is not None:
         yield _criticality(instance)

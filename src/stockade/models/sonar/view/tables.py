@@ -17,10 +17,13 @@ from stockade.schema.words import amount, count, digits, headed, percent
 _Row = list[str | float | None]
 
 
-def facing(instance: Instance, kind: int, sector: int) -> str:
-    arc = 360 / instance.sectors[kind]
+def facing(instance: Instance, kind: int, sector: float) -> str:
+    aims = instance.aims
+    arc = aims.arcs[kind]
     if arc == 360:
         return "all round"
+    if aims.centred:
+        return f"{digits(aims.bearing(kind, sector), 4)}°, {digits(arc, 4)}° wide"
     return f"{digits(sector * arc, 4)}° to {digits((sector + 1) * arc, 4)}°"
 
 

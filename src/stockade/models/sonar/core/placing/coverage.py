@@ -58,12 +58,13 @@ def coverage_of(
         plain_total=np.zeros(1),
         steering_total=np.zeros(1),
     )
-    poses = np.concatenate([task.poses(task.given), routes.ravel()])
+    poses = np.concatenate([task.given_poses, routes.ravel()])
     periods = np.concatenate([task.given.period, np.tile(np.arange(task.periods), len(routes))])
     hearing, sonar = task.hearings(poses)
     places = (periods[sonar], task.graph.heard_cell[hearing], task.graph.heard_level[hearing])
     np.add.at(coverage.counts, places, 1)
-    coverage.occupancy[periods, poses // task.variants] = np.inf
+    cells = np.concatenate([task.given.cell, routes.ravel() // task.variants])
+    coverage.occupancy[periods, cells] = np.inf
     _refresh_all(task.objective, coverage)
     return coverage
 

@@ -140,16 +140,17 @@ class PlacementProgram:
         """Those of the options, and of the given sonars, which share a variable that is 1."""
         task = self.task
         always = np.repeat(builder.variables(1, lower=1), len(task.given.period))
-        poses = np.concatenate([self.options.pose[option], task.poses(task.given)])
+        poses = np.concatenate([self.options.pose[option], task.given_poses])
         periods: Ints = np.concatenate([period, task.given.period])
         variables = np.concatenate([self.chosen[option], always])
+        sites = np.concatenate([self.options.cell[option], task.given.cell])
         hearing, sonar = task.hearings(poses)
         cell = task.graph.heard_cell[hearing].astype(np.int64)
         return PossibleHearings(
             spot=periods[sonar] * len(task.instance.water) + cell,
             variable=variables[sonar],
             level=task.graph.heard_level[hearing].astype(np.int64),
-            site=poses[sonar] // task.variants,
+            site=sites[sonar],
         )
 
     def start(self, program: Program, routes: Ints, run: Run) -> tuple[Ints, Floats] | None:

@@ -6,7 +6,8 @@ Terms:
 - A route is one unit's pose in each period. To a search, a plan is an array of routes, with a row
   per unit that it buys.
 - The given sonars are the installed and the fixed ones. They listen and hold their cells in every
-  plan, and have no row among the routes.
+  plan, and have no row among the routes. One that faces between two headings has a pose of its
+  own, in a cell beyond the last, which no unit can take.
 - A spot is a cell in a period, and is numbered period * cells + cell.
 - A hearing is one pose hearing one cell. Its level is its chance p of detection: the distinct
   chances are numbered from the strongest. A level's strength is -ln(1 - p).
@@ -33,7 +34,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stockade.models.sonar.core.fleet import Fleet
-from stockade.models.sonar.core.instance import Instance
+from stockade.models.sonar.core.instance import Instance, hearings_of
 from stockade.models.sonar.core.limits import MOST_HEARINGS, require_at_most
 from stockade.models.sonar.core.plan import Plan, Postings, spare_names
 from stockade.models.sonar.core.water.cells import spans
@@ -115,7 +116,14 @@ class SonarTask:
     @cached_property
     def given(self) -> Postings:
         """The installed and the fixed sonars."""
-        return self.instance.installed.joined(Postings.of(self.instance.fixed))
+        return _given(self.instance)
+
+    @cached_property
+    def given_poses(self) -> Ints:
+        poses = self.poses(self.given)
+        askew = np.flatnonzero(self.given.sector % 1)
+        poses[askew] = (len(self.instance.water) + np.arange(len(askew))) * self.variants
+        return poses
 
     @cached_property
     def fleet(self) -> Fleet:
@@ -142,7 +150,9 @@ class SonarTask:
         return self.fleet.counts(self.kinds(routes[:, 0]))
 
     def poses(self, posted: Postings) -> Ints:
-        return posted.cell * self.variants + self.first_variant[posted.kind] + posted.sector
+        """Each sonar's, once it is turned to the nearest heading."""
+        sector = np.rint(posted.sector).astype(np.int64) % self.instance.aims.sectors[posted.kind]
+        return posted.cell * self.variants + self.first_variant[posted.kind] + sector
 
     def routes(self, plan: Plan) -> Ints:
         """The routes of a plan's units, but for the fixed ones."""
@@ -177,9 +187,13 @@ class SonarTask:
 def build_task(instance: Instance, run: Run) -> SonarTask:
     """The task of the scenario's own objective. Too many hearings raise `InputError`."""
     chances = np.unique(instance.detection[instance.detection > 0])[::-1]  # by level
-    first_variant = np.concatenate([[0], np.cumsum(instance.sectors)])
+    first_variant = np.concatenate([[0], np.cumsum(instance.aims.sectors)])
     graph = _pose_graph(instance, chances, first_variant, run)
     return SonarTask(instance, graph, _loss_terms(instance, chances), first_variant)
+
+
+def _given(instance: Instance) -> Postings:
+    return instance.installed.joined(Postings.of(instance.fixed))
 
 
 def _loss_terms(instance: Instance, chances: Floats) -> LossTerms:
@@ -218,7 +232,7 @@ def _pose_graph(instance: Instance, chances: Floats, first_variant: Ints, run: R
         move_starts=moves.starts,
         move_ends=np.array([firsts + np.add.reduceat(own, firsts) for own in allowed_by_type]),
         move_cell=moves.cell.astype(np.int32),
-        kind_of=np.repeat(np.arange(len(instance.sectors)), instance.sectors),
+        kind_of=np.repeat(np.arange(len(instance.travel)), instance.aims.sectors),
         roams=(instance.travel > 0) & (len(instance.periods) > 1),
         centres=np.ascontiguousarray(centres),
         span=np.array([straight[own].max() for own in allowed_by_type]),
@@ -234,26 +248,37 @@ def _hearings(
     pairs = instance.pairs
     cells = len(instance.water)
     variants = first_variant[-1]
+    aims = instance.aims
+    given = _given(instance)
     # Most of a real harbour has no traffic, and only a count of coverings cares who hears that.
     matters = np.asarray((instance.criticality + instance.damage).any(axis=0))
     useful = pairs.clear & (matters[pairs.cell] | (instance.problem.coverage_tradeoff is not None))
+    if instance.problem.sites is not None:
+        useful &= ~instance.forbidden[pairs.origin] | np.isin(pairs.origin, given.cell)
     pairs_by_band = np.bincount(pairs.band[useful], None, len(instance.edges))
-    size = (instance.detection > 0).sum(axis=0) @ pairs_by_band
+    overlap = np.ceil(aims.arcs * aims.sectors / 360) if aims.centred else np.ones(len(aims.arcs))
+    size = float(overlap @ (instance.detection > 0) @ pairs_by_band)
     require_at_most(size, MOST_HEARINGS, "hearings of a cell by a possible sonar", "types")
     parts = []  # each has three rows: pose, cell and level
     for kind, chance_by_band in enumerate(instance.detection):
         run.check()
-        sectors = instance.sectors[kind]
+        sectors = aims.sectors[kind]
         level_by_band = np.searchsorted(-chances, -chance_by_band)
-        # Another cell is heard in the one sector that holds its bearing.
+        # Another cell is heard in each sector that holds its bearing.
         near = np.flatnonzero(useful & (chance_by_band > 0)[pairs.band] & (pairs.ring > 0))
-        sector = (pairs.bearing[near] * sectors / 360).astype(np.int64)
+        held, sector = aims.holding(kind, pairs.bearing[near])
+        near = near[held]
         poses = pairs.origin[near] * variants + first_variant[kind] + sector
         parts.append(np.array([poses, pairs.cell[near], level_by_band[pairs.band[near]]], np.int32))
         # A sonar's own cell is heard in every sector.
         own, sector = np.divmod(np.arange(cells * sectors), sectors)
         poses = own * variants + first_variant[kind] + sector
         parts.append(np.array([poses, own, np.full(len(own), level_by_band[0])], np.int32))
+    askew = given.only(given.sector % 1 > 0)
+    sonar, heard, chance = hearings_of(instance, askew)
+    own_poses = (cells + sonar) * variants
+    parts.append(np.array([own_poses, heard, np.searchsorted(-chances, -chance)], np.int32))
     pose, cell, level = np.concatenate(parts, axis=1)
-    by_pose = coo_array((level, (pose, cell)), shape=(cells * variants, cells)).tocsr()
+    shape = ((cells + len(askew.cell)) * variants, cells)
+    by_pose = coo_array((level, (pose, cell)), shape=shape).tocsr()
     return by_pose.indptr.astype(np.int64), by_pose.indices.astype(np.int32), by_pose.data

@@ -37,7 +37,7 @@ def asset_criticality(
         where = f"over {SHORE_RINGS} rings from any water cell"
     else:
         limit = max(longest_range, 1000 * SHORE_RINGS * water.ring_km)
-        cells = _on_own_side(assets.positions, cells, water, limit, run)
+        cells = on_own_side(assets.positions, cells, water, limit, run)
         where = f"with no cell on their side of the shore within {amount(round(limit), 'm')}"
     used = cells >= 0
     if not used.all():
@@ -54,7 +54,7 @@ def _nearest(positions: Floats, water: Harbour) -> Ints:
     return np.where(km <= SHORE_RINGS * water.ring_km, nearest, -1)
 
 
-def _on_own_side(positions: Floats, over: Ints, water: Harbour, limit: float, run: Run) -> Ints:
+def on_own_side(positions: Floats, over: Ints, water: Harbour, limit: float, run: Run) -> Ints:
     """Each asset's cell, or -1 if there is none within `limit` metres.
 
     It is the cell `over` the asset, if the asset can see that cell's centre. Otherwise the asset

@@ -12,6 +12,7 @@ from stockade.inputs import Table
 from stockade.models.sonar.core.limits import MOST_PAIRS, require_at_most
 from stockade.models.sonar.core.water.landmarks import Landmarks
 from stockade.schema.arrays import Bools, Floats, Ints
+from stockade.schema.words import named
 from stockade.solving.run import Run
 
 FAR = 2**20  # stands for a ring that nothing needs to know
@@ -102,6 +103,11 @@ class Water(ABC):
 
         Its `reach` is in rings or metres.
         """
+
+    def site_name(self, cell: int) -> str:
+        """What the site in a cell is called, or no text if it has no named site."""
+        name = self.columns["site"][cell] if "site" in self.columns else None
+        return named("site", name) if name else ""
 
     def instead_of(self, table: Table, index: int) -> str:
         """The remedy for a row whose place is not a water cell."""

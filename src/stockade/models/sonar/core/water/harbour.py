@@ -52,6 +52,7 @@ class Harbour(Water):
         neighbours = _centres(h3.grid_ring(ids[middle], 1))
         self.ring_km = float(great_circle_km(self.centres[middle], neighbours).mean())
         self.edge = Shore(shape, self.ring_km)
+        self.mounts: dict[tuple[float, ...], int] = {}  # the cell of each site, by its position
 
     def links(self, rings: int, edges: Floats, travel: float, run: Run) -> tuple[Pairs, Moves]:
         if not self._in_metres:
@@ -183,7 +184,10 @@ class Harbour(Water):
         return find(self._ids, ids)
 
     def locate(self, table: Table) -> Ints:
-        """A row's `cell` counts if it has one, and otherwise its lon and lat."""
+        """A row's `cell` counts if it has one, and otherwise its lon and lat.
+
+        A row at the very position of a site is in that site's cell, even if it is on the quay.
+        """
         known = {name: cell for cell, name in enumerate(self.columns["cell"].tolist())}
         cells = np.array([known.get(name.lower(), -1) for name in table["cell"]], np.int64)
         unnamed = np.flatnonzero(table.blank("cell"))
@@ -193,13 +197,16 @@ class Harbour(Water):
             message = "In an area, a place is an H3 cell, or lon and lat."
             raise InputError(table.fault(None, None, message, "Give one of the two in every row."))
         cells[unnamed] = self.cells_at(table.positions[unnamed], Run())
+        for row in unnamed.tolist() if self.mounts else ():
+            cells[row] = self.mounts.get(tuple(table.positions[row].tolist()), cells[row])
         return cells
 
     def name(self, cell: int) -> str:
         """Such as `cell 14, 400 m NE of Berth 2`. An H3 code means nothing to a reader."""
+        name = self.site_name(cell) or f"cell {cell + 1}"
         if self.landmarks is None:
-            return f"cell {cell + 1}"
-        return f"cell {cell + 1}, {self.landmarks.whereabouts(cell)}"
+            return name
+        return f"{name}, {self.landmarks.whereabouts(cell)}"
 
     def label(self, cell: int) -> str:
         lon, lat = self.centres[cell]

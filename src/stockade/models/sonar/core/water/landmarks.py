@@ -39,7 +39,7 @@ class Landmarks:
             return f"at {name}"
         rounded = float(digits(metres, 2))
         distance = amount(rounded, "m") if rounded < 1000 else amount(rounded / 1000, "km")
-        return f"{distance} {_COMPASS[round(bearing / 45) % 8]} of {name}"
+        return f"{distance} {compass_point(bearing)} of {name}"
 
     @cached_property
     def _nearest(self) -> Floats:
@@ -50,6 +50,10 @@ class Landmarks:
         origins = self.positions[assets]
         metres = 1000 * great_circle_km(origins, self._centres)
         return np.column_stack([assets, metres, bearings(origins, self._centres)])
+
+
+def compass_point(bearing: float) -> str:
+    return _COMPASS[round(bearing / 45) % 8]
 
 
 def bearings(origins: Floats, goals: Floats) -> Floats:

@@ -71,7 +71,8 @@ class Lattice(Water):
         return find(self._keys, row * _STRIDE + col)
 
     def name(self, cell: int) -> str:
-        return f"row {self._row[cell]}, col {self._col[cell]}"
+        place = f"row {self._row[cell]}, col {self._col[cell]}"
+        return f"{site}, in {place}" if (site := self.site_name(cell)) else place
 
     def outlines(self, cells: Ints) -> Floats:
         angles = np.radians(np.arange(0, 360, 60) if self._hexagonal else np.arange(45, 360, 90))
