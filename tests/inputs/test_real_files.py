@@ -147,6 +147,13 @@ def test_rows_of_units_and_totals_are_left_out_with_a_warning(read, before, afte
     assert "left out" in said(table)
 
 
+def test_a_total_is_known_by_its_label_in_a_column_that_is_not_read(read):
+    rows = "id,town,weight,lon,lat\n1,A,1,8,47\n2,B,2,9,48\n"
+    table = read(f"{rows}3,Total,3,,\n")
+    assert (len(table), "left out" in said(table)) == (2, True)
+    assert "row 4" in refusal(read, f"{rows}3,C,3,,\n")
+
+
 @pytest.mark.parametrize("row", ["Total Wine,3,8,48", "All Saints,3,8,48", "Total,2,8,48"])
 def test_a_place_with_such_a_name_stays(read, row):
     table = read(f"id,weight,lon,lat\nA,1,8,47\nB,2,9,48\n{row}\n")
@@ -194,6 +201,8 @@ def test_a_cell_of_several_lines_with_as_many_commas_as_a_row(read):
         "from_id,to_id,travel_time\nA,F,1\nA,G,2\n",
         "OID,from_id,to_id,travel_time\n1,A,F,1\n2,B,F,2\n",
         "from_id,to_id,distance\nA,F,1\nA,G,2\n",
+        "OID,Name,OriginID,DestinationID,DestinationRank,Total_Kilometers\n1,A - F,A,F,1,1\n",
+        "OriginName,DestinationName,Total_Time" + ",Spare" * 12 + "\nA,F,1" + ",0" * 12,
         "Von,Nach,Zeit\nA,F,1\nA,G,2\nB,F,3\n",
     ],
 )
@@ -205,6 +214,16 @@ def test_a_long_matrix_under_other_headers_gets_one_message_whose_fix_works(read
     mapping = {key.split(".")[1]: header for key, header in fault.fixes[0].changes.items()}
     table = read(content, DISTANCES, **mapping)
     assert (table["demand"][0], table["facility"][0], table["distance"][0]) == ("A", "F", 1)
+
+
+def test_routes_with_both_ends_in_one_name_get_one_message(read):
+    content = "ObjectID,Name,Total_Minutes\n1,A - F,1\n2,B - F,2\n"
+    assert "Split that at ' - '" in refusal(read, content, DISTANCES)
+
+
+def test_a_saved_result_is_no_table_and_points_to_its_plan(tmp_path):
+    (file := tmp_path / "result.json").write_text(json.dumps({"stopped_by": None, "plan": []}))
+    assert "plan.csv" in refusal(read_table, file, TOWNS, key="fixed")
 
 
 def test_only_a_namesake_far_away_and_in_use_draws_a_warning(read):

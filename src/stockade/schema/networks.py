@@ -45,7 +45,7 @@ EDGES = (
         "text",
         "Yes, F or FT for one-way as drawn; -1, T or TF for the reverse; no, B or blank for both.",
         required=False,
-        akin=("oneway", "one way"),
+        akin=("oneway", "one way", "einbahn", "einbahnstrasse", "fahrtrichtung", "sens unique"),
     ),
 )
 # No answer turns on it, so nothing in this column is a fault.

@@ -42,6 +42,9 @@ def open_geojson(path: Path, encoding: str | None) -> Grid:
 
 def _features(document: Any) -> list[Any]:
     """The features of a collection. A lone feature or geometry is a list of one."""
+    if isinstance(document, dict) and {"stopped_by", "plan"} <= document.keys():
+        remedy = "For its plan, name the plan.csv that was saved beside it."
+        raise InputError(Fault("This is a saved result, and no table.", remedy))
     if not isinstance(document, dict) or "type" not in document:
         raise InputError(Fault("This JSON file is not GeoJSON.", _EXPORT))
     if document["type"] == "Feature":

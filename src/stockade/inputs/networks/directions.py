@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stockade.inputs.networks.road_tags import is_extract, tag
+from stockade.inputs.networks.road_tags import YES_OR_NO_HEADERS, is_extract, tag
 from stockade.inputs.tables.rows import MOST_FAULTS
 from stockade.inputs.tables.table import Table
 from stockade.inputs.values.cells import FLAGS
@@ -30,7 +30,10 @@ _WORDS = {  # once `tidy`, and without a closing "direction" or "only"
     "oneway(digitizing)": 1,
     "oneway(againstdigitizing)": -1,
 }
-_YES_OR_NO_HEADERS = ("directed", "isoneway")
+_FOREIGN_BOOLEANS = {
+    **dict.fromkeys(("ja", "j", "wahr", "oui", "vrai", "si", "sí", "sì", "sim"), 1),
+    **dict.fromkeys(("nein", "nee", "falsch", "non", "faux", "não"), 0),
+}
 _COMPASS = re.compile(r"(?:[nsew]{1,2}b?|(?:north|south|east|west)+(?:bound)?)?")
 _MOST_CODES = 6  # a column with more different cells holds no directions
 _ROUNDABOUTS = ("roundabout", "circular")
@@ -82,12 +85,13 @@ def _by_other_column(edges: Table) -> Directions:
     header = edges.headers.get("direction", "direction")
     codes = {cell: _code(cell) for cell in set(edges["direction"].tolist())}
     known = _WORDS | _ARCGIS | dict.fromkeys(MISSING, 0)
-    if tidy(header) in _YES_OR_NO_HEADERS:
-        known |= _BOOLEANS
+    asks = tidy(header) in map(tidy, YES_OR_NO_HEADERS)
+    if asks:
+        known |= _BOOLEANS | _FOREIGN_BOOLEANS
     if all(code in known for code in codes.values()):
         directions = np.array([known[codes[cell]] for cell in edges["direction"]], np.int64)
         return Directions(directions, [], ("direction",))
-    if len(codes) > _MOST_CODES or all(map(_COMPASS.fullmatch, codes.values())):
+    if not asks and (len(codes) > _MOST_CODES or all(map(_COMPASS.fullmatch, codes.values()))):
         return Directions(two_way, [])
     message = "This column may tell which roads are one-way, and is not read."
     remedy = f'If it does, map oneway = "{header}". If not, map ignore = ["{header}"].'
@@ -135,7 +139,7 @@ def _coded(edges: Table, codes: str | None) -> tuple[Ints, list[Fault]]:
     cells = edges["oneway"].tolist()
     distinct = set(cells)
     seen = set(map(_code, distinct))
-    known = _BOOLEANS | _OPENSTREETMAP | _ARCGIS | _WORDS
+    known = _BOOLEANS | _FOREIGN_BOOLEANS | _OPENSTREETMAP | _ARCGIS | _WORDS
     if codes == "direction" or (codes is None and "b" in seen):
         known |= _GEOFABRIK
     remedy = "Write yes, no or -1; or F, T or B."

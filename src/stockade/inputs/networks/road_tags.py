@@ -29,13 +29,20 @@ def _level(name: str, *ends: str) -> Column:
     return _aside(name, " ".join(end + noun for noun in nouns for end in ends))
 
 
+# Headers that ask whether a road is one-way, and others that may say which way it runs.
+YES_OR_NO_HEADERS = (
+    *("directed", "is_oneway", "einbahn", "einbahnstr", "einbahnstrasse", "sens_unique"),
+    *("senso_unico", "sentido_unico", "sentido_único", "eenrichting", "eenrichtingsverkeer"),
+)
+_DIRECTION_HEADERS = "dir dir_travel travel_dir travel_direction trafdir"
+
 SPEED = _aside("speed")  # in a schema only if it is mapped
 TAG_COLUMNS = (_aside("highway", "fclass"), _aside("maxspeed"), _aside("road_class"))
 LAYER_COLUMNS = (
     *TAG_COLUMNS,
     _aside("junction"),
     _aside("other_tags", "all_tags"),
-    _aside("direction", "directed is_oneway dir dir_travel travel_dir travel_direction trafdir"),
+    _aside("direction", " ".join((*YES_OR_NO_HEADERS, _DIRECTION_HEADERS))),
     _level("from_level", "f", "from", "start", "ref"),
     _level("to_level", "t", "to", "end", "nref"),
     _aside("level", "zlevel zlev layer"),

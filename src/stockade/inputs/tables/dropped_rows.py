@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from stockade.inputs.formats.grid import Grid
 from stockade.inputs.tables.headers import is_caption
 from stockade.inputs.tables.positions import null_island_notes, separation
 from stockade.inputs.tables.rows import MOST_FAULTS, Note, first_alike, unique_groups
@@ -15,6 +16,7 @@ from stockade.inputs.tables.table import Table
 from stockade.inputs.tables.units_and_totals import (
     MAYBE_TOTALS,
     CellColumns,
+    is_total_label,
     likely_total,
     rows_of_no_data,
 )
@@ -25,14 +27,16 @@ from stockade.schema.mapping import Options
 from stockade.schema.words import amount, series
 
 _MOST_UNPLACED_SUSPECTS = 999  # the last rows with no position, which may be totals
+_LABEL_COLUMNS = 4
+_MOST_LABELLED_ROWS = 20_000  # a longer table is a log, and is not read twice for a total
 _NAMESAKE_KM = (1.0, 25.0)  # rows nearer than the first are one place, and past the second two
 _NAMESAKE_SHARE = 0.1  # of the table's radius, which decides between those, and on a plane
 
 
-def leave_out(table: Table, cells: Cells, options: Options) -> Table:
+def leave_out(table: Table, grid: Grid, cells: Cells, options: Options) -> Table:
     """The table without units and totals, nor rows with no position if those are skipped.
 
-    `cells` are its rows before conversion. Rows that stay, but are in doubt, gain a note.
+    `cells` are its rows of `grid`, unconverted. Rows that stay, but are in doubt, gain a note.
     """
     unplaced = np.zeros(len(table), bool)
     if table.positions is not None:
@@ -43,7 +47,7 @@ def leave_out(table: Table, cells: Cells, options: Options) -> Table:
     if cells.numbered:
         captions.append("id")
     telling = {name: column for name, column in cells.columns.items() if name not in captions}
-    no_data = rows_of_no_data(table, telling, suspects)
+    no_data = rows_of_no_data(table, telling, suspects, _labelled(grid, cells, unplaced))
     doubtful = [index for index, what in no_data.items() if what == MAYBE_TOTALS]
     no_data = {index: what for index, what in no_data.items() if what != MAYBE_TOTALS}
     if doubtful and not table.schema.plan:
@@ -69,6 +73,20 @@ def leave_out(table: Table, cells: Cells, options: Options) -> Table:
         message = "This row weighs as much as all the others together, and was read as a place."
         notes.append(_sum_note(table, total, "weight", message))
     return replace(table, notes=tuple(notes))
+
+
+def _labelled(grid: Grid, cells: Cells, unplaced: Bools) -> list[int]:
+    """The rows that have no position, and say "Total" in one of the grid's first columns."""
+    suspects = np.flatnonzero(unplaced)[-_MOST_UNPLACED_SUSPECTS:].tolist()
+    if not suspects or len(unplaced) > _MOST_LABELLED_ROWS:
+        return []
+    columns, rows = grid.take(list(range(min(len(grid.headers), _LABEL_COLUMNS))))
+    places = np.searchsorted(rows, cells.rows[suspects]).tolist()
+    return [
+        index
+        for index, place in zip(suspects, places, strict=True)
+        if any(is_total_label(column[place]) for column in columns)
+    ]
 
 
 def _sum_note(table: Table, index: int, column: str, message: str) -> Note:

@@ -24,8 +24,10 @@ from stockade.schema.errors import Fault, Fix, InputError
 _ROLES = (
     re.compile(r"from|origins?|orig|source|src|start|input|incident|demand|customer|client|o"),
     re.compile(r"to|destinations?|dest|dst|target|end|facility|site|store|depot|d"),
-    re.compile(r"dist\w*|\w*time|cost|length|duration|min\w*|sec\w*|km|miles|met[er]+s|value"),
+    re.compile(r"dist\w*|\w*time|cost|length|duration|min\w*|sec\w*|km|miles|\w*met[er]+s|value"),
 )
+_ARCGIS_COST = re.compile(r"Total_\w+")
+_ARCGIS_END = re.compile(r"(Destination|Facility)(O?ID|Name)")
 _STEPS = frozenset(("entry", "exit", "access", "egress", "snap", "wait"))
 _MOST_OTHER_VALUES = 2
 _MOST_LONG_COLUMNS = 12
@@ -41,11 +43,17 @@ def refuse_unmapped_pairs(grid: Grid, found: Mapping[str, int], wanted: Wanted, 
 
     Which end is which cannot be known, so it gets one message with the mapping to copy. It is
     long if no pair repeats, no start is blank, and ids do repeat: at either end if all three
-    headers are recognised, and otherwise at both.
+    headers are recognised, and otherwise at both. One with ArcGIS's headers always is.
     """
     names = _wide_names(wanted)
     known = found.keys() | wanted.picks.keys()
-    if set(names) <= known or not 3 <= len(grid.headers) <= _MOST_LONG_COLUMNS:
+    if set(names) <= known or len(grid.headers) < 3:
+        return
+    has_costs = any(map(_ARCGIS_COST.fullmatch, grid.headers))
+    is_arcgis = has_costs and any(map(_ARCGIS_END.fullmatch, grid.headers))
+    if has_costs and not is_arcgis:
+        _refuse_joined_names(grid, wanted)
+    if len(grid.headers) > _MOST_LONG_COLUMNS and not is_arcgis:
         return
     roles = _recognise_roles(grid.headers, found, names)
     others = (index for index in range(len(grid.headers)) if index not in roles.values())
@@ -58,13 +66,26 @@ def refuse_unmapped_pairs(grid: Grid, found: Mapping[str, int], wanted: Wanted, 
         looks_long = any(repeats)
     else:
         looks_long = all(repeats) and not wanted.options.skip_repeats
-    if not looks_long or len(set(zip(starts, ends, strict=True))) < len(starts) or "" in starts:
+    are_pairs = len(set(zip(starts, ends, strict=True))) == len(starts) and "" not in starts
+    if not (is_arcgis or (looks_long and are_pairs)):
         return
     headers = [grid.headers[index] for index in chosen]
     either_way = known.isdisjoint(names[:2])
     values = [] if names[2] in known else _value_columns(grid.headers)
     other_values = [grid.headers[index] for index in values if index not in chosen]
     raise InputError(_unmapped_fault(grid, names, headers, other_values, key, either_way))
+
+
+def _refuse_joined_names(grid: Grid, wanted: Wanted) -> None:
+    """Raise for ArcGIS's table of routes, if it has both ends only in one column: "A - B"."""
+    if "Name" not in grid.headers:
+        return
+    (cells,), _ = take_rows(grid, [grid.headers.index("Name")], wanted.options)
+    if len(cells) and all(" - " in as_text(cell) for cell in cells):
+        start, end, value = _wide_names(wanted)
+        message = "This table has a row for each pair, with both ends in the column 'Name'."
+        remedy = f"Split that at ' - ' into the columns {start} and {end}, and map the {value}."
+        raise InputError(Fault(message, remedy))
 
 
 def _value_columns(headers: Sequence[str]) -> list[int]:

@@ -171,7 +171,7 @@ def _read_grid(grid: Grid, wanted: Wanted, key: str, shapes: bool, inline: bool)
         table = with_positions(table, axes, geometries, crs, options.west_positive, shapes)
         if wkt is not None and geometries is not None and not axes:
             table = with_garbled_shapes(table, wkt, geometries)
-    table = leave_out(table, cells, options)
+    table = leave_out(table, grid, cells, options)
     if geometries is not None:
         geometries = geometries[np.isin(cells.rows, table.rows)]
     return Part(table, geometries, crs)

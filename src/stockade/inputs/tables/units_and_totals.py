@@ -43,7 +43,13 @@ MAYBE_TOTALS = "maybe totals"
 CellColumns = Mapping[str, Any]  # the unconverted cells of a table's rows, by our names
 
 
-def rows_of_no_data(table: Table, cells: CellColumns, flawed: Collection[int]) -> dict[int, str]:
+def is_total_label(cell: Any) -> bool:
+    return bool(_JUST_TOTAL.fullmatch(as_text(cell)))
+
+
+def rows_of_no_data(
+    table: Table, cells: CellColumns, flawed: Collection[int], labelled: Collection[int] = ()
+) -> dict[int, str]:
     """What each such row holds, by its index. `flawed` rows have a bad cell, or no position.
 
     1. "units": one of the first two rows that is flawed, and passes `_is_units`.
@@ -51,6 +57,7 @@ def rows_of_no_data(table: Table, cells: CellColumns, flawed: Collection[int]) -
     3. "totals": the rows that `_total_rows` finds.
     4. `MAYBE_TOTALS`: those of them that `_may_be_a_place`, which are for the caller to keep.
 
+    `labelled` rows say "Total" in a column that is not among the `cells`.
     A matrix has none, and nor has a table of one row.
     """
     if len(table) < 2 or table.from_matrix:
@@ -63,7 +70,7 @@ def rows_of_no_data(table: Table, cells: CellColumns, flawed: Collection[int]) -
     for index in sorted(flawed)[:_MOST_SUSPECTS]:
         if headers and all(as_text(cells[name][index]) == one for name, one in headers.items()):
             found[index] = "headers"
-    for index in _total_rows(table, cells, flawed, found):
+    for index in _total_rows(table, cells, flawed, found, labelled):
         is_sound = index not in flawed
         found[index] = (
             MAYBE_TOTALS if is_sound and _may_be_a_place(table, cells, index) else "totals"
@@ -105,7 +112,11 @@ def _is_units(table: Table, cells: CellColumns, index: int) -> bool:
 
 
 def _total_rows(
-    table: Table, cells: CellColumns, flawed: Collection[int], others: Collection[int]
+    table: Table,
+    cells: CellColumns,
+    flawed: Collection[int],
+    others: Collection[int],
+    labelled: Collection[int],
 ) -> list[int]:
     """The indices of the totals, apart from the `others` that are already known to be no data.
 
@@ -127,6 +138,7 @@ def _total_rows(
     suspects = sorted(_suspects(table, cells, flawed).difference(others))
     texts = {index: [as_text(column[index]) for column in cells.values()] for index in suspects}
     mentioning = {index for index in suspects if any(map(_MENTIONS_TOTAL.search, texts[index]))}
+    mentioning.update(labelled)
     is_data = np.ones(len(table), bool)  # which rows count towards a sum
     is_data[[index for index in mentioning if index in flawed]] = False
 
