@@ -13,7 +13,7 @@ import shapely
 import stockade
 from stockade.geo.networks import read_network
 from stockade.geo.networks.stops import join_roads
-from stockade.inputs import Schema, input_files, read_table
+from stockade.inputs import Schema, fingerprint, input_files, read_table
 from stockade.inputs.formats import osm, parquet
 from tests.inputs.toy import refusal
 
@@ -169,6 +169,9 @@ def test_a_geodatabase_is_read_as_a_folder_or_a_zip(tmp_path, layer):
         square({"Direction": "One Way"}, {"Direction": "Two-way"}),
         square({"Flow": "forward only"}, {"Flow": "Both directions"}, oneway="Flow"),
         square({"directed": 1}, {"directed": 0}),
+        square({"Einbahn": "ja"}, {"Einbahn": "nein"}),
+        square({"Einbahnstraße": 1}, {"Einbahnstraße": 0}),
+        square({"SENS_UNIQUE": "Oui"}, {"SENS_UNIQUE": "Non"}),
     ],
 )
 def test_one_way_rules_are_read_wherever_they_are_plain(network):
@@ -180,6 +183,31 @@ def test_a_direction_in_doubt_is_named_and_a_compass_point_is_not():
     (doubt,) = read_network(square({"dir": 1}, {"dir": 0}), key="network").warnings
     assert doubt.fixes[0].changes == {"network.oneway": "dir"}
     assert not read_network(square({"dir": "N"}, {"dir": "SW"}), key="network").warnings
+
+
+@pytest.mark.parametrize("header", ["Einbahn", "Einbahn Code", "Fahrtrichtung"])
+def test_a_foreign_direction_in_doubt_is_named(header):
+    (doubt,) = read_network(square({header: "S"}, {header: "W"}), key="network").warnings
+    assert doubt.column == header
+
+
+def test_a_shape_or_a_parallel_road_changes_the_fingerprint_where_points_join_along_roads():
+    def printed(bend, longer=9):
+        rows = [
+            {"from": "a", "to": "b", "length": 5, "wkt": f"LINESTRING (0 0, 500 {bend}, 1000 0)"},
+            {"from": "a", "to": "b", "length": longer, "wkt": "LINESTRING (0 0, 1000 0)"},
+        ]
+        place = [{"id": "P", "weight": 1, "x": 400, "y": 0}]
+        keys = {
+            "demand": place,
+            "facilities": [{"id": "F", "node": "a"}],
+            "protect": 0,
+            "losses": 0,
+        }
+        return fingerprint(stockade.fortify.Problem(network=rows, **keys))
+
+    assert printed(300) == printed(300)
+    assert len({printed(300), printed(-300), printed(300, longer=8)}) == 3
 
 
 def test_footpaths_in_a_layer_are_named_and_one_fix_drops_them():

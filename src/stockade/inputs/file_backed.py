@@ -61,6 +61,10 @@ class Loaded:
         """`inventories`, for a scenario that ignores these columns. A lazy reader overrides it."""
         return without_columns(self.inventories, columns)
 
+    def further_content(self) -> dict[str, Any]:
+        """What else the fingerprint covers. It is empty wherever the compared fields say all."""
+        return {}
+
     def summary(self) -> dict[str, Any]:
         """What a saved result says of this value: JSON, with no path of this machine."""
         return {"file": self.files[0].name} if self.files else {}
@@ -75,12 +79,13 @@ def digest(value: object) -> bytes:
     """A hash of content that is the same in every process and on every machine.
 
     Saved runs are recognised by it, so it must not change between releases. Of a dataclass it
-    covers the names and values of the fields that are compared.
+    covers the names and values of the fields that are compared, and any `further_content`.
     """
     if isinstance(value, np.ndarray):
         content = _array_content(value) + f"{value.dtype}{value.shape}".encode()
     elif is_dataclass(value) and not isinstance(value, type):
-        content = digest({f.name: getattr(value, f.name) for f in fields(value) if f.compare})
+        compared = {f.name: getattr(value, f.name) for f in fields(value) if f.compare}
+        content = digest(compared | (value.further_content() if isinstance(value, Loaded) else {}))
     elif isinstance(value, Mapping):
         content = b"{" + b"".join(sorted(digest(k) + digest(v) for k, v in value.items()))
     elif isinstance(value, list | tuple):

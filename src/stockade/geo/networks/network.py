@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,10 @@ from numpy.typing import NDArray
 from stockade.geo.doubts import Remote, judge_remote
 from stockade.geo.networks.distances import first_of_parallel, shortest_distances
 from stockade.geo.networks.links import LinkNumbers, Links
+from stockade.geo.networks.snapping import Courses
 from stockade.inputs import Column, Loaded, Table
 from stockade.inputs.distance import metres, on_unit_sphere
+from stockade.inputs.file_backed import digest
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.errors import Fault, InputError
 
@@ -46,12 +49,35 @@ class Network(Loaded):
     timed: bool = field(default=False, compare=False)  # `lengths` are minutes, from speeds
     length_unit: str = field(default="", compare=False)  # of `lengths`, where it is known
     is_extract: bool = field(default=False, compare=False)  # it was cut out of OpenStreetMap
+    joined_along: bool = field(default=False, compare=False)  # points may join it along its links
 
     def __len__(self) -> int:
         return len(self.ids)
 
     def __repr__(self) -> str:
         return f"Network({self.source}: {len(self):,} nodes, {len(self.tails):,} arcs)"
+
+    def further_content(self) -> dict[str, Any]:
+        """Where points join along the links: what decides where they do, and no arc tells.
+
+        That is the bends, the links that have no arc, and whether scraps of an extract are shunned.
+        """
+        if not self.joined_along or self.positions is None:
+            return {}
+        links = self.links
+        content: dict[str, Any] = {"is_extract": True} if self.is_extract else {}
+        if len(self.tails) < len(links) + np.count_nonzero(links.directions == 0):
+            content["links"] = [links.starts, links.ends, links.directions, links.lengths]
+        if links.curves is not None and (bends := self._bends):
+            content["bends"] = bends
+        return content
+
+    @cached_property
+    def _bends(self) -> bytes:
+        """A hash of the links' courses, which is empty if all are straight."""
+        courses = Courses.of(self)
+        is_straight = len(courses.points) == 2 * len(courses)
+        return b"" if is_straight else digest([courses.points, courses.starts])
 
     def summary(self) -> dict[str, Any]:
         return {**super().summary(), "nodes": len(self), "arcs": len(self.tails)}

@@ -31,10 +31,11 @@ def read_network(
     folder: Path | None = None,
     attributes: tuple[Column, ...] = (),
     parallel: bool = False,
+    joined_along: bool = False,
 ) -> Network:
     """Read GraphML, a NetworkX graph, road lines, or an edge table with `nodes` if it likes.
 
-    `key` names the network in messages. `attributes` and `parallel` are as in `network_key`.
+    `key` names the network in messages. The rest are as in `network_key`.
     """
     from stockade.inputs.networks.graphs import read_graph  # most scenarios have no network
     from stockade.inputs.networks.road_tags import is_from_osm
@@ -73,6 +74,7 @@ def read_network(
         timed=edges.timed,
         length_unit=edges.length_unit,
         is_extract=is_from_osm(table),
+        joined_along=joined_along,
     )
 
 
@@ -103,14 +105,18 @@ def _links(edges: Edges, lengths: Floats) -> Links:
     )
 
 
-def network_key(*attributes: Column, parallel: bool = False) -> FromFile:
+def network_key(
+    *attributes: Column, parallel: bool = False, joined_along: bool = False
+) -> FromFile:
     """Declares a network whose edges have further columns, such as an optional `evasion`.
 
     `parallel` gives arcs to every parallel link, for a model in which the shortest need not be the
-    best.
+    best. `joined_along` is for one whose points join along the links, so that their shapes count.
     """
-    reader = partial(read_network, attributes=attributes, parallel=parallel)
+    reader = partial(
+        read_network, attributes=attributes, parallel=parallel, joined_along=joined_along
+    )
     return FromFile(reader, Schema(*EDGES, EDGE_ID, *attributes), (Options, EdgeOptions))
 
 
-NETWORK = network_key()
+NETWORK = network_key(joined_along=True)

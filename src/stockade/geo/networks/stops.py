@@ -19,7 +19,7 @@ from stockade.inputs.distance import metres
 from stockade.schema.arrays import Floats, Ints
 
 # A place so near a node is at the node, lest rounding put it just inside a one-way street.
-_AT_NODE_METRES = 0.5
+AT_NODE_METRES = 0.5
 _AT_NODE_SHARE = 1e-6  # of its link, on a plane
 _FEWEST_FOR_FRAGMENTS = 100  # nodes of the main part, below which nothing is a fragment
 _FRAGMENT_SHARE = 0.05  # of the main part's nodes
@@ -94,7 +94,7 @@ def _add_stops(network: Network, courses: Courses, places: LinkPlaces) -> tuple[
     """The node or stop of each place, and the arcs of the stops, which are numbered after nodes."""
     links = network.links
     spans = courses.lengths[places.links]
-    near = np.full(len(spans), _AT_NODE_METRES) if courses.lonlat else _AT_NODE_SHARE * spans
+    near = np.full(len(spans), AT_NODE_METRES) if courses.lonlat else _AT_NODE_SHARE * spans
     ends = np.where(places.shares <= 0.5, links.starts[places.links], links.ends[places.links])
     nodes = ends.astype(np.int64)
     midway = np.flatnonzero(np.minimum(places.shares, 1 - places.shares) * spans > near)
