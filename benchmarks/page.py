@@ -29,6 +29,16 @@ LEADING = {
         ("sonar", "50 by 50, static, log", "mip"),
         ("voyages", "15 cargoes, 3 stops, one voyage a ship, seed 0", "arc-flow"),
     ],
+    "roads": [
+        ("roads", "projects", "compact"),
+        ("roads", "trips", "compact"),
+        ("roads", "grid of 153 ", "compact"),
+        ("roads", "grid of 363 ", "compact"),
+        ("roads", "grid of 647 ", "compact"),
+        ("roads", "depth overlay, quelimane", "rasterstats"),
+        ("roads", "county, within", ""),
+        ("roads", "county, by distance", ""),
+    ],
 }
 
 
@@ -45,8 +55,9 @@ def plot():
     from matplotlib.figure import Figure
 
     rows = table.saved("scaling")
+    rows += [row for row in table.saved("roads") if re.fullmatch(r"\d+ links", row["Instance"])]
     models = list(dict.fromkeys(row["Model"] for row in rows))
-    figure = Figure(figsize=(12, 2.9), layout="constrained")
+    figure = Figure(figsize=(2.4 * len(models), 2.9), layout="constrained")
     for model, axes in zip(models, figure.subplots(1, len(models), sharey=True), strict=True):
         own = [row for row in rows if row["Model"] == model]
         sizes = [int(row["Instance"].split()[0]) for row in own]

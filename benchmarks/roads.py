@@ -25,20 +25,18 @@ PROJECT_CASES = (
 )
 RACES = ("race-miami-every-link", "race-miami-by-distance", "race-quelimane")
 BLOCK = 200  # metres between junctions
-PERIODS = {
-    5: 0.02,
-    10: 0.035,
-    25: 0.055,
-    100: 0.08,
-    500: 0.1,
-}  # each with the share of links closed
+# Each return period, with the share of the links that it closes.
+PERIODS = {5: 0.02, 10: 0.035, 25: 0.055, 100: 0.08, 500: 0.1}
 OPTIONS = [
     {"id": "raise", "cost_per_km": 1, "withstands": 1},
     {"id": "embank", "cost_per_km": 2.5, "withstands": 2},
 ]
+COUNTY_STANDARDS = {"within 8 km": {"within": 8000}, "by distance": {"unserved_distance": 30_000}}
 CRS = "EPSG:32615"
 CORNER = np.array([400_000, 4_000_000])
-BASELINE_SECONDS = 15
+# `compact` gets 60 times as long as `auto` took, and at least so many seconds.
+SECONDS_ON_CASES = 6
+SECONDS_ON_GRIDS = 30
 
 
 def heights(x, y, side):
@@ -118,9 +116,9 @@ def county(folder, side, points, facilities, cells):
     }
 
 
-def _beside_compact(name, problem) -> Row:
+def _beside_compact(name, problem, seconds) -> Row:
     auto = measure(problem, gap=1e-6)
-    limit = max(BASELINE_SECONDS, 60 * auto.seconds)
+    limit = max(seconds, 60 * auto.seconds)
     return Row("roads", name, auto, measure(problem, "compact", gap=1e-6, time_limit=limit))
 
 
@@ -153,8 +151,9 @@ def _overlay(method, case) -> Timing:
 
 def _county(folder, standard) -> Timing:
     problem = stockade.roads.Problem(**county(folder, 243, 5000, 50, 20_000), **standard)
+    began = time.perf_counter()
     result = stockade.solve(problem, time_limit=60)
-    seconds = result.seconds["prepare"] + result.seconds["solve"]
+    seconds = time.perf_counter() - began  # with the report's comparisons and its map
     return Timing(
         "auto", seconds, result.stopped_by != "time", result.objective, result.gap, result=result
     )
@@ -163,37 +162,50 @@ def _county(folder, standard) -> Timing:
 def counties() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         county(Path(folder), 243, 1, 1, 20_000)  # so that writing the rasters is not measured
-        for standard in ({"within": 8000}, {"unserved_distance": 30_000}):
+        for kind, standard in COUNTY_STANDARDS.items():
             timing = isolated(_county, Path(folder), standard)
             result = timing.result
             note = (
-                f"all cores; read in {result.seconds['read']:.0f} s; "
+                f"all cores, report included; read in {result.seconds['read']:.0f} s; "
                 f"removes {1 - result.objective / result.baseline:.1%} of the loss"
             )
-            name = f"county: 100,000 links, 5,000 points, 5 floods, {next(iter(standard))}"
+            name = f"county, {kind}: 100,000 links, 5,000 points, 5 floods"
             yield Row("roads", name, replace(timing, result=None), note=note)
+
+
+def _town(side, points, facilities, **standard):
+    with tempfile.TemporaryDirectory() as folder:
+        keys = county(Path(folder), side, points, facilities, max(512, 10 * side))
+        return stockade.roads.Problem(**keys, **standard)
 
 
 def grids(sides) -> Iterator[Row]:
     for side in sides:
-        with tempfile.TemporaryDirectory() as folder:
-            keys = county(Path(folder), side, 4 * side, 2, 512)
-            problem = stockade.roads.Problem(**keys, unserved_distance=3 * side * BLOCK)
-        yield _beside_compact(
-            f"{len(problem.network.road_ids):,} links, each with two options", problem
-        )
+        problem = _town(side, 4 * side, 2, unserved_distance=3 * side * BLOCK)
+        name = f"grid of {len(problem.network.road_ids):,} links, each with two options"
+        yield _beside_compact(name, problem, SECONDS_ON_GRIDS)
+
+
+def sizes(sides) -> Iterator[Row]:
+    """The rows of the plot of time against size. They are as dense as the county."""
+    for side in sides:
+        problem = _town(side, side**2 // 12, max(2, side**2 // 1200), within=8000)
+        timing = measure(problem, gap=0.01, time_limit=20)
+        name = f"{len(problem.network.road_ids)} links"
+        yield Row("roads", name, timing, note="a tenth flooded, within 8 km, to 1%")
 
 
 def rows(quick: bool) -> Iterator[Row]:
-    yield from grids((10,) if quick else (10, 15, 20))
+    yield from grids((10,) if quick else (10, 12, 15, 20))
+    yield from sizes((15,) if quick else (15, 30, 60, 120))
+    if not quick:
+        yield from counties()
     if not CASES.exists():
         return
     for case in PROJECT_CASES[:1] if quick else PROJECT_CASES:
-        yield _beside_compact(case, stockade.load(CASES / f"{case}.toml"))
+        yield _beside_compact(case, stockade.load(CASES / f"{case}.toml"), SECONDS_ON_CASES)
     for case in RACES[:1] if quick else RACES:
         yield _beside_ranked(case, stockade.load(CASES / f"{case}.toml"))
-    for case in (RACES[0], RACES[2]):
+    for case in RACES[:1] if quick else RACES[::2]:
         timings = (isolated(_overlay, method, case) for method in ("auto", "rasterstats"))
         yield Row("roads", f"depth overlay, {case.split('-')[1]}", *timings)
-    if not quick:
-        yield from counties()
