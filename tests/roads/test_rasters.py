@@ -21,11 +21,18 @@ GRID = from_origin(9.995, 50.005, 0.001, 0.001)
 
 def write(path, values, transform=GRID, crs="EPSG:4326", **profile):
     bands = np.array(values, profile.pop("dtype", np.float32), ndmin=3)
+    unit = profile.pop("unit", None)
+    tags = profile.pop("tags", {})
+    scale, offset = profile.pop("packing", (1, 0))
     size = {"count": bands.shape[0], "height": bands.shape[1], "width": bands.shape[2]}
     with rasterio.open(
         path, "w", "GTiff", dtype=bands.dtype, crs=crs, transform=transform, **size, **profile
     ) as file:
         file.write(bands)
+        file.update_tags(**tags)
+        file.units = [unit or ""] * len(bands)
+        file.scales = [scale] * len(bands)
+        file.offsets = [offset] * len(bands)
     return path
 
 
@@ -128,6 +135,7 @@ def test_files_that_hold_no_map_are_refused(tmp_path):
         (str(tmp_path / "none.tif"), "no such file"),
         (flat(tmp_path / "picture.tif", 1, transform=None), "where its cells lie"),
         ({"file": str(whole), "band": 3}, "no band 3"),
+        (str(write(tmp_path / "rgb.tif", np.ones((3, 9, 9)), dtype=np.uint8)), "coloured picture"),
     ):
         with pytest.raises(stockade.InputError, match=words):
             street(depth)
@@ -142,6 +150,7 @@ def test_files_that_hold_no_map_are_refused(tmp_path):
         (6, {}, "look like feet"),
         (140, {}, "elevations"),
         (1, {"crs": "EPSG:2236"}, "are in feet"),
+        (1, {"unit": "m/s"}, "its unit is 'm/s'"),
     ],
 )
 def test_a_doubtful_raster_is_named(depth, keys, words, tmp_path):
@@ -155,3 +164,84 @@ def test_a_rarer_flood_that_is_much_shallower_is_named(tmp_path):
     assert not stockade.check(street(*maps[::-1])).warnings
     (warning,) = stockade.check(street(*maps)).warnings
     assert (warning.value, "rarer than 'E0'" in warning.message) == ("E1", True)
+
+
+@pytest.mark.parametrize(
+    ("stored", "keys", "metres", "reading"),
+    [
+        (2, {}, "2", "metres, since the file names no unit"),
+        (2, {"unit": "US survey foot"}, "0.6096", "feet, as the file declares"),
+        (50, {"tags": {"UNITS": "Centimeters"}}, "0.5", "centimetres, as the file declares"),
+        (
+            150,
+            {"dtype": np.int16, "packing": (0.01, -1), "unit": "m"},
+            "0.5",
+            "metres, as the file",
+        ),
+    ],
+)
+def test_the_unit_and_the_greatest_depth_are_plain(stored, keys, metres, reading, tmp_path):
+    problem = street(flat(tmp_path / "a.tif", stored, **keys))
+    check = stockade.check(problem)
+    assert not check.warnings
+    assert reading in check.readings["events"]["Map 1"]
+    assert f"at most {metres} m" in check.readings["events"]["Map 1"]
+    (told,) = (line for line in stockade.solve(problem).view["summary"] if "deepest" in line)
+    assert (f"is {float(metres):.2g} m" in told, reading in told) == (True, True)
+
+
+def test_a_given_unit_wins_over_the_files_with_a_warning(tmp_path):
+    problem = street({"file": flat(tmp_path / "a.tif", 0.9, unit="ft"), "unit": "m"})
+    result = stockade.solve(problem)
+    assert result.objective == pytest.approx(1)
+    assert "in feet, but was read in metres" in result.warnings[0]
+
+
+def avenue(*events):
+    """Thirty links, each within one column of a raster."""
+    edges = [9.9951 + 0.001 * k for k in range(31)]
+    nodes = [{"id": k, "lon": lon, "lat": 50} for k, lon in enumerate(edges)]
+    nodes += [{"id": f"{k}b", "lon": lon + 0.0005, "lat": 50} for k, lon in enumerate(edges)]
+    links = [{"id": f"L{k}", "from": k, "to": f"{k}b"} for k in range(30)]
+    return stockade.roads.Problem(
+        network={"data": links, "nodes": nodes},
+        trips=[{"origin": 0, "destination": "0b", "weight": 1}],
+        events=[{"id": f"E{k}", **event} for k, event in enumerate(events)],
+        within=5000,
+    )
+
+
+SLOPE = np.tile(np.linspace(0, 1.5, 30), (10, 1))
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "words"),
+    [
+        ("depth_ft.tif", SLOPE, "name suggests feet"),
+        ("a.tif", np.where(SLOPE < 0.1, 9999, SLOPE), "9,999 m of water on a road"),
+        ("a.tif", np.ceil(SLOPE), "classes"),
+        ("a.tif", SLOPE + 1, "every road under 1 m"),
+        ("a.tif", -SLOPE, "below 0"),
+        ("a.tif", [SLOPE, SLOPE], "2 bands"),
+    ],
+)
+def test_values_that_are_no_depths_are_named(name, values, words, tmp_path):
+    def warnings(path):
+        check = stockade.check(avenue({"probability": 0.1, "depth": str(path)}))
+        return [one.message for one in check.warnings if one.file == path.name]
+
+    assert not warnings(write(tmp_path / "good.tif", SLOPE))
+    (message,) = warnings(write(tmp_path / name, values))
+    assert words in message
+
+
+def test_maps_that_do_not_suit_their_odds_are_named(tmp_path):
+    low, high = (str(write(tmp_path / f"{k}.tif", k * SLOPE)) for k in (1, 2))
+
+    def said(odds, *maps):
+        events = ({odds[0]: one, "depth": path} for one, path in zip(odds[1:], maps, strict=True))
+        return " ".join(map(str, stockade.check(avenue(*events)).warnings))
+
+    assert "E0" not in said(("return_period", 10, 100), low, high)
+    assert "have the same map" in said(("return_period", 10, 100), low, low)
+    assert "give return_period" in said(("probability", 0.1, 0.01), low, high)

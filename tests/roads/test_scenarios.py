@@ -180,7 +180,7 @@ def test_a_line_is_cut_at_its_junctions_and_shares_out_its_damage():
         ({"budget": None}, "'budget': This key is missing"),
         ({"years": 9, "value": 1}, "'discount_rate': This key is missing"),
         ({"trips": [{"origin": "a", "destination": "b", "weight": 1}]}, "cannot go with trips"),
-        ({"demand": [{"id": "far", "x": 0, "y": 99, "weight": 1}], "max_snap": 50}, "nearest link"),
+        ({"demand": [{"id": "far", "x": 0, "y": 99, "weight": 1}], "max_snap": 50}, "nearest road"),
         ({"fixed": [{"option": "raise"}]}, "link by link"),
         ({"fixed": [{"option": "raise", "asset": "clinic"}]}, "only for links"),
         ({"fixed": [{"option": "raise", "asset": "L1"}] * 2}, "earlier row"),
@@ -197,6 +197,10 @@ def test_a_mistake_is_refused_by_name(keys, words):
     [
         ({"withstands": 30}, "Give it in metres"),
         ({"depths": wet(0.1, "L1")}, "No event closes anything"),
+        ({"depths": wet(80, "L1")}, "may be no metres"),
+        ({"depths": wet(0.8, "L1") + wet(None, "L2")}, "blank depth counts as dry, in 1 row"),
+        ({"options": [RAISE | {"withstands": 0.5}]}, "keeps nothing open"),
+        ({"options": [RAISE | {"withstands": 100}]}, "under 100 m"),
         ({"within": 5}, "unit of the network's lengths"),
         ({"damage_per_km": 5}, "only with value"),
         ({"options": [{"id": "raise", "cost_per_km": 1}]}, "taken as metres"),
@@ -207,6 +211,17 @@ def test_a_mistake_is_refused_by_name(keys, words):
 def test_a_likely_mistake_draws_a_warning(keys, words):
     assert not stockade.check(village()).warnings
     assert any(words in str(warning) for warning in stockade.check(village(**keys)).warnings)
+
+
+def test_the_loss_as_things_stand_needs_no_budget():
+    result = stockade.solve(village(options=None, budget=None))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(190))
+
+
+def test_a_budget_that_buys_nothing_is_said_to():
+    assert "the cheapest work costs 1." in " ".join(
+        stockade.solve(village(budget=0.5)).view["summary"]
+    )
 
 
 def test_too_large_a_scenario_is_refused(monkeypatch):

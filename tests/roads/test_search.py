@@ -10,6 +10,7 @@ from stockade.models.roads.core.design import build_design
 from stockade.models.roads.core.gates import useful_works
 from stockade.models.roads.core.instance import prepare
 from stockade.models.roads.core.repairs import Repairs
+from stockade.models.roads.core.shortcuts import with_shortcuts
 from stockade.models.roads.evaluate import impact
 from stockade.models.roads.search.annealing import Annealer
 from stockade.solving.incumbent import Incumbent
@@ -48,6 +49,35 @@ def test_repaired_paths_give_the_loss_of_the_whole_network():
             value += repairs.switch(np.array([work])) + design.on_spend * (repairs.spend - spend)
             whole = impact(instance, design.plan(repairs.paths.chosen)).objective
             assert value == pytest.approx(whole, abs=1e-9)
+
+
+def test_shortcuts_change_no_plans_loss():
+    rng = np.random.default_rng(0)
+    shortened = 0
+    for _, instance, design in designs(range(1300, 1360)):
+        short = with_shortcuts(design, Run())
+        shortened += len(short.layers.nearest) < len(design.layers.nearest)
+        for chosen in rng.random((6, len(design.offers.costs))) < 0.5:
+            whole = impact(instance, design.plan(chosen)).objective
+            assert Repairs(short).reset(chosen) == pytest.approx(whole, abs=1e-9)
+    assert shortened > 5
+
+
+def test_annealing_on_cores_keeps_the_search_exact(monkeypatch):
+    """A core's value goes to the incumbent as it is, so a wrong one would prune the optimum."""
+    cores = []
+
+    def counted(*arguments):
+        cores.append(arguments)
+        return with_shortcuts(*arguments)
+
+    monkeypatch.setattr("stockade.models.roads.search.enumeration._MOST_WORKS", 0)
+    monkeypatch.setattr("stockade.models.roads.search.auto._MANY_ARCS", 0)
+    monkeypatch.setattr("stockade.models.roads.search.auto._WORK_A_SLICE", 1000)
+    monkeypatch.setattr("stockade.models.roads.search.auto.with_shortcuts", counted)
+    for seed in range(1400, 1412):
+        check_scenario("roads", seed, draw("roads", seed))
+    assert cores
 
 
 def test_annealing_alone_finds_the_optimum_of_small_towns():

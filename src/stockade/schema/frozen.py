@@ -35,10 +35,14 @@ class FrozenList(list[Any]):
 
 def freeze(value: Any) -> Any:
     """A deep read-only copy. Arrays become lists; NaN and infinity, which JSON lacks, None."""
-    if value is None or isinstance(value, FrozenDict | FrozenList):
+    if value is None or type(value) is str or isinstance(value, FrozenDict | FrozenList):
         return value
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
+    if isinstance(value, np.ndarray) and value.ndim == 2 and value.dtype.kind == "f":
+        rows = value.tolist()  # as of a path, of which a map may have a hundred thousand
+        if math.isfinite(sum(map(sum, rows))):
+            return FrozenList(map(FrozenList, rows))
     if isinstance(value, np.ndarray | np.generic):
         return freeze(value.astype(str).tolist() if value.dtype.kind == "M" else value.tolist())
     if isinstance(value, str | int):

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields, replace
-from itertools import pairwise
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +13,14 @@ import numpy as np
 
 from stockade.geo.hazards.covered_lines import covered_lines
 from stockade.geo.hazards.events import Events, EventsInParts, coordinate_faults, read_events
-from stockade.geo.hazards.odds import PROBABILITY, RETURN_PERIOD, has_periods, odds_faults
-from stockade.geo.hazards.rasters import METRES_IN, Raster
+from stockade.geo.hazards.odds import PROBABILITY, RETURN_PERIOD, odds_faults
+from stockade.geo.hazards.rasters import METRES_IN, UNIT_NAMES, Raster
 from stockade.geo.networks.snapping import Courses
 from stockade.inputs import Column, FromFile, Schema, Table, find_file
-from stockade.schema.arrays import Bools, Floats, Ints
+from stockade.schema.arrays import Floats
 from stockade.schema.errors import MOST_FAULTS_SHOWN, Fault, InputError, suggest
 from stockade.schema.mapping import Options
-from stockade.schema.words import amount, percent, series
+from stockade.schema.words import amount
 
 _OPTIONAL: dict[str, Any] = {"required": False}
 _SCHEMA = Schema(
@@ -37,9 +36,17 @@ _SCHEMA = Schema(
         "deeper than any `withstands`.",
         **_OPTIONAL,
     ),
-    Column("unit", "text", "Of `depth`. Otherwise m.", choices=tuple(METRES_IN), **_OPTIONAL),
+    Column(
+        "unit",
+        "text",
+        "Of `depth`. Otherwise the one that its raster declares, or m.",
+        choices=tuple(METRES_IN),
+        **_OPTIONAL,
+    ),
     Column("band", "integer", "The raster's band.", default=1, minimum=1, **_OPTIONAL),
-    Column("raster_crs", "text", "The raster's coordinate system, if it has none.", **_OPTIONAL),
+    Column(
+        "raster_crs", "text", "The raster's coordinate system, in place of its own.", **_OPTIONAL
+    ),
     Column("assets", "words", "Or: the ids that it closes, parted by semicolons.", **_OPTIONAL),
     Column(
         "radius",
@@ -53,11 +60,7 @@ _SCHEMA = Schema(
     unplaced="keep",
 )
 _DEPTH_KEYS = {"file": "depth", "unit": "unit", "band": "band", "crs": "raster_crs"}
-_MUCH_OFF = 0.1  # of the assets, off the raster
-_MUCH_UNKNOWN = 0.5  # of the assets, on no data
-_DEEP_MEDIAN = 3.0  # metres: few floods stand deeper on half of the roads that they reach
-_WET = 0.1  # metres: a film of water tells nothing of a flood's size
-_MUCH_SHALLOWER = 0.25  # of the commoner flood's assets, under half as deep in the rarer
+_MOST_DESCRIBED = 20
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -70,9 +73,24 @@ class Floods(EventsInParts):
         """That of a row of `parts`, if it names one."""
         return self.rasters.get(_raster_key(self.parts, row))
 
+    def _unit(self, row: int) -> str:
+        raster = self.raster(row)
+        return str(self.parts["unit"][row] or (raster and raster.unit) or "m")
+
     def metres(self, row: int) -> float:
         """In one unit of that row's depth."""
-        return METRES_IN[self.parts["unit"][row] or "m"]
+        return METRES_IN[self._unit(row)]
+
+    def _row_reading(self, row: int, raster: Raster) -> str:
+        why = "as the file declares" if raster.unit else "since the file names no unit"
+        return f"{UNIT_NAMES[self._unit(row)]}, {'as given' if self.parts['unit'][row] else why}"
+
+    def reading(self, event: int) -> str:
+        """The unit of the event's first raster, and why: "feet, as given". Blank if it has none."""
+        for row in np.flatnonzero(self.owners == event).tolist() if self.rasters else ():
+            if (raster := self.raster(row)) is not None:
+                return self._row_reading(row, raster)
+        return ""
 
     @property
     def _table(self) -> Table:
@@ -90,12 +108,22 @@ class Floods(EventsInParts):
         return self._table.summary() | ({"rasters": names} if names else {})
 
     def describe(self) -> dict[str, str]:
-        names = [raster.path.name for raster in self.rasters.values()]
-        return self._table.describe() | ({"Rasters": series(names)} if names else {})
+        """With a line for each raster: its unit, and its deepest water on the roads and places."""
+        lines = self._table.describe()
+        rasters = ((row, raster) for row in range(len(self.parts)) if (raster := self.raster(row)))
+        for number, (row, raster) in enumerate(islice(rasters, _MOST_DESCRIBED), 1):
+            band = f", band {raster.band}" if raster.bands > 1 else ""
+            line = f"{raster.path.name}{band}: in {self._row_reading(row, raster)}"
+            if (greatest := raster.greatest) is not None:
+                line += f"; at most {amount(greatest * self.metres(row))} m on a link or place"
+            lines[f"Map {number}"] = line
+        if more := sum(1 for _ in rasters):
+            lines["Other maps"] = f"{more:,}"
+        return lines
 
 
-def _raster_key(events: Events, event: int) -> tuple[str, int, str]:
-    return events["depth"][event], int(events["band"][event]), events["raster_crs"][event]
+def _raster_key(parts: Events, row: int) -> tuple[str, int, str]:
+    return parts["depth"][row], int(parts["band"][row]), parts["raster_crs"][row]
 
 
 def _number(text: str) -> float | None:
@@ -211,75 +239,3 @@ def ground_depths(floods: Floods, courses: Courses) -> Floats:
         event = floods.owners[row]
         depths[event, lines] = np.maximum(depths[event, lines], depth * floods.metres(row))
     return depths
-
-
-def raster_doubts(floods: Floods, courses: Courses, on_ground: Ints) -> Iterator[Fault]:
-    """Rasters that miss the lines, or seem to hold something other than metres of water.
-
-    Only the lines `on_ground` count, since the water under a bridge may be deep. The rasters of one
-    event are judged together, as the tiles of one map.
-    """
-    by_event = defaultdict[int, list[Raster]](list)
-    for row, event in enumerate(floods.owners.tolist()):
-        if (raster := floods.raster(row)) is not None:
-            by_event[event].append(raster)
-    for event, rasters in by_event.items() if len(on_ground) else ():
-        overlays = [raster.overlay(courses) for raster in rasters]
-        depths = np.fmax.reduce([one.depths[on_ground] for one in overlays])
-        inside = np.any([one.inside[on_ground] for one in overlays], axis=0)
-        for doubt in (
-            _missed(depths, inside),
-            _misread(depths, floods["unit"][event], rasters[0].in_feet),
-        ):
-            if doubt:
-                yield Fault(*doubt, file=rasters[0].path.name, table=floods.key)
-
-
-def _missed(depths: Floats, inside: Bools) -> tuple[str, str] | None:
-    off = 1 - float(inside.mean())
-    unknown = float(np.isnan(depths).mean())
-    check_crs = "Check the coordinate systems of both, and that it is the right map."
-    if off == 1:
-        return "This raster misses the network altogether, so its event closes nothing.", check_crs
-    if off > _MUCH_OFF:
-        return f"{percent(off)} of the network lies off this raster, and counts as dry.", check_crs
-    if unknown > _MUCH_UNKNOWN:
-        message = (
-            f"This raster has no data along {percent(unknown)} of the network, which counts as dry."
-        )
-        return message, "That is right if the map leaves dry land blank."
-    return None
-
-
-def _misread(depths: Floats, unit: str, in_feet: bool) -> tuple[str, str] | None:
-    wet = depths[depths > 0] * METRES_IN[unit or "m"]
-    give_unit = 'give the event unit = "ft" or "cm"'
-    if len(wet) and (median := float(np.median(wet))) > _DEEP_MEDIAN:
-        message = (
-            f"Half of the roads that this raster wets lie under {amount(median)} m or more, so its "
-            "values look like feet, or like elevations and not depths."
-        )
-        return message, f"For another unit, {give_unit}. From elevations, subtract the ground's."
-    if in_feet and not unit:
-        message = (
-            "This raster's band or coordinates are in feet, but its depths were read as metres."
-        )
-        return message, 'Give the event unit = "ft", or "m" if they are metres.'
-    return None
-
-
-def nesting_doubts(floods: Floods, depths: Floats) -> Iterator[Fault]:
-    """A rarer flood that is much shallower than the next commoner one. `depths` is by event."""
-    if not has_periods(floods):
-        return
-    order = np.argsort(floods["return_period"])
-    for commoner, rarer in pairwise(order):
-        wet = depths[commoner] >= _WET
-        shallower = int((wet & (depths[rarer] < depths[commoner] / 2)).sum())
-        if shallower > _MUCH_SHALLOWER * wet.sum():
-            message = (
-                f"This event is rarer than '{floods['id'][commoner]}', yet much shallower: under "
-                f"half as deep at {shallower:,} of the {wet.sum():,} assets which that wets."
-            )
-            remedy = "Check that each return period has the right map, in the same unit."
-            yield floods.fault(rarer, "id", message, remedy)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import hashlib
+import re
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -20,10 +21,20 @@ from numpy.typing import NDArray
 from stockade.geo.networks.snapping import Courses, ranges
 from stockade.inputs.file_backed import digest
 from stockade.inputs.paths import unreadable
+from stockade.inputs.values.names import tidy, words_of
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.schema.errors import Fault, InputError, too_many
 
 METRES_IN = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
+UNIT_NAMES = {"m": "metres", "cm": "centimetres", "mm": "millimetres", "ft": "feet", "in": "inches"}
+_UNIT_WORDS = {
+    "m": r"m|met(er|re)s?",
+    "cm": r"cm|centimet(er|re)s?",
+    "mm": r"mm|millimet(er|re)s?",
+    "ft": r"(us|ussurvey|international)?(ft|foot|feet)(us)?",
+    "in": r"in|inch(es)?",
+}
+_UNIT_TAGS = ("unit", "units", "unittype", "verticalunit", "verticalunits", "zunit", "zunits")
 MOST_CELLS = 100_000_000  # under all the lines together
 _CELLS_IN_WINDOW = 2**20
 _MOST_CELLS_IN_BLOCK = 2**28  # GDAL unpacks a whole block, however little of it is asked for
@@ -57,7 +68,9 @@ class Raster:
     content: bytes  # a hash of the file
     band: int
     crs: str  # as WKT or a code; "planar" for the network's own x and y
-    in_feet: bool = field(compare=False)  # its band says so, or its coordinates are
+    bands: int = field(compare=False)  # how many the file has
+    unit: str = field(compare=False)  # of `METRES_IN`, if the file declares one. Else blank
+    unit_clue: str = field(compare=False)  # why it may not be metres all the same, or blank
     _overlays: dict[bytes, Overlay] = field(default_factory=dict, compare=False, repr=False)
 
     @classmethod
@@ -77,14 +90,24 @@ class Raster:
                 raise _refusal(path, "This raster does not say where its cells lie.", remedy)
             if np.prod(file.block_shapes[band - 1]) > _MOST_CELLS_IN_BLOCK:
                 raise _refusal(path, "Its blocks are too large to read.", "Save it with tiles.")
-            units = f"{file.units[band - 1]} {file.crs.linear_units if file.crs else ''}".lower()
+            if {"red", "green", "blue"} <= {one.name for one in file.colorinterp}:
+                remedy = "Export the layer's raw data, and not its rendered image."
+                raise _refusal(path, "This is a coloured picture, and holds no depths.", remedy)
+            bands = file.count
+            unit, clue = _declared_unit(file, band, path.stem)
             crs = crs or file.crs.to_wkt()
         try:
             with path.open("rb") as stream:
                 content = hashlib.file_digest(stream, "sha256").digest()
         except OSError as error:
             raise unreadable(path, error) from None
-        return cls(path, content, band, crs, any(word in units for word in ("ft", "foot", "feet")))
+        return cls(path, content, band, crs, bands, unit, clue)
+
+    @property
+    def greatest(self) -> float | None:
+        """The greatest value under the lines that it last met, or 0. None if it has met none."""
+        last = next(reversed(self._overlays.values()), None)
+        return None if last is None else float(np.fmax.reduce(last.depths, initial=0))
 
     def overlay(self, courses: Courses) -> Overlay:
         """A line's depth is the greatest among the cells that it passes through."""
@@ -163,6 +186,26 @@ class Raster:
         middle = (file.bounds.left + file.bounds.right) / 2
         x = x - 360 * np.round((x - middle) / 360)
         return np.column_stack([x, y]), np.abs(np.diff(x)) > 180
+
+
+def _unit_named(text: str) -> str:
+    return next(
+        (unit for unit, words in _UNIT_WORDS.items() if re.fullmatch(words, tidy(text))), ""
+    )
+
+
+def _declared_unit(file: Any, band: int, name: str) -> tuple[str, str]:
+    """`Raster.unit`, from the band or else a tag; and `Raster.unit_clue`. `name` is the file's."""
+    tags = [*file.tags(band).items(), *file.tags().items()]
+    texts = [file.units[band - 1], *(text for tag, text in tags if tidy(tag) in _UNIT_TAGS)]
+    if declared := next(filter(None, texts), ""):
+        return _unit_named(declared), f"This raster says that its unit is '{declared[:30]}'"
+    for unit in map(_unit_named, words_of(name)):
+        if unit in ("ft", "cm", "mm"):
+            return "", f"This raster's name suggests {UNIT_NAMES[unit]}"
+    if file.crs and _unit_named(file.crs.linear_units) == "ft":
+        return "", "This raster's coordinates are in feet"
+    return "", ""
 
 
 def _moved(transform: Any, points: Floats) -> Floats:

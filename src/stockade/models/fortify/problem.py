@@ -18,6 +18,7 @@ from stockade.geo.networks import NETWORK, Network
 from stockade.inputs import Given, Table, Unused, key
 from stockade.inputs.tables.header_doubts import lacking_column
 from stockade.inputs.tables.headers import position_fixes
+from stockade.models.common_keys import distance_unit_key, max_snap_key, weight_unit_key
 from stockade.models.fixed import fixed_key
 from stockade.models.fortify.core.losses import MOST_LOSSES, Losses, Odds, read_losses
 from stockade.models.fortify.core.tables import DEMAND, DISTANCES, FACILITIES, LARGEST, PLAN
@@ -152,18 +153,12 @@ class Problem(inputs.Problem):
         default=None,
         rare=True,
     )
-    max_snap: float | None = key(
+    max_snap: float | None = max_snap_key(
         "Refuses a point this far from the `network`, or without one a stray point this far from "
-        "all the others. Otherwise such a point draws a warning.",
-        default=None,
-        unit="m, or that of x and y",
-        rare=True,
-        ge=0,
+        "all the others. Otherwise such a point draws a warning."
     )
-    distance_unit: str | None = key(
-        "A label for distances, such as m or minutes. It converts nothing.", default=None
-    )
-    weight_unit: str | None = key("A label for weights, such as people.", default=None)
+    distance_unit: str | None = distance_unit_key()
+    weight_unit: str | None = weight_unit_key()
 
     @field_validator("losses", mode="before")
     @classmethod

@@ -11,9 +11,10 @@ from stockade import inputs
 from stockade.geo.hazards.floods import FLOODS, Floods, flood_faults
 from stockade.geo.hazards.odds import odds_doubts
 from stockade.inputs import Given, Table, Unused, key
+from stockade.models.common_keys import distance_unit_key, max_snap_key, weight_unit_key
 from stockade.models.fixed import fixed_key
 from stockade.models.roads.core import tables
-from stockade.models.roads.core.assets import Assets
+from stockade.models.roads.core.assets import Assets, depth_doubts
 from stockade.models.roads.core.links import ROADS, Roads
 from stockade.models.roads.core.tables import LARGEST
 from stockade.models.roads.core.works import price_faults
@@ -63,7 +64,8 @@ class Problem(inputs.Problem):
         reads=tables.OPTIONS,
     )
     budget: float | None = key(
-        "The most to spend. Without it, the plan has the least spend plus present value of losses.",
+        "The most to spend on `options`. Without it, the plan has the least spend plus present "
+        "value of losses.",
         default=None,
         ge=0,
         le=LARGEST,
@@ -113,17 +115,11 @@ class Problem(inputs.Problem):
         ge=0,
         lt=1,
     )
-    max_snap: float | None = key(
-        "Refuses a point this far from every link. Otherwise such a point draws a warning.",
-        default=None,
-        unit="m, or that of x and y",
-        rare=True,
-        ge=0,
+    max_snap: float | None = max_snap_key(
+        "Refuses a point this far from every link. Otherwise such a point draws a warning."
     )
-    distance_unit: str | None = key(
-        "A label for distances, such as m or minutes. It converts nothing.", default=None
-    )
-    weight_unit: str | None = key("A label for weights, such as people.", default=None)
+    distance_unit: str | None = distance_unit_key()
+    weight_unit: str | None = weight_unit_key()
     currency: str | None = key("A label for money, such as USD.", default=None)
 
     @property
@@ -144,7 +140,8 @@ class Problem(inputs.Problem):
             *self._money_faults(),
             *flood_faults(self.events, lonlat, tabled=self.depths is not None),
         ]
-        yield from (faults := faults or list(self._size_faults()))
+        faults = faults or list(self._size_faults())
+        yield from faults
         if not faults and self.events.rasters:
             # Rasters are read here, as the other files are, and keep what they found.
             courses = Assets.of(self).courses
@@ -159,6 +156,14 @@ class Problem(inputs.Problem):
         if self.withstands > _DEEP:
             message = f"Roads then stay open under {amount(self.withstands)} m of water."
             yield Fault(message, "Give it in metres.", key="withstands")
+        if (options := self.options) is not None:
+            levels = options["withstands"]
+            for row in np.flatnonzero(np.isfinite(levels) & (levels > _DEEP))[:MOST_FAULTS_SHOWN]:
+                message = f"Its assets then stay open under {amount(levels[row])} m of water."
+                remedy = "Give it in metres, or leave it blank for any depth."
+                yield options.fault(row, "withstands", message, remedy)
+        if self.depths is not None:
+            yield from depth_doubts(self.depths)
         roads = self.network
         by_length = self.options is not None and not self.options.blank("cost_per_km").all()
         measured = roads.table.blank("km").any() and roads.positions is not None
@@ -176,9 +181,8 @@ class Problem(inputs.Problem):
             remedy = "Give a service standard, or unserved_distance to count the added travel."
             yield Fault("This key is missing.", remedy, key="within")
         elif self.within is not None and self.unserved_distance is not None:
-            yield Fault(
-                "It cannot go with within.", "Give one of the two.", key="unserved_distance"
-            )
+            remedy = "Give one of the two."
+            yield Fault("It cannot go with within.", remedy, key="unserved_distance")
         if (sites := self.facilities) is not None:
             link_ids = [*self.network.road_ids, *self.network.other_ids]
             for row in np.flatnonzero(sites.among("id", link_ids))[:MOST_FAULTS_SHOWN]:
@@ -193,7 +197,7 @@ class Problem(inputs.Problem):
         if missing and (self.years is not None or self.discount_rate is not None):
             remedy = "Present values need all of value, years and discount_rate."
             yield Fault("This key is missing.", remedy, key=missing[0])
-        elif missing and self.budget is None:
+        elif missing and self.budget is None and self.options is not None:
             remedy = "Add it; or give value, years and discount_rate, to buy whatever pays."
             fix = Fix("Buy nothing, and show the loss as things stand", {"budget": 0})
             yield Fault("This key is missing.", remedy, key="budget", fixes=(fix,))

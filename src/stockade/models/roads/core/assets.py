@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -9,12 +10,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from stockade.geo.hazards.flood_doubts import DEEP_MEDIAN
 from stockade.geo.hazards.floods import ground_depths
 from stockade.geo.hazards.lists import listed_pairs
 from stockade.geo.networks.snapping import Courses
 from stockade.inputs import Table
 from stockade.models.roads.core.links import Roads
 from stockade.schema.arrays import Bools, Floats, Ints
+from stockade.schema.errors import Fault
+from stockade.schema.words import amount, count
 
 if TYPE_CHECKING:
     from stockade.models.roads.problem import Problem
@@ -77,6 +81,7 @@ class Assets:
 
     @cached_property
     def _known_ids(self) -> list[str]:
+        """The assets' own, and then those that stand for some of them."""
         return [*self.ids.tolist(), *self.roads.other_ids]
 
     def listed(self, table: Table) -> tuple[Ints, Ints]:
@@ -117,6 +122,7 @@ def _positions_of(table: Table, roads: Roads) -> Floats:
 
 
 def _with_points(courses: Courses, points: Floats) -> Courses:
+    """The lines, and then each point as a line of no length."""
     starts = np.append(courses.starts, courses.starts[-1] + 2 * np.arange(1, len(points) + 1))
     return Courses(
         np.vstack([courses.points, np.repeat(points, 2, axis=0)]), starts, courses.lonlat
@@ -139,5 +145,19 @@ def water_depths(problem: Problem, assets: Assets) -> tuple[Floats, Floats | Non
     if (table := problem.depths) is not None:
         event_of = table.index_of("event", events["id"], "event")
         rows, struck = assets.named(table)
-        np.maximum.at(depths, (event_of[rows], struck), table["depth"][rows])
+        np.fmax.at(depths, (event_of[rows], struck), table["depth"][rows])
     return np.round(depths, _DECIMALS), None if problem.demand is None else at_homes
+
+
+def depth_doubts(table: Table) -> Iterator[Fault]:
+    """Warnings of the table `depths`: blank cells, and figures that seem to be no metres."""
+    blank = table.blank("depth")
+    if blank.any():
+        message = f"A blank depth counts as dry, in {count(int(blank.sum()), 'row')} such as this."
+        yield table.fault(int(blank.argmax()), "depth", message, "Write 0 where that is so.")
+    depths = table["depth"]
+    wet = depths[np.isfinite(depths) & (depths > 0)]
+    if len(wet) and (median := float(np.median(wet))) > DEEP_MEDIAN:
+        message = f"Half of these depths are {amount(median)} m or more, so they may be no metres."
+        remedy = "For feet, map scale = { depth = 0.3048 }; for centimetres, 0.01."
+        yield table.fault(None, "depth", message, remedy)

@@ -85,14 +85,15 @@ class Design:
         return np.flatnonzero(self.layers.weights)
 
     def plan(self, chosen: Bools) -> Plan:
+        """These works and the given ones, by the instance's numbers. `chosen` is the reverse."""
         return np.union1d(self.given, self.gates.works[chosen])
 
     def chosen(self, plan: Plan) -> Bools:
         return np.isin(self.gates.works, plan)
 
 
-class _Layer(NamedTuple):
-    """By arc and then by node, as in `Layers`. Its nodes are numbered in the whole design."""
+class Draft(NamedTuple):
+    """One layer or all: arrays as in `Layers` and `Design`, with the arcs in any order."""
 
     tails: Ints
     heads: Ints
@@ -109,64 +110,75 @@ class _Layer(NamedTuple):
 def build_design(instance: Instance, works: Ints, given: Plan, run: Run) -> Design:
     """The design of a choice among `works`, where those in `given` are bought already."""
     gates = find_gates(instance, works, given)
-    graph = instance.graph
-    on_loss, on_spend = instance.factors
-    constant = gates.constant
-    none = np.empty(0, np.int64)
-    parts = [_Layer(none, none, np.empty(0), none, none, *np.zeros((5, 1)))]
-    nodes = 1
-    arcs = 0
-    for event, rate in enumerate(on_loss * instance.shares * instance.rates):
-        arc_gates = gates.of[event, graph.assets]
-        for source, points in graph.sources if rate else ():
-            run.check()
-            unavoidable, layer = _reduce(instance, arc_gates, source, points, rate)
-            constant += unavoidable
-            if layer is not None:
-                tails = np.where(layer.tails < 0, ROOT, layer.tails + nodes)
-                mates = np.where(layer.mates < 0, -1, layer.mates + arcs)
-                parts.append(layer._replace(tails=tails, heads=layer.heads + nodes, mates=mates))
-                nodes += len(layer.nearest)
-                arcs += len(tails)
-    whole = _Layer(*map(np.concatenate, zip(*parts, strict=True)))
-
-    kept = np.flatnonzero(_without_dead_ends(whole))
-    kept = kept[np.argsort(whole.tails[kept], kind="stable")]
-    renumbered = np.full(arcs + 1, -1)  # the last entry keeps -1 as it is
-    renumbered[kept] = np.arange(len(kept))
-    in_starts, in_arcs = _grouped(whole.heads[kept], nodes)
-    layers = Layers(
-        out_starts=_grouped(whole.tails[kept], nodes)[0],
-        in_starts=in_starts,
-        in_arcs=in_arcs,
-        tails=whole.tails[kept],
-        heads=whole.heads[kept],
-        lengths=whole.lengths[kept],
-        gates=whole.gates[kept],
-        nearest=whole.nearest,
-        reach=whole.reach,
-        weights=whole.weights,
-        floors=whole.floors,
-        limit=float(instance.limit),
-        stepped=instance.problem.within is not None,
-    )
+    unavoidable, draft = _all_layers(instance, gates, run)
+    layers, mates = assemble(draft, float(instance.limit), instance.problem.within is not None)
     return Design(
         layers=layers,
         offers=_offers(instance, gates, layers.gates),
         gates=gates,
         given=given,
         projects=instance.works.links[works] < 0,
-        mates=renumbered[whole.mates[kept]],
-        ceilings=whole.ceilings,
-        constant=constant,
-        on_spend=on_spend,
+        mates=mates,
+        ceilings=draft.ceilings,
+        constant=gates.constant + unavoidable,
+        on_spend=instance.factors.on_spend,
         budget=instance.most_spend - instance.spend(given),
     )
 
 
+def _all_layers(instance: Instance, gates: Gates, run: Run) -> tuple[float, Draft]:
+    """The loss of access that no plan removes, and the root with every layer that is left."""
+    graph = instance.graph
+    none = np.empty(0, np.int64)
+    parts = [Draft(none, none, np.empty(0), none, none, *np.zeros((5, 1)))]  # the root alone
+    unavoidable = 0.0
+    nodes = 1
+    arcs = 0
+    for event, rate in enumerate(instance.factors.on_loss * instance.shares * instance.rates):
+        arc_gates = gates.of[event, graph.assets]
+        for source, points in graph.sources if rate else ():
+            run.check()
+            loss, layer = _reduce(instance, arc_gates, source, points, rate)
+            unavoidable += loss
+            if layer is not None:
+                tails = np.where(layer.tails < 0, ROOT, layer.tails + nodes)
+                mates = np.where(layer.mates < 0, -1, layer.mates + arcs)
+                parts.append(layer._replace(tails=tails, heads=layer.heads + nodes, mates=mates))
+                nodes += len(layer.nearest)
+                arcs += len(tails)
+    return unavoidable, Draft(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def assemble(draft: Draft, limit: float, stepped: bool) -> tuple[Layers, Ints]:
+    """The draft without its dead ends and with its arcs sorted, and those arcs' mates."""
+    nodes = len(draft.nearest)
+    kept = np.flatnonzero(_without_dead_ends(draft))
+    out_starts, order = grouped(draft.tails[kept], nodes)
+    kept = kept[order]
+    in_starts, in_arcs = grouped(draft.heads[kept], nodes)
+    renumbered = np.full(len(draft.tails) + 1, -1)  # the last entry keeps -1 as it is
+    renumbered[kept] = np.arange(len(kept))
+    layers = Layers(
+        out_starts=out_starts,
+        in_starts=in_starts,
+        in_arcs=in_arcs,
+        tails=draft.tails[kept],
+        heads=draft.heads[kept],
+        lengths=draft.lengths[kept],
+        gates=draft.gates[kept],
+        nearest=draft.nearest,
+        reach=draft.reach,
+        weights=draft.weights,
+        floors=draft.floors,
+        limit=limit,
+        stepped=stepped,
+    )
+    return layers, renumbered[draft.mates[kept]]
+
+
 def _reduce(
     instance: Instance, arc_gates: Ints, source: int, points: Ints, rate: float
-) -> tuple[float, _Layer | None]:
+) -> tuple[float, Draft | None]:
     """The loss that no plan removes from a layer, and the layer by rules 1 to 3, if any is left.
 
     Its nodes count from 0, and the root is -1.
@@ -187,6 +199,7 @@ def _reduce(
     if not gaining.any():
         return unavoidable, None
 
+    # Rule 2, and then rule 3 by a search back from the points that would gain.
     ceilings = np.minimum(farthest, instance.limit)
     soonest = nearest[graph.tails] + graph.lengths
     kept = (arc_gates != SHUT) & (soonest < farthest[graph.heads])
@@ -202,11 +215,12 @@ def _reduce(
     is_inside[graph.tails[kept]] = True  # rounding may leave one of these just out of reach
     is_inside[source] = False
     inside = np.flatnonzero(is_inside)
+    # A node that dry roads reach in time gets an arc from the root, unless those roads are kept.
     direct = inside[farthest[inside] <= reach[inside]]
     direct = direct[~kept[shut.edges[direct]]]
     by_arc = _arcs(graph, np.flatnonzero(kept), arc_gates, inside, direct, farthest[direct])
     by_node = (nearest, reach, node_weights, node_floors, ceilings)
-    return unavoidable, _Layer(*by_arc, *(one[inside] for one in by_node))
+    return unavoidable, Draft(*by_arc, *(one[inside] for one in by_node))
 
 
 def _arcs(
@@ -226,7 +240,7 @@ def _arcs(
     )
 
 
-def _without_dead_ends(whole: _Layer) -> Bools:
+def _without_dead_ends(whole: Draft) -> Bools:
     """Rule 4: which arcs have a way in, and a point or a way on, other than by turning back."""
     kept = np.ones(len(whole.tails), np.bool_)
     for _ in range(_MOST_TRIMS):
@@ -241,7 +255,7 @@ def _without_dead_ends(whole: _Layer) -> Bools:
     return kept
 
 
-def _grouped(owners: Ints, count: int) -> tuple[Ints, Ints]:
+def grouped(owners: Ints, count: int) -> tuple[Ints, Ints]:
     """Where each owner's items start, and the items in that order. Owners below 0 come first."""
     order = np.argsort(owners, kind="stable")
     return np.searchsorted(owners[order], np.arange(count + 1)), order
@@ -254,11 +268,15 @@ def _offers(instance: Instance, gates: Gates, arc_gates: Ints) -> Offers:
     follows = np.flatnonzero((np.diff(links[order]) == 0) & (links[order][1:] >= 0))
     lower = np.full(len(costs), -1)
     lower[order[follows + 1]] = order[follows]
-    gate_starts, entries = _grouped(gates.openers, len(costs))
+    gate_starts, entries = grouped(gates.openers, len(costs))
+    arc_starts, arcs = grouped(arc_gates, len(gates))
     return Offers(
-        *(gate_starts, gates.owners[entries]),
-        *(gates.starts, gates.openers),
-        *_grouped(arc_gates, len(gates)),
+        gate_starts=gate_starts,
+        gates=gates.owners[entries],
+        opener_starts=gates.starts,
+        openers=gates.openers,
+        arc_starts=arc_starts,
+        arcs=arcs,
         gate_values=gates.values,
         costs=costs,
         lower=lower,

@@ -14,9 +14,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from stockade.geo.doubts import Remote, judge_remote
 from stockade.geo.networks.snapping import snap_to_links
-from stockade.geo.networks.stops import joinable_links
+from stockade.geo.networks.stops import AT_NODE_METRES, joinable_links
 from stockade.inputs import Table
 from stockade.models.roads.core.links import Roads
 from stockade.schema.arrays import Bools, Floats, Ints
@@ -27,11 +26,6 @@ from stockade.solving.shortest_paths import Arcs, PathTree, dijkstra
 
 if TYPE_CHECKING:
     from stockade.models.roads.problem import Problem
-
-_NEAR_METRES = 1000  # so far from a road is no cause for doubt
-_NEAR_SHARE = 0.05  # nor, in x and y, is this share of the network's extent
-_AT_END_METRES = 0.5  # lest rounding put a junction's point just inside a one-way street
-_MOST_REMOTE = 1000  # rows that are judged
 
 
 @dataclass(frozen=True)
@@ -75,11 +69,10 @@ class RoadGraph:
 
     def distances(self, is_open: Bools) -> Floats:
         """By point: how far it is from its source while these assets are open, or infinity."""
+        passable = is_open[self.assets]
         found = np.empty(len(self.point_nodes))
         for source, points in self.sources:
-            found[points] = self.tree(is_open[self.assets], source).distances[
-                self.point_nodes[points]
-            ]
+            found[points] = self.tree(passable, source).distances[self.point_nodes[points]]
         return found
 
 
@@ -132,7 +125,7 @@ def build_graph(problem: Problem, run: Run) -> RoadGraph:
     sites.nodes[sites.nodes < 0] = own[joined:]
     facilities = np.arange(len(sites.nodes))
     tails = np.concatenate([on_link[:joined], own[joined:], np.full(len(facilities), root)])
-    added = (
+    added = (  # the arcs from links to homes, from facilities to links, and from the root
         tails,
         np.concatenate([own[:joined], on_link[joined:], sites.nodes]),
         np.zeros(len(tails)),
@@ -162,17 +155,13 @@ def _join(table: Table, roads: Roads, max_snap: float | None, run: Run) -> _Plac
             table.fault(loose[0], None, "No link exists for it to join.", "Give it a node.")
         )
     found = snap_to_links(roads.courses, points, joinable)
-    usual = (
-        _NEAR_METRES if roads.lonlat else _NEAR_SHARE * np.ptp(roads.courses.points, axis=0).max()
-    )
-    farthest = np.argsort(-found.gaps, kind="stable")[:_MOST_REMOTE]
-    farthest = farthest[found.gaps[farthest] > (usual if max_snap is None else max_snap)]
-    remote = [Remote(table, int(loose[place]), float(found.gaps[place])) for place in farthest]
-    for doubt in judge_remote(remote, f"the nearest link of {roads.source}", max_snap):
+    gaps = np.zeros(len(table))
+    gaps[loose] = found.gaps
+    for doubt in roads.snap_doubts(table, gaps, max_snap, to_roads=True):
         run.warn(doubt)
     spare = np.minimum(found.shares, 1 - found.shares) * roads.courses.lengths[found.links]
     one_way = roads.links.directions[roads.firsts[found.links]] != 0
-    at_end = one_way & roads.lonlat & (spare < _AT_END_METRES)
+    at_end = one_way & roads.lonlat & (spare < AT_NODE_METRES)
     return _Places(nodes, found.links, np.where(at_end, found.shares.round(), found.shares))
 
 
@@ -181,10 +170,9 @@ def _cut_links(
 ) -> tuple[int, Ints, tuple[Ints, Ints, Floats, Ints, Ints, Floats]]:
     """The number of nodes, the node at each of these places, and `RoadGraph`'s arrays by arc."""
     every = np.arange(len(roads.firsts))
-    marks = np.concatenate([every, every + 0j + 1j, links + 1j * shares])
-    stops, stop_of = np.unique(
-        marks, return_inverse=True
-    )  # complex numbers sort by link, then share
+    # A stop is a link's start, its end, or a place on it. As link + share * i, they sort in order.
+    marks = np.concatenate([every, every + 1j, links + 1j * shares])
+    stops, stop_of = np.unique(marks, return_inverse=True)
     stop_links = stops.real.astype(np.int64)
     inner = (stops.imag > 0) & (stops.imag < 1)
     stop_nodes = len(roads) + np.cumsum(inner) - 1

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -40,7 +40,7 @@ class Roads(Network):
     planned: Bools
     courses: Courses | None  # None if the network has no positions
     # Ids that are not in `road_ids`: that of a twin, or of all the stretches of one line.
-    other_ids: Mapping[str, list[int]] = field(compare=False)
+    other_ids: Mapping[str, list[int]]
 
     @property
     def table(self) -> Table:
@@ -49,7 +49,10 @@ class Roads(Network):
 
 
 def _read_roads(source: Any, *, key: str, folder: Path | None = None) -> Roads:
-    network = read_network(source, key=key, folder=folder, attributes=LINK_COLUMNS, parallel=True)
+    """The network, with twins made one road link, and each column's values by road link."""
+    network = read_network(
+        source, key=key, folder=folder, attributes=LINK_COLUMNS, parallel=True, joined_along=True
+    )
     table, rows = network.links.table, network.links.rows
     assert table is not None
     assert rows is not None

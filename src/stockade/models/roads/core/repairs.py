@@ -83,6 +83,23 @@ class Repairs:
         self.switch(works)
         return change
 
+    def changes(self, works: Ints) -> Floats:
+        """What `switch` would give for each of these works alone."""
+        changes = np.empty(len(works))
+        _try_each(*self._arguments, works, changes)
+        return changes
+
+    def gains_from(self, start: int) -> tuple[Ints, Floats]:
+        """The nodes that come nearer if `start` is at its nearest, and how far each then is."""
+        paths = self.paths
+        _spread_from(self.design.layers, paths, start)
+        moved = paths.counts[NODES]
+        nodes = paths.nodes[:moved].copy()
+        distances = paths.distances[nodes]
+        paths.distances[nodes] = paths.old_distances[:moved]
+        paths.parents[nodes] = paths.old_parents[:moved]
+        return nodes, distances
+
 
 @lean_kernel
 def _restart(layers: Layers, offers: Offers, paths: Paths) -> float:
@@ -97,11 +114,7 @@ def _restart(layers: Layers, offers: Offers, paths: Paths) -> float:
     for node in range(len(paths.distances)):
         paths.distances[node] = math.inf
         paths.parents[node] = -1
-    paths.distances[ROOT] = 0.0
-    forget(paths)
-    paths.counts[STAMP] += 1
-    heap_push(paths.heap_keys, paths.heap_nodes, 0, 0.0, ROOT)
-    _spread(layers, paths, 1)
+    _spread_from(layers, paths, ROOT)
     forget(paths)
     for node in range(len(paths.distances)):
         total += loss_at(layers, node, paths.distances[node])
@@ -115,6 +128,24 @@ def _switch_all(layers: Layers, offers: Offers, paths: Paths, works: Ints) -> fl
         forget(paths)
         change += switch(layers, offers, paths, works[place])
     return change
+
+
+@lean_kernel
+def _try_each(layers: Layers, offers: Offers, paths: Paths, works: Ints, changes: Floats) -> None:
+    forget(paths)
+    for place in range(len(works)):
+        changes[place] = switch(layers, offers, paths, works[place])
+        undo(offers, paths, 0, 0)
+
+
+@lean_kernel
+def _spread_from(layers: Layers, paths: Paths, start: int) -> None:
+    """Put a node at its nearest, and spread from there. The journal then holds what moved."""
+    forget(paths)
+    paths.counts[STAMP] += 1
+    _move(paths, start, layers.nearest[start], -1)
+    heap_push(paths.heap_keys, paths.heap_nodes, 0, layers.nearest[start], start)
+    _spread(layers, paths, 1)
 
 
 @lean_subkernel
@@ -232,12 +263,15 @@ def _relax(layers: Layers, paths: Paths, arc: int, size: int) -> int:
     if not paths.openers[layers.gates[arc]]:
         return size
     _move(paths, head, distance, arc)
+    if layers.out_starts[head] == layers.out_starts[head + 1]:  # as for most points: no way on
+        return size
     heap_push(paths.heap_keys, paths.heap_nodes, size, distance, head)
     return size + 1
 
 
 @lean_subkernel
 def _move(paths: Paths, node: int, distance: float, parent: int) -> None:
+    """Give a node its new place in the tree. Its first move in a switch enters the journal."""
     if paths.stamps[node] != paths.counts[STAMP]:
         paths.stamps[node] = paths.counts[STAMP]
         entry = paths.counts[NODES]

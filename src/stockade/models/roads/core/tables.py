@@ -66,7 +66,15 @@ TRIPS = Schema(
 DEPTHS = Schema(
     Column("event", "id", "An event's id."),
     Column("asset", "id", "A link's or a facility's id."),
-    Column("depth", "number", "The water on it.", unit="m", minimum=0, infinite=True),
+    Column(
+        "depth",
+        "number",
+        "The water on it. Blank is dry, with a warning.",
+        unit="m",
+        minimum=0,
+        infinite=True,
+        blanks=True,
+    ),
     unique=("event", "asset"),
     wide=("asset", "event", "depth"),
     empty=True,

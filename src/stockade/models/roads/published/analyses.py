@@ -11,10 +11,11 @@ import numpy as np
 from stockade.models.roads.core.design import build_design
 from stockade.models.roads.core.instance import Instance, Plan
 from stockade.models.roads.core.repairs import Repairs
+from stockade.models.roads.core.shortcuts import with_shortcuts
 from stockade.models.roads.core.stretches import stretches
 from stockade.models.roads.evaluate import Appraisal, impact
 from stockade.models.roads.published.ranked import ranked_plan
-from stockade.solving.run import OutOfTimeError, Run
+from stockade.solving.run import PREPARE_GRACE_SECONDS, OutOfTimeError, Run
 
 _ONE_AT_A_TIME = 40  # with more stretches left, each pass sets aside one in so many
 
@@ -23,6 +24,8 @@ def analyse(instance: Instance, plan: Plan, score: Appraisal, run: Run) -> Appra
     """Adds `ranked` and `order` to the details, as far as time allows."""
     details = dict(score.details)
     if len(plan) and not run.stopped:
+        # `check` allows a grace past the limit, and the map of a large network needs that time.
+        run = run.step(run.remaining - PREPARE_GRACE_SECONDS)
         with contextlib.suppress(OutOfTimeError):
             details["ranked"] = _ranked(instance, score, run)
             details["order"] = _order(instance, plan, score, run)
@@ -48,7 +51,7 @@ def _order(instance: Instance, plan: Plan, score: Appraisal, run: Run) -> list[d
     From the whole plan, the stretch that is least missed for its price is put last, and so on.
     Going backwards sees what a stretch in series is worth, as building from nothing would not.
     """
-    repairs = Repairs(build_design(instance, plan, plan[:0], run))
+    repairs = Repairs(with_shortcuts(build_design(instance, plan, plan[:0], run), run))
     repairs.reset(np.ones(len(plan), np.bool_))
     left = [
         (stretch, np.searchsorted(plan, stretch.works)) for stretch in stretches(instance, plan)
@@ -64,6 +67,6 @@ def _order(instance: Instance, plan: Plan, score: Appraisal, run: Run) -> list[d
         last = ranks[: 1 + len(left) // _ONE_AT_A_TIME].tolist()
         for stretch, works in (left[place] for place in last):
             steps.append({"name": stretch.name, "cost": stretch.cost, "annual_loss": loss})
-            loss += repairs.switch(works) / instance.factors[0]
+            loss += repairs.switch(works) / instance.factors.on_loss
         left = [one for place, one in enumerate(left) if place not in last]
     return steps[::-1]

@@ -15,6 +15,8 @@ from stockade.models.roads.core.instance import Instance, Plan
 from stockade.models.roads.core.repairs import Repairs
 from stockade.solving.run import Run
 
+_WORKS_AT_ONCE = 200
+
 
 def ranked(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
     return Outcome(ranked_plan(instance, run, instance.most_spend))
@@ -26,9 +28,10 @@ def ranked_plan(instance: Instance, run: Run, budget: float) -> Plan:
     repairs = Repairs(design)
     costs = design.offers.costs
     benefits = np.zeros(len(costs))
-    for work in range(len(costs)):
+    for first in range(0, len(costs), _WORKS_AT_ONCE):
         run.check()
-        benefits[work] = -repairs.change(np.array([work]))
+        some = np.arange(first, min(first + _WORKS_AT_ONCE, len(costs)))
+        benefits[some] = -repairs.changes(some)
     paying = np.flatnonzero(benefits > design.on_spend * costs)
     with np.errstate(divide="ignore"):
         order = paying[np.argsort(-benefits[paying] / costs[paying], kind="stable")]

@@ -12,19 +12,17 @@ all that lies on it. An arc with no mate, or behind a project, has z as its u.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
 from stockade.geo.networks.snapping import ranges
 from stockade.models.roads.core.design import Design
 from stockade.models.roads.search.separation import Cuts
-from stockade.schema.arrays import Floats, Ints
+from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.solving.program import Builder
 from stockade.solving.run import Run
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
 
 # Devex pricing, since exact weights would be worked out afresh after each round of cuts.
 _OPTIONS: dict[str, str | int] = {
@@ -42,12 +40,38 @@ _MOST_IDLE = 3  # solves in a row for which a cut may be slack
 _SLACK = 1e-6
 
 
+class Rows(NamedTuple):
+    """Row k is: the sum of factors * values[columns] over its entries >= sides[k].
+
+    SciPy's sparse matrices take longer to make than a small relaxation takes to solve.
+    """
+
+    sides: Floats
+    # By entry, sorted by row.
+    owners: Ints
+    columns: Ints
+    factors: Floats
+
+    def slacks(self, values: Floats) -> Floats:
+        sums = np.bincount(self.owners, self.factors * values[self.columns], len(self.sides))
+        return np.asarray(sums - self.sides)
+
+    def only(self, kept: Bools) -> Rows:
+        entries = kept[self.owners]
+        owners = (np.cumsum(kept) - 1)[self.owners[entries]]
+        return Rows(self.sides[kept], owners, self.columns[entries], self.factors[entries])
+
+    @classmethod
+    def stacked(cls, parts: list[Rows]) -> Rows:
+        firsts = accumulate((len(part.sides) for part in parts), initial=0)
+        moved = [part._replace(owners=part.owners + next(firsts)) for part in parts]
+        return cls(*map(np.concatenate, zip(*moved, strict=True)))
+
+
 class Master:
-    """Every row is kept here too, as `matrix @ values >= sides`, to check the bound."""
+    """The relaxation on HiGHS. Its rows are kept here too, to work out the bound."""
 
     def __init__(self, design: Design) -> None:
-        from scipy.sparse import csr_array
-
         from stockade.solving.highs import WarmLp
 
         self._design = design
@@ -67,15 +91,13 @@ class Master:
             builder.rows(0, self.works, -costs / scale, count=1, lower=-design.budget / scale)
         program = builder.build()
         self._cost = program.cost
-        self._scale = (
-            float(np.abs(program.cost[program.cost != 0]).mean()) if program.cost.any() else 1.0
-        )
+        sizes = np.abs(program.cost[program.cost != 0])
+        self._scale = float(sizes.mean()) if len(sizes) else 1.0
         self._lp = WarmLp(program._replace(cost=program.cost / self._scale), _OPTIONS)
-        shape = len(program.row_lower), len(program.cost)
-        self._matrix = csr_array((program.values, program.columns, program.starts), shape=shape)
-        self._sides = program.row_lower
-        self._own_rows = len(self._sides)
-        self._idle = np.zeros(self._own_rows, np.int64)
+        self._own_rows = len(program.row_lower)  # those before the cuts
+        owners = np.repeat(np.arange(self._own_rows), np.diff(program.starts))
+        self._rows = Rows(program.row_lower, owners, program.columns, program.values)
+        self._idle = np.zeros(self._own_rows, np.int64)  # by row: solves since it was tight
         self._lower = program.lower.copy()
         self._upper = program.upper.copy()
         self.values = np.zeros(len(program.cost))
@@ -139,58 +161,52 @@ class Master:
         The bound is the Lagrangian one of the duals, worked out here. It is valid for any duals
         that are not negative, so it rests on no tolerance, and holds if the solve is cut short.
         """
+        rows = self._rows
         while True:
             ending, pivots, values, duals = self._lp.solve(_SLICE_PIVOTS)
-            rows = min(len(self._sides), _MOST_ROWS_A_PIVOT)
-            self.work += pivots * rows * _WORK_A_PIVOT_AND_ROW + _WORK_A_SOLVE
+            size = min(len(rows.sides), _MOST_ROWS_A_PIVOT)
+            self.work += pivots * size * _WORK_A_PIVOT_AND_ROW + _WORK_A_SOLVE
             if ending != "stopped" or run.stopped:
                 break
         if len(values) == len(self.values):
             self.values = np.clip(np.nan_to_num(values), self._lower, self._upper)
-        if len(duals) != len(self._sides) or not np.isfinite(duals).all():
-            duals = np.zeros(len(self._sides))
+        if len(duals) != len(rows.sides) or not np.isfinite(duals).all():
+            duals = np.zeros(len(rows.sides))
         duals = self._scale * np.maximum(duals, 0)
-        self.reduced_costs = self._cost - duals @ self._matrix
+        prices = np.bincount(rows.columns, rows.factors * duals[rows.owners], len(self._cost))
+        self.reduced_costs = self._cost - prices
         cheapest = np.where(self.reduced_costs > 0, self._lower, self._upper)
-        slack = self._matrix @ self.values - self._sides > _SLACK
-        self._idle = np.where(slack, self._idle + 1, 0)
-        return float(self._design.constant + duals @ self._sides + self.reduced_costs @ cheapest)
+        self._idle = np.where(rows.slacks(self.values) > _SLACK, self._idle + 1, 0)
+        return float(self._design.constant + duals @ rows.sides + self.reduced_costs @ cheapest)
 
-    def violated(self, cuts: Cuts) -> tuple[csr_array, Floats]:
-        """The rows and sides of those cuts that `values` breaks."""
-        from scipy.sparse import csr_array
+    def violated(self, cuts: Cuts) -> Rows:
+        """Those of the cuts that `values` breaks, over the variables and not the arcs."""
+        count = len(cuts.sides)
+        width = len(self.values)
+        numbers = np.arange(count)
+        owners = np.append(np.repeat(numbers, np.diff(cuts.starts)), numbers)
+        columns = np.append(self.arc_columns[cuts.arcs], self.loss_columns[cuts.points])
+        # Arcs that share a variable add up.
+        cells, cell_of = np.unique(owners * width + columns, return_inverse=True)
+        sums = np.bincount(cell_of, np.append(cuts.factors, np.ones(count)))
+        owners, columns = np.divmod(cells, width)
+        # With any one arc at 1, a factor as large as the side meets the cut already.
+        of_arcs = columns != self.loss_columns[cuts.points[owners]]
+        factors: Floats = np.where(of_arcs, np.minimum(sums, cuts.sides[owners]), sums)
+        tiny = factors < _LEAST_FACTOR
+        sides = cuts.sides - np.bincount(owners[tiny], factors[tiny], count)
+        rows = Rows(sides, owners[~tiny], columns[~tiny], factors[~tiny])
+        return rows.only(rows.slacks(self.values) < -_LEAST_VIOLATION)
 
-        shape = len(cuts.sides), len(self.values)
-        rows = csr_array((cuts.factors, self.arc_columns[cuts.arcs], cuts.starts), shape, copy=True)
-        rows.sum_duplicates()
-        owners = np.repeat(np.arange(shape[0]), np.diff(rows.indptr))
-        # With any one variable at 1, a factor as large as the side meets the cut already.
-        rows.data = np.minimum(rows.data, cuts.sides[owners])
-        tiny = rows.data < _LEAST_FACTOR
-        sides = cuts.sides - np.bincount(owners[tiny], rows.data[tiny], shape[0])
-        rows.data[tiny] = 0
-        rows = rows + csr_array(
-            (np.ones(shape[0]), self.loss_columns[cuts.points], np.arange(shape[0] + 1)), shape
-        )
-        broken = np.flatnonzero(sides - rows @ self.values > _LEAST_VIOLATION)
-        return rows[broken], sides[broken]
-
-    def add(self, found: list[tuple[csr_array, Floats]], *, purge: bool) -> None:
+    def add(self, cuts: Rows, *, purge: bool) -> None:
         """Add these cuts. With `purge`, first drop those that have long been slack."""
-        from scipy.sparse import vstack
-
         stale = self._idle >= _MOST_IDLE
         stale[: self._own_rows] = False
         if purge and stale.any():
             self._lp.delete_rows(np.flatnonzero(stale))
-            self._matrix = self._matrix[np.flatnonzero(~stale)]
-            self._sides = self._sides[~stale]
+            self._rows = self._rows.only(~stale)
             self._idle = self._idle[~stale]
-        rows = vstack([one for one, _ in found], "csr")
-        sides = np.concatenate([one for _, one in found])
-        self._lp.add_rows(
-            rows.indptr.astype(np.int64), rows.indices.astype(np.int64), rows.data, sides
-        )
-        self._matrix = vstack([self._matrix, rows], "csr")
-        self._sides = np.append(self._sides, sides)
-        self._idle = np.append(self._idle, np.zeros(len(sides), np.int64))
+        starts = np.searchsorted(cuts.owners, np.arange(len(cuts.sides) + 1))
+        self._lp.add_rows(starts, cuts.columns, cuts.factors, cuts.sides)
+        self._rows = Rows.stacked([self._rows, cuts])
+        self._idle = np.append(self._idle, np.zeros(len(cuts.sides), np.int64))

@@ -1,4 +1,4 @@
-"""The moves of the annealing: buying a whole route to a point, and selling what is no longer used.
+"""The parts of a move: buying a whole route to a point, and selling what is no longer used.
 
 Links in series gain nothing one at a time, so no move buys a single work.
 """

@@ -11,13 +11,13 @@ import numpy as np
 
 from stockade.models.roads.core.design import Design
 from stockade.models.roads.core.repairs import Repairs
-from stockade.models.roads.search.master import Master
+from stockade.models.roads.search.master import Master, Rows
 from stockade.models.roads.search.separation import Separator
 from stockade.schema.arrays import Bools, Floats
 from stockade.solving.incumbent import Incumbent
 from stockade.solving.tolerances import INTEGRALITY, OPTIMAL_GAP, ROUNDING
 
-_FIRST_CORE = 0.1  # every variable of the first point at which cuts are sought
+_FIRST_MEAN = 0.1  # every variable of the first point at which cuts are sought
 _CREEP = 1e-3  # added to each capacity, so that of equal cuts one with few arcs is found
 _STALL_ROUNDS = 4
 _STALL_AT_ROOT = 0.02  # of the gap: with less gain in so many rounds, a node is split
@@ -26,7 +26,7 @@ _STALL = 0.1
 
 class Node(NamedTuple):
     bound: float
-    number: int
+    number: int  # of equal bounds, the newest comes first
     rules: tuple[tuple[int, float], ...]  # works, each with the value that it is held to
 
 
@@ -52,7 +52,7 @@ class BranchAndCut:
         self._open = [Node(incumbent.bound, 0, ())]
         self._least_pruned = math.inf
         self._work = 0.0
-        self._core = np.full(len(self._master.values), _FIRST_CORE)
+        self._mean = np.full(len(self._master.values), _FIRST_MEAN)  # of the relaxation's values
         self._root: tuple[float, Floats] | None = None  # its bound, and the works' reduced costs
         self.nodes = 0
 
@@ -80,6 +80,7 @@ class BranchAndCut:
         self._incumbent.raise_bound(least if least > self._noise else 0.0)
 
     def _visit(self, node: Node) -> None:
+        """Prune the node, or split it on the work whose fraction stands for the most money."""
         design = self._design
         lower, upper = self._bounds_of(node)
         if (lower > upper).any() or design.offers.costs @ lower > design.budget:
@@ -147,8 +148,8 @@ class BranchAndCut:
             # Cuts are dropped only as the bound rises, or the same ones might come and go for ever.
             purge = found > max(history) + self._noise
             history.append(found)
-            self._core = (self._core + master.values) / 2
-            if not (self._cut(self._core + _CREEP, purge) or self._cut(master.values, purge)):
+            self._mean = (self._mean + master.values) / 2
+            if not (self._cut(self._mean + _CREEP, purge) or self._cut(master.values, purge)):
                 return bound
 
     def _cut(self, values: Floats, purge: bool) -> bool:
@@ -167,16 +168,20 @@ class BranchAndCut:
             found.append(master.violated(cuts))
             points = points[done:]
             losses = losses[done:]
-        if not any(len(sides) for _, sides in found):
+        if not any(len(rows.sides) for rows in found):
             return False
-        master.add(found, purge=purge)
+        master.add(Rows.stacked(found), purge=purge)
         return True
 
     def _tell(self, settled: bool) -> None:
+        """Call `after_round`."""
         work = self._master.work + self._separator.work
         self._after_round(self._master.values[self._master.works], work - self._work, settled)
         self._work = work
 
     def _offer(self, chosen: Bools) -> None:
+        """Offer a plan that is within the budget, unless it is the one that was offered last."""
+        if np.array_equal(chosen, self._judge.paths.chosen):
+            return
         if self._design.offers.costs[chosen].sum() <= self._design.budget:
             self._incumbent.offer(chosen, self._judge.reset(chosen))

@@ -25,7 +25,7 @@ def build_view(instance: Instance, plan: Plan, score: Appraisal, bound: float | 
         tables.comparison_table(instance, score, labels),
         tables.cut_off_table(instance, score, labels),
     ]
-    by_budget = instance.problem.budget is not None
+    by_budget = not instance.factors.on_spend
     return View(
         headline=story.headline(instance, works, score, labels),
         summary=list(story.summary(instance, score, labels)),

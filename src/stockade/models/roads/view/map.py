@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,8 @@ def draw_map(
         caption += " Only the events that matter most are drawn."
     if instance.assets.links > _MOST_ROADS:
         caption += " The shortest links are not drawn."
+    if len(instance.weights) > _MOST_IN_FRAME:
+        caption += " The smallest places are not drawn."
     return Map(
         title="The works, the water and who is cut off"
         if works
@@ -129,7 +132,11 @@ class _Painter:
         self._firsts = self._courses.points[self._courses.starts[:-1]]
         self._lengths = self._courses.lengths
         self._point_names = point_names(instance)
-        self._rings: dict[int, list[list[Floats]]] = {}
+        # Frames repeat most of each other's texts and outlines.
+        self._amount = cache(amount)
+        self._introduce_point = cache(self._point_text)
+        self._under = cache(self._asset_text)
+        self._rings = cache(lambda event: list(self._outlines(event)))
 
     def _longest(self, links: Ints, most: int) -> Ints:
         return links[np.argsort(-self._lengths[links], kind="stable")[:most]]
@@ -140,9 +147,7 @@ class _Painter:
         yield Lines(name="Road", role="context", paths=[self._courses.line(link) for link in links])
 
     def water(self, event: int, frame: int) -> Iterator[Layer]:
-        if event not in self._rings:
-            self._rings[event] = list(self._outlines(event))
-        for rings in filter(None, self._rings[event]):
+        for rings in filter(None, self._rings(event)):
             yield Areas(name="Water", role="water", rings=rings, frame=frame)
 
     def _outlines(self, event: int) -> Iterator[list[Floats]]:
@@ -162,16 +167,16 @@ class _Painter:
                 centre = parts.positions[row]
                 yield [Plane(tuple(centre)).restore(1000 * ring) if lonlat else centre + ring]
 
-    def _under(self, event: int, asset: int) -> str:
+    def _asset_text(self, event: int, asset: int) -> str:
         depth = self._instance.depths[event, asset]
-        water = f"\nUnder {amount(depth)} m of water" if 0 < depth < np.inf else ""
+        water = f"\nUnder {self._amount(depth)} m of water" if 0 < depth < np.inf else ""
         return asset_name(self._instance, asset) + water
 
     def closed_links(self, closed: Bools, event: int, frame: int) -> Iterator[Layer]:
         links = self._longest(np.flatnonzero(closed[: self._instance.assets.links]), _MOST_IN_FRAME)
         if len(links):
             paths = [self._courses.line(link) for link in links]
-            hover = [self._under(event, link) for link in links]
+            hover = [self._under(event, link) for link in links.tolist()]
             yield Lines(name="Closed road", role="before", paths=paths, hover=hover, frame=frame)
 
     def routes(self, found: Impact, event: int, harmed: Bools, frame: int) -> Iterator[Layer]:
@@ -266,22 +271,24 @@ class _Painter:
         if not len(points):
             return
 
-        def away(distance: float) -> str:
-            return (
-                amount(distance, self._labels.distance_unit)
-                if np.isfinite(distance)
-                else "no route"
-            )
-
-        hover = [
-            f"{self._point_names[point]}: {self._labels.weight(instance.weights[point])}\n"
-            f"Today: {away(instance.today[point])}"
-            + ("" if distances is None else f"\nIn this event: {away(distances[point])}")
-            for point in points
-        ]
+        hover = [self._introduce_point(point) for point in points.tolist()]
+        if distances is not None:
+            changed = np.flatnonzero(distances[points] != instance.today[points])
+            for place in changed.tolist():
+                hover[place] += f"\nIn this event: {self._away(distances[points[place]])}"
         x, y = self._firsts[len(instance.assets) + points].T
         yield Points(
             name=name, role=role, x=x, y=y, sizes=instance.weights[points], hover=hover, frame=frame
+        )
+
+    def _point_text(self, point: int) -> str:
+        weight = self._labels.weight(self._instance.weights[point])
+        today = self._away(self._instance.today[point])
+        return f"{self._point_names[point]}: {weight}\nToday: {today}"
+
+    def _away(self, distance: float) -> str:
+        return (
+            self._amount(distance, self._labels.distance_unit) if distance < np.inf else "no route"
         )
 
     def facilities(self, exists: Bools, closed: Bools, event: int, frame: int) -> Iterator[Layer]:

@@ -77,6 +77,8 @@ def summary(instance: Instance, score: Appraisal, labels: Labels) -> Iterator[st
             f"{labels.weight(facts['unserved_before'])} are cut off or pushed beyond "
             f"{labels.limit} as things stand{with_plan}."
         )
+    elif facts["closed_facilities"] or facts.get("in_water") or facts["loss_before"]:
+        yield f"Even the hardest event ({labels.events[event]}) puts no one beyond {labels.limit}."
     if closed := facts["closed_facilities"]:
         sites = int(score.after.exists[instance.assets.links :].sum())
         still = "With the plan, it still closes" if score.rows else "It closes"
@@ -84,9 +86,11 @@ def summary(instance: Instance, score: Appraisal, labels: Labels) -> Iterator[st
     if facts.get("in_water"):
         wading = labels.weight(facts["in_water"])
         yield f"In it, {wading} stand in over {WADING} m of water themselves, which no road mends."
+    yield from _water(instance, labels)
     if details["unserved_today"]:
         beyond = labels.weight(details["unserved_today"])
         yield f"Besides, {beyond} are beyond {labels.limit} even today. They count no loss."
+    yield from _beyond_means(instance, score, labels)
     if details.get("benefit_cost_ratio") is not None:
         yield (
             f"Over {count(instance.problem.years or 0, 'year')}, the works return "
@@ -103,6 +107,26 @@ def summary(instance: Instance, score: Appraisal, labels: Labels) -> Iterator[st
             saved = amount(gain / instance.weights.sum(), labels.distance_unit)
             effect = f"shorten the mean trip by {saved}"
         yield f"In ordinary times, the new assets also {effect}. That is not counted."
+
+
+def _water(instance: Instance, labels: Labels) -> Iterator[str]:
+    """How deep the deepest map is, so that a reader who knows the place can see a wrong unit."""
+    event = int(instance.deepest.argmax())
+    deepest = float(instance.deepest[event])
+    if deepest and (reading := instance.problem.events.reading(event)):
+        yield (
+            f"The deepest water on any road or facility is {amount(deepest)} m "
+            f"({labels.events[event]}). That map is read in {reading}."
+        )
+
+
+def _beyond_means(instance: Instance, score: Appraisal, labels: Labels) -> Iterator[str]:
+    """Why the plan is empty, if that is because the budget buys nothing."""
+    costs = instance.works.costs
+    if not score.rows and instance.problem.budget and len(costs):
+        cheapest = float(costs.min())
+        if cheapest > instance.most_spend:
+            yield f"The budget buys nothing: the cheapest work costs {labels.money(cheapest)}."
 
 
 def figures(
@@ -137,7 +161,7 @@ def claim(instance: Instance, score: Appraisal, bound: float, labels: Labels) ->
     rivals = "no plan that keeps the fixed choices" if len(instance.fixed) else "no plan"
     nothing = score.before.objective
     margin = max(0.0, score.objective - bound)
-    if instance.problem.budget is None:
+    if instance.factors.on_spend:
         value, most = amounts_apart(nothing - score.objective, nothing - bound, labels.currency)
         achieved = f"This plan has a net present value of {value}"
         return Claim(achieved, f"{rivals} has over {most}", labels.money(margin))

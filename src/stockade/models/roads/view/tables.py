@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -51,13 +52,14 @@ def works_table(instance: Instance, works: Sequence[Stretch], labels: Labels) ->
 def events_table(instance: Instance, score: Appraisal, labels: Labels) -> Listing:
     events = instance.problem.events
     facts = [score.details["events"][event] for event in labels.order]
-    odds = "return_period" if has_periods(events) else "probability"
+    odds, odds_header = "probability", "Chance a year"
+    if has_periods(events):
+        odds, odds_header = "return_period", "Return period (years)"
     columns: dict[str, Sequence[Cell] | None] = {
         "Event": [labels.events[event] for event in labels.order],
-        "Return period (years)" if has_periods(events) else "Chance a year": events[odds][
-            labels.order
-        ].tolist(),
+        odds_header: events[odds][labels.order].tolist(),
         "Days": events["days"][labels.order].tolist(),
+        "Deepest water (m)": [depth or None for depth in instance.deepest[labels.order].tolist()],
     }
     for key, title in (
         ("closed_links", "Links closed"),
@@ -71,9 +73,13 @@ def events_table(instance: Instance, score: Appraisal, labels: Labels) -> Listin
     columns["In the water"] = [one.get("in_water") for one in facts]
     caption = f"Those who lose service are within {labels.limit} today, and not in the event."
     if "in_water" in facts[0]:
-        caption += (
-            f" Those in the water stand in over {WADING} m of it themselves, whatever is built."
-        )
+        caption += f" Those in the water stand in over {WADING} m of it, whatever is built."
+    maps = defaultdict[str, list[str]](list)
+    for event in labels.order:
+        maps[events.reading(event)].append(labels.events[event])
+    for reading in filter(None, maps):
+        which = "Every map is" if len(maps) == 1 else f"For {series(maps[reading])}, the map is"
+        caption += f" {which} read in {reading}."
     return _listing(headed("Who is cut off in each event", labels.weight_unit), columns, caption)
 
 
