@@ -33,6 +33,7 @@ def draw_map(plan: Plan, shown: list[Case], labels: Labels) -> Map | None:
     for case, frame in framed:
         layers += painter.footprint(case, frame)
     layers += painter.demand()
+    layers += painter.never_served()
     for case, frame in framed:
         layers += painter.rerouting(case, frame)
     for case, frame in framed:
@@ -92,6 +93,21 @@ class _Painter:
         x, y = self._points[points].T
         hover = [self._introduce(point) for point in points]
         yield Points(name="Demand", role="context", x=x, y=y, sizes=weights[points], hover=hover)
+
+    def never_served(self) -> Iterator[Layer]:
+        """The points that go without even with no loss, which no protection can help."""
+        if self._points is None:
+            return
+        usual = self._instance.intact
+        short = np.bincount(usual.points, usual.amounts * usual.missed, len(self._points))
+        if len(points := np.argsort(-short)[: min(_MOST_REROUTED, np.count_nonzero(short))]):
+            hover = [
+                f"{self._introduce(one)}\nUnserved with no loss: {self._labels.weight(short[one])}"
+                for one in points
+            ]
+            x, y = self._points[points].T
+            name = "Unserved even with no loss"
+            yield Points(name=name, role="before", x=x, y=y, hover=hover)
 
     def footprint(self, case: Case, frame: int | None) -> Iterator[Layer]:
         events, lonlat = self._instance.problem.events, self._instance.travel.lonlat

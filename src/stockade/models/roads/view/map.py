@@ -255,8 +255,10 @@ class _Painter:
         distances = found.distances[event]
         harmed = found.rises[event] > 0
         lost = harmed & (distances > self._instance.limit)
+        beyond = ~harmed & (self._instance.today > self._instance.limit)
         groups: tuple[tuple[str, Role, Bools], ...] = (
-            ("No loss", "context", ~harmed),
+            ("No loss", "context", ~harmed & ~beyond),
+            ("Unserved even today", "before", beyond),
             ("Travels farther", "entry", harmed & ~lost),
             ("Loses service", "affected", lost),
         )

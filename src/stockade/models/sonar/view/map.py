@@ -63,7 +63,7 @@ def input_map(instance: Instance) -> Map:
 def draw_maps(instance: Instance, plan: Plan, score: Assessment) -> list[Map]:
     criticality = instance.criticality
     harbour = _harbour(instance)
-    sonars = [*_assets(instance), *_sonars(instance, plan)]
+    sonars = [*_assets(instance), *_unheard(instance, score), *_sonars(instance, plan)]
     placed = [*_forbidden(instance), *_sectors(instance, plan), *_moves(instance, plan), *sonars]
     left = criticality * score.watch.miss
     threats = list(_intruder(instance, score))
@@ -144,6 +144,18 @@ def _assets(instance: Instance) -> Iterator[Layer]:
         x, y = landmarks.positions.round(6).T
         names = landmarks.names
         yield Points(name="Asset", role="asset", x=x, y=y, hover=names, labels=names)
+
+
+def _unheard(instance: Instance, score: Assessment) -> Iterator[Layer]:
+    """The assets that no sonar hears, in each period."""
+    if (landmarks := instance.water.landmarks) is None:
+        return
+    for period, heard in enumerate(score.watch.heard[:, landmarks.cells]):
+        if len(unheard := np.flatnonzero(heard == 0)):
+            x, y = landmarks.positions[unheard].round(6).T
+            hover = [f"{landmarks.names[one]}\nNo sonar hears it" for one in unheard]
+            frame = period if len(instance.periods) > 1 else None
+            yield Points(name="Unheard asset", role="threat", x=x, y=y, hover=hover, frame=frame)
 
 
 def _sectors(instance: Instance, plan: Plan) -> Iterator[Layer]:
