@@ -81,6 +81,10 @@ def test_every_example_is_solved_by_one_click_and_every_step_draws(planner, name
         )
         assert unnamed == []
         assert syntax_on(planner) == []
+    for step, words in (("Compare", "Every run"), ("Hand over", "The answer and every table")):
+        planner.press(step)
+        planner.sees(words)
+        assert syntax_on(planner) == []
     assert (planner.study / "scenario.toml").read_text() == examples.scenario_path(name).read_text()
 
 

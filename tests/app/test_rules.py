@@ -258,7 +258,11 @@ def test_a_plan_that_misses_the_goal_is_scored_and_says_so(tmp_path):
     run = desk.solve()
     desk.change_mark(run, next(mark.name for mark in desk.trial(run).marks if mark.on), on=False)
     trial = desk.trial(run)
-    assert (trial.misses_goal, trial.answer.verdict) == (True, "Your own plan, short of the goal")
+    assert trial.answer.verdict == "Your own plan, short of the goal"
+    kept = desk.do(desk.session.run, "challenge.keep", run, trial.marks)
+    answer = desk.session.answers[kept.number]
+    assert (answer.objective, "short of the goal" in kept.label) == (trial.answer.objective, True)
+    assert answer.warnings[0].startswith("This plan misses the study's goal.")
 
 
 @FORTIFY

@@ -158,6 +158,7 @@ def test_pins_and_an_excess_are_handed_over_and_every_run_goes_stale(planner):
     assert "the limit is 5" in html.unescape(planner.download("Report").read_text("utf-8"))
     planner.press("Compare")
     planner.sees("past its budget")
+    assert syntax_on(planner) == []
 
     planner.press("Run 1: First plan")
     planner.press("Solve for the rest")
@@ -172,6 +173,7 @@ def test_pins_and_an_excess_are_handed_over_and_every_run_goes_stale(planner):
     planner.press("Hand over")
     planner.sees("Protect: 4 (was 5)")
     planner.look("stale")
+    assert syntax_on(planner) == []
     assert planner.page.get_by_role("link", name="Report").count() == 0
     assert "fixed" not in tomllib.loads((study / "scenario.toml").read_text())
 
@@ -189,6 +191,8 @@ def test_a_sweep_reads_separators_and_another_tab_hears_of_its_run(planner):
         planner.type(label, value)
     planner.press("Sweep")
     planner.sees("is ready, under Compare", first, timeout=SOLVING)
+    planner.sees("Click a point")
+    assert syntax_on(planner) == []
     curve = json.loads((study / "runs/1/curve.json").read_text())
     assert [point["at"] for point in curve["points"]] == [20, 1000]
 

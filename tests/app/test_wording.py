@@ -8,7 +8,7 @@ import pytest
 
 import stockade
 from stockade.app.tasks.reading import describe
-from stockade.app.values import loosely, number_or_text
+from stockade.app.values import cell_value, loosely, number_or_text
 from stockade.app.wording import Wording
 from stockade.models.registry import MODELS
 from stockade.schema.errors import Fault
@@ -60,7 +60,12 @@ def test_no_message_of_a_model_keeps_any_syntax(name):
     texts += [column.meaning for key in model.tables for column in model.columns(key).values()]
     texts += map(model.title, model.schema["properties"])
     assert any(map(SYNTAX.search, texts))
-    assert [text for text in map(Wording(model).text, texts) if SYNTAX.search(text)] == []
+    plain = list(map(Wording(model).text, texts))
+    assert list(filter(SYNTAX.search, plain)) == []
+    keys = "|".join(model.schema["properties"])
+    bare = re.compile(rf"\b(?i:set|raise|remove|go with|needs) ({keys})\b")
+    assert any(map(bare.search, texts))
+    assert list(filter(bare.search, plain)) == []
 
 
 def test_no_message_of_the_readers_keeps_any_syntax(shared_sentences):
@@ -78,9 +83,16 @@ def test_no_message_of_the_readers_keeps_any_syntax(shared_sentences):
     [
         (
             'Add the column, or map it: demand = { file = "a.csv", id = "b" }.',
-            "Add the column, or map it.",
+            "Add the column, or match it.",
         ),
         ('To see why, set attacker = "evasive".', "To see why, set “Attacker” to evasive."),
+        ("Raise refine or headings.", "Raise “Refine” or “Headings”."),
+        ("It cannot go with floor.", "It cannot go with “Walkable area”."),
+        ("Use fewer walls that block sight.", "Use fewer walls that block sight."),
+        (
+            "Choose from: " + ", ".join("abcdefghijk") + ".",
+            "Choose from: a, b, c, d, e, f, and so on.",
+        ),
         ("skip_repeats kept this row.", "“Skip repeats” kept this row."),
         ("'north_gate' is in cell_size.csv.", "'north_gate' is in cell_size.csv."),
     ],
@@ -125,6 +137,14 @@ def test_a_remedy_is_a_button_or_a_link_and_like_faults_are_one():
 )
 def test_a_number_is_read_in_the_fields_unit_or_left_as_text(typed, unit, value):
     assert number_or_text(typed, unit) == value
+
+
+@pytest.mark.parametrize(
+    ("typed", "value"),
+    [("500, 1,200", [500, 1200]), ("1.2 km", [1200]), ("400 800", "400 800"), ("1, far", "1, far")],
+)
+def test_a_cell_of_several_numbers_is_read_like_any_field(typed, value):
+    assert cell_value(typed, "numbers", "metres") == value
 
 
 def test_a_list_may_hold_numbers_with_commas():

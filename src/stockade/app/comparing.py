@@ -36,8 +36,8 @@ def verdict(first: Answer, second: Answer, numbers: tuple[int, int]) -> str:
         return "One of these plans is past its budget, so their values do not compare."
     change = difference(second.objective, first.objective, first.sense, first.unit)
     return (
-        f"The {first.measure} is {first.value} in run {numbers[0]}, "
-        f"and {second.value} in run {numbers[1]}: {change}."
+        f"{first.measure[:1].upper()}{first.measure[1:]}: {first.value} in run {numbers[0]}, "
+        f"and {second.value} in run {numbers[1]}, which is {change}."
     )
 
 

@@ -28,6 +28,7 @@ _PARTS_OF_A_FILE = ("sheet", "layer", "member", "where")
 _NUMBER = re.compile(r"-?\d+\.?\d*(?:[eE][-+]?\d+)?")
 _DIGITS = 6  # of a stretched length: far finer than a click
 _LONGEST_VALUE = 60
+_LONGEST_CELLS = 180
 
 
 class Setup(NamedTuple):
@@ -190,14 +191,26 @@ def _table_change(old: Any, new: Any) -> str:
     if old_rows is not None and new_rows is not None and old_rows != new_rows:
         if more := len(new_rows) - len(old_rows):
             return f"{count(abs(more), 'row')} {'added' if more > 0 else 'removed'}"
-        changed = sum(one != other for one, other in zip(old_rows, new_rows, strict=True))
-        return f"{count(changed, 'row')} changed"
+        return _rows_change(old_rows, new_rows)
     if origin_of(old) != origin_of(new):
         return f"{origin_of(new)} (was {origin_of(old)})"
     was, now = (one if isinstance(one, Mapping) else {} for one in (old, new))
     names = [name for name in {**now, **was} if was.get(name) != now.get(name)]
     read = [reading_words(name, now.get(name)) for name in names if name not in ("file", "data")]
     return series(read) if read else "changed"
+
+
+def _rows_change(old: Sequence[Row], new: Sequence[Row]) -> str:
+    """How many rows differ; and where it can be said briefly, how."""
+    pairs = [(was, now) for was, now in zip(old, new, strict=True) if was != now]
+    cells = "; ".join(
+        reading_words(name, now.get(name)) + (f" (was {shown(was[name])})" if name in was else "")
+        for was, now in pairs
+        for name in {**was, **now}
+        if was.get(name) != now.get(name)
+    )
+    how = f", where {cells}" if len(cells) <= _LONGEST_CELLS else ""
+    return f"{count(len(pairs), 'row')} changed{how}"
 
 
 def reading_words(name: str, value: Any) -> str:

@@ -144,7 +144,6 @@ class Trial:
     kinds: Sequence[Mark]
     paper: str = ""  # as in `Survey`; only with the run's own plan
     answer: Answer | None = None
-    misses_goal: bool = False  # so that it cannot be kept as a run
 
 
 @dataclass(frozen=True)

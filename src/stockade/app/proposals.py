@@ -12,6 +12,12 @@ from stockade.app.messages import Description
 from stockade.app.scenario_text import file_names, inline_rows
 from stockade.models.editing import Changes, Slot
 
+# What ends the name of a file's next version. `-2` is the workbench's own, for a namesake.
+VERSION = re.compile(
+    r"(-\d{1,2}|\s*\(\d+\)|[\s_-]+(v\.? ?\d+|(rev|version|copy|final|draft|new|old|fixed"
+    r"|corrected|updated|revised|latest) ?\d*))+$"
+)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Use:
@@ -120,7 +126,7 @@ class Proposal:
 def _with_listed(source: Any, old: Any, slot: Slot) -> Any:
     """A key's new source, where files that its table only names each become a typed row.
 
-    A table in a file is taken to name them itself.
+    A new version of such a file takes the old one's row. A table in a file names them itself.
     """
     names = file_names(source)
     tables = [name for name in names if not slot.lists(name)]
@@ -131,11 +137,25 @@ def _with_listed(source: Any, old: Any, slot: Slot) -> Any:
     if file_names(old):
         return old
     column = slot.listed[0]
-    rows = inline_rows(old) or []
-    new = sorted(
-        set(names) - {str(row.get(column)) for row in rows}, key=lambda one: (len(one), one)
-    )
-    return [*rows, *({"id": name.rpartition(".")[0], column: name} for name in new)]
+    rows = list(inline_rows(old) or ())
+    new = set(names) - {str(row.get(column)) for row in rows}
+    added = []
+    for name in sorted(new, key=lambda one: (len(one), one)):
+        older = [place for place, row in enumerate(rows) if _renews(name, row, column)]
+        if len(older) == 1:
+            rows[older[0]] = {**rows[older[0]], column: name}
+        else:
+            added.append({"id": name.rpartition(".")[0], column: name})
+    return [*rows, *added]
+
+
+def _renews(name: str, row: Mapping[str, Any], column: str) -> bool:
+    """Whether `name` is a version of the row's file. `flood-30` is no version of `flood`."""
+    stem = name.lower().rpartition(".")[0]
+    held = str(row.get(column, "")).lower().rpartition(".")[0]
+    firsts = (held, str(row.get("id", "")).lower())
+    endings = [stem.removeprefix(first) for first in firsts if first and stem.startswith(first)]
+    return any(VERSION.match(one) and not re.fullmatch(r"-\d\d", one) for one in endings)
 
 
 def _files(keys: Keys, key: str) -> list[str]:

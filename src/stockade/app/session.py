@@ -9,7 +9,7 @@ import asyncio
 import shutil
 import time
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from nicegui import background_tasks
@@ -22,6 +22,7 @@ from stockade.app.runs import RECORD, Run, is_last_lost, keys_of, list_runs, new
 from stockade.app.scenario_text import file_names
 from stockade.app.study import Moment, Study
 from stockade.app.trials import Change, Trials
+from stockade.app.units import TypedUnits
 from stockade.app.workers import Line
 from stockade.models.editing import Tool
 from stockade.schema.errors import Fault, StockadeError
@@ -75,6 +76,7 @@ class Session:
         self.answers: dict[int, Answer] = {}  # of the runs last shown
         self.listeners: list[Callable[[str, object], None]] = []
         self._surveying: asyncio.Task[None] | None = None
+        self._units = TypedUnits()
         self._asked = 0
         self._answered = -1
         self._turns = asyncio.Lock()  # for changes that wait for the reader
@@ -106,6 +108,7 @@ class Session:
         field_name = ",".join(changes) if typing else None
         before = self.study.setup(field_name)
         self.study.set_up(edited(before, changes, self.model, self.survey.scale), field_name)
+        self._units.retyped(changes)
         self._report(before, heads(changes) if seen is None else seen)
         self.changed(origin, _TYPING_SECONDS if typing else 0.0)
 
@@ -114,6 +117,11 @@ class Session:
         before = self.study.setup()
         self.study.set_up(switched(before, way, self.model))
         self._report(before)
+        self.changed()
+
+    def go_back(self) -> None:
+        """Restore the scenario that an editor has made unreadable. Undo brings theirs back."""
+        self.study.restore_readable()
         self.changed()
 
     def set_limit(self, name: str, value: Any, origin: object = None) -> None:
@@ -180,7 +188,9 @@ class Session:
                 survey = await self.bench.reader.call("survey.survey", self.study.scenario)
             except StockadeError as error:
                 survey = Survey(faults=error.faults, scale=self.survey.scale)
-        self.survey = survey
+        restated = self._units.faults(self.study.keys, survey.units)
+        # A file with faults may have no unit yet, so those come first.
+        self.survey = replace(survey, faults=survey.faults or restated)
         self.reading_since = None
         self._answered = asked
         self.tell("survey")
@@ -284,6 +294,8 @@ class Session:
             more = len(lines) - _MOST_CHANGES_IN_A_LABEL
             label = "; ".join(lines[:_MOST_CHANGES_IN_A_LABEL]) or "Solved again"
             label += f"; and {more} more" if more > 0 else ""
+        if self.runs and self.runs[-1].changes.get("fixed"):
+            label += f", without the pins of run {self.runs[-1].number}"
         await self.run("solving.solve", self.study.scenario, label, self.study.limits)
 
     async def run(self, task: str, *arguments: Any) -> Run | None:

@@ -69,6 +69,7 @@ class Study:
         self.undos: list[Moment] = []
         self.redos: list[Moment] = []
         self.limits: dict[str, Any] = {}
+        self.readable = ""  # the last text that was TOML, once an editor has broken it
         self._aside = ""
         self._typing: str | None = None
         with contextlib.suppress(ValueError):
@@ -77,6 +78,7 @@ class Study:
     def _take_up(self, saved: _Saved) -> None:
         self.limits = {key: saved.limits[key] for key in LIMITS if key in saved.limits}
         if saved.text != self.text:
+            self.readable = saved.text if saved.text and _parsed(saved.text) else ""
             return
         self._aside = saved.aside
         self.undos = saved.past or [Moment(text=text) for text in saved.undos]
@@ -114,6 +116,8 @@ class Study:
         """Take up a change made outside. Undo ends there, so that it cannot wipe that change."""
         if (text := self._on_disk()) == self.text:
             return False
+        if self.keys:
+            self.readable = self.text
         self.text = text
         self.undos = []
         self.redos = []
@@ -123,10 +127,13 @@ class Study:
     def set_up(self, setup: Setup, typing: str | None = None) -> None:
         """Keystrokes in one field, which `typing` names, are one edit."""
         if not self.keys:
-            raise InputError(Fault("It is not valid TOML.", "Mend it in an editor.", SCENARIO))
+            raise InputError(Fault("The study's file cannot be read.", "Mend it in an editor."))
         start = self.undos[-1].text if self._goes_on(typing) else self.text
         text = rewritten(start or "", setup.keys)
         self._change(Moment(text=text, aside=rewritten("", setup.aside)), typing)
+
+    def restore_readable(self) -> None:
+        self._change(Moment(text=self.readable, aside=self._aside), None)
 
     def amend(self, setup: Setup) -> None:
         """Add to the last edit, so that one undo takes back both."""

@@ -80,7 +80,7 @@ def _factor(typed: str, unit: str) -> Decimal | None:
     if typed in ("", unit):
         return Decimal(1)
     if typed == "%":
-        return Decimal("0.01") if not unit or unit.startswith("share") else None
+        return Decimal("0.01") if not unit or unit.startswith(("share", "per ")) else None
     if typed in _MULTIPLES:
         return Decimal(_MULTIPLES[typed])
     kind = next((kind for kind in _UNITS if typed in kind and unit in kind), None)
@@ -100,6 +100,14 @@ def loosely(text: str, unit: str = "") -> Any:
         return {_name(name): number_or_text(value.strip(" \"'")) for name, value in pairs}
     values = [number_or_text(item, unit) for item in items]
     return values if len(values) > 1 else text.strip()
+
+
+def cell_value(text: str, kind: str, unit: str) -> Any:
+    """What is typed in a cell of a column of this kind. `400 800` in a list is two numbers."""
+    if kind == "numbers" and re.search(r", |;|[^\d\s.,]", text):
+        numbers = [number_or_text(item, unit) for item in re.split(r", |;", text) if item.strip()]
+        return text.strip() if any(isinstance(one, str) for one in numbers) else numbers
+    return number_or_text(text, unit) if kind in ("number", "integer", "day") else text.strip()
 
 
 def _name(typed: str) -> str:

@@ -2,7 +2,8 @@
 
 1. An example of syntax is cut, and so is a clause that holds a mapping.
 2. `key = value` becomes the field's label and the value, and a button if it is a remedy.
-3. A key's name becomes its field's label, and a link to that field.
+3. A key's name becomes its field's label, and a link to that field. A name of one word may be
+   plain English, so it counts only where the words about it say that it is a key.
 4. Like faults become one, with a count.
 
 Only the model's own keys are touched, so a name in the user's data stays as it is.
@@ -29,6 +30,14 @@ _EXAMPLE = re.compile(rf"(?:,? (?:as in|such as|as)|:) `?(?:\w+ = )?{_GROUP}`?")
 _MAPPING = re.compile(r"\{ ?[\w\"-]+ = |\[\[")
 _VERBS = "set|add|map|give|write"
 _SETTING = re.compile(rf"\b(?:(?i:({_VERBS})) )?([a-z][a-z_.]*) = ({_VALUE})")
+_CUES = (
+    "(?i:set|raise|lower|remove|use|check|map|give|give either|give both|needs|with|without)"
+    r"|one of|in place of|(?i:list|name) [\w ]+ in"
+)
+_AFTER_A_KEY = r"[.,;:]|$| (?:to|or|and|if|in|per|together|for|with|by)\b"
+_PLAIN_WORDS = ("x", "y", "lon", "lat", "row", "col", "from", "to", "name", "model", "format")
+_BROKEN = re.compile(r"Line (\d+) is not valid TOML")
+_CHOICES = re.compile(r"(Choose from: (?:[^,]+, ){5}[^,]+)(?:, [^,]+?){4,}\.(?= |$)")
 _SENTENCE_END = re.compile(r"(?<=[^.]\.) (?=[A-Z])")
 _PHRASES = {
     r" to (?:the table's|its|their) mapping": "",
@@ -39,7 +48,10 @@ _PHRASES = {
     r"\bKey (?=“)": "",
     r"\bscenario\b(?!\.toml)": "study",
     r"\bmap (it|them) with (?=“)": r"read \1 with ",
-    r"\bAdd or map\b": "Add or match",
+    r"\b(Add|Fill in) or map\b": r"\1 or match",
+    r"\bor map (it|a column|x and y)\b": r"or match \1",
+    r"\bas map\.": "as “Floor plan”.",
+    r"Write a range as .*": "Type a step above 0.",
     r"\bmap (?=“|its unit)": "set ",
     r"\bMap (?=“)": "Set ",
     r"; stockade evaluate gives the rest|: see \w+ in the details": "",
@@ -57,9 +69,10 @@ class Notice:
     place: str
     text: str
     fixes: Sequence[Fix]
-    fields: Sequence[str]  # the keys to link to
+    fields: Sequence[str]  # the keys to link to; `TABLE.NAME` is a match, or a way to read a file
     table: str
     row: int | None  # the first
+    column: str | None
 
 
 class Wording:
@@ -77,17 +90,48 @@ class Wording:
             key: self._model.title(key) for key in self._keys
         }
 
+    @cached_property
+    def _cued(self) -> re.Pattern[str]:
+        """A cue, and then one or more keys: `raise refine or headings`."""
+        model = self._model
+        names = set(self._keys).union(
+            *(model.options(key).keys() - model.columns(key).keys() for key in model.tables)
+        )
+        name = f"(?:{'|'.join(sorted(names.difference(_PLAIN_WORDS)))}|“[^”]+”)"
+        return re.compile(rf"\b({_CUES}) ({name}(?:(?:, | or | and ){name})*)(?={_AFTER_A_KEY})")
+
     def text(self, text: str) -> str:
         """Any sentences, with no syntax of a scenario."""
-        text = _EXAMPLE.sub("", text)
+        text = _EXAMPLE.sub("", _CHOICES.sub(r"\1, and so on.", unreadable(text) or text))
         if _MAPPING.search(text):
             text = " ".join(filter(None, map(_without_mappings, _SENTENCE_END.split(text))))
         text = re.sub(r"`(\w+)`", self._quoted_name, text).replace("`", "")
         text = _SETTING.sub(self._setting, text)
         text = re.sub(r"(?<![\w“/-])'?([a-z]+(?:_[a-z]+)+)'?(?![\w”]|\.\w)", self._name, text)
+        text = self._cued.sub(self._cued_names, text)
+        text = re.sub(r"(?<![\w“/-])([a-z]+)\.([a-z]+)\b", self._inner_name, text)
         for phrase, plain in _PHRASES.items():
             text = re.sub(phrase, plain, text)
         return text
+
+    def named(self, text: str, table: str = "") -> list[str]:
+        """The keys that a worded text quotes. With a `table`, also the ways to read its file."""
+        keys = {self._model.title(key): key for key in self._keys}
+        if table in self._model.tables:
+            keys |= {label_of(name): f"{table}.{name}" for name in self._model.options(table)}
+        labels = re.findall(r"“([^”:]+)", text)
+        return list(dict.fromkeys(keys[label] for label in labels if label in keys))
+
+    def _cued_names(self, found: re.Match[str]) -> str:
+        def label(word: re.Match[str]) -> str:
+            return f"“{self._labels[word[0]]}”" if word[0] in self._labels else word[0]
+
+        return f"{found[1]} {re.sub('“[^”]+”|[a-z]+', label, found[2])}"
+
+    def _inner_name(self, found: re.Match[str]) -> str:
+        """`storage.min`, but not `ports.csv`."""
+        is_key = found[1] in self._keys and found[2] in self._labels
+        return f"“{self._model.title(found[0])}”" if is_key else found[0]
 
     def _quoted_name(self, found: re.Match[str]) -> str:
         return f"“{self._labels.get(found[1], found[1].replace('_', ' '))}”"
@@ -126,6 +170,7 @@ class Wording:
         ]
         fixes = _joined_fixes([fault for fault in faults if fault.row == first.row])
         text = self.text(first.message if fixes else f"{first.message} {first.remedy}".strip())
+        table = first.table or (first.key or "").partition(".")[0]
         if others := [f"{row:,}" for row in rows[1:]]:
             text += f" Likewise in {count(len(others), 'more row')}: "
             text += f"{series(others, _MOST_ROWS_NAMED)}."
@@ -133,9 +178,10 @@ class Wording:
             place=", ".join(str(part) for part in place if part),
             text=text,
             fixes=[Fix(self.text(label), one) for label, one in fixes or self._fixes(first.remedy)],
-            fields=self._fields(first),
-            table=first.table or (first.key or "").partition(".")[0],
+            fields=self._fields(first, table),
+            table=table,
             row=first.row,
+            column=first.column,
         )
 
     def line(self, fault: Fault) -> str:
@@ -152,13 +198,26 @@ class Wording:
                 fixes.append(Fix(f"Set {key} = {written}", {key: value}))
         return fixes
 
-    def _fields(self, fault: Fault) -> list[str]:
-        """The fault's own key, and those that its remedy names."""
-        own = (fault.table or fault.key or "").partition(".")[0]
-        verbs = rf"(?i:{_VERBS}|raise|lower|use|remove)(?: an?)?"
-        named = re.findall(rf"\b{verbs} ([a-z_]+)|([a-z]+_[a-z_]+)", fault.remedy)
-        keys = dict.fromkeys([own, *(one or other for one, other in named)])
-        return [key for key in keys if key in self._keys and key not in ("model", "format")]
+    def _fields(self, fault: Fault, table: str) -> list[str]:
+        """The fault's own field, and those that its remedy names."""
+        own = [fault.key if fault.key and fault.key.startswith(f"{table}.") else table]
+        in_a_file = table in self._model.tables and not _is_typed(fault)
+        if in_a_file and (lacking := _NO_COLUMN.match(fault.message)):
+            own = [f"{table}.{lacking[1]}"]
+        elif in_a_file and "has no position" in fault.message and not fault.row:
+            own = [f"{table}.lon"]
+        articled = re.findall(r"\b(?i:add|give)(?: an?)? ([a-z_]+)", fault.remedy)
+        named = self.named(self.text(fault.remedy or fault.message), table if in_a_file else "")
+        keys = dict.fromkeys([*own, *named, *articled])
+        known = self._keys.keys() - {"model", "format"}
+        return [key for key in keys if key.partition(".")[0] in known]
+
+
+def unreadable(message: str) -> str:
+    """What the page says of a scenario that is no longer TOML; empty for any other message."""
+    if not (broken := _BROKEN.search(message)):
+        return ""
+    return f"Line {broken[1]} of the study's file was changed in an editor, and cannot be read."
 
 
 def _with_blanks_joined(faults: Sequence[Fault]) -> list[Fault]:

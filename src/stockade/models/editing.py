@@ -19,6 +19,7 @@ from stockade.schema.words import amount, digits, named
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
+    from stockade.geo.networks.network import Network
     from stockade.inputs import Table
 
 Changes = dict[str, Any]
@@ -26,7 +27,11 @@ Row = Mapping[str, Any]
 Point = tuple[float, float]
 Paper = tuple["NDArray[Any]", Point]  # an image's grey levels, 0 to 255, and its far corner
 
+UNNAMED_UNIT = "the unit of"  # how `Editing.units` begins a unit that only the user knows
+SENSOR_HEADERS = {"radius": ("range", "reach"), "arc": ("view", "fov", "angle")}  # as vendors say
+
 _ALL_ROUND = 360  # degrees
+_DETOURS = (0.9, 1.5)  # of a typical link's length, over the straight line between its ends
 WORLD = Map(title="The world", space="lonlat", layers=())  # to draw on before there is any data
 
 
@@ -48,6 +53,7 @@ class Slot:
     anchors: tuple[
         str, ...
     ] = ()  # keys that are set or drawn on this file, and may not fit another
+    refuses: tuple[str, ...] = ()  # the endings of files that are not for it, whatever their names
     listed: tuple[str, ...] = ()  # a column; then the endings of files that each get a row there
 
     def lists(self, file: str) -> bool:
@@ -291,6 +297,20 @@ def _aiming_fixes(source: Any, index: int, cameras: Sequence[str]) -> tuple[Fix,
 
 def _axes(row: Row) -> tuple[str, str]:
     return ("x", "y") if "x" in row else ("lon", "lat")
+
+
+def length_unit_of(network: Network) -> str:
+    """The unit of a network's lengths: as stated, or metres if they fit the map; else empty."""
+    if network.length_unit or not network.lonlat or network.positions is None:
+        return network.length_unit
+    import numpy as np
+
+    from stockade.inputs.distance import metres
+
+    ends = network.positions[network.tails], network.positions[network.heads]
+    straight = metres(*ends, lonlat=True)
+    detours = network.lengths[straight > 0] / straight[straight > 0]
+    return "m" if len(detours) and _DETOURS[0] < np.median(detours) < _DETOURS[1] else ""
 
 
 def rows_of(table: Table | None) -> list[dict[str, Any]]:

@@ -15,6 +15,7 @@ export default {
   mounted() {
     this.listening = new AbortController();
     const on = (name, act) => addEventListener(name, (event) => (event.preventDefault(), act(event)), this.listening);
+    on("dragenter", () => {}); // or a drop is refused on whatever has just come under the pointer
     on("dragover", ({ dataTransfer }) => (this.over = dataTransfer.types.includes("Files")));
     on("dragleave", () => (this.over = false));
     on("drop", ({ dataTransfer }) => this.send([...dataTransfer.files], null));

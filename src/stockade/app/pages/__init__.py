@@ -6,9 +6,13 @@ from nicegui import ui
 
 from stockade.app.bench import Workbench
 from stockade.app.pages.frame import StudyPage
-from stockade.app.pages.parts import show_faults, tag
+from stockade.app.pages.parts import go_back_button, tag
 from stockade.app.pages.start import StartPage
+from stockade.app.session import Session
+from stockade.app.wording import unreadable
 from stockade.schema.errors import StockadeError
+
+_MOST_FAULTS = 10
 
 
 def dress(bench: Workbench) -> None:
@@ -28,14 +32,30 @@ def add_pages(bench: Workbench) -> None:
     @ui.page("/study", response_timeout=120)
     async def study(name: str = ".", step: str = "", run: int = 0) -> None:
         dress(bench)
+        session = None
         try:
             session = bench.session(name)
             await session.open()
         except StockadeError as error:
-            with tag("div", "start"):
-                tag("a", "brand", "Stockade", href="/")
-                tag("h1", "", "This study cannot be opened.")
-                show_faults(error.faults)
-                tag("a", "button", "Back to the start", href="/")
+            _draw_refusal(error, session)
         else:
             StudyPage(session, step, run)
+
+
+def _draw_refusal(error: StockadeError, session: Session | None) -> None:
+    def go_back() -> None:
+        assert session is not None
+        session.study.restore_readable()
+        ui.navigate.reload()
+
+    with tag("div", "start"):
+        tag("a", "brand", "Stockade", href="/")
+        tag("h1", "", "This study cannot be opened.")
+        for fault in error.faults[:_MOST_FAULTS]:
+            tag("p", "issue fault", unreadable(fault.message) or str(fault), role="alert")
+        if session:
+            tag("p", "help", f"Its file is {session.study.scenario}.")
+        with tag("div", "buttons"):
+            if session and session.study.readable and not session.study.keys:
+                go_back_button(go_back)
+            tag("a", "button", "Back to the start", href="/")

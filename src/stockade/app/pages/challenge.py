@@ -27,11 +27,13 @@ from stockade.app.trials import Change, changed
 from stockade.models.editing import Mark
 from stockade.report.view import Figure
 from stockade.schema.errors import StockadeError
+from stockade.schema.words import count
 
 _HOW = {
     "toggle": "Click a {noun} on the map to protect it, or to leave it unprotected.",
     "move": "Drag a {noun} on the map{turn}. By keyboard: arrows move it{keys}, Delete removes it.",
 }
+_TO_CAVEATS = "document.querySelector('.caveats').scrollIntoView({block: 'center'})"
 _BEATEN = "The proof covers the sites and headings that the study lists, and yours is another."
 _BEATEN_PINS = "This run's proof covers only the plans that keep its pinned choices."
 
@@ -101,6 +103,12 @@ class Challenge:
             tag("span", f"badge {answer.status}", answer.verdict)
         show_figures(answer.figures, answer.unit)
         show_warnings(answer)
+        with tag("div", "buttons remedies"):
+            remarks = [*answer.warnings, answer.proof if answer.objective is None else ""]
+            self.page.links(self.page.words.named(" ".join(remarks)))
+            if answer.assumptions:
+                label = f"Read its {count(len(answer.assumptions), 'assumption')}"
+                button(label, lambda: ui.run_javascript(_TO_CAVEATS), "link")
 
     def _draw_panel(self) -> None:
         if not self.first.marks and not self.first.kinds:
@@ -123,7 +131,7 @@ class Challenge:
         with tag("div", "buttons"):
             if any(mark.pinned for mark in self.trial.marks):
                 button("Solve for the rest", self._solve_rest, "button primary")
-            if self.trial.answer and not self.trial.misses_goal:
+            if self.trial.answer:
                 button("Keep as a run", self._keep)
             if list(self.trial.marks) != list(self.first.marks):
                 button("Start over", partial(self._edit, lambda _: self.first.marks), "link")

@@ -18,7 +18,6 @@ from stockade.app.pages.parts import (
     labelled,
     select,
     show_caveats,
-    show_faults,
     show_figures,
     show_section,
     show_warnings,
@@ -140,7 +139,7 @@ class Compare(Step):
 
     def _draw_curve(self) -> None:
         self.progress = Progress(self) if self.session.job else None
-        show_faults(self.session.failure, self.page.words)
+        self.page.show_failure()
         sweeps = [run for run in self.session.runs if run.swept and self.swept in (0, run.number)]
         if self.progress or not sweeps:
             return

@@ -150,9 +150,10 @@ class Data(InputStep):
 
         label = label_of(column.name)
         value = _SAME if same else rows.matched.get(column.name)
-        field = labelled(
-            label, lambda: select(label, options, value, chosen, clearable=pick is not None)
-        )
+        with tag("div", data_key=dotted):
+            field = labelled(
+                label, lambda: select(label, options, value, chosen, clearable=pick is not None)
+            )
         field.props["title"] = self.page.words.text(column.meaning)
 
     def _ask_value(self, dotted: str, column: Column) -> None:

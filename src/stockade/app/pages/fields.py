@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import datetime as dt
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -117,7 +118,11 @@ class Field:
         options = {
             one: {"\t": "tab", " ": "space"}.get(one, str(one).replace("_", " ")) for one in named
         }
-        return options | dict(self.page.session.survey.choices.get(self.key, {}))
+        listed = self.page.session.survey.choices.get(self.key, {})
+        times = Counter(listed.values())
+        return options | {
+            one: f"{title} ({one})" if times[title] > 1 else title for one, title in listed.items()
+        }
 
     def _list(self, label: str, *, many: bool) -> ui.element:
         default = self.schema.get("default")

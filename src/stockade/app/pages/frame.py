@@ -38,16 +38,15 @@ _PATIENCE_SECONDS = 5  # reading that takes longer can be given up
 class StudyPage:
     def __init__(self, session: Session, step: str, run: int) -> None:
         self.session, self.page = session, Page(session, self.go)
-        self.page.step = (
-            step if step in STEPS else "plan" if session.runs or session.job else "data"
-        )
+        has_solved = session.runs or session.job or session.failure
+        self.page.step = step if step in STEPS else "plan" if has_solved else "data"
         self.page.chosen = run
         with tag("header", "top"):
             tag("a", "brand", "Stockade", href="/", title="Back to the start")
             self.title = ui.label().classes("name")
             with tag("nav", "steps", aria_label="Steps"):
                 self.tabs = {
-                    name: button(label, partial(self.go, name), "")
+                    name: button(label, partial(self._step_to, name), "")
                     for name, (label, _) in STEPS.items()
                 }
             self.status = ui.label().classes("status").props("role=status")
@@ -74,6 +73,11 @@ class StudyPage:
         self.body.redraw()
         self._refresh()
         self.page.client.run_javascript("scrollTo(0, 0)")
+
+    def _step_to(self, name: str) -> None:
+        """Drawing the same step anew would lose the next click, and what is half typed."""
+        if name != self.page.step:
+            self.go(name)
 
     def _bring(self, sent: Any, key: str | None) -> None:
         uploads = uploads_of(self.session.bench.folder, sent)
@@ -122,9 +126,11 @@ class StudyPage:
                 self.session.tell("outside")
 
     def _heard(self, topic: str, origin: object) -> None:
+        if self.body.is_deleted:  # its tab has closed
+            return
         with self.page.client:
             if topic == "outside":
-                self.page.notice("The scenario was changed outside this page, which now shows it.")
+                self.page.notice("The study was changed outside this page, which now shows it.")
                 if (
                     self.session.study.keys.get("model", self.page.model.model)
                     != self.page.model.model

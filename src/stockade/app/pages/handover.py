@@ -7,7 +7,7 @@ from urllib.parse import urlencode
 
 from stockade.app.messages import Trial
 from stockade.app.pages.page import Step
-from stockade.app.pages.parts import Part, button, select, show_faults, show_warnings, tag
+from stockade.app.pages.parts import Part, button, select, show_warnings, tag
 from stockade.app.runs import Run
 
 _DOWNLOADS = {
@@ -71,7 +71,7 @@ class HandOver(Step):
 
     def _draw_body(self) -> None:
         tag("h1", "", "Hand over")
-        show_faults(self.session.failure, self.page.words)
+        self.page.show_failure()
         if self.session.job:
             tag("p", "issue", "A run is under way. It will be offered here when it ends.")
         offered = ["study"]
@@ -119,7 +119,7 @@ class HandOver(Step):
             if is_tried:
                 tag("strong", "", "Your own changes to this plan are not in this run.")
             with tag("div", "buttons"):
-                if self.trial and is_tried and not self.trial.misses_goal:
+                if self.trial and is_tried:
                     keep = partial(self.session.run, "challenge.keep", run, self.trial.marks)
                     button("Hand over my plan", partial(self.page.later, keep), "button small")
                 if self._confirmed != self._differences():

@@ -7,8 +7,9 @@ from typing import Any
 
 from stockade.app.edits import choice_of
 from stockade.app.pages.page import Step
-from stockade.app.pages.parts import Drawing, Part, button, fold, tag
+from stockade.app.pages.parts import Drawing, Part, button, file_button, fold, go_back_button, tag
 from stockade.app.pages.rows import RowsView
+from stockade.app.scenario_text import file_names
 from stockade.app.wording import Notice
 from stockade.schema.errors import Fault
 
@@ -18,7 +19,12 @@ _MOST_ISSUES = 6
 class InputStep(Step):
     def draw(self) -> None:
         with tag("div", "split"):
-            with tag("div", "panel"):
+            side = tag("div", "panel")
+            with tag("div", "stage"):  # first, since an issue links to its row
+                self.map = Drawing("Map of the data", tall=0.54)
+                self.blank = tag("p", "blank", "Your data will be drawn here.")
+                self.rows = RowsView(self.page)
+            with side:
                 self.panel = Part(self.draw_panel)
                 # Below the fields, so that none moves when an issue comes or goes.
                 with tag("div", "issues"):
@@ -26,10 +32,6 @@ class InputStep(Step):
                     self.next: Any = button(
                         "", lambda: self.page.go(self.next_step()), "button next"
                     )
-            with tag("div", "stage"):
-                self.map = Drawing("Map of the data", tall=0.54)
-                self.blank = tag("p", "blank", "Your data will be drawn here.")
-                self.rows = RowsView(self.page)
         self.show_map()
 
     def draw_panel(self) -> None:
@@ -90,13 +92,30 @@ class InputStep(Step):
             with tag("div", "buttons"):
                 for fix in notice.fixes:
                     button(fix.label, partial(self.page.edit, fix.changes, seen=()), "button small")
-                has_rows = bool(notice.row) and self.rows.has(notice.table)
-                if has_rows:
-                    button("Show the row", partial(self.rows_of, notice.table, notice.row), "link")
-                for key in notice.fields:
-                    if key != notice.table or not (has_rows or notice.fixes):
-                        label = f"Go to {self.model.title(key)}"
-                        button(label, partial(self.page.visit, key), "link")
+                self._draw_links(notice)
+                if self.study.readable and not self.study.keys:
+                    go_back_button(self._go_back)
+
+    def _draw_links(self, notice: Notice) -> None:
+        """A cell of a file may be wrong, or else the match of its column."""
+        table = notice.table
+        has_rows = bool(notice.row) and self.rows.has(table)
+        if has_rows:
+            button("Show the row", partial(self.rows_of, table, notice.row), "link")
+        is_in_file = table in self.model.tables and file_names(self.study.keys.get(table))
+        wants_a_file = is_in_file and notice.row and not notice.fixes
+        matches = []
+        if wants_a_file:
+            file_button("Choose a corrected file", table)
+            seen = self.session.survey.rows.get(table)
+            matched = seen.matched if seen else {}
+            matches = [f"{table}.{name}" for name in matched if matched[name] == notice.column]
+        is_served = table in self.model.tables and (has_rows or notice.fixes or wants_a_file)
+        self.page.links([*matches, *(k for k in notice.fields if k != table or not is_served)])
+
+    def _go_back(self) -> None:
+        with self.page.excusing():
+            self.session.go_back()
 
     def rows_of(self, key: str, row: int | None = None) -> None:
         self.rows.show(key, row)

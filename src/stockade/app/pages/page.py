@@ -6,6 +6,7 @@ import asyncio
 import contextlib
 import json
 from collections.abc import Awaitable, Callable, Collection, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 from nicegui import ui
@@ -14,15 +15,16 @@ from stockade.app.edits import Way
 from stockade.app.pages.parts import button, tag
 from stockade.app.runs import Run
 from stockade.app.session import Session
-from stockade.app.study import ChangedOutsideError
+from stockade.app.study import LIMITS, ChangedOutsideError
 from stockade.app.wording import Wording
 from stockade.schema.errors import StockadeError
 
 _FOCUS = """setTimeout(() => {
-  const place = document.querySelector(%s);
+  const place = %s.map((one) => document.querySelector(one)).find(Boolean);
   place?.scrollIntoView({block: "center"});
   place?.querySelector("input")?.focus({preventScroll: true});
 }, 200)"""
+_MOST_FAILURES = 10
 
 
 class Page:
@@ -63,16 +65,34 @@ class Page:
         )
 
     def visit(self, key: str) -> None:
-        """Go to where a key is set, and put the focus there."""
+        """Go to where a key is set, and put the focus there. It may be `TABLE.NAME`."""
+        place = f'[data-key="{key}"]:not(input)'
+        key, _, inner = key.partition(".")
+        places = [place, f'[data-key="{key}"]:not(input)', f'[data-key^="{key}."]']
         drawn = any(tool.key == key for tool in self.session.survey.tools)
         if key in self.model.tables:
             self.table = key
-            self.opened.add("More data")
+            self.opened.update(("More data", *[f"mapping {key}"] * bool(inner)))
             self.go("draw" if drawn and key not in self.study.keys else "data")
         else:
             self.opened.update(("Rarely needed", "The search"))
             self.go("set")
-        self.client.run_javascript(_FOCUS % json.dumps(f'[data-key="{key}"]:not(input)'))
+        self.client.run_javascript(_FOCUS % json.dumps(places))
+
+    def links(self, keys: Collection[str]) -> None:
+        """A link to the field of each key."""
+        for key in keys:
+            button(f"Go to {self.model.title(key)}", partial(self.visit, key), "link")
+
+    def show_failure(self) -> None:
+        """Why the last run failed, with links to the remedies."""
+        for fault in self.session.failure[:_MOST_FAILURES]:
+            with tag("div", "issue fault", role="alert"):
+                tag("p", "", self.words.line(fault))
+                with tag("div", "buttons"):
+                    if fault.key in LIMITS:
+                        button("Go to the search's limits", partial(self.visit, fault.key), "link")
+                    self.links(self.words.notices([fault])[0].fields)
 
     def notice(self, text: str, *, bad: bool = False) -> None:
         with self.client:
@@ -89,7 +109,7 @@ class Page:
             self.notice(f"{error.strerror}: {error.filename}. Check the disk.", bad=True)
         except ChangedOutsideError:
             self.session.changed()
-            self.notice("The scenario was changed outside this page, so this step was not taken.")
+            self.notice("The study was changed outside this page, so this step was not taken.")
 
     def edit(
         self,
@@ -113,7 +133,7 @@ class Page:
             dialog.close()
             self.edit(changes)
 
-        with self.dialog("The scenario was changed outside this page") as dialog:
+        with self.dialog("The study was changed outside this page") as dialog:
             tag("p", "", "The page now shows that version. Apply your last edit on top of it?")
             with tag("div", "buttons"):
                 button("Apply my edit", apply, "button primary")

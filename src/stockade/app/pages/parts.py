@@ -11,10 +11,8 @@ from nicegui.elements.mixins.text_element import TextElement
 from stockade.app.guard import MOST_UPLOAD_BYTES
 from stockade.app.messages import Answer, Section
 from stockade.app.transfers import LIMIT, TOO_LARGE
-from stockade.app.wording import Wording
 from stockade.report.caveats import ASSUMES, UNUSED
 from stockade.report.view import Figure
-from stockade.schema.errors import Fault
 
 # The cell that has the focus keeps its text when new rows come from the server.
 _CELL = """
@@ -208,7 +206,6 @@ def show_section(section: Section) -> None:
             grid(section.title, columns, rows)
 
 
-def show_faults(faults: Sequence[Fault], words: Wording | None = None) -> None:
-    """Without `words`, the faults are of a scenario that only an editor can mend."""
-    for fault in faults[:10]:
-        tag("p", "issue fault", words.line(fault) if words else str(fault), role="alert")
+def go_back_button(act: Callable[[], Any]) -> None:
+    """For a scenario that an editor has made unreadable."""
+    button("Go back to the last readable version", act, "button small")

@@ -16,7 +16,6 @@ from stockade.app.pages.parts import (
     Part,
     button,
     select,
-    show_faults,
     show_figures,
     show_section,
     tag,
@@ -62,7 +61,7 @@ class Plan(Step):
         self.progress = Progress(self) if self.session.job else None
         if self.progress:
             return
-        show_faults(self.session.failure, self.page.words)
+        self.page.show_failure()
         if (run := self.page.run) is None:
             tag("p", "blank", "There is no plan yet. Press Solve when the data is in.")
         elif answer := self.session.answers.get(run.number):

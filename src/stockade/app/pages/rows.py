@@ -14,7 +14,7 @@ from stockade.app.messages import Rows, label_of
 from stockade.app.pages.page import Page
 from stockade.app.pages.parts import Part, button, grid, tag
 from stockade.app.scenario_text import inline_rows
-from stockade.app.values import number_or_text, written
+from stockade.app.values import cell_value, written
 from stockade.schema.errors import Fault
 from stockade.schema.words import count, headed
 
@@ -138,9 +138,8 @@ class RowsView:
     def _set_cell(self, key: str, index: int, name: str, text: str) -> None:
         rows, column = self._typed(key) or [], self.page.model.tables[key].readable.get(name)
         if index < len(rows):
-            numeric = column is None or column.kind in ("number", "integer", "day")
             unit = self.page.unit(column.unit) if column else ""
-            rows[index][name] = number_or_text(text, unit) if numeric else text.strip()
+            rows[index][name] = cell_value(text, column.kind if column else "number", unit)
             rows[index] = {name: cell for name, cell in rows[index].items() if cell != ""}
             self._save(key, rows)
 

@@ -46,7 +46,7 @@ def attempt(run: Run, wanted: Sequence[Mark], first: Sequence[Mark] = ()) -> Tri
     a name that none of these or the `first` plan's has. Any other broken rule raises `PlanError`.
     """
     evaluator = _evaluator(run)
-    result, missed = _scored(run, evaluator.rows(wanted))
+    result, missed, _ = _scored(run, evaluator.rows(wanted))
     if result.objective is None:
         raise stockade.StockadeError("This plan takes over a minute to score.")
     placed = evaluator.marks(result.plan)
@@ -60,27 +60,35 @@ def attempt(run: Run, wanted: Sequence[Mark], first: Sequence[Mark] = ()) -> Tri
     if missed:
         verdict = "Your own plan, short of the goal"
         answer = replace(answer, status="over_budget", verdict=verdict, warnings=[missed])
-    return Trial(marks=marks, kinds=evaluator.kinds(), answer=answer, misses_goal=bool(missed))
+    return Trial(marks=marks, kinds=evaluator.kinds(), answer=answer)
 
 
-def _scored(run: Run, rows: Sequence[Row]) -> tuple[stockade.Result, str]:
-    """The plan's result; and if it misses the scenario's goal, a sentence that says so."""
+def _scored(run: Run, rows: Sequence[Row]) -> tuple[stockade.Result, str, Changes]:
+    """The plan's result. If it misses the goal: a sentence on that, and what lifts the goal."""
     evaluator = _evaluator(run)
     try:
-        return evaluator(rows, over_budget=True), ""
+        return evaluator(rows, over_budget=True), "", {}
     except stockade.PlanError as error:
         if (changes := evaluator.without_goal(error.faults[0], rows)) is None:
             raise
-        return _evaluator(run, changes)(rows, over_budget=True), error.faults[0].message
+        return _evaluator(run, changes)(rows, over_budget=True), error.faults[0].message, changes
 
 
 def keep(line: Line, place: Path, run: Run, wanted: Sequence[Mark]) -> Answer:
-    """Save the user's plan as a new run in `place`, with its pins and the true budget."""
-    changes = _with_pins(run, [mark for mark in wanted if mark.pinned])
-    label = f"Your own plan, from run {run.number}"
-    kept, problem = begin(place, run.folder / run.scenario, changes, label, run)
+    """Save the user's plan as a new run in `place`, with its pins and the true budget.
+
+    One that misses a goal is scored without it, and its label and its first warning say so.
+    """
     rows = _evaluator(run).rows(wanted)
-    return finish(kept, stockade.Evaluator(problem)(rows, over_budget=True))
+    _, missed, lifted = _scored(run, rows)
+    changes = _with_pins(run, [mark for mark in wanted if mark.pinned]) | lifted
+    label = f"Your own plan, {'short of the goal of' if missed else 'from'} run {run.number}"
+    kept, problem = begin(place, run.folder / run.scenario, changes, label, run)
+    result = stockade.Evaluator(problem)(rows, over_budget=True)
+    if missed:
+        warning = f"This plan misses the study's goal. {missed}"
+        result = replace(result, warnings=[warning, *result.warnings])
+    return finish(kept, result)
 
 
 def solve_rest(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,10 +11,11 @@ from typing import Any, NamedTuple
 from stockade import inputs
 from stockade.app.edits import Keys, reading_words
 from stockade.app.messages import Description, label_of
-from stockade.app.proposals import Use, is_series
+from stockade.app.proposals import VERSION, Use, is_series
 from stockade.app.scenario_text import file_names
 from stockade.app.tasks.matching import known_headers, match
 from stockade.app.tasks.previews import is_graph_file
+from stockade.app.wording import Wording
 from stockade.inputs.formats.file_kinds import TABLE_ENDINGS, WORKBOOKS
 from stockade.inputs.tables.previews import Preview
 from stockade.inputs.values.names import words_of
@@ -33,10 +33,6 @@ _ORDER_SCORE = 0.001  # lost for each slot that comes earlier, which breaks ties
 _LISTED_SCORE = 9.0  # above any other: the file's ending says what it is
 _MOST_SHEETS = 20
 _ROWS_SEEN = 500
-_VERSION = re.compile(
-    r"(-\d{1,2}|\s*\(\d+\)|[\s_-]+(v\.? ?\d+|(rev|version|copy|final|draft|new|old|fixed"
-    r"|corrected|updated|revised|latest) ?\d*))+$"
-)
 
 
 class Place(NamedTuple):
@@ -99,7 +95,9 @@ def _fit(
         return Fit(
             key=slot.key,
             place=place,
-            use=_use(source, None),
+            use=replace(
+                _use(source, None), notes=_unlisted(place.file, old_seen, sources.get(slot.key))
+            ),
             score=_LISTED_SCORE,
             is_likely=True,
             is_plain=True,
@@ -116,6 +114,8 @@ def _fit(
     matched = match(slot, schema, seen)
     if seen is None and not matched.score and place.file.lower().endswith(TABLE_ENDINGS):
         matched = matched._replace(score=_UNREAD_SCORE)
+    if place.file.lower().endswith(slot.refuses):
+        matched = matched._replace(score=0.0)
     old = sources.get(matched.key)
     old_files = file_names(old)
     older = _older_version(place.file, old, dropped)
@@ -123,6 +123,8 @@ def _fit(
     is_alike = bool(seen and old_seen and set(old_seen.headers) <= set(seen.headers))
     if old_files:
         use = _as_before(use, model, matched.key, old, old_seen, is_alike=is_alike or bool(older))
+    if matched.score == _UNREAD_SCORE:
+        use = replace(use, notes=[*_damage(model, slot, folder, source), *use.notes])
 
     has_ids = any(column.unique for column in schema.columns)
     extends = is_alike and not older and not has_ids and is_series(old_files, place.file)
@@ -145,6 +147,23 @@ def _fit(
         is_same_sheet=_mapping(old).get("sheet", "") == place.sheet,
         extends=extends,
     )
+
+
+def _unlisted(name: str, seen: Preview | None, source: Any) -> list[str]:
+    """A note for a file that is read only if a table names it, where that table does not."""
+    tables = file_names(source)
+    if not tables or seen is None or any(name in row for row in seen.rows):
+        return []
+    return [f"{tables[0]} does not name this file, so it is not read until you name it there."]
+
+
+def _damage(model: Description, slot: Slot, folder: Path, source: Any) -> list[str]:
+    """Why a table does not open, which is also why it shows no columns."""
+    try:
+        inputs.preview(source, model.tables[slot.key], key=slot.key, folder=folder, most=1)
+    except InputError as error:
+        return [f"Its columns cannot be shown. {Wording(model).line(error.faults[0])}"]
+    return []
 
 
 def _look(model: Description, slot: Slot, folder: Path, source: Any) -> Preview | None:
@@ -232,7 +251,7 @@ def _older_version(name: str, source: Any, dropped: Sequence[str]) -> str | None
 def _original_name(name: str) -> str:
     """`towns.csv`, from `towns-2.csv`, `towns (1).csv` or `Towns v2 final.csv`."""
     stem, dot, ending = name.lower().partition(".")
-    return f"{_VERSION.sub('', stem)}{dot}{ending}"
+    return f"{VERSION.sub('', stem)}{dot}{ending}"
 
 
 def name_points(slot: Slot, name: str) -> int:

@@ -21,6 +21,7 @@ _MOST_TELLING = 3
 _ONLY_AN_ID = 0.3  # any table has a column that may pass for one
 _SIGN = 2.0  # for one of the slot's `signs`, which outweighs a file's name
 _LINES = ("LINESTRING", "MULTILINESTRING")  # as WKT begins
+_AREAS = ("POLYGON", "MULTIPOLYGON")
 _COMMON = frozenset(("id", "name", "node", "x", "y", "lon", "lat"))  # columns that tell nothing
 
 
@@ -40,14 +41,19 @@ def match(slot: Slot, schema: Schema, seen: Preview | None) -> Match:
     if slot.takes == "rows":
         return _match_columns(slot, schema, seen)
     if slot.takes == "polygons":
-        return _match_columns(slot, schema, seen)._replace(score=float(seen.has_geometry))
-    has_lines = any(cell.startswith(_LINES) for row in seen.rows[:1] for cell in row)
-    if seen.has_geometry or has_lines or {"from", "to"} <= seen.guesses.keys():
+        has_areas = seen.has_geometry or _starts_with(seen, _AREAS)
+        return _match_columns(slot, schema, seen)._replace(score=float(has_areas))
+    if seen.has_geometry or _starts_with(seen, _LINES) or {"from", "to"} <= seen.guesses.keys():
         return Match(slot.key, {}, _RIGHT_KIND)
     has_positions = {"x", "lon", "longitude"} & set(map(tidy, seen.headers))
     if has_positions and slot.main:
         return Match(f"{slot.key}.nodes", {}, _TABLE_OF_NODES)
     return Match(slot.key, {}, 0.0)
+
+
+def _starts_with(seen: Preview, shapes: tuple[str, ...]) -> bool:
+    """Whether the first row holds WKT of one of these shapes."""
+    return any(cell.startswith(shapes) for row in seen.rows[:1] for cell in row)
 
 
 def known_headers(seen: Preview) -> dict[str, str]:
@@ -70,10 +76,11 @@ def _match_columns(slot: Slot, schema: Schema, seen: Preview) -> Match:
         for column in schema.columns
         if column.required and column.name not in spared
     ]
+    telling = min(len(found - _COMMON), _MOST_TELLING)
     if schema.position != "none":
         has_position = seen.has_geometry or {"x", "y"} <= found or {"lon", "lat"} <= found
-        points.append(float(has_position))
-    telling = min(len(found - _COMMON), _MOST_TELLING)
+        does_without = schema.position == "optional" and telling > 1
+        points.append(float(has_position or does_without))
     score = _TELLING_COLUMN * telling + sum(points) / len(points) if points else 0.0
     if telling > 1 and {*found, *map(tidy, seen.headers)}.intersection(slot.signs):
         score += _SIGN

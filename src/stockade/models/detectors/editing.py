@@ -20,6 +20,7 @@ from stockade.geo.floors.raster import WALL_SHADE, lay_floor
 from stockade.geo.floors.zones import Zones
 from stockade.models.detectors.core.instance import Instance
 from stockade.models.editing import (
+    SENSOR_HEADERS,
     Changes,
     Draft,
     Mark,
@@ -49,7 +50,8 @@ _MOUNTS = ("sites", "installed")
 _DRAWN = ("walls", "doors", "forbidden", "fixed", *_PLACES)
 _LENGTHS = ("x", "y", "x1", "y1", "x2", "y2", "width", "geometry")  # the columns of what is drawn
 _ANCHORS = ("metres_per_pixel", "cell_size", "wall_shade", "threats", *_DRAWN)
-_CELLS_TO_A_FACE = 3  # a mount that is clicked deeper in a wall stays there, and is refused
+_WALLS = (".dxf", ".pdf", ".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".txt", ".map")
+_CELLS_TO_A_FACE = 3  # a place that is clicked deeper in a wall stays there, and is refused
 _OFF_THE_FACE = 0.05  # of a cell
 _TYPE = {"id": "dome", "cost": 900, "radius": 12, "rate": 0.06, "arc": 90}
 _LENGTH = "Its length in metres"
@@ -60,9 +62,18 @@ class Detectors(SensorEditing):
     starter = MappingProxyType({"detectors": 4, "attacker": "evasive", "line_of_sight": True})
     slots = (
         Slot("map", "Floor plan", takes="drawing", anchors=_ANCHORS),
-        Slot("floor", "Walkable area", takes="drawing", main=False, anchors=_ANCHORS),
+        Slot(
+            "floor", "Walkable area", takes="drawing", main=False, anchors=_ANCHORS, refuses=_WALLS
+        ),
         Slot("sites", "Mounts", words=("mount",), main=False),
-        Slot("types", "Detector types", words=("camera", "catalog"), sample=_TYPE, main=False),
+        Slot(
+            "types",
+            "Detector types",
+            words=("camera", "catalog"),
+            hints=SENSOR_HEADERS,
+            sample=_TYPE,
+            main=False,
+        ),
     )
     questions = MappingProxyType(
         {
@@ -163,7 +174,7 @@ class Detectors(SensorEditing):
         self, draft: Draft, tool: Tool, points: Sequence[Point], axes: tuple[str, str]
     ) -> tuple[Sequence[Point], tuple[str, str]]:
         floor = _floor(draft)
-        if floor is not None and tool.key in _MOUNTS:
+        if floor is not None and tool.key in _PLACES:
             points = [_on_a_face(floor, points[0])]
         if floor is None or floor.frame is None:
             return points, axes

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from stockade.models.editing import Changes, Draft, Editing, Mark, Row, Slot, Tool
+from stockade.models.editing import Changes, Draft, Editing, Mark, Row, Slot, Tool, length_unit_of
 from stockade.models.fortify.core.names import distinct_names
 from stockade.models.fortify.core.rules import ruled
 from stockade.models.fortify.problem import Problem
@@ -41,7 +41,7 @@ class Fortify(Editing):
             "events",
             "Events",
             "Floods, storms or other events, each with its chance and what it takes.",
-            words=("flood", "storm", "hazard", "quake", "hurricane", "tornado", "cyclone"),
+            words=("flood", "storm", "hazard", "quake", "hurricane", "tornado", "cyclone", "hail"),
             hints={"probability": ("probability", "chance", "likelihood", "aep")},
             main=False,
         ),
@@ -90,7 +90,8 @@ class Fortify(Editing):
         return {name: {"Protected": True, **facts} for name, facts in choices.items()}
 
     def without_goal(self, fault: Fault, rows: Sequence[Row]) -> Changes | None:
-        return {"protect": len(rows)} if fault.key == "max_increase" else None
+        protected = sum(bool(row.get("protected", True)) for row in rows)
+        return {"protect": protected} if fault.key == "max_increase" else None
 
     def marks(self, instance: Any, rows: Sequence[Row]) -> list[Mark]:
         """The facilities that may be protected; or with `open`, the plan's own sites."""
@@ -121,7 +122,7 @@ class Fortify(Editing):
 def _measured_in(draft: Draft) -> str:
     """The unit of distances that Stockade measures itself; empty if the user gives them."""
     if (network := draft.loaded.get("network")) is not None:
-        return str(network.length_unit)
+        return length_unit_of(network)
     demand = draft.loaded.get("demand")
     is_straight = not draft.keys.keys() & {"distances", "network"}
     return "km" if is_straight and demand is not None and demand.lonlat else ""

@@ -11,6 +11,7 @@ import numpy as np
 
 from stockade.inputs.distance import distance
 from stockade.models.editing import (
+    SENSOR_HEADERS,
     Changes,
     Draft,
     Mark,
@@ -34,7 +35,14 @@ class Monitors(SensorEditing):
     slots = (
         Slot("network", "Streets or paths", takes="network"),
         Slot("sites", "Mounts", words=("mast", "mount", "pole"), main=False),
-        Slot("types", "Monitor types", words=("camera", "catalog"), sample=_TYPE, main=False),
+        Slot(
+            "types",
+            "Monitor types",
+            words=("camera", "catalog"),
+            hints=SENSOR_HEADERS,
+            sample=_TYPE,
+            main=False,
+        ),
         Slot("obstacles", "Obstacles", words=("building",), takes="polygons", main=False),
     )
     questions = MappingProxyType(

@@ -8,7 +8,7 @@ from types import MappingProxyType
 
 import numpy as np
 
-from stockade.models.editing import Changes, Draft, Editing, Mark, Row, Slot, Tool
+from stockade.models.editing import Changes, Draft, Editing, Mark, Row, Slot, Tool, length_unit_of
 from stockade.models.roads.core.gates import useful_works
 from stockade.models.roads.core.instance import Instance
 from stockade.models.roads.core.stretches import asset_name, option_name, road_name
@@ -97,9 +97,7 @@ class RoadEditing(Editing):
 
     def units(self, draft: Draft) -> Mapping[str, str]:
         roads = draft.loaded.get("network")
-        measured = roads is not None and roads.lonlat and not roads.table.has("length")
-        known = "" if roads is None else roads.length_unit
-        unit = known or ("m" if measured else "the unit of the roads' lengths")
+        unit = (roads and length_unit_of(roads)) or "the unit of the roads' lengths"
         return {"within": unit, "unserved_distance": unit}
 
     def complete(self, draft: Draft) -> Changes:

@@ -31,6 +31,7 @@ class Sonar(Editing):
         Slot("area", "Water", takes="polygons"),
         Slot("traffic", "Ships' positions", words=("ais",)),
         Slot("types", "Sonar types", _ABOUT_TYPES, words=("sonar",), sample=_TYPE),
+        Slot("assets", "Assets", words=("berth", "terminal", "jetty", "pier"), main=False),
     )
     questions = MappingProxyType(
         {
