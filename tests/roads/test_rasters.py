@@ -170,7 +170,7 @@ def test_a_rarer_flood_that_is_much_shallower_is_named(tmp_path):
     ("stored", "keys", "metres", "reading"),
     [
         (2, {}, "2", "metres, since the file names no unit"),
-        (2, {"unit": "US survey foot"}, "0.6096", "feet, as the file declares"),
+        (2, {"unit": "US survey foot"}, "0.61", "feet, as the file declares"),
         (50, {"tags": {"UNITS": "Centimeters"}}, "0.5", "centimetres, as the file declares"),
         (
             150,
@@ -187,7 +187,7 @@ def test_the_unit_and_the_greatest_depth_are_plain(stored, keys, metres, reading
     assert reading in check.readings["events"]["Map 1"]
     assert f"at most {metres} m" in check.readings["events"]["Map 1"]
     (told,) = (line for line in stockade.solve(problem).view["summary"] if "deepest" in line)
-    assert (f"is {float(metres):.2g} m" in told, reading in told) == (True, True)
+    assert (f"is {metres} m" in told, reading in told) == (True, True)
 
 
 def test_a_given_unit_wins_over_the_files_with_a_warning(tmp_path):

@@ -115,7 +115,8 @@ class Floods(EventsInParts):
             band = f", band {raster.band}" if raster.bands > 1 else ""
             line = f"{raster.path.name}{band}: in {self._row_reading(row, raster)}"
             if (greatest := raster.greatest) is not None:
-                line += f"; at most {amount(greatest * self.metres(row))} m on a link or place"
+                metres = round(greatest * self.metres(row), 3)
+                line += f"; at most {amount(metres)} m on a link or place"
             lines[f"Map {number}"] = line
         if more := sum(1 for _ in rasters):
             lines["Other maps"] = f"{more:,}"

@@ -11,6 +11,7 @@ from stockade.geo.hazards.events import Events
 from stockade.geo.hazards.lists import listed_pairs
 from stockade.geo.hazards.odds import event_shares
 from stockade.geo.hazards.tracks import near_track
+from stockade.geo.projection import Plane
 from stockade.inputs.distance import distance
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.solving.run import Run
@@ -123,3 +124,12 @@ def drawn_outlines(parts: Events, chosen: Bools, lonlat: bool) -> list[Floats]:
         rings = shapely.simplify(rings[shapely.length(rings) > 8 * tolerance], tolerance)
     lines = [*rings, *shapely.get_parts(parts.shapes.geometries[tracks])]
     return [shapely.get_coordinates(line) for line in lines]
+
+
+def drawn_circle(parts: Events, row: int, lonlat: bool) -> Floats:
+    """For a map: the edge of a row's circle."""
+    assert parts.positions is not None
+    centre = parts.positions[row]
+    turn = np.linspace(0, 2 * np.pi, 73)
+    ring = parts["radius"][row] * np.column_stack([np.sin(turn), np.cos(turn)])
+    return Plane((centre[0], centre[1])).restore(1000 * ring) if lonlat else centre + ring

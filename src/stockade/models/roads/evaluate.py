@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stockade.inputs import TableSource, read_table
 from stockade.models.contract import Score
@@ -75,34 +77,36 @@ def impact(instance: Instance, plan: Plan) -> Impact:
     return Impact(exists, closed, distances, rises, access, damage, annual_loss, spend, objective)
 
 
+def point_losses(instance: Instance, found: Impact) -> Floats:
+    """By point: its annual loss of access."""
+    return np.asarray((instance.shares * instance.rates) @ found.rises * instance.weights)
+
+
 def evaluate(instance: Instance, plan: Plan) -> Appraisal:
     """Score the plan with nothing that a search has learnt. It may be past its budget."""
     missing = np.setdiff1d(instance.fixed, plan)[:MOST_FAULTS_SHOWN]
     if len(missing):
-        names = [
-            " on ".join(filter(None, (row["option"], row["asset"])))
-            for row in plan_rows(instance, missing)
-        ]
+        names = map(row_name, plan_rows(instance, missing))
+        messages = (f"The plan lacks {name}, which is fixed." for name in names)
         remedy = "Add it, or remove its fixed row."
-        raise PlanError(
-            *(
-                Fault(f"The plan lacks {name}, which is fixed.", remedy, key="fixed")
-                for name in names
-            )
-        )
+        raise PlanError(*(Fault(message, remedy, key="fixed") for message in messages))
     after = impact(instance, plan)
     before = impact(instance, plan[:0]) if len(plan) else after
+    marks = () if instance.problem.fixed is None else ("fixed",)
     return Appraisal(
         objective=after.objective,
         baseline=before.objective,
         rows=plan_rows(instance, plan),
-        columns=("option", "asset")
-        if instance.problem.fixed is None
-        else ("option", "asset", "fixed"),
+        columns=("option", "asset", *marks),
         details=_details(instance, before, after),
         after=after,
         before=before,
     )
+
+
+def row_name(row: Mapping[str, Any]) -> str:
+    """A plan's row in words: "raise on L1", or for a project its option alone."""
+    return " on ".join(filter(None, (row["option"], row["asset"])))
 
 
 def plan_rows(instance: Instance, plan: Plan) -> list[dict[str, Any]]:
@@ -121,19 +125,18 @@ def plan_rows(instance: Instance, plan: Plan) -> list[dict[str, Any]]:
 
 
 def _details(instance: Instance, before: Impact, after: Impact) -> dict[str, Any]:
-    ordinary = instance.today
+    """`Result.details`. docs/roads.md says what each key means."""
+    ordinary = instance.today  # by point: its distance with no event, under the plan
     if (after.exists & instance.assets.planned).any():
         ordinary = instance.graph.distances(after.exists)
-    ordinary_gain = instance.weights @ (
-        instance.charges(instance.today) - instance.charges(ordinary)
-    )
+    gains = instance.charges(instance.today) - instance.charges(ordinary)
     details: dict[str, Any] = {
         "spend": after.spend,
         "annual_loss": after.annual_loss,
         "annual_loss_before": before.annual_loss,
         "annual_damage": float(instance.shares @ after.damage),
         "unserved_today": float(instance.weights[instance.today > instance.limit].sum()),
-        "ordinary_gain": float(ordinary_gain),
+        "ordinary_gain": float(instance.weights @ gains),
         "events": [
             {"id": name, "share": float(instance.shares[event])}
             | _event_details(instance, after, event, "")
@@ -144,30 +147,29 @@ def _details(instance: Instance, before: Impact, after: Impact) -> dict[str, Any
     }
     demand = instance.problem.demand
     if demand is not None and demand.has("district"):
-        names, district_of = np.unique(demand["district"], return_inverse=True)
-        sums = (
-            np.bincount(
-                district_of, (instance.shares * instance.rates) @ one.rises * instance.weights
-            )
-            for one in (after, before)
-        )
-        details["districts"] = [
-            {
-                "district": name,
-                "weight": float(weight),
-                "annual_loss": float(now),
-                "annual_loss_before": float(was),
-            }
-            for name, weight, now, was in zip(
-                names, np.bincount(district_of, instance.weights), *sums, strict=True
-            )
-        ]
+        details["districts"] = _districts(instance, demand["district"], before, after)
     if instance.annuity is not None:
         benefit = instance.annuity * (before.annual_loss - after.annual_loss)
         details["present_benefit"] = benefit
         details["net_present_value"] = benefit - after.spend
         details["benefit_cost_ratio"] = benefit / after.spend if after.spend else None
     return details
+
+
+def _districts(
+    instance: Instance, districts: NDArray[Any], before: Impact, after: Impact
+) -> list[dict[str, Any]]:
+    """The sums over each district. `districts` names that of each point."""
+    names, district_of = np.unique(districts, return_inverse=True)
+    sums = {
+        "weight": np.bincount(district_of, instance.weights),
+        "annual_loss": np.bincount(district_of, point_losses(instance, after)),
+        "annual_loss_before": np.bincount(district_of, point_losses(instance, before)),
+    }
+    return [
+        {"district": name} | {key: float(values[place]) for key, values in sums.items()}
+        for place, name in enumerate(names)
+    ]
 
 
 def _in_water(instance: Instance, event: int) -> dict[str, float]:

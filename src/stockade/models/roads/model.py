@@ -8,7 +8,7 @@ from typing import Any
 from stockade.inputs import TableSource
 from stockade.models.contract import Model
 from stockade.models.roads.core.instance import Instance, Plan, prepare
-from stockade.models.roads.evaluate import Appraisal, evaluate, excess, read_plan
+from stockade.models.roads.evaluate import Appraisal, evaluate, excess, read_plan, row_name
 from stockade.models.roads.methods import METHODS
 from stockade.models.roads.problem import Problem
 from stockade.models.roads.published.analyses import analyse
@@ -31,7 +31,7 @@ class RoadUpgrades(Model[Problem, Instance, Plan, Appraisal]):
     site_noun = "work"
 
     def sites(self, problem: Problem, rows: Sequence[Mapping[str, Any]]) -> list[str]:
-        return [" on ".join(filter(None, (row["option"], row["asset"]))) for row in rows]
+        return list(map(row_name, rows))
 
     def assumptions(self, problem: Problem) -> Sequence[Assumption]:
         return assumptions(problem)

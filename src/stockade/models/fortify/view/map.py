@@ -7,8 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stockade.geo.hazards.footprints import drawn_outlines
-from stockade.geo.projection import Plane
+from stockade.geo.hazards.footprints import drawn_circle, drawn_outlines
 from stockade.models.fortify.core.instance import Instance, Plan
 from stockade.models.fortify.view.cases import Case
 from stockade.models.fortify.view.labels import Labels
@@ -117,8 +116,8 @@ class _Painter:
         own = events.owners == case.event
         rings = drawn_outlines(parts, own, lonlat)
         if parts.positions is not None:
-            for row in np.flatnonzero(own & parts.circles):
-                rings.append(_circle(parts.positions[row], parts["radius"][row], lonlat))
+            for row in np.flatnonzero(own & parts.circles).tolist():
+                rings.append(drawn_circle(parts, row, lonlat))
         if rings:
             yield Lines(name="The event's edge", role="threat", paths=rings, frame=frame)
 
@@ -160,9 +159,3 @@ class _Painter:
         weight, unit = self._instance.weights[point], self._labels.weight_unit
         size = amount(weight, unit) if unit else f"Weight {amount(weight)}"
         return f"{self._labels.points[point]}\n{size}"
-
-
-def _circle(centre: Floats, radius: float, lonlat: bool) -> Floats:
-    turn = np.linspace(0, 2 * np.pi, 73)
-    ring = radius * np.column_stack([np.sin(turn), np.cos(turn)])
-    return Plane((centre[0], centre[1])).restore(1000 * ring) if lonlat else centre + ring

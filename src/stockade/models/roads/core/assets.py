@@ -41,6 +41,7 @@ class Assets:
 
     @classmethod
     def of(cls, problem: Problem) -> Assets:
+        """With the scenario's `withstands` and `damage_per_km` in place of blank cells."""
         roads = problem.network
         sites = problem.facilities
 

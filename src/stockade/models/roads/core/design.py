@@ -262,6 +262,7 @@ def grouped(owners: Ints, count: int) -> tuple[Ints, Ints]:
 
 
 def _offers(instance: Instance, gates: Gates, arc_gates: Ints) -> Offers:
+    """The gates' lists of works, turned round too; and each link's works, chained by price."""
     costs = instance.works.costs[gates.works]
     links = instance.works.links[gates.works]
     order = np.lexsort((costs, links))

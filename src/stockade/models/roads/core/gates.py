@@ -72,9 +72,10 @@ def find_gates(instance: Instance, works: Ints, given: Plan) -> Gates:
     order = np.lexsort((-levels, assets))  # so an asset's openers are always its first few
     firsts = np.searchsorted(assets[order], np.arange(len(exists))).tolist()
     ranked = places[order].tolist()
-    numbers: dict[tuple[int, ...], int] = {(): SHUT}
+    numbers: dict[tuple[int, ...], int] = {(): SHUT}  # of each gate, by its works
 
     def gates_of(closed: Ints, needs: Floats) -> list[int]:
+        """The gate of each `closed` asset. `needs` is by asset: the depth that it must take."""
         counts = np.bincount(assets[levels >= needs[assets]], minlength=len(exists))[closed]
         sets = (
             tuple(sorted(ranked[firsts[asset] : firsts[asset] + count]))
@@ -82,7 +83,7 @@ def find_gates(instance: Instance, works: Ints, given: Plan) -> Gates:
         )
         return [numbers.setdefault(one, len(numbers) - 1) for one in sets]
 
-    built = np.full(len(exists), OPEN)
+    built = np.full(len(exists), OPEN)  # by asset: the gate behind which it exists at all
     built[~exists] = gates_of(np.flatnonzero(~exists), np.zeros(len(exists)))
     gate_of = np.tile(built, (len(instance.depths), 1))
     for event, depths in enumerate(instance.depths):

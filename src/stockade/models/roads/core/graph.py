@@ -100,6 +100,7 @@ class _Places(NamedTuple):
 
 
 def build_graph(problem: Problem, run: Run) -> RoadGraph:
+    """Its nodes are the network's, the stops on links, the rows that join there, and the root."""
     roads = problem.network
     if (trips := problem.trips) is not None:
         origins, ends = (

@@ -33,9 +33,8 @@ class Works:
     def assets_of(self, works: Ints) -> tuple[Ints, Ints]:
         """Pairs of a place in `works` and an asset of that work."""
         sizes = self.starts[works + 1] - self.starts[works]
-        return np.repeat(np.arange(len(works)), sizes), self.members[
-            ranges(self.starts[works], sizes)
-        ]
+        assets = self.members[ranges(self.starts[works], sizes)]
+        return np.repeat(np.arange(len(works)), sizes), assets
 
 
 def offered_works(options: Table | None, assets: Assets) -> Works:
@@ -81,6 +80,7 @@ def read_works(table: Table, options: Table | None, works: Works, assets: Assets
     blank = np.flatnonzero(table.blank("asset"))
     rows = np.append(rows, blank)
     named = np.append(named, np.full(len(blank), -1))
+    # An option and a link make one number, and the works are sorted by it.
     known = works.options * (len(assets) + 1) + works.links
     wanted = option_of[rows] * (len(assets) + 1) + named
     found = np.searchsorted(known, wanted)

@@ -30,6 +30,7 @@ _TIDYING_SECONDS = 0.5
 
 
 def compact(instance: Instance, run: Run, start: Plan | None) -> Outcome[Plan]:
+    """Build and solve the MIP. Works that gain nothing are then taken out of its plan."""
     start = instance.fixed if start is None else start
     works = np.union1d(useful_works(instance, dominated=True), np.setdiff1d(start, instance.fixed))
     gates = find_gates(instance, works, instance.fixed)

@@ -119,6 +119,7 @@ def _find_route(
             if whole < best_key:
                 best = node  # type: ignore[assignment]
                 best_key = whole
+        # The next arc's gate is paid for already, as where a link is cut in pieces.
         paid = layers.gates[router.onward[node]] if node != point else -1
         for place in range(layers.in_starts[node], layers.in_starts[node + 1]):
             arc = layers.in_arcs[place]
@@ -130,11 +131,7 @@ def _find_route(
             reached = key + taste.haste * max(detour, 0.0)
             gate = layers.gates[arc]
             if gate != paid and not paths.openers[gate]:
-                work, price = cheapest_opener(offers, paths, gate)
-                noise = ((work + taste.salt) * _HASH >> 12 & 1023) / 512 - 1
-                reached += (
-                    price * (1 + taste.noise * noise) * (1 - taste.trust * router.guide[work])
-                )
+                reached += _felt_price(offers, paths, router, gate, taste)
             if router.searched[tail] != search or reached < router.keys[tail]:
                 router.searched[tail] = search
                 router.keys[tail] = reached
@@ -143,6 +140,14 @@ def _find_route(
                 heap_push(paths.heap_keys, paths.heap_nodes, size, reached, tail)
                 size += 1
     return best
+
+
+@lean_subkernel
+def _felt_price(offers: Offers, paths: Paths, router: Router, gate: int, taste: Taste) -> float:
+    """What it costs to open a shut gate, with this search's noise and its trust in the guide."""
+    work, price = cheapest_opener(offers, paths, gate)
+    noise = ((work + taste.salt) * _HASH >> 12 & 1023) / 512 - 1  # ten bits, as -1 to 1
+    return float(price * (1 + taste.noise * noise) * (1 - taste.trust * router.guide[work]))
 
 
 @lean_subkernel

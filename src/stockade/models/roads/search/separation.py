@@ -26,7 +26,8 @@ from stockade.schema.arrays import Floats, Ints
 from stockade.solving.kernels import lean_kernel, lean_subkernel
 from stockade.solving.shortest_paths import heap_drop_least, heap_push
 
-SEARCH, POINT, RAISED, CUTS, WORK = range(5)  # `Flow.counts`
+# `Flow.counts`: two stamps; the lengths of `raised` and of the cuts; and the nodes settled so far.
+SEARCH, POINT, RAISED, CUTS, WORK = range(5)
 _EMPTY = 1e-9  # an arc with less room, or less flow, has none
 _MOST_PATHS = 200  # for one point
 _ROUNDING = 1e-11  # of a distance
@@ -126,6 +127,7 @@ def _separate(
     losses: Floats,
     capacities: Floats,
 ) -> int:
+    """Write cuts until the room or the slice of work runs out. Gives the number of points done."""
     flow.counts[CUTS] = 0
     most_work = flow.counts[WORK] + _SLICE_WORK
     for place in range(len(points)):
@@ -283,6 +285,7 @@ def _reach(flow: Flow, node: int, key: float, onward: int, size: int) -> int:
 
 @lean_subkernel
 def _raise_potentials(layers: Layers, flow: Flow, settled: int, rise: float) -> None:
+    """After a search, make the reduced lengths along its shortest routes 0, and none negative."""
     for place in range(settled):
         node = flow.settled[place]
         flow.potentials[node] = _potential(layers, flow, node) + rise - flow.keys[node]
@@ -316,6 +319,7 @@ def _send(layers: Layers, flow: Flow, point: int, amount: float) -> None:
 
 @lean_subkernel
 def _write_separator(layers: Layers, flow: Flow, cuts: Cuts, point: int, settled: int) -> None:
+    """The cut of the arcs into the nodes that the last search settled, all of which are full."""
     entries = cuts.starts[flow.counts[CUTS]]
     for index in range(settled):
         node = flow.settled[index]
@@ -331,6 +335,7 @@ def _write_separator(layers: Layers, flow: Flow, cuts: Cuts, point: int, settled
 
 @lean_subkernel
 def _write_tolls(layers: Layers, flow: Flow, cuts: Cuts, point: int, ceiling: float) -> None:
+    """The cut of the tolls, as at the top of this file, unless the point's potential is too low."""
     base = layers.limit if layers.stepped else layers.floors[point]
     excess = _potential(layers, flow, point) - base
     if excess <= _ROUNDING * base:
@@ -353,6 +358,7 @@ def _write_tolls(layers: Layers, flow: Flow, cuts: Cuts, point: int, ceiling: fl
 
 @lean_subkernel
 def _close(flow: Flow, cuts: Cuts, point: int, side: float, entries: int) -> None:
+    """End the cut that is being written, at so many entries in all."""
     cut = flow.counts[CUTS]
     cuts.points[cut] = point
     cuts.sides[cut] = side

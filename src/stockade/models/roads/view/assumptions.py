@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import islice
 
 import numpy as np
 
@@ -18,10 +17,10 @@ _MOST = 6
 
 def assumptions(problem: Problem) -> list[Assumption]:
     """The six that are likeliest to decide a study."""
-    return list(islice(_in_order(problem), _MOST))
+    return [*_of_water(problem), *_of_harm(problem)][:_MOST]
 
 
-def _in_order(problem: Problem) -> Iterator[Assumption]:
+def _of_water(problem: Problem) -> Iterator[Assumption]:
     roads = problem.network
     events = problem.events
     if np.isnan(roads.withstands).all():
@@ -57,6 +56,9 @@ def _in_order(problem: Problem) -> Iterator[Assumption]:
             "give each bridge the depth that closes it",
             "network.withstands",
         )
+
+
+def _of_harm(problem: Problem) -> Iterator[Assumption]:
     load = "" if problem.trips is not None else ", and each open facility can take any load"
     yield Assumption(f"Everyone takes the shortest open route, with no congestion{load}.")
     unit = distance_unit(problem)

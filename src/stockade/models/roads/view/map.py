@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from stockade.geo.hazards.footprints import drawn_outlines
-from stockade.geo.projection import Plane
+from stockade.geo.hazards.footprints import drawn_circle, drawn_outlines
 from stockade.models.roads.core.instance import Instance, Plan
 from stockade.models.roads.core.stretches import Stretch, asset_name
 from stockade.models.roads.evaluate import WADING, Appraisal, Impact
@@ -30,6 +29,7 @@ _MOST_LABELS = 20
 def draw_map(
     instance: Instance, works: Sequence[Stretch], score: Appraisal, labels: Labels
 ) -> Map | None:
+    """Two frames for each event that is shown: with the plan, and as things stand."""
     if instance.assets.courses is None:
         return None
     painter = _Painter(instance, labels)
@@ -56,9 +56,7 @@ def draw_map(
     if len(instance.weights) > _MOST_IN_FRAME:
         caption += " The smallest places are not drawn."
     return Map(
-        title="The works, the water and who is cut off"
-        if works
-        else "The water and who is cut off",
+        title=f"{'The works, the' if works else 'The'} water and who is cut off",
         space="lonlat" if instance.assets.roads.lonlat else "plane",
         layers=layers,
         frames=[f"{labels.events[event]}, {case}" for event, case, _ in frames],
@@ -115,9 +113,8 @@ def geometries(instance: Instance, plan: Plan) -> list[dict[str, Any]] | None:
             for kind, items in (("LineString", lines), ("Point", points))
             if items
         ]
-        found.append(
-            parts[0] if len(parts) == 1 else {"type": "GeometryCollection", "geometries": parts}
-        )
+        collection = {"type": "GeometryCollection", "geometries": parts}
+        found.append(parts[0] if len(parts) == 1 else collection)
     return found
 
 
@@ -129,7 +126,7 @@ class _Painter:
         self._instance = instance
         self._labels = labels
         self._courses = instance.assets.courses
-        self._firsts = self._courses.points[self._courses.starts[:-1]]
+        self._firsts = self._courses.points[self._courses.starts[:-1]]  # by asset, then by home
         self._lengths = self._courses.lengths
         self._point_names = point_names(instance)
         # Frames repeat most of each other's texts and outlines.
@@ -151,6 +148,7 @@ class _Painter:
             yield Areas(name="Water", role="water", rings=rings, frame=frame)
 
     def _outlines(self, event: int) -> Iterator[list[Floats]]:
+        """The rings of each area of water. They are drawn apart, lest one be a hole in another."""
         events = self._instance.problem.events
         parts = events.parts
         lonlat = self._courses.lonlat
@@ -161,11 +159,8 @@ class _Painter:
                 yield raster.outlines(self._courses, WADING / events.metres(row))
             elif parts.tracks[row]:
                 yield drawn_outlines(parts, np.arange(len(parts)) == row, lonlat)[:1]
-            elif parts.circles[row] and parts.positions is not None:
-                turn = np.linspace(0, 2 * np.pi, 73)
-                ring = parts["radius"][row] * np.column_stack([np.sin(turn), np.cos(turn)])
-                centre = parts.positions[row]
-                yield [Plane(tuple(centre)).restore(1000 * ring) if lonlat else centre + ring]
+            elif parts.circles[row]:
+                yield [drawn_circle(parts, row, lonlat)]
 
     def _asset_text(self, event: int, asset: int) -> str:
         depth = self._instance.depths[event, asset]
@@ -211,43 +206,29 @@ class _Painter:
         return np.column_stack([np.interp(stops, along, axis) for axis in line.T])
 
     def works(self, works: Sequence[Stretch], frame: int) -> Iterator[Layer]:
-        links = self._instance.assets.links
+        """Lines for the links that are upgraded, and points for the facilities."""
+        first_site = self._instance.assets.links
         for name, fixed in (("Upgraded", False), ("Upgraded (fixed)", True)):
-            pairs = [
-                (asset, self._introduce(one))
-                for one in works
-                if one.fixed == fixed
-                for asset in one.assets
-            ]
-            if on_roads := [pair for pair in pairs if pair[0] < links]:
-                paths = [self._courses.line(link) for link, _ in on_roads]
-                yield Lines(
-                    name=name,
-                    role="plan",
-                    paths=paths,
-                    hover=[text for _, text in on_roads],
-                    frame=frame,
-                )
-            if sites := [pair for pair in pairs if pair[0] >= links]:
-                x, y = self._firsts[[site for site, _ in sites]].T
-                yield Points(
-                    name=f"{name} building",
-                    role="plan",
-                    x=x,
-                    y=y,
-                    hover=[text for _, text in sites],
-                    frame=frame,
-                )
+            own = [one for one in works if one.fixed == fixed]
+            texts = {asset: self._work_text(one) for one in own for asset in one.assets.tolist()}
+            if links := [asset for asset in texts if asset < first_site]:
+                paths = [self._courses.line(link) for link in links]
+                hover = [texts[link] for link in links]
+                yield Lines(name=name, role="plan", paths=paths, hover=hover, frame=frame)
+            if sites := [asset for asset in texts if asset >= first_site]:
+                x, y = self._firsts[sites].T
+                hover = [texts[site] for site in sites]
+                name = f"{name} building"
+                yield Points(name=name, role="plan", x=x, y=y, hover=hover, frame=frame)
 
-    def _introduce(self, work: Stretch) -> str:
+    def _work_text(self, work: Stretch) -> str:
         facts = [
             "" if work.option == work.name else work.option,
             amount(work.km, "km") if work.km else "",
             self._labels.money(work.cost),
         ]
-        return f"{work.name}\n{', '.join(filter(None, facts))}" + (
-            "\nFixed beforehand" if work.fixed else ""
-        )
+        fixed = "\nFixed beforehand" if work.fixed else ""
+        return f"{work.name}\n{', '.join(filter(None, facts))}{fixed}"
 
     def demand(self, found: Impact, event: int, frame: int) -> Iterator[Layer]:
         if self._instance.problem.demand is None:
@@ -268,6 +249,7 @@ class _Painter:
     def places(
         self, name: str, role: Role, points: Ints, distances: Floats | None, frame: int | None
     ) -> Iterator[Layer]:
+        """These demand points. `distances` are those of all points in the frame's event."""
         instance = self._instance
         points = points[np.argsort(-instance.weights[points], kind="stable")[:_MOST_IN_FRAME]]
         if not len(points):
@@ -289,9 +271,8 @@ class _Painter:
         return f"{self._point_names[point]}: {weight}\nToday: {today}"
 
     def _away(self, distance: float) -> str:
-        return (
-            self._amount(distance, self._labels.distance_unit) if distance < np.inf else "no route"
-        )
+        unit = self._labels.distance_unit
+        return self._amount(distance, unit) if distance < np.inf else "no route"
 
     def facilities(self, exists: Bools, closed: Bools, event: int, frame: int) -> Iterator[Layer]:
         links = self._instance.assets.links
@@ -301,16 +282,8 @@ class _Painter:
         )
         for name, role, which in groups:
             if sites := (links + np.flatnonzero(which[links:])).tolist():
-                names = [asset_name(self._instance, site) for site in sites]
                 few = len(exists) - links <= _MOST_LABELS
+                names = [asset_name(self._instance, site) for site in sites] if few else []
                 x, y = self._firsts[sites].T
                 hover = [self._under(event, site) for site in sites]
-                yield Points(
-                    name=name,
-                    role=role,
-                    x=x,
-                    y=y,
-                    hover=hover,
-                    labels=names if few else (),
-                    frame=frame,
-                )
+                yield Points(name=name, role=role, x=x, y=y, hover=hover, labels=names, frame=frame)

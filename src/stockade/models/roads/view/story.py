@@ -23,13 +23,14 @@ def headline(instance: Instance, works: Sequence[Stretch], score: Appraisal, lab
         if not before:
             return "As things stand, these events cause no loss."
         return f"With nothing upgraded, these events cause a loss of {labels.loss(before)} a year."
-    was, now = amounts_apart(before, after, labels.loss_unit) if before != after else ("", "")
     if after < before:
-        effect = (
-            f"falls by {percent(1 - after / before)}, from {amount(before)} to {labels.loss(after)}"
-        )
+        figures = f"from {amount(before)} to {labels.loss(after)}"
+        effect = f"falls by {percent(1 - after / before)}, {figures}"
+    elif after > before:  # what is built may be damaged
+        was, now = amounts_apart(before, after, labels.loss_unit)
+        effect = f"rises from {was} to {now}"
     else:
-        effect = f"rises from {was} to {now}" if was else f"stays at {labels.loss(before)}"
+        effect = f"stays at {labels.loss(before)}"
     price = labels.money(score.after.spend)
     if not labels.currency:
         price = f"a spend of {price}"
@@ -37,23 +38,18 @@ def headline(instance: Instance, works: Sequence[Stretch], score: Appraisal, lab
 
 
 def _purchase(instance: Instance, works: Sequence[Stretch]) -> str:
+    """The plan as a command: "Upgrade 2 km of road, and carry out Wall,"."""
     projects = [one.name for one in works if instance.works.links[one.works[0]] < 0]
     roads = [one for one in works if instance.works.links[one.works[0]] >= 0]
     parts = []
     if roads:
         links = np.unique(np.concatenate([one.assets for one in roads]))
         km = float(instance.assets.km[links].sum())
-        size = (
-            count(len(links), "link")
-            if np.isnan(km)
-            else f"{amount(round(km, 2) or km, 'km')} of road"
-        )
-        parts.append(f"upgrade {size}")
+        length = f"{amount(round(km, 2) or km, 'km')} of road" if km >= 0 else ""  # NaN if unknown
+        parts.append(f"upgrade {length or count(len(links), 'link')}")
     if projects:
-        listed = (
-            series(projects) if len(projects) <= _MOST_NAMED else count(len(projects), "project")
-        )
-        parts.append(f"carry out {listed}")
+        few = len(projects) <= _MOST_NAMED
+        parts.append(f"carry out {series(projects) if few else count(len(projects), 'project')}")
     words = ", and ".join(parts)
     return words[0].upper() + words[1:] + ("," if len(parts) > 1 else "")
 
@@ -67,6 +63,7 @@ def _hardest(score: Appraisal) -> int:
 
 
 def summary(instance: Instance, score: Appraisal, labels: Labels) -> Iterator[str]:
+    """The sentences under the headline: first who suffers, and then what the money does."""
     details = score.details
     event = _hardest(score)
     facts = details["events"][event]
@@ -86,10 +83,10 @@ def summary(instance: Instance, score: Appraisal, labels: Labels) -> Iterator[st
     if facts.get("in_water"):
         wading = labels.weight(facts["in_water"])
         yield f"In it, {wading} stand in over {WADING} m of water themselves, which no road mends."
-    yield from _water(instance, labels)
     if details["unserved_today"]:
         beyond = labels.weight(details["unserved_today"])
         yield f"Besides, {beyond} are beyond {labels.limit} even today. They count no loss."
+    yield from _water(instance, labels)
     yield from _beyond_means(instance, score, labels)
     if details.get("benefit_cost_ratio") is not None:
         yield (

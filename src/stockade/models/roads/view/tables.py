@@ -11,19 +11,20 @@ import numpy as np
 from stockade.geo.hazards.odds import has_periods
 from stockade.models.roads.core.instance import Instance
 from stockade.models.roads.core.stretches import Stretch
-from stockade.models.roads.evaluate import WADING, Appraisal
+from stockade.models.roads.evaluate import WADING, Appraisal, point_losses
 from stockade.models.roads.view.labels import Labels
 from stockade.report.view import Chart, Listing, Series
 from stockade.schema.words import headed, named, series
+from stockade.solving.tolerances import TIE
 
 _MOST_BARS = 12
 _MOST_PLACES = 200
 _NOT_PROVED = "This order is a good one, but is not proved the best."
 
-Cell = str | float | None
+Columns = dict[str, Sequence[str | float | None] | None]  # cells, by their header
 
 
-def _listing(title: str, columns: dict[str, Sequence[Cell] | None], caption: str = "") -> Listing:
+def _listing(title: str, columns: Columns, caption: str = "") -> Listing:
     """From columns by their headers. One that is None, or all blank, is left out."""
     shown = {name: cells for name, cells in columns.items() if cells and set(cells) - {None, ""}}
     rows = list(zip(*shown.values(), strict=True))
@@ -36,7 +37,7 @@ def works_table(instance: Instance, works: Sequence[Stretch], labels: Labels) ->
     works = sorted(works, key=lambda one: -one.cost)
     levels = [float(instance.works.levels[one.works[0]]) for one in works]
     deepest = [float(instance.depths[:, one.assets].max()) for one in works]
-    columns: dict[str, Sequence[Cell] | None] = {
+    columns: Columns = {
         "Where": [one.name for one in works],
         "Work": ["" if one.option == one.name else one.option for one in works],
         "Length (km)": [one.km for one in works],
@@ -55,7 +56,7 @@ def events_table(instance: Instance, score: Appraisal, labels: Labels) -> Listin
     odds, odds_header = "probability", "Chance a year"
     if has_periods(events):
         odds, odds_header = "return_period", "Return period (years)"
-    columns: dict[str, Sequence[Cell] | None] = {
+    columns: Columns = {
         "Event": [labels.events[event] for event in labels.order],
         odds_header: events[odds][labels.order].tolist(),
         "Days": events["days"][labels.order].tolist(),
@@ -66,9 +67,8 @@ def events_table(instance: Instance, score: Appraisal, labels: Labels) -> Listin
         ("unserved", "Lose service"),
         ("no_route", "Of them, no route"),
     ):
-        columns[f"{title}, before" if score.rows else title] = [
-            one[f"{key}_before"] for one in facts
-        ]
+        header = f"{title}, before" if score.rows else title
+        columns[header] = [one[f"{key}_before"] for one in facts]
         columns[f"{title}, after"] = [one[key] for one in facts] if score.rows else None
     columns["In the water"] = [one.get("in_water") for one in facts]
     caption = f"Those who lose service are within {labels.limit} today, and not in the event."
@@ -108,29 +108,25 @@ def loss_chart(instance: Instance, score: Appraisal, labels: Labels) -> Chart | 
 
 
 def districts_table(score: Appraisal, labels: Labels) -> Listing | None:
-    districts = sorted(
-        score.details.get("districts", ()), key=lambda one: -one["annual_loss_before"]
-    )
+    districts = score.details.get("districts", ())
     if not districts:
         return None
-    columns: dict[str, Sequence[Cell] | None] = {
+    districts = sorted(districts, key=lambda one: -one["annual_loss_before"])
+    before = [one["annual_loss_before"] for one in districts]
+    after = [one["annual_loss"] for one in districts]
+    columns: Columns = {
         "District": [named("District", one["district"]) or "No district" for one in districts],
         labels.weight_unit.capitalize() or "Weight": [one["weight"] for one in districts],
-        headed("As things stand", labels.loss_unit): [
-            one["annual_loss_before"] for one in districts
-        ],
+        headed("As things stand", labels.loss_unit): before,
     }
     if score.rows:
-        columns[headed("With the plan", labels.loss_unit)] = [
-            one["annual_loss"] for one in districts
-        ]
-        columns["Removed (%)"] = [
-            _removed(one["annual_loss"], one["annual_loss_before"]) for one in districts
-        ]
+        columns[headed("With the plan", labels.loss_unit)] = after
+        columns["Removed (%)"] = list(map(_removed, after, before))
     return _listing("The annual loss of access, by district", columns)
 
 
 def _removed(after: float, before: float) -> float | None:
+    """As a percentage of the loss before."""
     return round(100 * (1 - after / before), 1) if before else None
 
 
@@ -141,26 +137,11 @@ def order_chart(score: Appraisal, labels: Labels) -> Chart | None:
     spends = np.cumsum([0, *(step["cost"] for step in steps)])
     losses = [score.before.annual_loss, *(step["annual_loss"] for step in steps)]
     hover = ["As things stand", *(step["name"] for step in steps)]
-    lines = [
-        Series(
-            name="The plan, work by work",
-            x=spends,
-            y=losses,
-            style="steps",
-            role="plan",
-            hover=hover,
-        )
-    ]
+    name = "The plan, work by work"
+    lines = [Series(name=name, x=spends, y=losses, style="steps", role="plan", hover=hover)]
     if ranked := score.details.get("ranked"):
-        lines.append(
-            Series(
-                name="By ranking",
-                x=[ranked["spend"]],
-                y=[ranked["annual_loss"]],
-                style="dots",
-                role="before",
-            )
-        )
+        x, y = [ranked["spend"]], [ranked["annual_loss"]]
+        lines.append(Series(name="By ranking", x=x, y=y, style="dots", role="before"))
     return Chart(
         title="The loss as the works are built",
         x_label=headed("Spend so far", labels.currency),
@@ -175,19 +156,15 @@ def order_table(score: Appraisal, labels: Labels) -> Listing | None:
     if len(steps) < 2:
         return None
     before = score.before.annual_loss
-    columns: dict[str, Sequence[Cell] | None] = {
+    spends = np.cumsum([step["cost"] for step in steps])
+    losses = np.array([step["annual_loss"] for step in steps])
+    benefits = np.where(np.isclose(before, losses, TIE, 0), 0.0, before - losses)
+    columns: Columns = {
         "Step": list(range(1, len(steps) + 1)),
         "Where": [step["name"] for step in steps],
-        headed("Spend so far", labels.currency): np.cumsum(
-            [step["cost"] for step in steps]
-        ).tolist(),
-        headed("Annual benefit so far", labels.loss_unit): [
-            0.0
-            if np.isclose(before, step["annual_loss"], 1e-9, 0)
-            else before - step["annual_loss"]
-            for step in steps
-        ],
-        "Loss removed (%)": [_removed(step["annual_loss"], before) for step in steps],
+        headed("Spend so far", labels.currency): spends.tolist(),
+        headed("Annual benefit so far", labels.loss_unit): benefits.tolist(),
+        "Loss removed (%)": [_removed(loss, before) for loss in losses.tolist()],
     }
     caption = f"{_NOT_PROVED} A step that gains nothing alone opens the way for a later one."
     return _listing("An order of works", columns, caption)
@@ -199,7 +176,7 @@ def comparison_table(instance: Instance, score: Appraisal, labels: Labels) -> Li
     before = score.before.annual_loss
     spends = [0.0, ranked["spend"], score.after.spend]
     losses = [before, ranked["annual_loss"], score.after.annual_loss]
-    columns: dict[str, Sequence[Cell] | None] = {
+    columns: Columns = {
         "Plan": ["Nothing", "By ranking", "This plan"],
         headed("Spend", labels.currency): spends,
         headed("Annual loss", labels.loss_unit): losses,
@@ -231,16 +208,14 @@ def point_names(instance: Instance) -> list[str]:
 
 def cut_off_table(instance: Instance, score: Appraisal, labels: Labels) -> Listing | None:
     """The places that lose most with the plan."""
-    before, after = (
-        (instance.shares * instance.rates) @ one.rises * instance.weights
-        for one in (score.before, score.after)
-    )
+    before = point_losses(instance, score.before)
+    after = point_losses(instance, score.after)
     worst = np.argsort(-after, kind="stable")[: min(_MOST_PLACES, np.count_nonzero(after))]
     if not len(worst):
         return None
     names = point_names(instance)
     lost = (score.after.distances > instance.limit) & (score.after.rises > 0)
-    columns: dict[str, Sequence[Cell] | None] = {
+    columns: Columns = {
         "Place" if instance.problem.trips is None else "Trip": [names[point] for point in worst],
         labels.weight_unit.capitalize() or "Weight": instance.weights[worst].tolist(),
         "Loses service in": [
@@ -249,9 +224,6 @@ def cut_off_table(instance: Instance, score: Appraisal, labels: Labels) -> Listi
         headed("Annual loss", labels.loss_unit): after[worst].tolist(),
         "Without the plan": before[worst].tolist() if score.rows else None,
     }
-    caption = (
-        f"The {_MOST_PLACES} that lose most." if np.count_nonzero(after) > _MOST_PLACES else ""
-    )
-    return _listing(
-        "Who still loses access" if score.rows else "Who loses access", columns, caption
-    )
+    is_cut_short = np.count_nonzero(after) > _MOST_PLACES
+    title = "Who still loses access" if score.rows else "Who loses access"
+    return _listing(title, columns, f"The {_MOST_PLACES} that lose most." if is_cut_short else "")
