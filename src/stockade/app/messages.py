@@ -134,6 +134,7 @@ class Answer:
     choices: Mapping[str, Mapping[str, str]]  # the plan: by name, each choice's facts by label
     credits: Sequence[str]
     geojson: bool
+    dxf: bool
 
 
 @dataclass(frozen=True, kw_only=True)

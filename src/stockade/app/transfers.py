@@ -22,10 +22,16 @@ from stockade.schema.errors import StockadeError
 ASSETS = Path(__file__).parent / "assets"
 LIMIT = f"{MOST_UPLOAD_BYTES // 1_000_000} MB"
 TOO_LARGE = f"A file may have up to {LIMIT}. Keep only the rows and columns that the study needs."
-DOWNLOADS = {"report": "html", "workbook": "xlsx", "geojson": "geojson", "study": "zip"}
+DOWNLOADS = {
+    "report": "html",
+    "workbook": "xlsx",
+    "geojson": "geojson",
+    "dxf": "dxf",
+    "study": "zip",
+}
 
 _REPORT_ASSETS = Path(stockade.report.__file__).parent / "assets"
-_EXPORTS = "drawMap, drawChart, drawGantt, drawHeatMap, painters, html, svg, showTip, latitudeAt"
+_EXPORTS = "drawMap, drawChart, drawGantt, drawHeatMap, html, svg, showTip, latitudeAt"
 
 
 def add_routes(site: FastAPI, bench: Workbench) -> None:

@@ -220,17 +220,18 @@ def report(
     ] = None,
     xlsx: Annotated[bool, Option("--xlsx", help="Also write its tables as report.xlsx.")] = False,
 ) -> None:
-    """Draw the report again, from a saved result alone."""
+    """Draw the report again, and any plan.dxf, from a saved result alone."""
     from stockade.inputs.writing import write_files
     from stockade.report import render_result
     from stockade.result import Result, as_mapping
-    from stockade.result.saving import WORKBOOK_FILE
+    from stockade.result.saving import WORKBOOK_FILE, drawing_file
 
     saved = Result.load(result)
     page = render_result(as_mapping(saved))
     folder = out or (result if result.is_dir() else result.parent)
-    (written,) = write_files(folder, {"report.html": page}, [result])
-    say(f"Wrote {written}")
+    contents = {"report.html": page, **drawing_file(saved.view, folder, [result])}
+    for written in write_files(folder, contents, [result]):
+        say(f"Wrote {written}")
     if xlsx:
         say(f"Wrote {saved.to_xlsx(folder / WORKBOOK_FILE)}")
 

@@ -19,7 +19,14 @@ _DATA_ENDINGS = (
     *(ending for ending in TABLE_ENDINGS if ending not in (".txt", ".json")),
     *(".kmz", ".zip", ".gz", ".zst", ".graphml", ".dxf", ".dwg", ".tif", ".tiff"),
 )
-_OUR_OUTPUTS = ("plan.csv", "plan.geojson", "sweep.csv", "report.xlsx")
+_OUR_OUTPUTS = (
+    "plan.csv",
+    "plan.geojson",
+    "plan.dxf",
+    "stockade-plan.dxf",
+    "sweep.csv",
+    "report.xlsx",
+)
 _NO_SCENARIOS = ("pyproject.toml", "pixi.toml", "ruff.toml", "uv.toml")
 
 _Place = tuple[Path | None, str, str]  # an inventory's file, holder and noun

@@ -35,6 +35,7 @@ _EXPECTED = {
     "string": "text",
 }
 _adapter: Callable[[type], TypeAdapter[Any]] = cache(TypeAdapter)  # built on first use
+_OPTIONAL_LISTS = ("hover", "labels", "tags")  # empty, or one entry for each item
 _KINDS = {"map", "chart", "gantt", "heatmap", "listing", "points", "lines", "areas", "ranges"}
 
 
@@ -133,9 +134,9 @@ def _check_block(block: Block, place: str) -> None:
 def _check_lengths(part: Layer | Series, place: str) -> None:
     """Each list that a part has must hold one entry for each of its items."""
     lengths = {}
-    for name in ("x", "y", "paths", "rings", "sizes", "hover", "labels"):
+    for name in ("x", "y", "paths", "rings", "sizes", *_OPTIONAL_LISTS):
         items = getattr(part, name, None)
-        if items is not None and (len(items) or name not in ("hover", "labels")):
+        if items is not None and (len(items) or name not in _OPTIONAL_LISTS):
             lengths[name] = len(items)
     if shading := getattr(part, "shading", None):
         lengths["shading"] = shading.values.shape[-1]

@@ -67,4 +67,5 @@ NUMBERS = _read_by(_numbers)
 ROWS_OF_NUMBERS = _read_by(lambda saved: _numbers(saved, dimensions=(1, 2)))  # or a single row
 NUMBERS_OR_TEXTS = _read_by(_numbers_or_texts)
 PATH = _read_by(_path)
+BASE64 = Field(pattern=r"^[A-Za-z0-9+/=]*$")
 ANY_CELL = _read_by(lambda saved: saved)  # a table prints whatever it holds

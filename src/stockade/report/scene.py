@@ -118,7 +118,7 @@ def _marks(layers: Sequence[Layer], paths: list[Paths]) -> list[Marks]:
         look = style.style_of(layer.role, variants.setdefault((layer.role, layer.name), rank))
         if layer.shading:  # colour carries the value, so it must not be faint
             look = replace(look, opacity=0.95, width=max(look.width, 2.4))
-        faded = isinstance(layer, Lines) and not layer.shading
+        faded = isinstance(layer, Lines) and not layer.shading and layer.role != "drawing"
         look = _thinned(look, len(placed.items), faded=faded)
         radii = _radii(layer, look, layers) if isinstance(layer, Points) else None
         scale = scales[layer.shading.label] if layer.shading else None
@@ -194,7 +194,16 @@ def map_data(scene: Scene) -> dict[str, Any]:
         "rough": scene.rough,
         "scales": [asdict(scale) for scale in scales],
         "layers": [_layer_data(marks, scales) for marks in scene.marks],
+        "paper": _paper_data(scene),
     }
+
+
+def _paper_data(scene: Scene) -> dict[str, Any] | None:
+    if (paper := scene.source.paper) is None:
+        return None
+    corners = Paths.of([np.array([[0, 0], [paper.width, paper.height]])])
+    box = scene.projection.to_sheet(corners).points.ravel().tolist()
+    return {"image": f"data:image/png;base64,{paper.png}", "box": box}
 
 
 def _layer_data(marks: Marks, scales: list[Scale]) -> dict[str, Any]:

@@ -62,6 +62,9 @@ STYLES: dict[Role, Style] = {
     "entry": Style("#a8467f", "triangle", 6.5, 2, 0.3),
     "context": Style("#8794a1", "circle", 2.8, 0.9, 0.1, opacity=0.6),
     "obstacle": Style("#59636e", "diamond", 4, 2.5, 1),
+    "drawing": Style("#1b2733", "diamond", 4, 1.3, 1),
+    "cells": Style("#8794a1", "diamond", 4, 1, 0.5),
+    "barrier": Style("#7a3b00", "bar", 5, 3.4, 0.3),
     "water": Style(SEA, "circle", 3, 1.5, 1),
     "forbidden": Style("#8c6d5a", "bar", 5, 1.5, 0.22, dash=(2, 3)),
 }

@@ -29,7 +29,7 @@ def table_of(listing: Listing) -> Table:
     for i, header in enumerate(listing.columns):
         values = [row[i] for row in listing.rows]
         numbers = [value for value in values if _is_number(value)]
-        decimals = 5 if header.lower() in _POSITIONS else _decimals(numbers)
+        decimals = 5 if header.lower() in _POSITIONS else _decimals(numbers, listing.exact)
         columns.append((header, bool(numbers)))
         cells.append([_cell(value, decimals) for value in values])
     return Table(listing.title, listing.caption, columns, list(zip(*cells, strict=True)))
@@ -76,9 +76,11 @@ def _is_number(value: object) -> TypeGuard[float]:
     return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e300
 
 
-def _decimals(numbers: Sequence[float]) -> int:
-    """Enough for three digits of a typical value, and no more than any value needs."""
+def _decimals(numbers: Sequence[float], exact: bool) -> int:
+    """Enough for three digits of a typical value, or for all, and no more than any value needs."""
     sizes = [abs(number) for number in numbers if number]
+    if exact:
+        return next((d for d in range(6) if all(round(s, d) == round(s, 6) for s in sizes)), 6)
     most = min(6, max(0, 2 - math.floor(math.log10(median(sizes))))) if sizes else 0
     if sizes and max(sizes) < 1000:
         most = max(most, 1)

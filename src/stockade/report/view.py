@@ -30,6 +30,9 @@ Role = Literal[
     "entry",  # where routes begin
     "context",  # quiet background: demand points, streets, a field's outline
     "obstacle",  # walls, land
+    "drawing",  # the user's own lines
+    "cells",  # what a model made of them, which must not hide them
+    "barrier",  # what delays an attacker: fences, doors
     "water",
     "forbidden",
 ]
@@ -57,6 +60,7 @@ class Layer:
     shading: Shading | None = None
     frame: int | None = None  # shown in this frame of the map alone
     hidden: bool = False  # off until its legend entry is clicked
+    cad: str = ""  # its layer in `plan.dxf`, such as "SENSORS". Without one, it is left out
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,6 +69,7 @@ class Points(Layer):
     y: Numbers
     labels: Sequence[str] = ()  # printed beside the marks
     sizes: Numbers | None = None  # relative areas, in any unit
+    tags: Sequence[str] = ()  # the labels in `plan.dxf`, which has no legend to explain them
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,6 +94,25 @@ class Ranges(Layer):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Paper:
+    """The user's own picture of a floor, with its top left at 0, 0."""
+
+    png: Annotated[str, saved.BASE64]
+    width: Number  # in the map's unit
+    height: Number
+
+
+@dataclass(frozen=True, kw_only=True)
+class Placement:
+    """Where a map lies on the user's drawing: its (x, y) is `origin` + (x, y) * `scale` there."""
+
+    origin: tuple[Number, Number]
+    scale: tuple[Number, Number]
+    metres: Number | None = None  # in one of the drawing's units, unless they are degrees
+    level: str = ""  # the floor's name, if there are several
+
+
+@dataclass(frozen=True, kw_only=True)
 class Map:
     """Drawn to scale. `lonlat` gets coasts and borders; on a `floor`, y runs downwards."""
 
@@ -98,6 +122,8 @@ class Map:
     unit: str = ""  # of x and y, where they are not degrees
     frames: Sequence[str] = ()  # the stops of a slider
     caption: str = ""
+    paper: Paper | None = None
+    placement: Placement | None = None  # with one, the result also has a `plan.dxf`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -163,6 +189,7 @@ class Listing:
     columns: Sequence[str]
     rows: Sequence[Sequence[Annotated[str | float | None, saved.ANY_CELL]]]
     caption: str = ""
+    exact: bool = False  # its numbers are prices, which must not be rounded for reading
 
 
 Block = Map | Chart | Gantt | HeatMap | Listing

@@ -1,17 +1,9 @@
 // Shows a map or a chart by the reports' own code. A map keeps its zoom while its data changes.
 
-import { drawChart, drawGantt, drawHeatMap, drawMap, painters, showTip } from "/assets/report.js";
+import { drawChart, drawGantt, drawHeatMap, drawMap, showTip } from "/assets/report.js";
 import { Editor, Sheet } from "/assets/editor.js";
 
 const charts = { chart: drawChart, gantt: drawGantt, heatmap: drawHeatMap };
-
-/** A floor plan's own image. It shows through the shaded areas, and lies under lines and marks. */
-painters.paper = (pen, { image, box: [left, top, right, bottom] }, { k, x, y }) => {
-  pen.globalAlpha = 0.45;
-  pen.globalCompositeOperation = "multiply";
-  if (image.complete) pen.drawImage(image, left * k + x, top * k + y, (right - left) * k, (bottom - top) * k);
-  pen.globalCompositeOperation = "source-over";
-};
 
 export default {
   props: {
@@ -70,7 +62,7 @@ export default {
       const painted = () => this.editor?.follow();
       const { camera, canvas, paint } = drawMap(this.$el, map, { height, off: this.off, frame: before?.sheet.camera.frame, painted });
       const sheet = new Sheet(map, camera);
-      if (this.paper) {
+      if (this.paper && !map.paper) {
         const paper = JSON.parse(this.paper);
         const image = Object.assign(new Image(), { src: paper.image, onload: paint });
         const box = [...sheet.fromData(0, 0), ...sheet.fromData(...paper.corner)];

@@ -14,6 +14,7 @@ _DOWNLOADS = {
     "report": ("Report", "One page with the answer, its map and its proof. It opens anywhere."),
     "workbook": ("Workbook", "The answer and every table of the report, for Excel."),
     "geojson": ("GeoJSON", "The plan as a layer for a GIS."),
+    "dxf": ("Drawing", "The plan as a DXF, to lay over your own drawing in CAD."),
     "study": ("Study as a zip", "The study as it now is, with its limits, data and every run."),
 }
 
@@ -108,7 +109,8 @@ class HandOver(Step):
                 return []
         if run.swept:
             return ["report"]
-        return ["report", "workbook", *(["geojson"] if answer and answer.geojson else [])]
+        layers = {"geojson": answer.geojson, "dxf": answer.dxf} if answer else {}
+        return ["report", "workbook", *filter(layers.get, layers)]
 
     def _draw_differences(self, run: Run, changes: list[str], is_tried: bool) -> None:
         with tag("div", "issue doubt", role="alert"):

@@ -56,6 +56,7 @@ def answer_of(result: Result, *, brief: bool = False) -> Answer:
         choices={} if brief else _choices(result),
         credits=view.credits,
         geojson=view.geometries is not None,
+        dxf=first is not None and first.placement is not None,
     )
 
 

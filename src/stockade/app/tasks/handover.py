@@ -15,6 +15,7 @@ from stockade.app.study import STATE, state_to_hand_over
 from stockade.inputs import find_file, input_files
 from stockade.inputs.confinement import is_inside
 from stockade.report import render_result
+from stockade.report.cad import dxf_text, has_drawing
 from stockade.result import as_mapping
 from stockade.result.saving import geojson_text
 
@@ -40,6 +41,13 @@ def geojson(run: Run, file: Path) -> None:
     if (geometries := result.view.get("geometries")) is None:
         raise stockade.StockadeError("This plan has no place on the globe.")
     file.write_text(geojson_text(result.plan, geometries), encoding="utf-8")
+
+
+def dxf(run: Run, file: Path) -> None:
+    view = _result(run).view
+    if not has_drawing(view):
+        raise stockade.StockadeError("This plan was not made on a drawing.")
+    file.write_text(dxf_text(view), encoding="ascii")
 
 
 def study(scenario: Path, limits: Mapping[str, Any], file: Path) -> None:

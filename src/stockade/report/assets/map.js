@@ -1,7 +1,7 @@
 // A map's controls: zooming, panning, the legend, the slider and hover texts.
 
 const DEEPEST_ZOOM = 200;
-const LEGEND_ORDER = ["plan", "existing", "threat", "asset", "entry", "affected", "before", "context"];
+const LEGEND_ORDER = ["plan", "existing", "threat", "asset", "entry", "barrier", "affected", "before", "context"];
 
 function prepareMap(map) {
   for (const name of Object.keys(map.outlines)) map.outlines[name] = unpack(map.outlines[name]);
@@ -183,6 +183,11 @@ function drawMap(figure, map, { height, off, frame = 0, painted } = {}) {
   const sheet = html("div", { class: "sheet" }, canvas, zoomButtons(camera, paint));
   const hint = html("span", { class: "hint" }, "Drag to move. Click the map, then scroll to zoom.");
   figure.append(mapLegend(map.layers, off, paint));
+  if (map.paper) {
+    const image = Object.assign(new Image(), { src: map.paper.image, onload: () => camera.k && paint() });
+    const lastArea = map.layers.findLastIndex((layer) => layer.kind === "areas");
+    map.layers.splice(lastArea + 1, 0, { kind: "paper", image, box: map.paper.box, opacity: 0.75 });
+  }
   if (map.frames.length > 1) figure.append(frameSlider(map.frames, frame, (next) => ((camera.frame = next), paint())));
   figure.append(sheet, html("div", { class: "under" }, ...bars, hint));
   steer(canvas, camera, moved, (event) => showTip(textAt(shown(), event.offsetX, event.offsetY, camera), event));

@@ -152,6 +152,12 @@ const painters = {
       stroke(pen, colour, 1, 0.75);
     });
   },
+
+  /** A floor plan's own image. It shows through the shaded areas, and lies under lines and marks. */
+  paper(pen, { image, box: [left, top, right, bottom], opacity = 0.45 }, { k, x, y }) {
+    Object.assign(pen, { globalAlpha: opacity, globalCompositeOperation: "multiply" });
+    if (image.naturalWidth) pen.drawImage(image, left * k + x, top * k + y, (right - left) * k, (bottom - top) * k);
+  },
 };
 
 /** Upper layers are labelled first. A label with no free place waits for a closer zoom. */

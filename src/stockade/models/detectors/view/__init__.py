@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from stockade.geo.sensors.layout import Layout
+from stockade.models.bill import bill_of_materials
 from stockade.models.detectors.core.instance import Instance
 from stockade.models.detectors.evaluate import Assessment
 from stockade.models.detectors.view import story, tables
@@ -15,6 +16,7 @@ def build_view(instance: Instance, plan: Layout, score: Assessment, bound: float
     blocks = [
         draw_map(instance, plan, score),
         tables.detectors(instance, plan, score),
+        bill_of_materials(instance.problem, instance.venue.catalogue, plan.types, "m"),
         tables.attackers(score),
         tables.detection_by_pair(instance, score),
         tables.routes(instance, score),

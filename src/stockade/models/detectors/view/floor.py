@@ -9,6 +9,7 @@ import numpy as np
 from stockade.geo.sensors.layout import Layout
 from stockade.geo.sensors.sight import times_seen
 from stockade.models.detectors.core.instance import Instance
+from stockade.models.detectors.view.drawing import traced
 from stockade.report.view import Areas, Layer, Lines, Points, Shading
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.frozen import FrozenList
@@ -18,16 +19,20 @@ _MOST_SHADES = 15
 _MOST_MOUNTS = 5_000
 
 
-def ground(instance: Instance) -> Iterator[Layer]:
+def ground(instance: Instance, *, over_drawing: bool = False) -> Iterator[Layer]:
+    """The edge, the walls and the mounts. Walls are pale if the user's drawing is shown too."""
     venue = instance.venue
     floor = venue.floor
     height, width = np.multiply(floor.blocked.shape, floor.cell_size)
     edge = [(0, 0), (width, 0), (width, height), (0, height), (0, 0)]
-    yield Lines(name="Edge of the map", role="context", paths=[edge])
+    yield Lines(name="Edge of the map", role="context", paths=[edge], cad="EDGE")
     for rings in (floor.rings(venue.forbidden.cells & ~floor.blocked), venue.forbidden.rings()):
         if rings:
             yield Areas(name="No detectors allowed", role="forbidden", rings=rings)
-    if floor.blocked.any():
+    if floor.blocked.any() and over_drawing:
+        yield Areas(name="Walls", role="cells", rings=_frozen(floor.rings(floor.blocked)))
+        yield from traced(floor)
+    elif floor.blocked.any():
         yield Areas(name="Walls", role="obstacle", rings=_frozen(floor.rectangles(floor.blocked)))
     if (mounts := venue.sites.mounts) is not None and len(mounts) <= _MOST_MOUNTS:
         x, y = mounts.T

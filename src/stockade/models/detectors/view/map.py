@@ -12,6 +12,7 @@ from stockade.geo.sensors.sight import outlines
 from stockade.geo.sensors.sight.sensors import ALL_ROUND
 from stockade.models.detectors.core.instance import Instance
 from stockade.models.detectors.evaluate import Assessment
+from stockade.models.detectors.view import drawing
 from stockade.models.detectors.view.floor import ends, ground, shades, watchers
 from stockade.models.detectors.view.names import coordinates, route_name
 from stockade.report.view import Layer, Lines, Map, Points, Ranges, Shading
@@ -34,7 +35,10 @@ def draw_inputs(instance: Instance) -> Map:
 
 def draw_map(instance: Instance, plan: Layout, score: Assessment) -> Map:
     counts = watchers(instance, plan)
-    layers = [*shades(instance, counts), *ground(instance)]
+    problem = instance.problem
+    floor = instance.venue.floor
+    over_drawing = problem.drawing.kind != "grid"
+    layers = [*shades(instance, counts), *ground(instance, over_drawing=over_drawing)]
     ranged = len(plan) + len(instance.venue.installed) <= _MOST_RANGES
     detectors = [*_installed(instance, ranged), *_new(instance, plan, score, ranged)]
     if ranged:
@@ -51,7 +55,16 @@ def draw_map(instance: Instance, plan: Layout, score: Assessment) -> Map:
         caption += f" The {_MOST_ROUTES:,} least protected routes are drawn."
     if not ranged:
         caption += f" With over {_MOST_RANGES:,} detectors, their ranges are left out."
-    return Map(title="The layout", space="floor", unit="m", layers=layers, caption=caption)
+    size = drawing.extent(floor, problem.drawing, problem.metres_per_pixel)
+    return Map(
+        title="The layout",
+        space="floor",
+        unit="m",
+        layers=layers,
+        caption=caption,
+        paper=drawing.paper(floor, problem.drawing, size),
+        placement=drawing.placement(floor, size, ""),
+    )
 
 
 def palest(score: Assessment) -> float:
@@ -137,6 +150,16 @@ def _descriptions(instance: Instance, layout: Layout) -> list[str]:
     return texts
 
 
+def _tags(instance: Instance, layout: Layout) -> Iterator[str]:
+    """By detector: its type and facing, as far as it has them."""
+    catalogue = instance.venue.catalogue
+    for kind, facing in zip(layout.types, layout.facings, strict=True):
+        words = [] if instance.problem.types is None else [catalogue.ids[kind]]
+        if catalogue.arcs[kind] < ALL_ROUND:
+            words.append(f"facing {amount(facing)}°")
+        yield ", ".join(words)
+
+
 def _installed(instance: Instance, ranged: bool) -> Iterator[tuple[Layer, Layer]]:
     """The ranges and the marks of the installed detectors, if there are any."""
     installed = instance.venue.installed
@@ -146,8 +169,8 @@ def _installed(instance: Instance, ranged: bool) -> Iterator[tuple[Layer, Layer]
         rings = _reaches(instance, installed) if ranged else []
         hover = [f"Installed\n{text}" for text in _descriptions(instance, installed)]
         yield (
-            Ranges(name=name, role="existing", rings=rings),
-            Points(name=name, role="existing", x=x, y=y, hover=hover),
+            Ranges(name=name, role="existing", rings=rings, cad="OLD-VIEWS"),
+            Points(name=name, role="existing", x=x, y=y, hover=hover, cad="OLD"),
         )
 
 
@@ -163,13 +186,19 @@ def _new(
         hover.append(f"Detector {labels[-1]}\n{text}")
         if not np.isnan(score.adds[index]):
             hover[-1] += f"\nSaves {amount(score.adds[index], 'people')}"
+    tags = [f"D{number} {text}".strip() for number, text in enumerate(_tags(instance, plan), 1)]
     for kind in sorted(set(plan.types.tolist())):
         typed = instance.problem.types is not None
         name = f"New: {instance.venue.catalogue.ids[kind]}" if typed else "New detectors"
         alike = np.flatnonzero(plan.types == kind).tolist()
         x, y = plan.points[alike].T
         yield (
-            Ranges(name=name, role="plan", rings=[rings[index] for index in alike if ranged]),
+            Ranges(
+                name=name,
+                role="plan",
+                rings=[rings[index] for index in alike if ranged],
+                cad="VIEWS",
+            ),
             Points(
                 name=name,
                 role="plan",
@@ -177,6 +206,8 @@ def _new(
                 y=y,
                 labels=[labels[index] for index in alike],
                 hover=[hover[index] for index in alike],
+                tags=[tags[index] for index in alike],
+                cad="SENSORS",
             ),
         )
 

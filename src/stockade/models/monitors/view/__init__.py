@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from stockade.models.bill import bill_of_materials
 from stockade.models.monitors.core.doses import DoseInstance
-from stockade.models.monitors.core.instance import Instance, Plan
+from stockade.models.monitors.core.instance import Instance, Plan, layout_of
 from stockade.models.monitors.evaluate import Assessment
 from stockade.models.monitors.view import story, tables
 from stockade.models.monitors.view.map import draw_map
@@ -23,6 +24,12 @@ def build_view(instance: Instance, plan: Plan, score: Assessment, bound: float |
     ]
     if len(plan):
         blocks.append(tables.monitors(instance, plan, score))
+    if isinstance(instance, DoseInstance):
+        types = layout_of(plan).types
+        bill = bill_of_materials(
+            instance.problem, instance.catalogue, types, story.unit_of(instance)
+        )
+        blocks += [bill] if bill else []
     blocks.append(tables.route(instance, plan, score))
     points = geojson_points((row["x"], row["y"]) for row in score.rows)
     return View(
