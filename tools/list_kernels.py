@@ -23,6 +23,7 @@ VARIANTS = [
     ("fortify", {**SITED, "protect": 16, "losses": 20, "gap": 0.1}),
     ("fortify", {**SITED, "protect": 0, "losses": 0, "demand.weight": {"value": 1}}),
     ("monitors-field", {"placement": "grid", "sites_per_column": 6, "monitors": 8, "gap": 0.02}),
+    ("detectors", {"attacker": "direct", "objective": "expected"}),
     ("detectors-cameras", {"objective": "expected", "gap": 0.05}),
     ("sonar", {"attacks": 2, "gap": 0.05}),
     ("sonar", {"objective": "log", "attacks": 2, "gap": 0.05}),

@@ -118,6 +118,7 @@ def test_place_cameras_on_a_floor_plan(planner, cli, tmp_path):
     planner.press("Start over")
     planner.sees("The same")
     hand_over(planner, cli, result)
+    assert planner.download("Drawing").read_text().count("\nCIRCLE\n") == 2
 
 
 def test_place_monitors_on_streets(planner, cli, tmp_path):

@@ -46,8 +46,10 @@ def syntax_on(planner):
     return [one for one in found if "_" not in one or one not in own]
 
 
-def open_copy(planner, example, name, step):
+def open_copy(planner, example, name, step, **changes):
     scenario = examples.copy(example, planner.server.folder / name)
+    if changes:
+        scenario.write_text(rewritten(scenario.read_text(), keys_of(scenario.parent) | changes))
     planner.page.goto(f"http://{planner.server.host}/study?name={name}&step={step}")
     return scenario.parent
 
@@ -251,7 +253,7 @@ def test_a_fault_far_down_a_large_table_is_shown_at_its_cell(planner, tmp_path):
 
 
 def test_a_plan_is_challenged_pinned_and_solved_by_keyboard(planner):
-    open_copy(planner, "detectors", "keys", "plan")
+    open_copy(planner, "detectors", "keys", "plan", attacker="direct", objective="expected")
     keyboard, page = planner.page.keyboard, planner.page
 
     def enter(name):

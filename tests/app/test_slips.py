@@ -125,7 +125,9 @@ def test_a_corrected_scale_a_double_click_and_another_picture(planner, tmp_path)
 
 
 def test_cameras_are_dragged_undone_and_removed_by_name(planner):
-    study = open_copy(planner, "detectors", "dragged", "set")
+    study = open_copy(
+        planner, "detectors", "dragged", "set", attacker="direct", objective="expected"
+    )
     planner.type("Standoff", "8 m")
     best = planner.solve()
     planner.drag("Detector 2", -40, -25)

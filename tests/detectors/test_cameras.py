@@ -128,11 +128,35 @@ def test_every_report_gives_both_values_and_the_blind_spots(attacker):
 
 
 def test_the_hall_that_is_proved_for_the_shortest_routes_can_be_walked_round():
-    result = stockade.solve(stockade.load(examples.scenario_path("detectors")))
+    unwary = {"attacker": "direct", "objective": "expected"}
+    result = stockade.solve(stockade.load(examples.scenario_path("detectors"), unwary))
     both = result.details["attackers"]
     assert both["direct"]["least_detection_probability"] == pytest.approx(0.617, abs=1e-3)
     assert both["evasive"]["least_detection_probability"] == 0
     assert "have an unwatched route" in " ".join(result.view["summary"])
+
+
+def test_the_hall_as_bundled_has_no_unwatched_way_in_even_on_finer_cells():
+    problem = stockade.load(examples.scenario_path("detectors"))
+    result = stockade.solve(problem, threads=1)
+    least = result.details["attackers"]["evasive"]["least_detection_probability"]
+    assert (result.status, least) == ("optimal", pytest.approx(0.467, abs=1e-3))
+    finer = problem.replace(
+        map=problem.map.dark.repeat(2, 0).repeat(2, 1),
+        cell_size=1,
+        entrances=doubled(problem.entrances),
+        targets=[row | {"casualties": 1} for row in doubled(problem.targets)],
+        installed=[{"x": 59, "y": 61}],
+        forbidden=None,
+    )
+    plan = [{"x": row["x"], "y": row["y"]} for row in result.plan]
+    routes = stockade.evaluate(finer, plan).details["routes"]
+    assert min(route["detection_probability"] for route in routes) > 0.35
+
+
+def doubled(table):
+    cells = zip(table["id"], table["row"], table["col"], strict=True)
+    return [{"id": name, "row": 2 * row, "col": 2 * col} for name, row, col in cells]
 
 
 def test_a_budget_too_small_to_watch_every_route_is_said_to_be():

@@ -141,7 +141,8 @@ def test_a_saved_plan_can_be_installed(tmp_path):
 
 
 def test_the_report_draws_the_whole_floor():
-    problem = stockade.load(examples.scenario_path("detectors"))
+    unwary = {"attacker": "direct", "objective": "expected"}
+    problem = stockade.load(examples.scenario_path("detectors"), unwary)
     result = stockade.solve(problem)
     layers = {(one["kind"], one["name"]): one for one in result.view["blocks"][0]["layers"]}
     area = sum((c[0] - a[0]) * (c[1] - a[1]) for a, _, c, _ in layers["areas", "Walls"]["rings"])
