@@ -69,7 +69,8 @@ KEYS = {
     "voyages": """plant vessels cargoes routes ports closed boil_off max_stops start port_days
         reuse objective risk_weight price cost_unit production storage incidents incidents_from
         incidents_to zones zone_degrees exposure breach arctic max_snap fees speeds fuel_price
-        boil_off_price ships off_hire berths opened""",
+        boil_off_price ships off_hire berths opened standing today change_cost late_cost max_late
+        closures""",
     "roads": """network demand facilities trips events depths options budget within
         unserved_distance withstands value damage_per_km years discount_rate max_snap distance_unit
         weight_unit currency""",

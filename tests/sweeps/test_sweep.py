@@ -240,7 +240,7 @@ def test_weight_on_risk_is_told_as_a_trade_and_not_as_a_gain(tmp_path):
     study = sweep(path, {"risk_weight": [0, 0.5, 1]}, out=tmp_path)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "cuts the risk by" in study.summary[0]
-    assert "Risk against cost" in page
+    assert "Risk against distance" in page
     assert "buys" not in page
 
 

@@ -130,28 +130,44 @@ def _extras(keys, ship, way, end):
     return fees + fuel * keys.get("fuel_price", 0) if way["distance"] else 0
 
 
-def _voyage(keys, ship, day, stops, ways):
-    """(value to minimise, day free, load, time back), or None."""
-    now, days = day, []
+def _is_shut(keys, way, leave):
+    """Whether a dated closure bars a leg that leaves at this time."""
+    arrive = leave + way["distance"] / 24 / way["speed"]
+    return any(
+        way.get("passages") == one["passage"] and leave < one["to"] - 1e-9
+        for one in keys.get("closures", ())
+        if arrive > one["from"] + 1e-9
+    )
+
+
+def voyage_facts(keys, ship, day, stops, ways, kept_legs=0):
+    """(value to minimise, day free, load, time back), or None. No rule binds the `kept_legs`."""
+    now, days, late = day, [], 0
     for cargo, way in zip(stops, ways, strict=False):
         arrive = now + way["distance"] / 24 / way["speed"]
-        if arrive > cargo["day"] + cargo["window"] / 2 + 1e-9:
+        past_window = max(arrive - cargo["day"] - cargo["window"] / 2, 0)
+        too_late = past_window > keys.get("max_late", 0) + 1e-9
+        if not kept_legs and (too_late or _is_shut(keys, way, now)):
             return None
+        late += past_window
         days.append(max(arrive, cargo["day"] - cargo["window"] / 2) + keys["port_days"] - now)
         now += days[-1]
+    if kept_legs < len(ways) and _is_shut(keys, ways[-1], now):
+        return None
     now += ways[-1]["distance"] / 24 / ways[-1]["speed"]
     load = worth = lost = 0
     for cargo, way, span in reversed(list(zip(stops, ways, days, strict=False))):
         load = (load + cargo["quantity"]) / (1 - keys["boil_off"] * span)
         worth = (worth + cargo["quantity"] * cargo["price"]) / (1 - keys["boil_off"] * span)
         lost += way["risk"] * worth
-        if not ship["min_fill"] - 1e-9 <= load / ship["capacity"] <= 1 + 1e-9:
+        if not kept_legs and not ship["min_fill"] - 1e-9 <= load / ship["capacity"] <= 1 + 1e-9:
             return None
     facts = max(math.ceil(now - 1e-9), day + 1), load, now
     if keys["objective"] != "blend":
         ends = [*(cargo["terminal"] for cargo in stops), "P"]
         cost = sum(_extras(keys, ship, *leg) for leg in zip(ways, ends, strict=True))
         cost += keys.get("boil_off_price", 0) * (load - sum(cargo["quantity"] for cargo in stops))
+        cost += keys.get("late_cost", 0) * late
         if keys["objective"] == "profit":
             cost -= sum(cargo["quantity"] * cargo["price"] for cargo in stops)
         return ship["daily_cost"] * (now - day) + lost + cost, *facts
@@ -169,7 +185,7 @@ def _is_open(keys, vessel, route):
     return not (route["passages"] and (vessel["barred"] or keys.get("closed")))
 
 
-def _ways(keys, vessel, start, end):
+def ways_between(keys, vessel, start, end):
     """Each open route between two ports at each speed, with this class's risk."""
     if start == end:
         return [{"id": None, "distance": 0, "risk": 0, "speed": vessel["speed"]}]
@@ -195,9 +211,9 @@ def all_voyages(keys, days_late=3):
         if sum(cargo["quantity"] for cargo in stops) > ship["capacity"]:
             continue
         ports = ["P", *(cargo["terminal"] for cargo in stops), "P"]
-        for ways in product(*(_ways(keys, ship, *leg) for leg in pairwise(ports))):
-            for day in range(stops[0]["day"] + days_late):
-                if sailed := _voyage(keys, ship, day, stops, ways):
+        for ways in product(*(ways_between(keys, ship, *leg) for leg in pairwise(ports))):
+            for day in range(stops[0]["day"] + days_late + math.ceil(keys.get("max_late", 0))):
+                if sailed := voyage_facts(keys, ship, day, stops, ways):
                     value, *facts = sailed
                     found.append(Sailed(value, frozenset(order), number, day, *facts, order, ways))
     return found
@@ -213,7 +229,7 @@ def rows_of(keys, voyage, name):
     ]
 
 
-def _read_voyage(keys, legs):
+def read_voyage(keys, legs):
     """The voyage of these rows of a result, which must be lawful."""
     number = [vessel["id"] for vessel in keys["vessels"]].index(legs[0]["vessel"])
     vessel = keys["vessels"][number]
@@ -224,13 +240,13 @@ def _read_voyage(keys, legs):
     ways = tuple(
         next(
             way
-            for way in _ways(keys, vessel, *ends)
+            for way in ways_between(keys, vessel, *ends)
             if way["id"] == leg["route"] and leg.get("speed") in (None, way["speed"])
         )
         for leg, ends in zip(legs, pairwise(ports), strict=True)
     )
     day = legs[0]["depart"]
-    sailed = _voyage(keys, vessel, day, stops, ways)
+    sailed = voyage_facts(keys, vessel, day, stops, ways)
     assert sailed, f"an unlawful voyage: {legs}"
     assert len(order) <= keys["max_stops"]
     value, *facts = sailed
@@ -240,7 +256,7 @@ def _read_voyage(keys, legs):
 def score(keys, rows, fixed=()):
     """The objective of a result's rows, which must keep every rule and mark the fixed voyages."""
     voyages = [list(legs) for _, legs in groupby(rows, lambda row: row["voyage"])]
-    plan = [_read_voyage(keys, legs) for legs in voyages]
+    plan = [read_voyage(keys, legs) for legs in voyages]
     served = [cargo for voyage in plan for cargo in voyage.order]
     required = {n for n, cargo in enumerate(keys["cargoes"]) if not cargo["spot"]}
     assert len(served) == len(set(served))
@@ -252,15 +268,15 @@ def score(keys, rows, fixed=()):
         assert any(one._replace(ship=wanted.ship and one.ship) == wanted for one in marked)
     value = sum(voyage.value for voyage in plan)
     if "production" in keys and keys["objective"] != "blend":
-        value += plant_cost(keys, _loaded(keys, plan))
+        value += plant_cost(keys, loaded(keys, plan))
     return -value if keys["objective"] == "profit" else value
 
 
-def plant_cost(keys, loaded):
+def plant_cost(keys, loads):
     """By an LP in production alone; infinite if the stock cannot be kept."""
     periods, tanks = keys["production"], keys["storage"]
     before = np.tri(len(periods))
-    level = tanks["initial"] - before @ loaded
+    level = tanks["initial"] - before @ loads
     holding = np.array([period["storage_cost"] for period in periods])
     solved = linprog(
         np.array([period["cost"] for period in periods]) + holding @ before,
@@ -282,7 +298,7 @@ def _ready(keys, ship, vessel):
     return ship["open_day"] + miles / 24 / vessel["speed"]
 
 
-def _can_sail(keys, ship, voyage):
+def can_sail(keys, ship, voyage):
     """Whether a named ship's own dates allow a voyage."""
     ready = _ready(keys, ship, keys["vessels"][voyage.vessel])
     return voyage.day >= ready - 1e-9 and all(
@@ -302,7 +318,7 @@ def _has_ships(keys, number, own):
 
     ships = [ship for ship in keys.get("ships", ()) if ship["vessel"] == vessel["id"]]
     if ships:
-        able = [[ship["id"] for ship in ships if _can_sail(keys, ship, one)] for one in own]
+        able = [[ship["id"] for ship in ships if can_sail(keys, ship, one)] for one in own]
     else:
         named = sorted({one.ship for one in own} - {""})
         if len(named) > vessel["count"]:
@@ -327,18 +343,16 @@ def _fits(keys, plan):
     if "production" not in keys:
         return True
     tanks = keys["storage"]
-    gains = [
-        p["capacity"] - x for p, x in zip(keys["production"], _loaded(keys, plan), strict=True)
-    ]
+    gains = [p["capacity"] - x for p, x in zip(keys["production"], loaded(keys, plan), strict=True)]
     fullest = accumulate(gains, lambda a, b: min(a + b, tanks["max"]), initial=tanks["initial"])
     return min(list(fullest)[1:]) >= tanks["min"] - 1e-9
 
 
-def _loaded(keys, plan):
-    loaded = [0.0] * len(keys["production"])
+def loaded(keys, plan):
+    loads = [0.0] * len(keys["production"])
     for voyage in plan:
-        loaded[sum(period["day"] <= voyage.day for period in keys["production"]) - 1] += voyage.load
-    return tuple(loaded)
+        loads[sum(period["day"] <= voyage.day for period in keys["production"]) - 1] += voyage.load
+    return tuple(loads)
 
 
 def _cheapest_of_each_kind(keys, voyages):
@@ -356,7 +370,7 @@ def optimum(keys, fixed=(), voyages=None):
     voyages = _cheapest_of_each_kind(keys, all_voyages(keys) if voyages is None else voyages)
     size, best = len(keys["cargoes"]), math.inf
     priced = "production" in keys and keys["objective"] != "blend"
-    cost_of = cache(lambda loaded: plant_cost(keys, loaded))
+    cost_of = cache(lambda loads: plant_cost(keys, loads))
     by_first = [[one for one in voyages if min(one.cargoes) == cargo] for cargo in range(size)]
     least = [
         min(
@@ -373,7 +387,7 @@ def optimum(keys, fixed=(), voyages=None):
         if value + sum(least[cargo] for cargo in left) >= best or not _fits(keys, plan):
             return
         if not left:
-            best = min(best, value + (cost_of(_loaded(keys, plan)) if priced else 0))
+            best = min(best, value + (cost_of(loaded(keys, plan)) if priced else 0))
             return
         for voyage in by_first[min(left)]:
             if voyage.cargoes <= left:

@@ -1,4 +1,4 @@
-"""Random scenarios for the soak, of four kinds, so that each part of the search really runs."""
+"""Random scenarios for the soak, of five kinds, so that each part of the search really runs."""
 
 import datetime as dt
 from functools import partial
@@ -7,7 +7,7 @@ import stockade
 from stockade.models.voyages.core.preparing import prepare
 from stockade.solving.run import Run
 from tests.soak.case import Case
-from tests.voyages import brute
+from tests.voyages import brute, brute_replan
 
 NOT_DRAWN = {"cost_unit": "It is a label."}
 
@@ -30,6 +30,8 @@ def _any_kind(rng):
         return _at_sea(rng)
     if kind < 0.045:
         return _many_seasons(rng)
+    if kind > 0.65:
+        return replan_case(rng, replan_keys(rng))
     return _case(rng, _long_voyages(rng) if kind < 0.11 else _listed(rng))
 
 
@@ -116,6 +118,41 @@ def _case(rng, keys, given=None):
         optimum=brute.optimum(keys, fixed, voyages),
         score=partial(brute.score, keys, fixed=fixed),
         methods=("auto", "arc-flow") if published else ("auto",),
+    )
+
+
+def replan_keys(rng):
+    """A small scenario that has been planned, and then disturbed."""
+    if rng.random() < 0.04:
+        keys = _long_voyages(rng)
+        keys["vessels"][0]["count"] = min(keys["vessels"][0]["count"], 2)
+        keys["cargoes"] = keys["cargoes"][:5]
+        return brute_replan.disturbed(rng, keys)
+    keys = _listed(rng)
+    keys["cargoes"] = keys["cargoes"][:3]
+    return brute_replan.disturbed(rng, keys)
+
+
+def replan_case(rng, keys):
+    given = brute_replan.given(rng, keys)
+    voyages = brute.all_voyages(keys)
+    fixed = []
+    if rng.random() < 0.3:
+        ends = brute_replan.endings(keys)
+        taken = {cargo for own in ends for one in own for cargo in one.order}
+        ahead = [one for one in voyages if one.day >= keys.get("today", 0) - (rng.random() < 0.02)]
+        fixed = brute_replan.on_any_ship(
+            rng, keys, [one for one in ahead if not one.cargoes & taken]
+        )
+        fixed += [rng.choice(own) for own in ends if own and rng.random() < 0.3]
+    if fixed:
+        given["fixed"] = _fixed_rows(keys, fixed)
+    if rng.random() < 0.2 and "today" in keys:
+        given |= {"start": START, "today": START + dt.timedelta(keys["today"])}
+    return Case(
+        keys=given,
+        optimum=brute_replan.optimum(keys, fixed, voyages)[0],
+        score=partial(brute_replan.score, keys, fixed=fixed),
     )
 
 

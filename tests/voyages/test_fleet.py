@@ -92,7 +92,7 @@ def test_ships_are_found_where_the_greedy_rule_fails():
     ships = [NamedShip("Ann", 0, 0, (Dock(10, 30),)), NamedShip("Bob", 0, 0, ())]
     depart, free = np.array([0, 1, 5]), np.array([4, 9, 20])
     jobs = Jobs(0 * depart, depart, free, free - 0.5)
-    roster = Roster.of(np.array([2]), ships, 40, reuse=True)
+    roster = Roster.of(np.array([0]), ships, range(40), reuse=True, apart=0)
     assert roster.names(jobs, roster.assign(jobs, Run())) == ["Bob", "Ann", "Bob"]
 
 

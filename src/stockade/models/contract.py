@@ -5,7 +5,6 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 from stockade.schema.words import digits
@@ -68,9 +67,12 @@ class Model(ABC, Generic[ProblemT, InstanceT, PlanT, ScoreT]):
     site_columns: Sequence[str]  # the plan columns that say which site a row chooses
     site_noun = "site"
 
-    # Two keys of the details that a sweep draws against each other, each with its axis label.
-    # The details' KEY_unit, if any, is its unit.
-    frontier: Mapping[str, str] = MappingProxyType({})
+    def frontier(self, problem: ProblemT) -> Mapping[str, str]:
+        """Two keys of the details that a sweep draws against each other, each with its axis label.
+
+        The details' KEY_unit, if any, is its unit.
+        """
+        return {}
 
     def sites(self, problem: ProblemT, rows: Sequence[Mapping[str, Any]]) -> list[str]:
         """What a plan chooses, by name, so that a sweep can count how often."""

@@ -66,6 +66,9 @@ def gantt_data(gantt: Gantt) -> dict[str, Any]:
         "kind": "gantt",
         "xLabel": gantt.x_label,
         "start": gantt.start,
+        "firstLanes": list(gantt.lanes),
+        "today": gantt.today,
+        "reach": list(gantt.reach),
         "spans": [asdict(span) for span in gantt.spans],
         "activities": [
             {"name": name, "colour": style.ACTIVITIES[i % len(style.ACTIVITIES)]}

@@ -10,7 +10,7 @@ from stockade.schema.arrays import Floats
 SEA, LAND, COAST, BORDER, PAPER = "#dce9f2", "#f7f6f1", "#a9bccb", "#bdb8ae", "#fcfcfa"
 SERIES = ("#0b62a4", "#e08e00", "#00876c", "#b8578f", "#56a8dc", "#d1480f", "#5b4a9e", "#6b7682")
 # Bars have no shape to tell them apart, so these differ in lightness as well as in hue.
-ACTIVITIES = (*SERIES[:2], "#b4bcc5", "#1b2733", *SERIES[4:6])
+ACTIVITIES = (*SERIES[:2], "#b4bcc5", "#1b2733", *SERIES[4:6], SERIES[3])
 BAR_BEFORE = "#bdb9cc"
 
 # SVG paths about the origin, of radius near 1. A canvas takes the same text.

@@ -166,6 +166,9 @@ class Gantt:
     caption: str = ""
     start: str = ""  # the ISO date of 0, if spans are in days and the axis should show dates
     activities: Sequence[str] = ()  # all that there could be, so that each keeps its colour
+    lanes: Sequence[str] = ()  # those that come first, in order, even if they have no span
+    today: Number | None = None  # where a line is drawn across the lanes
+    reach: Sequence[Number] = ()  # times that the axis must hold, so that two charts can share it
 
 
 @dataclass(frozen=True, kw_only=True)

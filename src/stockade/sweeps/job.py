@@ -83,7 +83,7 @@ def _summary(problem: Problem, result: Result) -> Summary:
         "site_noun": model.site_noun,
         "frontier": [
             {"label": label, "value": details.get(key), "unit": details.get(f"{key}_unit", "")}
-            for key, label in model.frontier.items()
+            for key, label in model.frontier(problem).items()
         ],
         **{key: result.view[key] for key in viewed},
     }

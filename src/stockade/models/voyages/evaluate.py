@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +10,8 @@ from typing import Any
 from stockade.models.contract import Score
 from stockade.models.voyages.core.fixing import with_fixed_marked
 from stockade.models.voyages.core.instance import NO_ROUTE, Instance, Plan
-from stockade.models.voyages.core.sailing import Money, Trip
+from stockade.models.voyages.core.past import with_sailed_marked
+from stockade.models.voyages.core.sailing import Money, Trip, trip_of
 from stockade.models.voyages.core.scheduling import check_served_once, sail_together
 from stockade.models.voyages.core.stock import Output
 from stockade.schema.errors import PlanError
@@ -27,6 +29,7 @@ class Schedule(Score):
     trips: Sequence[Trip]  # in order of departure, each with a name and a ship
     output: Output | None
     declined: Sequence[int]
+    standing: Sequence[Trip]  # those voyages of the standing plan that can still be followed
 
 
 def evaluate(instance: Instance, plan: Plan, run: Run) -> Schedule:
@@ -54,7 +57,7 @@ def on_todays_lanes(plan: Plan) -> Plan:
 
 def _score(instance: Instance, plan: Plan, run: Run) -> Schedule:
     check_served_once(instance, plan)
-    plan = with_fixed_marked(instance, plan)
+    plan = with_fixed_marked(instance, with_sailed_marked(instance, plan))
     declined = _declined(instance, plan)
     if lost := sorted({route for voyage in plan for route in voyage.lost_routes}):
         run.warn(
@@ -63,19 +66,25 @@ def _score(instance: Instance, plan: Plan, run: Run) -> Schedule:
     trips, output = sail_together(instance, plan, run)
     plant_cost = 0.0 if output is None or instance.blend else output.cost
     sailing = sum(trip.value for trip in trips)
+    # To decline a cargo of the standing plan is to change it.
+    dropped = [c for c in declined if instance.standing and c in instance.standing.bookings]
+    other_costs = plant_cost + instance.change_cost * len(dropped)
+    details = _details(instance, trips, output, declined, other_costs)
+    standing = _standing_trips(instance)
     columns = list(COLUMNS)
     if instance.problem.speeds:
         columns.append("speed")
     if instance.problem.fixed is not None:
         columns.append("fixed")
     return Schedule(
-        objective=sailing - plant_cost if instance.profit else sailing + plant_cost,
+        objective=sailing - other_costs if instance.profit else sailing + other_costs,
         rows=[row for trip in trips for row in _rows(instance, trip, columns)],
         columns=tuple(columns),
-        details=_details(instance, trips, output, declined, plant_cost),
+        details=details | _replan_details(instance, trips, standing, dropped),
         trips=trips,
         output=output,
         declined=declined,
+        standing=standing,
     )
 
 
@@ -116,7 +125,7 @@ def _details(
     trips: Sequence[Trip],
     output: Output | None,
     declined: Sequence[int],
-    plant_cost: float,
+    other_costs: float,
 ) -> dict[str, Any]:
     problem = instance.problem
     voyages = [_voyage_details(instance, trip) for trip in trips]
@@ -131,14 +140,15 @@ def _details(
         "distance",
     )
     details: dict[str, Any] = {key: float(sum(one[key] for one in voyages)) for key in summed}
-    details["cost"] += plant_cost
+    details["cost"] += other_costs
     details["cost_unit"] = "weighted nm" if instance.blend else problem.cost_unit
     details["risk_unit"] = "weighted loads lost" if instance.blend else problem.cost_unit
     if instance.profit:
         details["revenue"] = float(sum(trip.revenue for trip in trips))
     details |= {"voyages": voyages, "declined": list(problem.cargoes["id"][list(declined)])}
     if output is not None and instance.plant is not None:
-        periods = (instance.plant.first_day, output.produced, output.loaded, output.stock)
+        loaded = output.loaded - instance.plant.committed  # with any gas that was excused
+        periods = (instance.plant.first_day, output.produced, loaded, output.stock)
         keys = ("day", "produced", "loaded", "stock")
         details["plant_cost"] = output.cost
         details["stock"] = [dict(zip(keys, one, strict=True)) for one in zip(*periods, strict=True)]
@@ -151,6 +161,45 @@ def _details(
             for route in instance.routes
         ]
     return details
+
+
+def _replan_details(
+    instance: Instance, trips: Sequence[Trip], standing: Sequence[Trip], dropped: Sequence[int]
+) -> dict[str, Any]:
+    """What is late and what has changed, where the scenario allows either."""
+    problem = instance.problem
+    ids = problem.cargoes["id"]
+    details: dict[str, Any] = {}
+    if instance.max_late or instance.standing is not None:
+        legs = (leg for trip in trips for leg in trip.legs)
+        details["late"] = {ids[leg.cargo]: leg.late for leg in legs if leg.late}
+        details["late_cost"] = instance.late_cost * sum(details["late"].values())
+    if instance.standing is not None:
+        changed = sorted([*dropped, *(cargo for trip in trips for cargo in trip.changed)])
+        details["changed"] = list(ids[changed])
+        details["change_cost"] = instance.change_cost * len(changed)
+        details["cancelled"] = list(instance.standing.cancelled)
+        details["sailed"] = [trip.voyage.name for trip in trips if trip.voyage.sailed]
+        whole = len(standing) == len(instance.standing.voyages)
+        details["standing_objective"] = _objective_of(instance, standing) if whole else None
+    return details
+
+
+def _standing_trips(instance: Instance) -> list[Trip]:
+    trips = []
+    for voyage in instance.standing.voyages if instance.standing else ():
+        with contextlib.suppress(PlanError):
+            trips.append(trip_of(instance, voyage))
+    return trips
+
+
+def _objective_of(instance: Instance, trips: Sequence[Trip]) -> float:
+    """The objective of these trips at today's prices, whatever rules they break."""
+    sailing = float(sum(trip.value for trip in trips))
+    if instance.plant is None or instance.blend:
+        return sailing
+    making = instance.plant.supply([t.voyage.depart for t in trips], [t.load for t in trips]).cost
+    return sailing - making if instance.profit else sailing + making
 
 
 def _voyage_details(instance: Instance, trip: Trip) -> dict[str, Any]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from types import MappingProxyType
 from typing import Any
 
 from stockade.inputs import TableSource
@@ -26,7 +25,9 @@ class Voyages(Model[Problem, Instance, Plan, Schedule]):
     methods = METHODS
     site_noun = "route"
     site_columns = ("route",)
-    frontier = MappingProxyType({"cost": "Cost", "risk": "Risk"})
+
+    def frontier(self, problem: Problem) -> Mapping[str, str]:
+        return {"cost": "Distance" if problem.objective == "blend" else "Cost", "risk": "Risk"}
 
     def sense(self, problem: Problem) -> Sense:
         return "max" if problem.objective == "profit" else "min"

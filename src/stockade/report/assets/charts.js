@@ -111,12 +111,13 @@ function inscribe(root, words, [x, y, width, height], colour) {
   root.append(svg("text", { ...place, style: `fill:${ink};pointer-events:none` }, words));
 }
 
-function drawGantt(figure, { spans, activities, xLabel, start }) {
-  const lanes = [...new Set(spans.map((span) => span.lane))];
+function drawGantt(figure, { spans, activities, xLabel, start, firstLanes, today, reach }) {
+  const lanes = [...new Set([...firstLanes, ...spans.map((span) => span.lane)])];
   const colours = new Map(activities.map(({ name, colour }) => [name, colour]));
   const entries = activities.map(({ name, colour }) => ({ name, swatch: [swatches.area(colour)] }));
+  if (today !== null) entries.push({ name: "Today", swatch: [svg("path", { d: "M0 -7V7", stroke: INK, "stroke-width": 2 })] });
   showPlot(figure, entries, (width, off) => {
-    const days = spans.flatMap((span) => [span.start, span.end]);
+    const days = [...spans.flatMap((span) => [span.start, span.end]), ...reach, ...(today === null ? [] : [today])];
     const xAxis = start ? dateAxis(days, width / 100, start) : linearAxis(days, width / 100, { spare: 0 });
     const inner = 34 * Math.max(1, lanes.length);
     const { root, x, y } = plotFrame({ width, inner, xAxis, yAxis: namedAxis(lanes), xLabel });
@@ -127,6 +128,11 @@ function drawGantt(figure, { spans, activities, xLabel, start }) {
       const when = `${xLabel}: ${amount(span.start)} to ${amount(span.end)}`;
       root.append(hovering(bar, span.hover || `${span.lane}\n${span.activity} ${span.label}\n${when}`));
       inscribe(root, span.label, box, colour);
+    }
+    if (today !== null && !off.has("Today")) {
+      const [top, bottom] = [y(lanes[0]) - 17, y(lanes.at(-1)) + 17];
+      const line = { x1: x(today), x2: x(today), y1: top, y2: bottom, stroke: INK, "stroke-width": 2 };
+      root.append(svg("line", { ...line, class: "today", "pointer-events": "none" }));
     }
     return root;
   });

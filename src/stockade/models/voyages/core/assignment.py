@@ -12,7 +12,7 @@ from itertools import count as numbers_from
 import numpy as np
 
 from stockade.models.voyages.core.fleet import NamedShip
-from stockade.models.voyages.core.instance import Instance
+from stockade.models.voyages.core.instance import Commitment, Instance
 from stockade.models.voyages.core.roster import NO_SQUADRON, Jobs
 from stockade.models.voyages.core.sailing import Trip
 from stockade.schema.errors import PlanError, suggest
@@ -44,10 +44,16 @@ def _with_named_ships(instance: Instance, trips: Sequence[Trip], run: Run) -> li
 
     A voyage stays blank if it falls to one of the class's ships that have no name.
     """
-    if not all(commitment.voyage.ship for commitment in instance.fixed):
-        instance = replace(instance, fixed=())  # those are among the trips to be shared out
-    roster = instance.roster
-    shared_out = {t.voyage.vessel for t in trips if t.voyage.ship and not t.voyage.fixed}
+    if instance.standing is not None:  # a ship's name then counts, so none is left to chance
+        return list(trips)
+    on_ships = [trip for trip in trips if trip.voyage.ship]
+    tied = [t for t in on_ships if t.voyage.fixed or instance.assigned.keys() & t.voyage.cargoes]
+    if len(on_ships) == len(trips):
+        return list(trips)
+    taken = [Commitment(t.voyage, t.voyage.ship, t.back, t.free, t.load, 0.0) for t in tied]
+    roster = replace(instance, fixed=taken).roster
+    names = {trip.voyage.name for trip in tied}
+    shared_out = {t.voyage.vessel for t in on_ships if t.voyage.name not in names}
     classes = {ship.vessel for members in roster.members for ship in members} - shared_out
     places = [n for n, t in enumerate(trips) if not t.voyage.ship and t.voyage.vessel in classes]
     trips = list(trips)
@@ -84,7 +90,7 @@ def _with_made_up_ships(instance: Instance, trips: Sequence[Trip]) -> list[Trip]
     Each takes the ship that has been idle longest, and a new one only if none is idle.
     """
     ids = instance.problem.vessels["id"]
-    taken = {trip.voyage.ship for trip in trips} | {ship.id for ship in instance.ships}
+    taken = {trip.voyage.ship for trip in trips} | {ship.id for ship in instance.known_ships}
     numbers = [numbers_from(1) for _ in ids]
     queues: list[list[tuple[int, int]]] = [[] for _ in ids]  # heaps of (day free, ship's number)
     assigned = []
@@ -107,10 +113,19 @@ def _check_ships(instance: Instance, trips: Sequence[Trip]) -> None:
     """Each ship is free for its voyages, and no class uses more ships than it has."""
     ids = instance.problem.vessels["id"]
     named = {ship.id: ship for ship in instance.ships}
+    retired = instance.standing.retired if instance.standing else frozenset()
     latest_trips: list[dict[str, Trip]] = [{} for _ in ids]  # by class and ship
-    for trip in trips:
+    for trip in sorted((t for t in trips if t.voyage.sailed), key=lambda trip: trip.free):
+        if trip.voyage.ship not in retired:
+            latest_trips[trip.voyage.vessel][trip.voyage.ship] = trip
+    for trip in (trip for trip in trips if not trip.voyage.sailed):
         voyage = trip.voyage
         latest = latest_trips[voyage.vessel]
+        if voyage.ship in retired:
+            raise PlanError(
+                f"Voyage '{voyage.name}' has ship '{voyage.ship}', which the count of class "
+                f"'{ids[voyage.vessel]}' no longer covers."
+            )
         if why := _unavailable(instance, trip, named.get(voyage.ship), latest.get(voyage.ship)):
             raise PlanError(
                 f"Voyage '{voyage.name}' leaves on {instance.when(voyage.depart)}, but ship "
@@ -154,8 +169,8 @@ def _unavailable(instance: Instance, trip: Trip, ship: NamedShip | None, last: T
 def _check_classes(instance: Instance, named: Sequence[Trip]) -> None:
     """Each ship that a voyage names has one class, and is listed if that class lists its ships."""
     ids = instance.problem.vessels["id"]
-    class_of = {ship.id: ship.vessel for ship in instance.ships}
-    listed = set(class_of.values())
+    class_of = {ship.id: ship.vessel for ship in instance.known_ships}
+    listed = {ship.vessel for ship in instance.ships}
     for voyage in (trip.voyage for trip in named):
         if voyage.vessel in listed and voyage.ship not in class_of:
             own = [ship.id for ship in instance.ships if ship.vessel == voyage.vessel]
@@ -177,7 +192,7 @@ def _check_berths(instance: Instance, trips: Sequence[Trip]) -> None:
     if berths is None:
         return
     for day, leaving in Counter(trip.voyage.depart for trip in trips).items():
-        if leaving > berths:
+        if leaving > berths and day >= instance.today:
             names = [f"'{trip.voyage.name}'" for trip in trips if trip.voyage.depart == day]
             raise PlanError(
                 f"Voyages {series(names)} leave on {instance.when(day)}, and berths is "

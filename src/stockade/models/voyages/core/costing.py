@@ -3,53 +3,87 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from stockade.models.voyages.core.apart import (
+    cost_of_sailed,
+    ships_apart,
+    task_roster,
+    with_ships_apart,
+)
 from stockade.models.voyages.core.fleet import SLACK
-from stockade.models.voyages.core.instance import NO_ROUTE, Instance
+from stockade.models.voyages.core.instance import NO_ROUTE, Instance, Voyage
 from stockade.models.voyages.core.stock import Plant
 from stockade.models.voyages.core.task import FleetTask, Orders, VesselClass
-from stockade.schema.arrays import Floats, Ints
+from stockade.schema.arrays import Bools, Floats, Ints
 
 
 def open_cargoes(instance: Instance) -> Ints:
-    """The rows of the cargoes that no fixed voyage serves."""
-    served = [cargo for commitment in instance.fixed for cargo in commitment.voyage.cargoes]
+    """The rows of the cargoes that no fixed or sailed voyage serves."""
+    served = [cargo for voyage, _ in _settled(instance) for cargo in voyage.cargoes]
     return np.setdiff1d(np.arange(len(instance.closes)), np.array(served, np.int64))
 
 
-def task_of(instance: Instance) -> FleetTask:
-    """A schedule's value in this task is the objective of the plan that adds the fixed voyages.
+def _settled(instance: Instance) -> list[tuple[Voyage, float]]:
+    """The fixed and the sailed voyages, each with its load."""
+    fixed = [(commitment.voyage, commitment.load) for commitment in instance.fixed]
+    return fixed + [(sailed.voyage, sailed.load) for sailed in instance.sailed]
 
-    Under profit it is the negative of that. There must be at least one open cargo.
+
+def task_of(instance: Instance) -> FleetTask:
+    """A schedule's value here is the objective of the plan that adds the fixed and sailed voyages.
+
+    Under profit it is the negative of that. There must be at least one open cargo, and each
+    sailed voyage must have a way home.
     """
     problem = instance.problem
     rows = open_cargoes(instance)
     fixed_days = np.array([commitment.voyage.depart for commitment in instance.fixed], np.int64)
     plant = instance.plant
     if plant is not None:
-        plant = plant.committed_to(fixed_days, [commitment.load for commitment in instance.fixed])
+        settled = _settled(instance)
+        plant = plant.committed_to(
+            [one.depart for one, _ in settled], [load for _, load in settled]
+        )
         if instance.blend:
             plant = plant.unpriced()
     ports = {port: number for number, port in enumerate(problem.port_ids)}
-    orders = _orders(instance, rows, ports, plant)
+    booked = np.isin(rows, list(instance.standing.bookings if instance.standing else ()))
+    orders = _orders(instance, rows, booked, ports, plant)
     ways = _DirectedRoutes.of(instance, ports)
     saved = plant.most_saved_by_loading if plant else 0.0
+    roster = task_roster(instance)
+    classes = [
+        ways.vessel_class(number, saved, roster.latest_back[number], len(rows))
+        for number in range(len(problem.vessels))
+    ]
+    required = ~problem.cargoes["spot"][rows]
+    revenue = orders.quantity * orders.price if instance.profit else np.zeros(len(rows))
+    # To decline a booked cargo is to change it. That is charged now, and serving earns it back.
+    dropping = np.where(required, 0.0, orders.change_cost)
+    sailed_cost, home_savings = cost_of_sailed(instance, roster)
+    fixed_cost = sum(commitment.cost for commitment in instance.fixed)
     return FleetTask(
         orders=orders,
-        ships=[ways.vessel_class(number, saved) for number in range(len(problem.vessels))],
-        roster=instance.roster,
+        ships=with_ships_apart(instance, classes, roster, rows),
+        roster=roster,
         plant=plant,
         cargo_rows=rows,
-        reward=orders.quantity * orders.price if instance.profit else np.zeros(len(rows)),
-        required=~problem.cargoes["spot"][rows],
+        reward=revenue + dropping,
+        required=required,
         berths_taken=np.bincount(fixed_days, minlength=instance.days + 1),
-        fixed_cost=float(sum(commitment.cost for commitment in instance.fixed)),
+        fixed_cost=float(fixed_cost + sailed_cost + dropping.sum()),
+        classes=np.array([*range(len(classes)), *ships_apart(instance).values()]),
+        booked=booked,
+        home_savings=home_savings,
     )
 
 
-def _orders(instance: Instance, rows: Ints, ports: dict[str, int], plant: Plant | None) -> Orders:
+def _orders(
+    instance: Instance, rows: Ints, booked: Bools, ports: dict[str, int], plant: Plant | None
+) -> Orders:
     """These `rows` of the cargoes, as kernels read them. `ports` has each port's number.
 
     `max_stops` is cut to what the largest ship can hold, and `berths` is 0 if it cannot bind.
@@ -57,7 +91,7 @@ def _orders(instance: Instance, rows: Ints, ports: dict[str, int], plant: Plant 
     problem = instance.problem
     cargoes = problem.cargoes
     quantity = cargoes["quantity"][rows]
-    closes = instance.closes[rows]
+    closes = instance.closes[rows] + instance.max_late
     by_close = np.argsort(closes, kind="stable")
     days = np.arange(instance.days + 1)
     berths = instance.berths or 0
@@ -68,6 +102,8 @@ def _orders(instance: Instance, rows: Ints, ports: dict[str, int], plant: Plant 
         quantity=quantity,
         opens=instance.opens[rows],
         closes=closes,
+        late_after=instance.closes[rows],
+        change_cost=np.where(booked, instance.change_cost, 0.0),
         price=instance.prices[rows],
         by_close=by_close,
         sorted_closes=closes[by_close],
@@ -78,6 +114,10 @@ def _orders(instance: Instance, rows: Ints, ports: dict[str, int], plant: Plant 
         boil_off_price=0.0 if instance.blend else float(problem.boil_off_price),
         port_days=float(problem.port_days),
         berths=berths if berths < len(cargoes) else 0,
+        today=instance.today,
+        late_cost=instance.late_cost if instance.max_late else 0.0,
+        closure_starts=np.array([closure.start for closure in instance.closures], np.float64),
+        closure_ends=np.array([closure.end for closure in instance.closures], np.float64),
     )
 
 
@@ -108,8 +148,13 @@ class _DirectedRoutes:
         risks = np.array([*(route.risk for route in instance.routes), no_risk])
         return _DirectedRoutes(instance, size, pair, numbers, distance, risks[numbers])
 
-    def vessel_class(self, number: int, most_saved_by_loading: float) -> VesselClass:
-        """A class, with a way for each open directed route at each of its speeds."""
+    def vessel_class(
+        self, number: int, most_saved_by_loading: float, due: Floats, cargoes: int
+    ) -> VesselClass:
+        """A class, with a way for each open directed route at each of its speeds.
+
+        It may carry any of the `cargoes`, and none is booked on it.
+        """
         instance = self.instance
         problem = instance.problem
         entry, pace, days = self._ways(number)
@@ -130,6 +175,8 @@ class _DirectedRoutes:
         # A day's wait adds load * boil_off / kept to the load, and kept >= quantity / capacity.
         # If that can save more storage than the day costs, needless waiting may pay.
         most_boiled = problem.boil_off * capacity**2 / float(problem.cargoes["quantity"].min())
+        least_cost = np.full(self.ports**2, np.inf)
+        np.minimum.at(least_cost, self.pair[entry], cost)
         return VesselClass(
             number=number,
             # Half of the slack that scoring allows, so that rounding cannot fail a voyage there.
@@ -137,14 +184,28 @@ class _DirectedRoutes:
             least=capacity * max(min_fill - SLACK / 2, 0.0),
             daily_cost=0.0 if instance.blend else daily_cost,
             every_day=bool(most_saved_by_loading * most_boiled > daily_cost),
-            due=instance.roster.latest_back[number],
+            due=due,
+            may_carry=np.ones(cargoes, bool),
+            booked_day=np.full(cargoes, -1),
+            has_booking=np.zeros(len(due), bool),
             first_way=np.searchsorted(self.pair[entry], np.arange(self.ports**2 + 1)),
+            least_cost=least_cost,
             route=self.route[entry],
             speed=np.ascontiguousarray(speed),
             days=days,
             cost=cost,
             risk=risk,
+            closable=self._closable[self.route[entry]],
         )
+
+    @cached_property
+    def _closable(self) -> Bools:
+        """By route and closure, whether it uses that passage. The last row is for `NO_ROUTE`."""
+        instance = self.instance
+        closable = np.zeros((len(instance.routes) + 1, len(instance.closures)), bool)
+        for place, closure in enumerate(instance.closures):
+            closable[:-1, place] = [closure.passage in route.passages for route in instance.routes]
+        return closable
 
     def _ways(self, number: int) -> tuple[Ints, Ints, Floats]:
         """By way of a class, sorted by pair and then by days: its entry here, pace and days."""

@@ -8,11 +8,18 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from stockade.inputs import Table
 from stockade.models.fixed import fixed_rows
-from stockade.models.voyages.core.instance import NO_ROUTE, Commitment, Instance, Plan, Voyage
-from stockade.models.voyages.core.plan import rows_by_voyage, voyages_of
+from stockade.models.voyages.core.instance import NO_ROUTE, Instance, Plan, Sailed, Voyage
+from stockade.models.voyages.core.past import as_sailed, commitment_of, differences
+from stockade.models.voyages.core.plan import (
+    check_ships_named,
+    rows_by_voyage,
+    voyages_of,
+    with_routes_refound,
+)
 from stockade.models.voyages.core.sailing import Trip
 from stockade.models.voyages.core.scheduling import sail_together
 from stockade.schema.errors import InputError, PlanError
@@ -20,15 +27,19 @@ from stockade.schema.words import series
 from stockade.solving.run import PREPARE_GRACE_SECONDS, Run
 
 
-def commitments(instance: Instance, run: Run) -> list[Commitment]:
-    """The scenario's fixed voyages, which are lawful each alone and all together.
+def with_commitments(instance: Instance, run: Run) -> Instance:
+    """The instance with the scenario's fixed voyages, which are lawful alone and all together.
 
-    `instance` has none yet. Any fault is raised as an `InputError` at its row.
+    One that has sailed stays among the sailed, with its way home settled. Any fault is raised as
+    an `InputError` at its row.
     """
     table = fixed_rows(instance.problem)
     if table is None:
-        return []
+        return instance
     try:
+        if instance.standing is not None or instance.assigned:
+            check_ships_named(table, "With a standing plan or assigned cargoes, its ship matters.")
+            table = with_routes_refound(instance, table)
         read = voyages_of(instance, table)
         voyages = [voyage._replace(saved_days=(), fixed=True) for voyage in read]
         _check_routes_exist(table, voyages)
@@ -40,18 +51,39 @@ def commitments(instance: Instance, run: Run) -> list[Commitment]:
             "A fixed leg with no route takes the shortest open one, and with no speed its "
             f"class's own. That settles a choice in {series(vague)}."
         )
+    return _committed(instance, voyages, trips)
+
+
+def _committed(instance: Instance, voyages: Sequence[Voyage], trips: Sequence[Trip]) -> Instance:
+    """The instance with these fixed voyages. Those that have sailed keep their names."""
     as_given = {voyage.name: voyage for voyage in voyages}
-    return [
-        Commitment(
-            voyage=as_given[trip.voyage.name],
-            able_ship=trip.voyage.ship,
-            back=trip.back,
-            free=trip.free,
-            load=trip.load,
-            cost=-trip.value if instance.profit else trip.value,
-        )
-        for trip in trips
+    sailed = {one.voyage.cargoes: one for one in instance.sailed}
+    names_sailed = {one.voyage.name for one in instance.sailed}
+    fixed = []
+    for trip in trips:
+        commitment = commitment_of(instance, trip)
+        if past := sailed.get(trip.voyage.cargoes):
+            voyage = trip.voyage._replace(name=past.voyage.name)
+            sailed[voyage.cargoes] = Sailed(voyage, past.load, [commitment._replace(voyage=voyage)])
+            continue
+        voyage = as_given[trip.voyage.name]
+        if voyage.name in names_sailed:
+            voyage = voyage._replace(name=f"{voyage.name} fixed")
+        fixed.append(commitment._replace(voyage=voyage))
+    return replace(instance, fixed=fixed, sailed=list(sailed.values()))
+
+
+def _sailed_with(instance: Instance, voyages: Sequence[Voyage], run: Run) -> list[Trip]:
+    """The trips of fixed voyages, beside those that have sailed and come home at the soonest."""
+    sailed = {one.voyage.cargoes: one for one in instance.sailed}
+    own = [
+        as_sailed(instance, sailed.pop(voyage.cargoes), voyage)._replace(fixed=True)
+        if voyage.cargoes in sailed
+        else voyage
+        for voyage in voyages
     ]
+    others = [one.endings[0].voyage for one in sailed.values() if one.endings]
+    return [trip for trip in sail_together(instance, own + others, run)[0] if trip.voyage.fixed]
 
 
 def _check_routes_exist(table: Table, voyages: Sequence[Voyage]) -> None:
@@ -71,13 +103,13 @@ def _lawful_trips(
 
     def breaks_a_rule(last: int) -> bool:
         try:
-            sail_together(instance, voyages[: last + 1], run)
+            _sailed_with(instance, voyages[: last + 1], run)
         except PlanError as error:
             errors[last] = error
         return last in errors
 
     try:
-        return sail_together(instance, voyages, run)[0]
+        return _sailed_with(instance, voyages, run)
     except PlanError as error:
         errors[len(voyages) - 1] = error
     # More voyages never mend a broken rule, so bisection finds the first that breaks one.
@@ -121,26 +153,7 @@ def with_fixed_marked(instance: Instance, plan: Plan) -> Plan:
         place = by_cargoes.get(wanted.cargoes)
         if place is None:
             raise PlanError(f"The plan lacks {which}. {remedy}")
-        if changed := _changes(instance, wanted, plan[place]):
+        if changed := differences(instance, wanted, plan[place], home=True):
             raise PlanError(f"The plan changes the {series(changed)} of {which}. {remedy}")
         voyages[place] = plan[place]._replace(ship=plan[place].ship or wanted.ship, fixed=True)
     return tuple(voyages)
-
-
-def _changes(instance: Instance, wanted: Voyage, given: Voyage) -> list[str]:
-    """In what two voyages with the same stops differ. A blank ship matches any."""
-
-    def speeds(voyage: Voyage) -> list[float]:
-        """By leg at sea, so that a leg within one port cannot differ."""
-        own = float(instance.problem.vessels["speed"][voyage.vessel])
-        legs = [leg for leg, route in enumerate(wanted.routes) if route != NO_ROUTE]
-        return [round(voyage.speeds[leg] if voyage.speeds else own, 6) for leg in legs]
-
-    differs = {
-        "class": given.vessel != wanted.vessel,
-        "ship": bool(given.ship and wanted.ship and given.ship != wanted.ship),
-        "day": given.depart != wanted.depart,
-        "routes": given.routes != wanted.routes,
-        "speeds": given.vessel == wanted.vessel and speeds(given) != speeds(wanted),
-    }
-    return [what for what, changed in differs.items() if changed]

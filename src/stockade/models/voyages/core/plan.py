@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -13,17 +14,74 @@ from stockade.inputs import Schema, Table, TableSource, read_table
 from stockade.models.voyages.core.instance import NO_ROUTE, Instance, Plan, Voyage
 from stockade.models.voyages.core.tables import PLAN_COLUMNS
 from stockade.models.voyages.problem import Problem
-from stockade.schema.arrays import Bools, Ints
+from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.schema.errors import InputError, PlanError, suggest
 from stockade.schema.words import amount
 
 _ID_OF_A_FOUND_ROUTE = re.compile(r"(.+) (?:direct|(?:via|avoiding) [a-z_+]+)(?: \d+)?")
 _BENDS = 30.0  # nm by which mending the lanes round headlands may have lengthened a leg
+_SAME_NM = 0.1  # saved times tell a leg's length to about this
 _SAVED_ROUNDING = 2e-4  # days: a leg's two times are each saved to four places
 
 
 def read_plan(instance: Instance, source: TableSource) -> Plan:
-    return voyages_of(instance, read_table(source, _schema(instance.problem), key="plan"))
+    table = read_table(source, _schema(instance.problem), key="plan")
+    if instance.standing is None:
+        return voyages_of(instance, table)
+    check_ships_named(table, "With a standing plan, it matters which ship sails each voyage.")
+    return voyages_of(instance, with_routes_refound(instance, table))
+
+
+def check_ships_named(table: Table, why: str) -> None:
+    """Raises `InputError` at the first voyage that names no ship."""
+    for name, rows in rows_by_voyage(table).items():
+        if not any(table["ship"][rows]):
+            message = f"Voyage '{name}' has no ship. {why}"
+            raise InputError(table.fault(rows[0], "ship", message, "Name one for every voyage."))
+
+
+def saved_numbers(table: Table, column: str) -> Floats:
+    """A column of days that a solve wrote, by row. NaN where a cell holds no number."""
+    numbers = np.full(len(table), np.nan)
+    for row, cell in enumerate(table[column].tolist()):
+        with contextlib.suppress(ValueError, TypeError):
+            numbers[row] = float(cell)
+    return np.where(np.isfinite(numbers), numbers, np.nan)
+
+
+def with_routes_refound(instance: Instance, table: Table) -> Table:
+    """The plan with today's id for each route that was found at sea.
+
+    An id says which way a route goes, but its number and the order of its ports depend on the
+    rest of the scenario. So of the routes that go that way, a leg takes the one whose length best
+    fits its saved times. Without those times it keeps its id, or else takes the shortest.
+    """
+    if instance.sea is None:
+        return table
+    by_way = defaultdict(list)
+    for route in sorted(instance.routes, key=lambda route: route.distance):
+        way = _unnumbered(route.id).removeprefix("-".join(route.ends))
+        for ends in (route.ends, route.ends[::-1]):
+            by_way["-".join(ends) + way].append(route)
+    problem = instance.problem
+    own_speeds = dict(zip(problem.vessels["id"], problem.vessels["speed"], strict=True))
+    speeds = np.array([own_speeds.get(vessel, np.nan) for vessel in table["vessel"]])
+    if "speed" in table.columns:
+        speeds = np.where(table.blank("speed"), speeds, table["speed"])
+    miles = (saved_numbers(table, "arrive") - saved_numbers(table, "depart")) * 24 * speeds
+    ids = table["route"].copy()
+    for row, name in enumerate(table["route"]):
+        if routes := by_way.get(_unnumbered(name)):
+            misfits = [np.nan_to_num(abs(route.distance - miles[row])) for route in routes]
+            fitting = [
+                r.id for r, m in zip(routes, misfits, strict=True) if m <= min(misfits) + _SAME_NM
+            ]
+            ids[row] = name if name in fitting else fitting[0]
+    return replace(table, columns={**table.columns, "route": ids})
+
+
+def _unnumbered(route_id: str) -> str:
+    return re.sub(r" \d+$", "", route_id)
 
 
 def _schema(problem: Problem) -> Schema:

@@ -12,10 +12,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stockade.models.voyages.core.doubts import doubts
-from stockade.models.voyages.core.fixing import commitments
+from stockade.models.voyages.core.fixing import with_commitments
 from stockade.models.voyages.core.fleet import fees_of, paces_of, ships_of
 from stockade.models.voyages.core.instance import Instance
-from stockade.models.voyages.core.routes import Route, listed_routes, shut_passages
+from stockade.models.voyages.core.past import excusing, sailed_voyages
+from stockade.models.voyages.core.routes import Route, closures_of, listed_routes, shut_passages
 from stockade.models.voyages.core.stock import Plant
 from stockade.models.voyages.problem import Problem
 from stockade.models.voyages.problem.keys import Storage
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
 
 
 def prepare(problem: Problem, run: Run) -> Instance:
-    """Finds the routes if none are listed, checks the fixed voyages, and warns of doubtful keys."""
+    """Finds the routes if none are listed, checks what is sailed or fixed, and warns of doubts."""
     positions = _positions(problem)
     sea = None
     if problem.routes is None:
@@ -45,6 +46,7 @@ def prepare(problem: Problem, run: Run) -> Instance:
     prices = np.where(cargoes.blank("price"), problem.price or 0.0, cargoes["price"])
     daily_costs = problem.vessels["daily_cost"]
     classes = len(daily_costs)
+    scaling = routes if sea is None else routes[: sea.usual]
     instance = Instance(
         problem=problem,
         routes=routes,
@@ -53,20 +55,40 @@ def prepare(problem: Problem, run: Run) -> Instance:
         opens=middles - cargoes["window"] / 2,
         closes=middles + cargoes["window"] / 2,
         prices=np.zeros_like(prices) if problem.objective == "blend" else prices,
-        plant=_plant(problem, run),
+        plant=None,
         positions=positions,
         sea=sea,
-        longest=max((route.distance for route in routes), default=0.0) or 1.0,
-        riskiest=float(np.max([route.risk[:classes] for route in routes], initial=0.0)) or 1.0,
+        longest=max((route.distance for route in scaling), default=0.0) or 1.0,
+        riskiest=float(np.max([route.risk[:classes] for route in scaling], initial=0.0)) or 1.0,
         class_weights=daily_costs / daily_costs.max() if daily_costs.any() else np.ones(classes),
         paces=paces_of(problem),
         fees=fees_of(problem),
         ships=ships_of(problem, partial(_miles_home, problem, sea, routes, by_pair, shut)),
         berths=problem.berths,
+        max_late=float(problem.max_late or 0),
+        late_cost=float(problem.late_cost or 0),
+        change_cost=float(problem.change_cost or 0),
+        closures=closures_of(problem),
+        assigned=_assigned(problem),
     )
     for doubt in doubts(problem, instance.ships, risky=any(route.risk.any() for route in routes)):
         run.warn(doubt)
-    return replace(instance, fixed=commitments(instance, run))
+    if problem.standing is not None:
+        from stockade.models.voyages.core.standing import read_standing
+
+        instance = replace(instance, standing=read_standing(instance, problem.standing, run))
+        instance = replace(instance, sailed=sailed_voyages(instance, run))
+    if (plant := _plant(problem, sum(one.load for one in instance.sailed), run)) is not None:
+        instance = replace(instance, plant=excusing(plant, instance.sailed, run))
+    return with_commitments(instance, run)
+
+
+def _assigned(problem: Problem) -> dict[int, str]:
+    if problem.ships is None or not problem.assigns_ships:
+        return {}
+    ids = problem.ships["id"]
+    ships = problem.cargoes.index_of("assigned", ids, "ship").tolist()
+    return {cargo: ids[ship] for cargo, ship in enumerate(ships) if ship >= 0}
 
 
 def _positions(problem: Problem) -> dict[str, Floats]:
@@ -110,8 +132,8 @@ def _miles_home(
     return next((one.distance for one in listed if not one.passages & shut[vessel]), math.inf)
 
 
-def _plant(problem: Problem, run: Run) -> Plant | None:
-    """The periods in order, with every limit finite."""
+def _plant(problem: Problem, sailed: float, run: Run) -> Plant | None:
+    """The periods in order, with every limit finite. `sailed` is the m³ that have left."""
     table = problem.production
     if table is None:
         return None
@@ -123,7 +145,8 @@ def _plant(problem: Problem, run: Run) -> Plant | None:
         run.warn(f"Production begins on day {first}. Earlier loads draw on that period too.")
     largest = float(problem.vessels["capacity"].max())
     # No schedule can use more, and a user's stand-in for "unlimited" would swamp the arithmetic.
-    capacity = np.minimum(table["capacity"][order], tanks.min + largest * len(problem.cargoes))
+    most_needed = tanks.min + sailed + largest * len(problem.cargoes)
+    capacity = np.minimum(table["capacity"][order], most_needed)
     fullest = tanks.initial + float(capacity.sum())
     return Plant(
         first_day=days[order],

@@ -64,24 +64,26 @@ class Roster:
     due: Floats  # by squadron and day of leaving, when a ship must be back; -inf in dock
     members: Sequence[Sequence[NamedShip]]  # by squadron; none where its ships have no names
     reuse: bool  # whether a ship may sail more than one voyage
+    apart: int  # how many of the last classes, and so squadrons, are each one ship set apart
     held: Jobs  # fixed voyages that name no ship: each needs one, whichever that is
     held_squadrons: Ints  # one lawful way to give them ships, for heuristics to work round
 
     @staticmethod
-    def of(counts: Ints, ships: Sequence[NamedShip], days: int, *, reuse: bool) -> Roster:
-        """`counts` is by class, and includes the named `ships`. The unnamed rest come first."""
-        by_docks: list[dict[tuple[Dock, ...], list[NamedShip]]] = [{} for _ in counts]
-        unnamed = counts.copy()
+    def of(
+        unnamed: Ints, ships: Sequence[NamedShip], days: range, *, reuse: bool, apart: int
+    ) -> Roster:
+        """Voyages may leave on the `days`. By class, its `unnamed` ships are its first squadron."""
+        unnamed = np.r_[unnamed, np.zeros(apart, np.int64)]
+        by_docks: list[dict[tuple[Dock, ...], list[NamedShip]]] = [{} for _ in unnamed]
         for ship in ships:
             by_docks[ship.vessel].setdefault(ship.docks, []).append(ship)
-            unnamed[ship.vessel] -= 1
         squadrons: list[tuple[int, list[NamedShip]]] = []
         for vessel, groups in enumerate(by_docks):
             if unnamed[vessel] > 0 or not groups:
                 squadrons.append((vessel, []))
             squadrons += [(vessel, members) for members in groups.values()]
-        day = np.arange(days + 1)
-        ready = np.empty((len(squadrons), days + 1), np.int64)
+        day = np.arange(days.stop + 1)
+        ready = np.empty((len(squadrons), len(day)), np.int64)
         due = np.full(ready.shape, np.inf)
         for row, (vessel, members) in enumerate(squadrons):
             if not members:
@@ -91,12 +93,14 @@ class Roster:
             for dock in reversed(members[0].docks):
                 due[row, day < dock.end - SLACK] = dock.start + SLACK
             due[row, due[row] <= day + SLACK] = -np.inf
+        ready[:, : days.start] = 0
         return Roster(
             vessel=np.array([vessel for vessel, _ in squadrons], np.int64),
             ready=ready,
             due=due,
             members=[members for _, members in squadrons],
             reuse=reuse,
+            apart=apart,
             held=Jobs.of([]),
             held_squadrons=np.empty(0, np.int64),
         )
@@ -120,8 +124,11 @@ class Roster:
 
     @cached_property
     def docked(self) -> bool:
-        """Whether any ship has a dock. If none has, `available` is the whole of the rule."""
-        return bool((self.due < np.inf).any())
+        """Whether any ship has a dock. If none has, `available` is the whole of the rule.
+
+        A ship set apart does not count: its own voyages keep clear of its docks, by `latest_back`.
+        """
+        return bool((self.due[: len(self.due) - self.apart] < np.inf).any())
 
     @property
     def holds_jobs(self) -> bool:
@@ -139,9 +146,12 @@ class Roster:
     def available(self) -> Ints:
         """By class and day, the most ships that can be at sea; or without reuse, have left.
 
-        Those that the held jobs take are not counted, whichever they are.
+        Those that the held jobs take are not counted, whichever they are. A ship set apart is
+        counted even in dock, since a way home may run into one.
         """
-        afloat = np.where(self.due > -np.inf, self.idle, 0) if self.reuse else self.idle
+        in_dock = (self.due == -np.inf) & self.reuse
+        in_dock[len(in_dock) - self.apart :] = False
+        afloat = np.where(in_dock, 0, self.idle)
         return np.asarray(np.add.reduceat(afloat, self.firsts[:-1]))
 
     @cached_property

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from stockade.models.voyages.core.fleet import SLACK
 from stockade.models.voyages.core.passages import SHALLOWS, passage, passages
 from stockade.models.voyages.problem import Problem
 from stockade.schema.arrays import Floats
@@ -22,6 +24,26 @@ class Route:
     risk: Floats  # the expected share of the load lost, at each of `Problem.all_speeds`
     passages: frozenset[str]
     path: Floats | None = None  # lon/lat, from the first end to the second; None if listed
+
+
+class Closure(NamedTuple):
+    """A passage that is shut from `start` until `end`."""
+
+    passage: str
+    start: float
+    end: float
+
+    def bars(self, route: Route, depart: float, arrive: float) -> bool:
+        """Whether a leg by this route, at sea between these times, overlaps the closure."""
+        overlaps = depart < self.end - SLACK and arrive > self.start + SLACK
+        return overlaps and self.passage in route.passages
+
+
+def closures_of(problem: Problem) -> list[Closure]:
+    if (table := problem.closures) is None:
+        return []
+    starts, ends = (problem.days(table, column).tolist() for column in ("from", "to"))
+    return list(map(Closure, map(passage, table["passage"]), starts, ends))
 
 
 def listed_routes(problem: Problem) -> Sequence[Route]:

@@ -1,9 +1,13 @@
 """Follows one voyage leg by leg, and holds it to the rules that concern it alone.
 
-1. It leaves on day 0 or later, and makes at most `max_stops` stops.
+1. It leaves today or later, and makes at most `max_stops` stops.
 2. Each leg takes a route that joins its ports and is open to its class, at one of its speeds.
-3. It reaches each stop before the window closes. If early, it waits until the window opens.
-4. Each laden leg carries between the filling limit and the capacity, boil-off included.
+3. No leg overlaps a closure of a passage on its route.
+4. It reaches each stop by `max_late` after the window. If early, it waits until the window opens.
+5. Each laden leg carries between the filling limit and the capacity, boil-off included.
+6. A cargo that is assigned to a ship goes on that ship.
+
+A voyage that has sailed is held only to 2 and 3, and only on a leg home that is yet to leave.
 """
 
 from __future__ import annotations
@@ -15,7 +19,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from stockade.models.voyages.core.fleet import SLACK, Pace
-from stockade.models.voyages.core.instance import NO_ROUTE, Instance, Voyage
+from stockade.models.voyages.core.instance import NO_ROUTE, Instance, Voyage, in_days
 from stockade.schema.errors import PlanError
 from stockade.schema.words import in_full, percent, series
 
@@ -37,6 +41,7 @@ class Leg:
     speed: float | None  # knots; None within a port
     fuel: float  # tonnes
     fees: float
+    late: float = 0.0  # days after its cargo's window
     load: float = 0.0  # m³ on leaving
     worth: float = 0.0  # of the load, each cargo's part at its own price
 
@@ -59,7 +64,8 @@ class Trip:
     delivered: float  # m³
     revenue: float  # 0 but under profit
     money: Money
-    cost: float  # all that money; or under blend, the distance times the class's weight
+    changed: Sequence[int]  # its cargoes that the standing plan has on another ship or day
+    cost: float  # that money, with lateness and changes; or under blend, the weighted distance
     risk: float  # the worth of the expected loss; or under blend, the risks times that weight
     value: float  # its part of the objective, in the objective's own sense
 
@@ -85,13 +91,31 @@ class Trip:
 
 def sail(instance: Instance, voyage: Voyage) -> Trip:
     """Times, loads and costs a voyage. Raises `PlanError` for the first rule that it breaks."""
+    trip = trip_of(instance, voyage)
+    if not voyage.sailed:
+        _check_start(instance, voyage)
+    for leg in trip.legs:
+        if not is_past(instance, voyage, leg):
+            _check_passage(instance, voyage, leg)
+            _check_window(instance, voyage, leg)
+    for leg in () if voyage.sailed else reversed(trip.legs[:-1]):
+        _check_load(instance, voyage, leg)
+    return trip
+
+
+def is_past(instance: Instance, voyage: Voyage, leg: Leg) -> bool:
+    """Whether a leg is kept from before today: any of a sailed voyage, but a later way home."""
+    return voyage.sailed and (leg.cargo is not None or leg.depart < instance.today - SLACK)
+
+
+def trip_of(instance: Instance, voyage: Voyage) -> Trip:
+    """Times, loads and costs a voyage, whatever rules it breaks.
+
+    Raises `PlanError` only if it cannot be followed: a leg has no route, or its load boils off.
+    """
     problem = instance.problem
-    if len(voyage.cargoes) > problem.max_stops:
-        stops = f"has {len(voyage.cargoes)} stops, and max_stops is {problem.max_stops}"
-        raise _broken(voyage, f"{stops}. Split it")
-    if voyage.depart < 0:
-        raise _broken(voyage, f"leaves on day {voyage.depart}. No ship leaves before day 0")
     legs = _loaded(instance, voyage, _timed(instance, voyage))
+    changed = instance.standing.changed(voyage) if instance.standing else []
     cargoes = list(voyage.cargoes)
     quantities = problem.cargoes["quantity"][cargoes]
     delivered = float(quantities.sum())
@@ -110,10 +134,11 @@ def sail(instance: Instance, voyage: Voyage) -> Trip:
         share = problem.risk_weight
         value = (1 - share) * cost / instance.longest + share * risk / instance.riskiest
     else:
-        cost = sum(money)
+        lateness = instance.late_cost * sum(leg.late for leg in legs)
+        cost = sum(money) + lateness + instance.change_cost * len(changed)
         risk = sum(leg.risk * leg.worth for leg in legs)
         value = revenue - cost - risk if instance.profit else cost + risk
-    return Trip(voyage, legs, delivered, revenue, money, cost, risk, value)
+    return Trip(voyage, legs, delivered, revenue, money, changed, cost, risk, value)
 
 
 def without_first_wait(instance: Instance, voyage: Voyage) -> Voyage:
@@ -134,18 +159,20 @@ def _timed(instance: Instance, voyage: Voyage) -> list[Leg]:
     now = float(voyage.depart)
     for cargo, route, speed in zip((*voyage.cargoes, None), voyage.routes, speeds, strict=True):
         there = problem.plant if cargo is None else problem.cargoes["terminal"][cargo]
-        _check_route(instance, voyage, route, here, there)
+        _check_ends(instance, voyage, route, here, there)
         at_sea = instance.sailing_days(route, speed)
         arrive = now + (voyage.saved_days[len(legs)] if voyage.saved_days else at_sea)
         wait = 0.0
+        late = 0.0
         leave = arrive
         if cargo is not None:
-            _check_window(instance, voyage, cargo, arrive)
+            if arrive > instance.closes[cargo] + SLACK:
+                late = arrive - float(instance.closes[cargo])
             served = max(arrive, float(instance.opens[cargo]))
             wait = served - arrive
             leave = served + problem.port_days
         passage = _at_sea(instance, voyage, route, speed, there)
-        legs.append(Leg(here, there, route, cargo, now, arrive, wait, leave - now, *passage))
+        legs.append(Leg(here, there, route, cargo, now, arrive, wait, leave - now, *passage, late))
         here = there
         now = leave
     return legs
@@ -168,32 +195,70 @@ def _at_sea(
 
 
 def _pace(instance: Instance, voyage: Voyage, speed: float) -> Pace:
-    """The class's pace at this speed in knots. `PlanError` if it has none."""
-    paces = instance.paces[voyage.vessel]
-    for pace in paces:
-        if math.isclose(pace.speed, speed):
-            return pace
-    vessel = instance.problem.vessels["id"][voyage.vessel]
-    known = series([in_full(pace.speed) for pace in reversed(paces)])
+    """The class's pace that is nearest to this speed in knots."""
+    return min(instance.paces[voyage.vessel], key=lambda pace: abs(pace.speed - speed))
+
+
+def is_listed_speed(instance: Instance, voyage: Voyage, speed: float) -> bool:
+    return math.isclose(_pace(instance, voyage, speed).speed, speed)
+
+
+def _check_start(instance: Instance, voyage: Voyage) -> None:
+    """The number of stops, the day of leaving, and the ship of each cargo that has one."""
+    problem = instance.problem
+    if len(voyage.cargoes) > problem.max_stops:
+        stops = f"has {len(voyage.cargoes)} stops, and max_stops is {problem.max_stops}"
+        raise _broken(voyage, f"{stops}. Split it")
+    if voyage.depart < 0:
+        raise _broken(voyage, f"leaves on day {voyage.depart}. No ship leaves before day 0")
+    if voyage.depart < instance.today:
+        leaves = f"leaves on {instance.when(voyage.depart)}"
+        today = f"today is {instance.when(instance.today)}"
+        raise _broken(voyage, f"{leaves}, but it has not sailed, and {today}")
+    for cargo in voyage.cargoes:
+        if instance.assigned.get(cargo, voyage.ship) != voyage.ship:
+            carries = f"carries cargo '{problem.cargoes['id'][cargo]}' on ship '{voyage.ship}'"
+            raise _broken(voyage, f"{carries}, and it is assigned to '{instance.assigned[cargo]}'")
+
+
+def _check_window(instance: Instance, voyage: Voyage, leg: Leg) -> None:
+    if leg.cargo is None or leg.late <= instance.max_late + SLACK:
+        return
+    name = instance.problem.cargoes["id"][leg.cargo]
+    closes = instance.when(instance.closes[leg.cargo])
+    grace = f". It may be {in_days(instance.max_late)} late at most" if instance.max_late else ""
     raise _broken(
         voyage,
-        f"has a leg at {in_full(speed)} knots, and class '{vessel}' sails at {known}. "
-        "Give one of those in the speed column",
+        f"reaches {leg.end} on {instance.when(leg.arrive)}, and the window of cargo '{name}' "
+        f"closes on {closes}{grace}. Leave earlier",
     )
 
 
-def _check_window(instance: Instance, voyage: Voyage, cargo: int, arrive: float) -> None:
-    cargoes = instance.problem.cargoes
-    if arrive > instance.closes[cargo] + SLACK:
+def _check_passage(instance: Instance, voyage: Voyage, leg: Leg) -> None:
+    """A leg's route is open to its class while it is at sea, and its speed is the class's."""
+    if leg.route == NO_ROUTE or leg.speed is None:
+        return
+    route = instance.routes[leg.route]
+    vessel = instance.problem.vessels["id"][voyage.vessel]
+    if shut := route.passages & instance.shut[voyage.vessel]:
+        through = f"takes route '{route.id}' through {series(sorted(shut))}"
+        raise _broken(voyage, f"{through}, which is closed or barred to class '{vessel}'")
+    if not is_listed_speed(instance, voyage, leg.speed):
+        known = series([in_full(pace.speed) for pace in reversed(instance.paces[voyage.vessel])])
         raise _broken(
             voyage,
-            f"reaches {cargoes['terminal'][cargo]} on {instance.when(arrive)}, and the window of "
-            f"cargo '{cargoes['id'][cargo]}' closes on {instance.when(instance.closes[cargo])}. "
-            "Leave earlier",
+            f"has a leg at {in_full(leg.speed)} knots, and class '{vessel}' sails at {known}. "
+            "Give one of those in the speed column",
+        )
+    if closure := instance.closure_on(leg.route, leg.depart, leg.arrive):
+        raise _broken(
+            voyage,
+            f"is on route '{route.id}' from {instance.when(leg.depart)} to "
+            f"{instance.when(leg.arrive)}, and {instance.shut_words(closure)}",
         )
 
 
-def _check_route(instance: Instance, voyage: Voyage, number: int, here: str, there: str) -> None:
+def _check_ends(instance: Instance, voyage: Voyage, number: int, here: str, there: str) -> None:
     if number == NO_ROUTE:
         if here != there:
             raise _broken(voyage, f"sails from {here} to {there}, and no open route joins them")
@@ -202,10 +267,6 @@ def _check_route(instance: Instance, voyage: Voyage, number: int, here: str, the
     if set(route.ends) != {here, there}:
         joins = f"takes route '{route.id}', which joins {series(route.ends)}"
         raise _broken(voyage, f"{joins}, to sail from {here} to {there}")
-    if shut := route.passages & instance.shut[voyage.vessel]:
-        vessel = instance.problem.vessels["id"][voyage.vessel]
-        through = f"takes route '{route.id}' through {series(sorted(shut))}"
-        raise _broken(voyage, f"{through}, which is closed or barred to class '{vessel}'")
 
 
 def _loaded(instance: Instance, voyage: Voyage, timed: Sequence[Leg]) -> list[Leg]:
@@ -226,7 +287,6 @@ def _loaded(instance: Instance, voyage: Voyage, timed: Sequence[Leg]) -> list[Le
         load = (quantity + load) / kept
         worth = (quantity * float(instance.prices[cargo]) + worth) / kept
         legs[place] = replace(leg, load=load, worth=worth)
-        _check_load(instance, voyage, legs[place])
     return legs
 
 

@@ -25,7 +25,8 @@ def sail_together(
     Raises `PlanError` for the first rule that is broken. Cargoes may be left unserved.
     """
     check_served_once(instance, voyages)
-    trips = with_ships(instance, [sail(instance, voyage) for voyage in _named(voyages)], run)
+    named = [on_assigned_ship(instance, voyage) for voyage in _named(instance, voyages)]
+    trips = with_ships(instance, [sail(instance, voyage) for voyage in named], run)
     return trips, _output(instance, trips)
 
 
@@ -36,12 +37,31 @@ def check_served_once(instance: Instance, voyages: Sequence[Voyage]) -> None:
         raise PlanError(f"The plan serves {series(twice)} more than once. Each cargo goes once.")
 
 
-def _named(voyages: Sequence[Voyage]) -> list[Voyage]:
-    """In order of departure. Those with no name take V1, V2 and so on, but for names in use."""
-    taken = {voyage.name for voyage in voyages}
+def on_assigned_ship(instance: Instance, voyage: Voyage) -> Voyage:
+    """A voyage that names no ship takes the one that any of its cargoes is assigned to."""
+    ships = (instance.assigned[cargo] for cargo in voyage.cargoes if cargo in instance.assigned)
+    return voyage if voyage.ship else voyage._replace(ship=next(ships, ""))
+
+
+def _named(instance: Instance, voyages: Sequence[Voyage]) -> list[Voyage]:
+    """In order of departure, each with a name.
+
+    One with none takes that of the standing voyage that began with any of its cargoes. The rest
+    take V1, V2 and so on, but for names in use here or in the standing plan.
+    """
+    given = {voyage.name for voyage in voyages}
+    standing = instance.standing.voyages if instance.standing else ()
+    inherited = {one.cargoes[0]: one.name for one in standing if one.name not in given}
+    taken = given | set(instance.problem.standing["voyage"] if instance.problem.standing else ())
+    taken |= set(inherited.values())
     spare = (name for number in count(1) if (name := f"V{number}") not in taken)
-    in_order = sorted(voyages, key=lambda one: (one.depart, one.vessel, one.cargoes, one.routes))
-    return [voyage._replace(name=voyage.name or next(spare)) for voyage in in_order]
+    named = []
+    for voyage in sorted(
+        voyages, key=lambda one: (one.depart, one.vessel, one.cargoes, one.routes)
+    ):
+        former = (inherited[cargo] for cargo in voyage.cargoes if cargo in inherited)
+        named.append(voyage._replace(name=voyage.name or next(former, "") or next(spare)))
+    return named
 
 
 def _output(instance: Instance, trips: Sequence[Trip]) -> Output | None:

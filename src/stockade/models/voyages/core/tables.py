@@ -115,6 +115,14 @@ CARGOES = Schema(
         akin=("optional",),
     ),
     _amount("price", "Its own price, in place of the key.", "money per m³", required=False),
+    Column(
+        "assigned",
+        "id",
+        "The only ship that may carry it, from `ships`; any if blank.",
+        required=False,
+        akin=("ship", "vessel", "nominated", "carrier"),
+        extra=True,
+    ),
     span=("day", "window", "earliest", "latest"),
 )
 ROUTES = Schema(
@@ -225,6 +233,22 @@ OFF_HIRE = Schema(
         "to",
         "day",
         "The day or date on which it may leave again.",
+        usual=("end", "end day", "to day", "until"),
+    ),
+    empty=True,
+)
+CLOSURES = Schema(
+    Column("passage", "id", "The canal or strait, such as suez.", usual=("canal", "strait")),
+    Column(
+        "from",
+        "day",
+        "The day or date on which it shuts.",
+        usual=("start", "start day", "from day"),
+    ),
+    Column(
+        "to",
+        "day",
+        "The day or date on which it opens again.",
         usual=("end", "end day", "to day", "until"),
     ),
     empty=True,

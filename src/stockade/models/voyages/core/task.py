@@ -1,7 +1,8 @@
-"""What a method minimises, as arrays: the scheduling of the cargoes that no fixed voyage serves.
+"""What a method minimises, as arrays: the scheduling of the cargoes that are not fixed or sailed.
 
 Here a cargo is known by its place among those, and a port by its place in `Problem.port_ids`, so
-the plant is port 0. With other costs, the same task asks why no schedule exists.
+the plant is port 0. A ship that is set apart is a class of its own, after the scenario's classes.
+With other costs, the same task asks why no schedule exists.
 """
 
 from __future__ import annotations
@@ -25,10 +26,12 @@ _NEVER = 1e9  # days: longer than any leg, yet finite, so that sums of it still 
 class Orders(NamedTuple):
     """The cargoes, and the rules that every class shares, in a form that kernels take."""
 
-    port: Ints  # by cargo, as are the next four
+    port: Ints  # by cargo, as are the next six
     quantity: Floats
     opens: Floats  # the start of its window
-    closes: Floats  # and the end
+    closes: Floats  # the last arrival that is allowed, however late
+    late_after: Floats  # the end of its window
+    change_cost: Floats  # of serving it but on its `VesselClass.booked_day`
     price: Floats  # of a m³ that is lost
     by_close: Ints  # the cargoes, in order of their windows' ends
     sorted_closes: Floats  # those ends
@@ -39,6 +42,10 @@ class Orders(NamedTuple):
     boil_off_price: float
     port_days: float
     berths: int  # 0 if they cannot bind
+    today: int  # the first day of leaving
+    late_cost: float  # for a day
+    closure_starts: Floats  # by closure
+    closure_ends: Floats
 
 
 class VesselClass(NamedTuple):
@@ -54,12 +61,17 @@ class VesselClass(NamedTuple):
     daily_cost: float  # 0 under blend
     every_day: bool  # whether pricing must try days of leaving that only add to the first wait
     due: Floats  # by day of leaving, the latest that any of its ships may be back
+    may_carry: Bools  # by cargo
+    booked_day: Ints  # by cargo, when the standing plan has it leave on this very ship; else -1
+    has_booking: Bools  # by day of leaving, whether it is any cargo's `booked_day`
     first_way: Ints
+    least_cost: Floats  # by pair, the least `cost` of its ways
     route: Ints  # by way, as are the rest
     speed: Floats
     days: Floats  # at sea
     cost: Floats  # fuel and fees; or under blend, the leg's whole part of the objective
     risk: Floats  # the expected share of the load that is lost
+    closable: Bools  # by way and closure, whether the way uses that passage
 
 
 def way_costs(ship: VesselClass) -> Floats:
@@ -73,7 +85,10 @@ class FleetTask:
 
     A schedule's value, which is minimised, is `fixed_cost`, plus the cost of its voyages, of the
     plant and of whatever is hired or bought, less the rewards of the cargoes that it serves.
-    The roster, the plant and `berths_taken` already allow for the fixed voyages.
+    The roster, the plant and `berths_taken` already allow for the fixed and sailed voyages.
+
+    `fixed_cost` has each ship at sea come home in time for its first day in the roster. One that
+    is not needed so soon may come a cheaper way, and its `home_savings` are taken off the value.
     """
 
     orders: Orders
@@ -85,6 +100,10 @@ class FleetTask:
     required: Bools  # by cargo
     berths_taken: Ints  # by day, the fixed voyages that leave
     fixed_cost: float  # of the fixed voyages, less their rewards
+    classes: Ints  # by class here, the scenario's
+    booked: Bools  # by cargo, whether the standing plan serves it
+    # By class and first day of leaving, the last being never. It never falls. None if all are 0.
+    home_savings: Floats | None = None
     may_hire: bool = False  # further ships, at a cost of 1 each
     may_buy: bool = False  # further production, at a cost of 1 per `shipload`
     whole: bool = False  # every schedule's value is a whole number
@@ -117,6 +136,18 @@ class FleetTask:
         return self.plant.most_saved_by_loading if self.plant else 0.0
 
     @property
+    def hireable(self) -> Bools:
+        """By class, whether further ships may be hired. No ship that is set apart has a double."""
+        return (np.arange(len(self.ships)) < len(self.ships) - self.roster.apart) & self.may_hire
+
+    @property
+    def most_surcharge(self) -> float:
+        """The most that changing one cargo, and delivering it late, can cost."""
+        orders = self.orders
+        lateness = orders.late_cost * (orders.closes - orders.late_after)
+        return float((orders.change_cost + lateness).max())
+
+    @property
     def conceding(self) -> bool:
         """Whether the limits on ships or on production may be passed, at a price."""
         return self.may_hire or self.may_buy
@@ -129,7 +160,7 @@ class FleetTask:
     def least_by_pair(self, measure: Callable[[VesselClass], Floats]) -> Floats:
         """By port and port, the least `measure` of any class's way; infinite if there is none."""
         least = np.full(self.orders.ports**2, np.inf)
-        for ship in self.ships:
+        for ship in self.ships[: len(self.ships) - self.roster.apart]:  # the others share theirs
             pair_of_way = np.repeat(np.arange(len(least)), np.diff(ship.first_way))
             np.minimum.at(least, pair_of_way, measure(ship))
         return least.reshape(self.orders.ports, -1)
@@ -163,7 +194,8 @@ class FleetTask:
         time_costs = any(ship.daily_cost for ship in self.ships) or orders.boil_off or self.plant
         dated = orders.berths or roster.docked or roster.holds_jobs or np.diff(roster.ready).any()
         must_reuse = self.reuse and ((roster.ready > 0) & (roster.ready < self.cargoes)).any()
-        return not (time_costs or dated or must_reuse)
+        replanned = roster.apart or orders.late_cost or len(orders.closure_ends)
+        return not (time_costs or dated or must_reuse or replanned)
 
     def on_day_zero(self) -> FleetTask:
         """A `timeless` task in which every voyage leaves on day 0. It has the same optimum."""
@@ -179,13 +211,20 @@ class FleetTask:
     def free_of_charge(self) -> FleetTask:
         """The same rules, with no cost and no reward."""
         nothing = np.zeros(self.cargoes)
+        pairs = self.orders.ports**2
         return replace(
             self,
-            orders=self.orders._replace(price=nothing, boil_off_price=0.0),
-            ships=[s._replace(daily_cost=0.0, cost=np.zeros_like(s.cost)) for s in self.ships],
+            orders=self.orders._replace(
+                price=nothing, boil_off_price=0.0, change_cost=nothing, late_cost=0.0
+            ),
+            ships=[
+                ship._replace(daily_cost=0.0, cost=0 * ship.cost, least_cost=np.zeros(pairs))
+                for ship in self.ships
+            ],
             plant=self.plant and self.plant.unpriced(),
             reward=nothing,
             fixed_cost=0.0,
+            home_savings=None,
         )
 
     def usual_cost(self) -> float:
@@ -206,11 +245,13 @@ class FleetTask:
     def floor(self) -> float:
         """No schedule's value is below this, plus the cost of its voyages.
 
-        Valid since it takes every reward, and charges the plant only for storing its least stock.
+        Valid since it takes every reward and saving, and charges the plant only for storing its
+        least stock.
         """
         plant = self.plant
         storage = 0.0 if plant is None else plant.storage_cost.sum() * plant.least
-        return float(storage - self.reward.sum()) + self.fixed_cost
+        saved = 0.0 if self.home_savings is None else self.home_savings[:, -1].sum()
+        return float(storage - self.reward.sum() - saved) + self.fixed_cost
 
     def sailing_floor(self) -> float:
         """What can be added to `floor`: the best of three ways to charge voyages to their cargoes.
@@ -243,7 +284,7 @@ class FleetTask:
         """No schedule's value is above this, so a bound that passes it proves that none exists.
 
         Valid since each cargo is charged two of the dearest legs, a ship for the whole calendar,
-        the loss of a full load, and 1 each for a hired ship and a bought load.
+        the loss of a full load, the most surcharge, and 1 each for a hired ship and a bought load.
         """
         orders = self.orders
         last_leaving = self.days + orders.port_days
@@ -253,7 +294,7 @@ class FleetTask:
             + ship.capacity * (orders.price.max() + orders.boil_off_price)
             for ship in self.ships
         )
-        total = self.cargoes * (dearest_voyage + 2)
+        total = self.cargoes * (dearest_voyage + self.most_surcharge + 2)
         if (plant := self.plant) is not None:
             total += plant.cost @ plant.capacity + plant.storage_cost.sum() * plant.most
             if self.may_buy:

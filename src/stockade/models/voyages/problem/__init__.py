@@ -12,6 +12,7 @@ from stockade.inputs.tables.header_doubts import lacking_column
 from stockade.inputs.tables.usual_names import akin_headers
 from stockade.models.voyages.core.passages import SHALLOWS, TITLES, passage, passages
 from stockade.models.voyages.core.tables import FEES, MOST_DAYS, SHIP_FIGURES
+from stockade.models.voyages.problem import replanning
 from stockade.models.voyages.problem.keys import Scenario
 from stockade.models.voyages.problem.port_names import unknown_port_faults
 from stockade.schema.errors import MOST_FAULTS_SHOWN, Fault, Fix, InputError, suggest, too_many
@@ -19,6 +20,7 @@ from stockade.schema.words import digits, in_full
 
 MOST_CARGOES = 5_000
 MOST_PORTS = 200
+MOST_CLOSURES = 100
 MOST_CLASS_DAYS = 1_000_000
 MOST_CLASS_ROUTES = 5_000_000
 
@@ -32,11 +34,13 @@ class Problem(Scenario):
         return {
             "ports": inputs.Unused(rows=idle),
             "incidents": inputs.Unused(columns=() if dated else ("date",)),
+            "cargoes": inputs.Unused(columns=() if self.ships else ("assigned",)),
             "ships": inputs.Unused(columns=() if self.fleet_on_one_sheet else SHIP_FIGURES),
         }
 
     def doubts(self) -> Iterator[Fault]:
         """Tables that can have no effect, as they were read."""
+        yield from replanning.doubts(self)
         if self.fees is not None and not (self.fees["laden"].any() or self.fees["ballast"].any()):
             message = "No row has a fee, laden or in ballast, so this table has no effect."
             remedy = "Fill in or map the columns laden and ballast."
@@ -52,10 +56,11 @@ class Problem(Scenario):
     def faults(self) -> Iterator[Fault]:
         yield from self._objective_faults()
         yield from self._storage_faults()
+        yield from replanning.faults(self)
         if faults := list(self._calendar_faults()):
             yield from faults
         else:
-            yield from self._dock_faults()
+            yield from self._span_faults()
         if self.routes is None and self.ports is None:
             remedy = "Add it, or give ports, so that routes are found from their positions."
             yield Fault("This key is missing.", remedy, key="routes")
@@ -95,7 +100,8 @@ class Problem(Scenario):
     def _calendar_faults(self) -> Iterator[Fault]:
         for table, column in (
             *((table, "day") for table in (self.cargoes, self.production)),
-            *((self.off_hire, column) for column in ("from", "to")),
+            *((table, end) for table in (self.off_hire, self.closures) for end in ("from", "to")),
+            (self.standing, "depart"),
             (self.ships, "open_day"),
         ):
             if table is None:
@@ -109,12 +115,16 @@ class Problem(Scenario):
             for index in np.flatnonzero(np.abs(days) > MOST_DAYS)[:MOST_FAULTS_SHOWN]:
                 yield table.fault(index, column, message, "Check it, and start.")
 
-    def _dock_faults(self) -> Iterator[Fault]:
-        if (docks := self.off_hire) is None:
-            return
-        for index in np.flatnonzero(self.days(docks, "to") < self.days(docks, "from")):
-            message = f"This dock of ship '{docks['ship'][index]}' ends before it starts."
-            yield docks.fault(index, "to", message, "Swap from and to, or correct one.")
+    def _span_faults(self) -> Iterator[Fault]:
+        for table, column, what in (
+            (self.off_hire, "ship", "dock of ship"),
+            (self.closures, "passage", "closure of"),
+        ):
+            if table is None:
+                continue
+            for index in np.flatnonzero(self.days(table, "to") < self.days(table, "from")):
+                message = f"This {what} '{table[column][index]}' ends before it starts."
+                yield table.fault(index, "to", message, "Swap from and to, or correct one.")
 
     def _fleet_faults(self) -> Iterator[Fault]:
         vessels = self.vessels
@@ -130,6 +140,8 @@ class Problem(Scenario):
             yield Fault("It needs ships by name.", "Add the table ships.", key="off_hire")
         elif self.off_hire and self.ships:
             self.off_hire.index_of("ship", self.ships["id"], "ship")
+        if self.ships and self.assigns_ships:
+            self.cargoes.index_of("assigned", self.ships["id"], "ship")
         for index in np.flatnonzero(vessels.blank("count") & ~named)[:MOST_FAULTS_SHOWN]:
             message = f"Class '{vessels['id'][index]}' has no count."
             yield vessels.fault(index, "count", message, "Give one, or name its ships in ships.")
@@ -172,6 +184,10 @@ class Problem(Scenario):
         for name in self.closed:
             if passage(name) not in known:
                 yield Fault(message, hint or suggest(name, sorted(known)), key="closed", value=name)
+        for index, name in enumerate(self.closures["passage"] if self.closures else ()):
+            if self.closures and passage(name) not in known:
+                remedy = hint or suggest(name, sorted(known))
+                yield self.closures.fault(index, "passage", message, remedy)
         for index, names in enumerate(self.vessels["barred"]):
             for name in sorted(passages(names) - known):
                 remedy = hint or suggest(name, sorted(known))
@@ -191,17 +207,21 @@ class Problem(Scenario):
         return known
 
     def _size_faults(self) -> Iterator[Fault]:
-        # A ship with a dock or a fixed voyage needs a calendar of its own, as a class does.
-        dated = {ship for table in (self.off_hire, self.fixed) if table for ship in table["ship"]}
+        # A ship with a dock, a voyage or a cargo of its own needs a calendar, as a class does.
+        tables = (self.off_hire, self.fixed, self.standing)
+        dated = {ship for table in tables if table for ship in table["ship"]}
+        dated |= set(self.cargoes["assigned"] if self.assigns_ships else ())
         classes = len(self.vessels) + len(dated - {""})
         days = 0
         if self.start or not self.cargoes.is_dates("day"):
             days = int((self.days(self.cargoes) + self.cargoes["window"] / 2).max())
+            days += int(self.max_late or 0)
         routes = len(self.all_speeds) * len(self.routes or ())
         for name, size, limit, what in (
             ("cargoes", len(self.cargoes), MOST_CARGOES, "cargoes"),
             ("cargoes", len(self.port_ids), MOST_PORTS, "ports with a cargo"),
             ("vessels", classes * min(days, MOST_DAYS), MOST_CLASS_DAYS, "classes times days"),
+            ("closures", len(self.closures or ()), MOST_CLOSURES, "closures"),
             ("routes", routes, MOST_CLASS_ROUTES, "classes times routes"),
         ):
             if size > limit:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import datetime as dt
 from typing import Any, ClassVar, Literal, Self
 
@@ -12,12 +13,22 @@ from stockade import inputs
 from stockade.inputs import Keys, Shapes, Table, shapes_key
 from stockade.models.fixed import fixed_key
 from stockade.models.voyages.core import tables
-from stockade.models.voyages.core.tables import LARGEST
+from stockade.models.voyages.core.tables import LARGEST, MOST_DAYS
 from stockade.models.voyages.problem.fleet_sheet import class_names, classes_of, without_figures
 from stockade.schema.arrays import Floats, Ints
+from stockade.schema.errors import Fault, InputError
 from stockade.schema.keys import Given, key
 
 MOST_STOPS = 12
+MOST_LATE = 365  # days
+
+
+def _whole_day(given: Any) -> int:
+    """A number or a text as a day. Anything else raises `ValueError`."""
+    day = float(str(given))
+    if not day.is_integer() or abs(day) > MOST_DAYS:
+        raise ValueError(given)
+    return int(day)
 
 
 class Storage(Keys):
@@ -125,6 +136,46 @@ class Scenario(inputs.Problem):
         ge=1,
     )
     fixed: Given[Table | None] = fixed_key(tables.PLAN, "Whole voyages")
+    closures: Given[Table | None] = key(
+        "Passages that are shut for a time. Each bars the whole of a leg that overlaps it.",
+        default=None,
+        reads=tables.CLOSURES,
+    )
+    standing: Given[Table | None] = key(
+        "The plan in force, as `plan.csv` has it. It needs `today`.",
+        default=None,
+        reads=tables.PLAN,
+        rare=True,
+    )
+    today: Given[int | dt.date | None] = key(
+        "The day or date of replanning. What left before it is kept, and nothing else may.",
+        default=None,
+        rare=True,
+    )
+    change_cost: float | None = key(
+        "The cost of giving a cargo of the plan in force another ship or day; 0 if absent.",
+        default=None,
+        unit="money per cargo",
+        ge=0,
+        le=LARGEST,
+        rare=True,
+    )
+    max_late: float | None = key(
+        "How long after its window a cargo may arrive; 0 if absent.",
+        default=None,
+        unit="days",
+        ge=0,
+        le=MOST_LATE,
+        rare=True,
+    )
+    late_cost: float | None = key(
+        "The cost of a cargo that arrives after its window; 0 if absent.",
+        default=None,
+        unit="money per day",
+        ge=0,
+        le=LARGEST,
+        rare=True,
+    )
     production: Given[Table | None] = key(
         "What the plant can make, by period. If absent, gas is unlimited and free.",
         default=None,
@@ -183,6 +234,17 @@ class Scenario(inputs.Problem):
             return [name.strip() for name in given.replace(";", ",").split(",") if name.strip()]
         return given
 
+    @field_validator("today", mode="before", json_schema_input_type=int | dt.date | None)
+    @classmethod
+    def _as_day_or_date(cls, given: Any) -> Any:
+        """One message for both kinds, and no number is ever taken for a timestamp."""
+        if given is None or isinstance(given, dt.date):
+            return given
+        with contextlib.suppress(ValueError):
+            return dt.date.fromisoformat(str(given)) if "-" in str(given)[1:] else _whole_day(given)
+        remedy = "Give a whole day, such as 44, or a date, such as 2027-03-01."
+        raise InputError(Fault("This is no day or date.", remedy, key="today", value=str(given)))
+
     @model_validator(mode="after")
     def _complete_fleet(self) -> Self:
         """Classes that the ships imply do not count as given, so each change makes them afresh."""
@@ -220,6 +282,18 @@ class Scenario(inputs.Problem):
     def all_speeds(self) -> Floats:
         """Each class's own speed, and then those of `speeds`."""
         return np.concatenate([one["speed"] for one in (self.vessels, self.speeds) if one])
+
+    @property
+    def first_day(self) -> int:
+        """The first day on which a voyage may still leave: `today`, or else day 0."""
+        if not isinstance(self.today, dt.date):
+            return max(self.today or 0, 0)
+        return max((self.today - self.start).days, 0) if self.start else 0
+
+    @property
+    def assigns_ships(self) -> bool:
+        """Whether any cargo is tied to one of the named ships."""
+        return self.ships is not None and bool((self.cargoes["assigned"] != "").any())
 
     def days(self, table: Table, column: str = "day") -> Floats:
         """A column of days or dates, counted from day 0. A blank is day 0."""

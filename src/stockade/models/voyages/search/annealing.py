@@ -166,14 +166,19 @@ def _flat_fleet(task: FleetTask) -> FlatFleet:
     ways = np.array([len(ship.days) for ship in ships])
     ways_before = ways.cumsum() - ways
     ample = (roster.idle.min(axis=1) >= task.cargoes) & (roster.due == math.inf).all(axis=1)
+    booked_day = np.array([ship.booked_day for ship in ships])
+    change_of_ship = np.where(booked_day < 0, task.orders.change_cost, 0.0)
     return FlatFleet(
         capacity=np.where(task.counts > 0, [ship.capacity for ship in ships], 0.0),
         least=np.array([ship.least for ship in ships]),
         daily_cost=np.array([ship.daily_cost for ship in ships]),
+        booked_day=booked_day,
+        least_surcharge=np.where([ship.may_carry for ship in ships], change_of_ship, math.inf),
         first_way=np.array([ship.first_way for ship in ships]) + ways_before[:, None],
         days=np.concatenate([ship.days for ship in ships]),
         cost=np.concatenate([ship.cost for ship in ships]),
         risk=np.concatenate([ship.risk for ship in ships]),
+        closable=np.concatenate([ship.closable for ship in ships]),
         first_squadron=roster.firsts,
         due=roster.due,
         ample=ample[roster.firsts[:-1]],
@@ -201,5 +206,5 @@ def _estimates(task: FleetTask, fleet: FlatFleet) -> Estimates:
         days=days,
         capacity=float(fleet.capacity.max()),
         day_price=day_price,
-        penalty=np.where(task.required, PENALTY * usual, task.reward),
+        penalty=np.where(task.required, PENALTY * (usual + task.most_surcharge), task.reward),
     )

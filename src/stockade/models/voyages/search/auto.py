@@ -11,6 +11,9 @@ the stock: `master` has the formulation. There are too many voyages to write dow
    Christofides and Mingozzi 2008). A list that would be too long is cut, and grows by turns.
 
 Where voyages are long, the proof may be out of reach, so these steps take turns with local search.
+
+A replan begins from the voyages of the standing plan that are still lawful, and ends by looking for
+an equal schedule with fewer changes.
 """
 
 from __future__ import annotations
@@ -27,19 +30,21 @@ from stockade.models.voyages.search.annealing import PENALTY, Annealer
 from stockade.models.voyages.search.best import ScheduleIncumbent
 from stockade.models.voyages.search.columns import Columns
 from stockade.models.voyages.search.dominance import undominated
-from stockade.models.voyages.search.greedy import first_fit
-from stockade.models.voyages.search.pricing import list_voyages
-from stockade.models.voyages.search.relaxation import Relaxation
+from stockade.models.voyages.search.greedy import first_fit, fitting_together
+from stockade.models.voyages.search.pricing import flat_duals, list_voyages
+from stockade.models.voyages.search.relaxation import LagrangianBound, Relaxation
 from stockade.models.voyages.search.seeds import SHORT_LIST, first_voyages
+from stockade.models.voyages.search.steadying import on_sister_ships, steadiest
 from stockade.schema.arrays import Floats
 from stockade.solving.run import OutOfTimeError, Run
 from stockade.solving.threads import in_threads
-from stockade.solving.tolerances import ROUNDING
+from stockade.solving.tolerances import ROUNDING, TIE
 
 FIRST_LIST = 1_000  # voyages; the list grows from here, until it proves the gap
 LONGEST_LIST = 500_000
 _LISTED_PER_CARGO = 4  # in the first list, if that makes it longer
 _LIST_GROWTH = 4
+_STEADYING_LIST = 2_000  # voyages among which an equal schedule with fewer changes is sought
 _NODES_PER_LIST = 200  # of the MIP's tree, where the list is too short to prove anything
 _SEEDS_PER_CARGO = 6  # voyages in the first LP
 _ROUNDS_PER_BOUND = 6  # of pricing, before an early bound is worth its own
@@ -55,11 +60,19 @@ _REPAIR_STEPS_PER_CARGO = 20
 class VoyageSearch(ScheduleIncumbent):
     """Call `begin` and then `solve`. The answer is in `plan` and `bound`.
 
-    `shown` turns a value into the objective that progress reports.
+    `shown` turns a value into the objective that progress reports. `standing` has the voyages of
+    the standing plan that are each still lawful.
     """
 
-    def __init__(self, task: FleetTask, run: Run, shown: Callable[[float], float] = float) -> None:
+    def __init__(
+        self,
+        task: FleetTask,
+        run: Run,
+        shown: Callable[[float], float] = float,
+        standing: Columns | None = None,
+    ) -> None:
         super().__init__(task, run, shown)
+        self._standing = Columns.blank(0, task.orders.max_stops) if standing is None else standing
         self._large = task.cargoes > _MANY_CARGOES
         self._trail: list[Columns] = []  # by chain of local search, its good schedules' voyages
         self._partial: Columns | None = None  # its best, while that leaves required cargoes out
@@ -73,6 +86,10 @@ class VoyageSearch(ScheduleIncumbent):
         `run` may last a little longer than the search's own. Raises `OutOfTimeError` if it ends.
         """
         task = self.task
+        kept = fitting_together(task, self._standing)
+        if task.booked.any():
+            self.consider(kept)
+            self._partial = kept
         if task.cargoes > _VERY_MANY_CARGOES:
             steps = _FIRST_STEPS_PER_CARGO * task.cargoes
             self._anneal(self.plan, steps, run, run.remaining / 10, hot=False)
@@ -80,7 +97,9 @@ class VoyageSearch(ScheduleIncumbent):
                 self._prove(task.floor() + task.sailing_floor())
                 run = self.run  # with a schedule in hand, there is no need of overtime
         seeds = first_voyages(task, run)
-        self.consider(first_fit(task, seeds, run))
+        self.consider(first_fit(task, seeds, run, kept))
+        if self.plan is None and len(kept):
+            self.consider(first_fit(task, seeds, run, kept[:0]))
         if self.plan is None and (self._large or self.run.stopped):
             self._anneal(None, 0, run, 0)
         return seeds
@@ -92,6 +111,25 @@ class VoyageSearch(ScheduleIncumbent):
         elif not self.done:
             with contextlib.suppress(OutOfTimeError):
                 self._price_dive_and_list(seeds, longest_list)
+
+    def steady(self, run: Run) -> None:
+        """Swaps the incumbent for an equal schedule with fewer changes, if one is found in time."""
+        task = self.task
+        plan = self.plan
+        if plan is None or not task.booked.any():
+            return
+        as_it_stands = set(self._standing.signatures()) <= set(plan.signatures())
+        if as_it_stands and plan.unchanged(task).sum() == task.booked.sum():
+            return
+        others = [on_sister_ships(task, plan)]
+        with contextlib.suppress(OutOfTimeError):
+            proof = LagrangianBound(flat_duals(task), task.floor())
+            if self._relaxation is not None:
+                proof = self._relaxation.proof
+            reach = self.value - proof.bound + TIE * (abs(self.value) + self._usual_cost)
+            half = run.step(run.remaining / 2)
+            others.append(list_voyages(task, proof.duals, reach, _STEADYING_LIST, half)[0])
+        self.plan = steadiest(task, plan, self._standing, Columns.joined(others), run)
 
     def _price_dive_and_list(self, seeds: Columns, longest_list: int) -> None:
         """Solve the relaxation, dive for schedules, and then try ever longer lists for a proof."""
@@ -183,10 +221,11 @@ class VoyageSearch(ScheduleIncumbent):
         task = self.task
         most = max(SHORT_LIST, _SEEDS_PER_CARGO * task.cargoes)
         best_seeds = seeds[np.argsort(seeds.reduced, kind="stable")[:most]]
-        pool = Columns.joined([best_seeds, *known, *([] if self.plan is None else [self.plan])])
+        incumbent = [] if self.plan is None else [self.plan]
+        pool = Columns.joined([best_seeds, self._standing, *known, *incumbent])
         if self._relaxation is not None:
             self._rounds_since_bound += self._relaxation.rounds
-        usual = PENALTY * self._usual_cost
+        usual = PENALTY * (self._usual_cost + task.most_surcharge)
         huge = 1e4 * max(self._ceiling - task.fixed_cost, usual)
         for penalty in (usual, huge, 1e3 * usual):
             relaxation = Relaxation(task, pool, penalty, run, self._centre())
@@ -197,9 +236,10 @@ class VoyageSearch(ScheduleIncumbent):
                 self._rounds_since_bound = 0
             dives_early = self._large and penalty == usual and not task.long
             if dives_early:
-                relaxation.approach(patience=2)
+                relaxation.approach(patience=2, enough=self._ready_to_dive)
                 self._prove(relaxation.proof.bound)
-                self.consider(relaxation.dive(bold=True))
+                if not self.done:
+                    self.consider(relaxation.dive(bold=True))
             if not self.done and not (dives_early and relaxation.short):
                 relaxation.converge(self._converged_enough)
             pool = relaxation.pool
@@ -218,10 +258,14 @@ class VoyageSearch(ScheduleIncumbent):
         centre[self.plan.served] = np.repeat(self.plan.cost / stops, stops)
         return centre
 
-    def _converged_enough(self, relaxation: Relaxation) -> bool:
+    def _ready_to_dive(self, relaxation: Relaxation) -> bool:
+        """As `_converged_enough`, but sooner where ships are set apart, since pricing is dear."""
+        return self._converged_enough(relaxation, 2 if self.task.roster.apart else _GAP_PARTS)
+
+    def _converged_enough(self, relaxation: Relaxation, parts: int = _GAP_PARTS) -> bool:
         """Takes the relaxation's bound, and says whether more pricing could add little to it."""
         self._prove(relaxation.proof.bound)
-        near = relaxation.value - self.bound <= self.run.gap / _GAP_PARTS * abs(relaxation.value)
+        near = relaxation.value - self.bound <= self.run.gap / parts * abs(relaxation.value)
         return self.done or (near and not relaxation.short)
 
     def _enumerate(self, relaxation: Relaxation, most: int, longest: int, run: Run) -> bool:
@@ -237,7 +281,8 @@ class VoyageSearch(ScheduleIncumbent):
         beyond = proof.bound + reach  # the least value of a schedule with an unlisted voyage
         complete = reach == wanted
         if not complete:  # voyages that have been used fit together better than the merely cheap
-            pool = undominated(task, Columns.joined([pool, *relaxation.used, *self._trail]))
+            used = [*relaxation.used, *self._trail, self._standing]
+            pool = undominated(task, Columns.joined([pool, *used]))
         final = complete or most >= longest
         options = {} if final else {"mip_max_nodes": _NODES_PER_LIST}
         self._unassigned = None

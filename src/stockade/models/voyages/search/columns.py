@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from stockade.models.voyages.core.apart import ships_apart
 from stockade.models.voyages.core.instance import Instance, Plan, Voyage
 from stockade.models.voyages.core.roster import Jobs
 from stockade.models.voyages.core.sailing import Trip, sail
@@ -119,6 +120,12 @@ class Columns:
         """By day, how many ships leave the plant: these, and the fixed voyages."""
         return np.bincount(self.depart, minlength=task.days + 1) + task.berths_taken
 
+    def unchanged(self, task: FleetTask) -> Ints:
+        """By voyage, how many of its cargoes keep the ship and day that they are booked for."""
+        booked_days = np.array([ship.booked_day for ship in task.ships])
+        on_booked_day = booked_days[self.vessel[:, None], self.stops] == self.depart[:, None]
+        return np.asarray((on_booked_day & (self.stops >= 0)).sum(axis=1))
+
     def value(self, task: FleetTask) -> float:
         """The task's objective, or infinity if these voyages are no schedule.
 
@@ -129,10 +136,14 @@ class Columns:
             return math.inf
         if 0 < task.orders.berths < self.leaving(task).max():
             return math.inf
-        hired = int(self.ships_short(task).sum())
-        if hired and not task.may_hire:
+        hired = self.ships_short(task)
+        if hired[~task.hireable].any():
             return math.inf
-        value = float(self.cost.sum() - task.reward @ times_served) + hired + task.fixed_cost
+        value = float(self.cost.sum() - task.reward @ times_served + hired.sum()) + task.fixed_cost
+        if task.home_savings is not None:
+            first_days = np.full(len(task.ships), task.days)
+            np.minimum.at(first_days, self.vessel, self.depart)
+            value -= float(task.home_savings[np.arange(len(task.ships)), first_days].sum())
         if task.plant is None:
             return value
         output = task.plant.supply(self.depart, self.load)
@@ -140,7 +151,7 @@ class Columns:
         return math.inf if bought and not task.may_buy else value + output.cost + bought
 
     def plan(self, task: FleetTask) -> Plan:
-        """These voyages in the scenario's terms, without the fixed ones.
+        """These voyages in the scenario's terms, without the fixed and sailed ones.
 
         Scoring finds the ships, if the squadrons are unknown or a fixed voyage needs one too.
         """
@@ -154,7 +165,7 @@ class Columns:
             cargoes = [cargo for cargo in row[STOPS:first_way] if cargo >= 0]
             ways = [*row[first_way : first_way + len(cargoes)], row[-1]]
             voyage = Voyage(
-                vessel=vessel.number,
+                vessel=int(task.classes[vessel.number]),
                 depart=row[DEPART],
                 cargoes=tuple(task.cargo_rows[cargoes].tolist()),
                 routes=tuple(vessel.route[ways].tolist()),
@@ -166,15 +177,17 @@ class Columns:
 
 
 def columns_of(instance: Instance, task: FleetTask, plan: Plan) -> Columns:
-    """The inverse of `Columns.plan`, for a lawful plan from which the fixed voyages are removed."""
+    """The inverse of `Columns.plan`, for lawful voyages that are neither fixed nor sailed."""
     pool = Columns.blank(len(plan), task.orders.max_stops)
+    class_apart = {name: n for n, name in enumerate(ships_apart(instance), len(instance.counts))}
     for place, voyage in enumerate(plan):
         trip = sail(instance, voyage)
         cargoes = np.searchsorted(task.cargo_rows, voyage.cargoes)
         *ways_out, way_home = _ways_of(task, trip, cargoes)
         padding = (-1,) * (task.orders.max_stops - len(cargoes))
         stops = (*cargoes, *padding, *ways_out, *padding, way_home)
-        pool.rows[place] = (voyage.vessel, voyage.depart, trip.free, *stops)
+        vessel = class_apart.get(voyage.ship, voyage.vessel)
+        pool.rows[place] = (vessel, voyage.depart, trip.free, *stops)
         cost = trip.value if instance.blend else trip.cost + trip.risk
         pool.figures[place] = (cost, trip.load, 0, trip.back)
     ships = [voyage.ship for voyage in plan]

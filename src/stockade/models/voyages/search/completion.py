@@ -2,9 +2,11 @@
 
     home[i]           go home from cargo i
     onward[k, i, r]   serve from 1 to k + 1 more cargoes after i, with room r, and then go home
+    later[d, p]       after d stops, go on to any cargo from place p of `by_close` onwards
 
 Each includes the ship's daily cost from day 0 to its return, and the price of that return. The
-table `onward` comes from a dynamic program, or for long voyages from the ng-route labels. A label's
+table `onward` comes from a dynamic program, or for long voyages from the ng-route labels. Closures
+and lateness are left out, which only lowers a bound. A label's
 FLOOR is its lower bound, ABOARD the quantity that it delivers, and FURTHER its number of stops.
 """
 
@@ -53,20 +55,34 @@ def completion_of(
     need = orders.quantity * np.exp(np.minimum(orders.boil_off * least_days, _LARGEST_EXPONENT))
     value = max(prices.stock[season].min(), 0.0) * need - prices.reward
     value += orders.boil_off_price * (need - orders.quantity)
+    value += np.where(ship.booked_day < 0, orders.change_cost, 0.0)
+    value[~ship.may_carry] = math.inf
     need[np.isinf(value)] = math.inf  # no ship has room for a cargo that may not be served
     onward = np.full((orders.max_stops - 1, task.cargoes, ROOM_STEPS + 1), math.inf)
-    completion = Completion(need, value, np.empty(task.cargoes), onward, _blank_labels(0, 0, 0))
+    home = np.empty(task.cargoes)
+    later = np.empty((orders.max_stops, task.cargoes))
+    completion = Completion(need, value, home, onward, later, _blank_labels(0, 0, 0))
     bound_homeward(orders, ship, prices, completion)
     labelled = task.long and task.cargoes <= _MOST_LABELLED
     if labelled and (labels := _labels(task, ship, prices, value, run, heuristic=heuristic)):
         _tabulate(labels, ship, onward)
+        _bound_later(orders, completion)
         return completion._replace(labels=labels)
     step = _PAIRS_PER_CALL // task.cargoes
     for layer in range(len(onward)):
         for first in range(0, task.cargoes, step):
             check_time(run)
             bound_onward(orders, ship, completion, layer, first, min(first + step, task.cargoes))
+    _bound_later(orders, completion)
     return completion
+
+
+def _bound_later(orders: Orders, completion: Completion) -> None:
+    """Fills `completion.later`. Valid since the leg to the next stop is taken to cost nothing."""
+    by_depth = np.vstack([completion.onward[::-1, :, ROOM_STEPS], completion.home])
+    from_cargo = completion.value + np.minimum(by_depth, completion.home)
+    last_first = from_cargo[:, orders.by_close[::-1]]
+    completion.later[:] = np.minimum.accumulate(last_first, axis=1)[:, ::-1]
 
 
 @lean_kernel

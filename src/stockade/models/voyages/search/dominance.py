@@ -5,7 +5,7 @@ One voyage dominates another if they have the same class, cargoes and period of 
 1. it costs no more, even after allowing for the storage that a larger load could save;
 2. it loads no more, if there is a plant;
 3. it leaves no sooner and is back no later, as far as the fleet's rules can tell;
-4. it leaves on the same day, if berths can bind.
+4. it leaves on the same day, if berths can bind or either leaves on a day with a booking.
 """
 
 from __future__ import annotations
@@ -52,6 +52,11 @@ def _groups(task: FleetTask, pool: Columns) -> Ints:
     """By voyage, one number for its class, cargoes and period; or with berths, its day."""
     cargoes = np.sort(pool.stops).T[::-1] + 1
     when = pool.depart if task.orders.berths else task.orders.period[pool.depart]
+    if task.roster.apart:
+        on_booked_day = np.array([ship.has_booking for ship in task.ships])[
+            pool.vessel, pool.depart
+        ]
+        when = np.where(on_booked_day, when.max(initial=0) + 1 + pool.depart, when)
     groups = np.zeros(len(pool), np.int64)
     for digit in (*cargoes, when, pool.vessel):
         if groups.max(initial=0) > _MOST_GROUPS:

@@ -6,17 +6,21 @@ remedy comes from a schedule that was found with it: it is enough, though less m
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from stockade.models.voyages.core.apart import task_roster
 from stockade.models.voyages.core.costing import task_of
-from stockade.models.voyages.core.instance import Instance
+from stockade.models.voyages.core.instance import Instance, in_days
 from stockade.models.voyages.core.obstacles import lone_trips, obstacles
 from stockade.models.voyages.core.roster import NO_SQUADRON
+from stockade.models.voyages.core.sailing import trip_of
 from stockade.models.voyages.core.task import FleetTask
+from stockade.models.voyages.problem.keys import MOST_LATE
 from stockade.models.voyages.search.auto import FIRST_LIST, VoyageSearch
 from stockade.models.voyages.search.columns import Columns
 from stockade.models.voyages.search.seeds import unservable
@@ -28,6 +32,7 @@ from stockade.solving.tolerances import OPTIMAL_GAP
 _MOST_REASONS = 20
 _MOST_NAMED = 30  # in one list
 _SECONDS_PER_QUESTION = 8.0
+_FURTHER_LATENESS = 90  # days: the most that is tried as a remedy
 _ROUGH_GAP = 0.01  # for a question whose answer is no whole number
 
 
@@ -49,6 +54,8 @@ def plain_reasons(instance: Instance, task: FleetTask, seeds: Columns, run: Run)
         reasons.append(f"No ship can serve cargo {name}. {obstacles(instance, cargo)}".strip())
     if rest := list(cargoes["id"][stranded[_MOST_REASONS:]]):
         reasons.append(f"Nor can any ship serve {series(rest, 100)}.")
+    if stranded and not run.stopped:
+        reasons += _more_lateness(instance, run)
     return [*reasons, *_fixed_note(instance)] if reasons else []
 
 
@@ -58,8 +65,10 @@ def shortage_reasons(instance: Instance, task: FleetTask, run: Run) -> list[str]
     none_required = np.zeros(task.cargoes, bool)
     most_served = replace(free, reward=free.required.astype(float), required=none_required)
     serving = _answer(replace(most_served, whole=True), run, share=1 / 3)
-    eased = list(_eased_calendar(instance, run))
-    never_due = [ship._replace(due=np.full(len(ship.due), np.inf)) for ship in free.ships]
+    eased = [*_more_lateness(instance, run), *_eased_calendar(instance, run)]
+    any_time = np.full(task.days + 1, np.inf)
+    never_due = [ship._replace(due=any_time) for ship in free.ships[: len(instance.counts)]]
+    never_due += free.ships[len(never_due) :]  # no ship that is set apart is hired
     hiring = _answer(replace(free, ships=never_due, may_hire=True, whole=True), run, share=1 / 2)
     buying = _answer(replace(free, may_buy=True), run, share=1) if task.plant else None
     remedies = [*eased, *_more_ships(instance, hiring, run), *_more_output(instance, buying)]
@@ -108,6 +117,32 @@ def _left_out(instance: Instance, task: FleetTask, search: VoyageSearch | None) 
     for cargo in left[:_MOST_REASONS]:
         if not lone_trips(instance, cargo) and (text := obstacles(instance, cargo)):
             yield f"Cargo {cargoes['id'][cargo]} cannot sail alone. {text}"
+
+
+def _more_lateness(instance: Instance, run: Run) -> Iterator[str]:
+    """In a replan, the cargoes that would have to be late: by as few days in all as is found."""
+    problem = instance.problem
+    if problem.today is None and not instance.closures and not instance.max_late:
+        return
+    eased = replace(instance, max_late=min(instance.max_late + _FURTHER_LATENESS, MOST_LATE))
+    free = task_of(eased).free_of_charge()
+    # Only the days past what is allowed already count.
+    allowed = free.orders.late_after + instance.max_late
+    task = replace(free, orders=free.orders._replace(late_cost=1.0, late_after=allowed))
+    search = _answer(task, run, share=1 / 4)
+    if search is None or search.plan is None:
+        return
+    legs = (leg for voyage in search.plan.plan(task) for leg in trip_of(eased, voyage).legs)
+    late = {leg.cargo: leg.late for leg in legs if leg.late > instance.max_late}
+    if late:
+        which = [
+            f"{problem.cargoes['id'][cargo]} late by {in_days(days)}"
+            for cargo, days in late.items()
+        ]
+        yield (
+            f"Raising max_late to {in_days(math.ceil(max(late.values())))} would serve them all, "
+            f"with {series(which, _MOST_NAMED)}."
+        )
 
 
 def _eased_calendar(instance: Instance, run: Run) -> Iterator[str]:
@@ -164,7 +199,7 @@ class _Easing:
         ships = list(self.instance.ships)
         ships[place] = ships[place]._replace(**dates)
         tried = replace(self.instance, ships=ships)
-        if (tried.roster.assign(self.voyages.jobs, self.run) == NO_SQUADRON).any():
+        if (task_roster(tried).assign(self.voyages.jobs, self.run) == NO_SQUADRON).any():
             if not search:
                 return False
             found = _answer(task_of(tried).free_of_charge(), self.run, share=1 / 3)

@@ -13,24 +13,37 @@ from stockade.models.voyages.search.walk import STOPS
 from stockade.solving.run import Run
 
 
-def first_fit(task: FleetTask, seeds: Columns, run: Run) -> Columns | None:
+def fitting_together(task: FleetTask, voyages: Columns) -> Columns:
+    """Of voyages that share no cargo, each that has a ship, a berth and gas beside the earlier."""
+    bookings = _Bookings(task, voyages)
+    for row in np.argsort(voyages.depart, kind="stable").tolist():
+        bookings.try_to_book(row)
+    return bookings.schedule()
+
+
+def first_fit(task: FleetTask, seeds: Columns, run: Run, kept: Columns) -> Columns | None:
     """Gives each cargo in turn the cheapest of its `seeds` that fits. None if one has none.
 
+    It builds on the `kept` voyages, which must fit together.
     If that fails, it begins again with the briefest voyages, which leave more room.
     """
     singles = seeds[(seeds.stops[:, 1:] < 0).all(axis=1)]
     for merit in (singles.cost, singles.free - singles.depart):
-        found = _fit(task, singles[np.lexsort((singles.cost, merit, singles.stops[:, 0]))], run)
+        best_first = singles[np.lexsort((singles.cost, merit, singles.stops[:, 0]))]
+        found = _fit(task, best_first, run, kept)
         if found is not None:
             return found
     return None
 
 
-def _fit(task: FleetTask, singles: Columns, run: Run) -> Columns | None:
+def _fit(task: FleetTask, singles: Columns, run: Run, kept: Columns) -> Columns | None:
     """`singles` are sorted by cargo, best first. Required cargoes go first, by their windows."""
     firsts = np.searchsorted(singles.stops[:, 0], np.arange(task.cargoes + 1)).tolist()
-    bookings = _Bookings(task, singles)
-    for cargo in np.lexsort((task.orders.closes, ~task.required)).tolist():
+    bookings = _Bookings(task, Columns.joined([singles, kept]))
+    for row in len(singles) + np.argsort(kept.depart, kind="stable"):
+        bookings.try_to_book(int(row))
+    in_turn = np.lexsort((task.orders.closes, ~task.required))
+    for cargo in in_turn[~np.isin(in_turn, bookings.schedule().served)].tolist():
         worth = math.inf if task.required[cargo] else task.reward[cargo]
         rows = range(firsts[cargo], firsts[cargo + 1])
         worthwhile = (row for row in rows if singles.cost[row] < worth and not run.stopped)

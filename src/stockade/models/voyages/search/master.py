@@ -11,6 +11,10 @@ Volumes are in shiploads, and only the first period has an initial stock. The fl
 differences of "ships at sea <= ships available", so that a voyage has two entries in them, however
 long it is. They count a class's ships in dock, but not which those are: a relaxation, until
 `with_squadrons` adds the rest.
+
+A cheaper but slower way home, for a ship that is at sea today, is like a voyage with no cargo and a
+negative cost. It takes the ship from its first day in the roster. All of one ship's overlap on that
+day, so at most one is chosen.
 """
 
 from __future__ import annotations
@@ -20,7 +24,7 @@ from typing import Any
 
 import numpy as np
 
-from stockade.models.voyages.core.roster import SquadronChoices
+from stockade.models.voyages.core.roster import Jobs, SquadronChoices
 from stockade.models.voyages.core.task import FleetTask
 from stockade.models.voyages.search.columns import Columns
 from stockade.models.voyages.search.pricing import Duals
@@ -46,14 +50,15 @@ class Master:
     """The program for one pool. It has rows just for the days on which that pool can bind.
 
     Its `size` own variables come first: cargoes unserved, ships hired, ships idle, the plant's,
-    and spare berths. The pool's voyages follow.
+    slower ways home, and spare berths. The pool's voyages follow.
     """
 
     def __init__(self, task: FleetTask, pool: Columns) -> None:
         self.task = task
         self._pool = pool
+        homeward, savings = _slower_ways_home(task)
         # By class and day, the row in which a voyage leaves, or returns.
-        self._leaving, self._returning, has_row = _day_rows(task, pool)
+        self._leaving, self._returning, has_row = _day_rows(task, pool, homeward)
         sizes = has_row.sum(axis=1)
         ends = task.cargoes + np.cumsum(sizes)
         self._fleet_rows = [slice(end - size, end) for end, size in zip(ends, sizes, strict=True)]
@@ -72,6 +77,13 @@ class Master:
             ),
             *self._fleet_families(available),
             *self._plant_families(),
+            _Family(
+                self._leaving[homeward.vessel, homeward.depart],
+                self._returning[homeward.vessel, homeward.free],
+                -savings,
+                0,
+                1,
+            ),
             _Family(self._berth[crowded], _NO_ROW, 0.0, 0, spare_berths),
         ]
         self._plus = _by_variable(families, "plus")
@@ -80,6 +92,7 @@ class Master:
         self._lower = _by_variable(families, "lower")
         self._upper = _by_variable(families, "upper")
         self.size = len(self._plus)
+        self.rows = len(self._sides)
         # Idle ships and spare berths. Their upper limits are implied, and would upset the duals.
         idle = np.arange(task.cargoes, self._first_period) + len(task.ships)
         self._slacks = np.r_[idle, self.size - len(spare_berths) : self.size]
@@ -105,7 +118,7 @@ class Master:
         tomorrow = today + 1
         tomorrow[[rows.stop - 1 - task.cargoes for rows in self._fleet_rows]] = _NO_ROW
         return [
-            _Family(np.full(len(firsts), _NO_ROW), firsts, 1.0, 0, most_hired),
+            _Family(np.full(len(firsts), _NO_ROW), firsts, 1.0, 0, most_hired * task.hireable),
             _Family(today, tomorrow, 0.0, 0, available + most_hired),
         ]
 
@@ -210,7 +223,18 @@ def _by_variable(families: list[_Family], field: str) -> Any:
     return np.concatenate([np.broadcast_to(getattr(f, field), f.plus.shape) for f in families])
 
 
-def _day_rows(task: FleetTask, pool: Columns) -> tuple[Ints, Ints, Bools]:
+def _slower_ways_home(task: FleetTask) -> tuple[Jobs, Floats]:
+    """The days for which each takes its ship, and what it saves."""
+    if task.home_savings is None:
+        return Jobs.of([]), np.empty(0)
+    vessel, eve = np.nonzero(np.diff(task.home_savings) > 0)
+    ready = task.roster.available.argmax(axis=1)[vessel]
+    return Jobs(vessel, ready, eve + 1, (eve + 1).astype(np.float64)), task.home_savings[
+        vessel, eve + 1
+    ]
+
+
+def _day_rows(task: FleetTask, pool: Columns, homeward: Jobs) -> tuple[Ints, Ints, Bools]:
     """By class and day: the row for leaving then, that for returning, and whether it has its own.
 
     A day with no row uses the class's next, or `_NO_ROW` after the last. Without reuse, no ship
@@ -224,11 +248,12 @@ def _day_rows(task: FleetTask, pool: Columns) -> tuple[Ints, Ints, Bools]:
     shape = (len(task.ships), task.days + 1)
     has_row = np.zeros(shape, bool)
     if task.reuse:
+        jobs = Jobs._make(map(np.concatenate, zip(pool.jobs, homeward, strict=True)))
         leaves = np.zeros(shape, np.int64)
-        leaves[pool.vessel, pool.depart] = pool.depart
+        leaves[jobs.vessel, jobs.depart] = jobs.depart
         last_leaving = np.maximum.accumulate(leaves, axis=1)
-        last_day_away = np.minimum(pool.free, task.days) - 1
-        has_row[pool.vessel, last_leaving[pool.vessel, last_day_away]] = True
+        last_day_away = np.minimum(jobs.free, task.days) - 1
+        has_row[jobs.vessel, last_leaving[jobs.vessel, last_day_away]] = True
     change = np.diff(task.roster.available)
     has_row[:, :-1] |= change > 0
     has_row[:, 1:] |= change < 0
@@ -249,6 +274,18 @@ def with_squadrons(
     stand_ins = builder.variables(len(program.cost))
     choices = task.roster.add_rows(builder, pool.jobs, stand_ins[len(stand_ins) - len(pool) :])
     return _extended(program, builder), choices
+
+
+def capped(program: Program, most: float, unit: float, cost: Floats) -> Program:
+    """The program with a new `cost`, and with its own objective held to `most` by a row.
+
+    `unit` is the order of the old costs, by which that row is divided.
+    """
+    builder = Builder()
+    priced = np.flatnonzero(program.cost)
+    limit = (most - program.offset) / unit
+    builder.rows(0, priced, program.cost[priced] / unit, count=1, upper=limit)
+    return _extended(program, builder)._replace(cost=cost, offset=0.0)
 
 
 def excluding(program: Program, variables: Ints) -> Program:

@@ -7,8 +7,7 @@ stops.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -19,7 +18,6 @@ from stockade.models.voyages.search.dominance import undominated
 from stockade.models.voyages.search.walk import (
     DAY,
     FOUND,
-    Completion,
     Findings,
     PartialVoyage,
     Prices,
@@ -27,9 +25,11 @@ from stockade.models.voyages.search.walk import (
 )
 from stockade.schema.arrays import Floats
 from stockade.solving.run import Run
+from stockade.solving.threads import in_threads
 
 _STEPS_PER_CALL = 1_000_000
 _MOST_SEASONS = 12
+_LEAST_CARGOES_FOR_THREADS = 30
 _BUFFER = 50_000  # voyages that are listed between two shortenings, at most
 
 Duals = list[Prices]  # by class
@@ -50,16 +50,22 @@ def best_voyages(
     Also returns, by cargo, the least reduced cost of any voyage that starts with it, or `limit` if
     that is less. With `heuristic`, better voyages may have been missed, so it is no bound.
     """
-    pools = [Columns.blank(0, task.orders.max_stops)]
-    least = np.full(task.cargoes, limit)
-    for walker in _walkers(task, duals, run, heuristic=heuristic):
+
+    def best_of(part: tuple[VesselClass, slice]) -> tuple[Columns, Floats]:
+        ship, season = part
+        walker = _Walker(task, ship, duals[ship.number], season, run, heuristic=heuristic)
         pool = Columns.blank(task.cargoes, task.orders.max_stops)
         finds = _findings(task, pool, limit, best_only=True, heuristic=heuristic)
         while not walker.advance(finds, 1):
             pass
-        pools.append(pool[finds.limit < limit])
-        least = np.minimum(least, finds.limit)
-    return Columns.joined(pools), least
+        return pool[finds.limit < limit], finds.limit
+
+    # Only the many classes of ships set apart repay the threads.
+    threaded = task.roster.apart and task.cargoes >= _LEAST_CARGOES_FOR_THREADS
+    found = in_threads(best_of, _parts(task), run.threads if threaded else 1)
+    pools = [Columns.blank(0, task.orders.max_stops), *(pool for pool, _ in found)]
+    limits = [np.full(task.cargoes, limit), *(least for _, least in found)]
+    return Columns.joined(pools), np.min(limits, axis=0)
 
 
 def list_voyages(
@@ -76,7 +82,8 @@ def list_voyages(
     finds = _findings(task, buffer, limit, best_only=False, heuristic=False)
     pools = [buffer[:0]]
     fresh = 0  # voyages since the last shortening
-    for walker in _walkers(task, duals, run):
+    for ship, season in _parts(task):
+        walker = _Walker(task, ship, duals[ship.number], season, run, heuristic=False)
         over = False
         while not over:
             over = walker.advance(finds, room)
@@ -110,16 +117,10 @@ def _shortened(task: FleetTask, pool: Columns, most: int) -> tuple[Columns, floa
     return pool[order[:most]], float(pool.reduced[order[most]])
 
 
-def _walkers(
-    task: FleetTask, duals: Duals, run: Run, *, heuristic: bool = False
-) -> Iterator[_Walker]:
-    """One for each season, and each class that has a ship."""
-    seasons = _seasons(task)
-    for ship, prices in zip(task.ships, duals, strict=True):
-        if task.may_hire or ship.due.max() > -math.inf:
-            for season in seasons:
-                completion = completion_of(task, ship, prices, season, run, heuristic=heuristic)
-                yield _Walker(task, ship, prices, completion, season, run)
+def _parts(task: FleetTask) -> list[tuple[VesselClass, slice]]:
+    """Each class that has a ship, in each season."""
+    afloat = [ship for ship in task.ships if ship.due.max() > -math.inf]
+    return list(product(afloat, _seasons(task)))
 
 
 def _seasons(task: FleetTask) -> list[slice]:
@@ -130,7 +131,9 @@ def _seasons(task: FleetTask) -> list[slice]:
     period_starts = np.flatnonzero(np.diff(task.orders.period[: task.days])) + 1
     periods_each = len(period_starts) // (1 if task.long else _MOST_SEASONS) + 1
     starts = period_starts[periods_each - 1 :: periods_each].tolist()
-    return [slice(first, end) for first, end in pairwise([0, *starts, task.days])]
+    today = task.orders.today
+    seasons = pairwise([0, *starts, task.days])
+    return [slice(max(first, today), end) for first, end in seasons if end > today]
 
 
 class _Walker:
@@ -141,10 +144,12 @@ class _Walker:
         task: FleetTask,
         ship: VesselClass,
         prices: Prices,
-        completion: Completion,
         season: slice,
         run: Run,
+        *,
+        heuristic: bool,
     ) -> None:
+        completion = completion_of(task, ship, prices, season, run, heuristic=heuristic)
         self._facts = (task.orders, ship, prices, completion)
         self._first_day = season.start
         self._run = run

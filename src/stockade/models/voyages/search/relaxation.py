@@ -152,7 +152,9 @@ class Relaxation:
         found = found[np.array([key not in known for key in found.signatures()], bool)]
         if not len(found):
             return False
-        most = max(_LEAST_KEPT, _KEPT_PER_CARGO * self._task.cargoes)
+        # Ships that are set apart have many more rows than the cargoes, and each row needs voyages.
+        size = self._master.rows if self._task.roster.apart else self._task.cargoes
+        most = max(_LEAST_KEPT, _KEPT_PER_CARGO * size)
         # Thinning without progress could drop and find the same voyages for ever.
         if self.value < self._thinned_at - self._tolerance:
             self._thinned_at = self.value
@@ -174,11 +176,16 @@ class Relaxation:
         kept[singles[best_of_cargo]] = True
         self.pool = self.pool[kept]
 
-    def approach(self, patience: int = 1) -> None:
-        """Prices heuristically, until that finds nothing or has stalled in `patience` rounds."""
+    def approach(
+        self, patience: int = 1, enough: Callable[[Relaxation], bool] | None = None
+    ) -> None:
+        """Prices heuristically, until that finds nothing or has stalled in `patience` rounds.
+
+        It ends sooner if `enough`, asked after each round, says so.
+        """
         while patience:
             before = self.value
-            if not self._price(heuristic=True):
+            if not self._price(heuristic=True) or (enough and enough(self)):
                 return
             if before - self.value <= _STALLED * abs(self.value):
                 patience -= 1

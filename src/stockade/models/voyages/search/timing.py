@@ -24,6 +24,8 @@ from stockade.models.voyages.search.walk import (
     STOPS,
     VESSEL,
     free_day,
+    is_barred,
+    lateness_cost,
 )
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.solving.kernels import lean_subkernel
@@ -43,10 +45,13 @@ class FlatFleet(NamedTuple):
     capacity: Floats  # by class, as are the next two; 0 if it has no ship
     least: Floats
     daily_cost: Floats
-    first_way: Ints  # by class and pair of ports, a place in the next three
+    booked_day: Ints  # by class and cargo, as in `VesselClass`
+    least_surcharge: Floats  # likewise: for a change of ship; infinite if it may not carry it
+    first_way: Ints  # by class and pair of ports, a place in the next four
     days: Floats
     cost: Floats
     risk: Floats
+    closable: Bools
     first_squadron: Ints  # by class, and then the number of squadrons
     due: Floats  # by squadron and day of leaving, when a ship must be back
     ample: Bools  # by class: its first squadron has a ship for any voyage, always
@@ -123,8 +128,10 @@ def fit(orders: Orders, fleet: FlatFleet, tours: Tours, haste: float, below: flo
         slowest = fleet.days[fleet.first_way[vessel, pair + 1] - 1]
         can_hurry = slowest > quickest or tours.size[DRAFT] > 1
         last = min(math.floor(tours.latest[DRAFT, 0] - quickest), len(orders.period) - 2)
+        days_tried = _MOST_DAYS_TRIED + int(orders.closes[first] - orders.late_after[first])
+        booked_day = fleet.booked_day[vessel, first]
         patience = _PATIENCE
-        for day in range(last, max(last - _MOST_DAYS_TRIED, -1), -1):
+        for day in range(last, max(last - days_tried, orders.today - 1), -1):
             if 0 < orders.berths <= tours.leaving[day]:
                 continue
             # The cheapest ways first, and then the quickest. One call site keeps the kernel small.
@@ -141,7 +148,7 @@ def fit(orders: Orders, fleet: FlatFleet, tours: Tours, haste: float, below: flo
                     copy_tour(tours, DRAFT, FITTED)
             at_floor = below <= floor + SLACK * floor
             only_waits = day + slowest <= orders.opens[first] and ending != _TRY_EARLIER
-            if not patience or at_floor or only_waits:
+            if at_floor or ((patience <= 0 or only_waits) and not 0 <= booked_day < day):
                 break
     return found
 
@@ -170,6 +177,7 @@ def _least_score(
         if stop < 0 or least == math.inf:
             break
         there = here
+        total += fleet.least_surcharge[vessel, cargo]
         latest -= fleet.days[fleet.first_way[vessel, pair]] + orders.port_days
         aboard += orders.quantity[cargo]
         if latest < orders.opens[cargo] or aboard > fleet.capacity[vessel]:
@@ -204,15 +212,23 @@ def _sail(
         quantity = orders.quantity[cargo]
         pair = here * orders.ports + orders.port[cargo]
         chosen = fleet.first_way[vessel, pair]
-        if not hurry:
+        end = fleet.first_way[vessel, pair + 1]
+        while is_barred(orders, fleet.closable, chosen, now, now + fleet.days[chosen]):
+            chosen += 1
+            if chosen == end:
+                return _TRY_EARLIER
+        if not hurry and chosen + 1 < end:
             least = math.inf
             by_day = daily + haste + aboard * orders.boil_off * orders.boil_off_price
-            for way in range(chosen, fleet.first_way[vessel, pair + 1]):
+            for way in range(chosen, end):
                 if now + fleet.days[way] > tours.latest[DRAFT, stop]:
                     break
+                if is_barred(orders, fleet.closable, way, now, now + fleet.days[way]):
+                    continue
                 days = max(fleet.days[way], orders.opens[cargo] - now)
                 at_risk = fleet.risk[way] * aboard * orders.price[cargo]
                 estimate = fleet.cost[way] + by_day * days + at_risk
+                estimate += lateness_cost(orders, cargo, now + fleet.days[way])
                 if estimate < least:
                     chosen = way
                     least = estimate
@@ -226,6 +242,9 @@ def _sail(
         at_plant = quantity / kept
         cost += fleet.cost[chosen] + at_plant * exposed * orders.price[cargo]
         cost += (at_plant - quantity) * orders.boil_off_price
+        cost += lateness_cost(orders, cargo, arrive)
+        if fleet.booked_day[vessel, cargo] != day:
+            cost += orders.change_cost[cargo]
         load += at_plant
         last_load = quantity / leg_kept
         aboard -= quantity
@@ -262,7 +281,7 @@ def _sail_home(
         back = now + fleet.days[way]
         total = cost + fleet.cost[way] + fleet.daily_cost[vessel] * (back - day)
         free = max(free_day(back), day + 1)
-        if total + haste * free >= least:
+        if total + haste * free >= least or is_barred(orders, fleet.closable, way, now, back):
             continue
         squadron = _idle_squadron(fleet, tours, vessel, day, free, back)
         if squadron < 0:

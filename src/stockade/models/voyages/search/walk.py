@@ -4,6 +4,7 @@ Under a master's prices, a voyage that leaves on day d, is free again on day f a
 
     reduced cost = cost - rewards of its cargoes + leaving[d] + returning[f] + stock[d] * L
 
+Its cost includes that of lateness, and of each cargo that it takes from its booked ship or day.
 A voyage is built forwards. If `kept` is the share of the plant's load that has survived boil-off
 on leaving a stop, that stop's cargo needs quantity / kept at the plant. Loads only fall along a
 voyage, so capacity binds on the first leg and the filling limit on the last laden one.
@@ -24,7 +25,7 @@ from typing import NamedTuple
 from stockade.models.voyages.core.fleet import SLACK
 from stockade.models.voyages.core.task import Orders, VesselClass
 from stockade.models.voyages.search.ng_routes import Labels, day_price, least_rest
-from stockade.schema.arrays import Floats, Ints
+from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.solving.bisection import first_from
 from stockade.solving.kernels import lean_kernel, lean_subkernel
 
@@ -52,6 +53,8 @@ class Completion(NamedTuple):
     home: Floats  # by cargo, for going straight home from it
     # For making further stops, by [most such stops - 1, cargo just served, steps of room left].
     onward: Floats
+    # For a next stop at a place in `by_close` or after it, and all that follows, by [depth, place].
+    later: Floats
     labels: Labels  # the same more closely, for long voyages; else empty
 
 
@@ -94,6 +97,22 @@ def free_day(back: float) -> int:
     return math.ceil(back - SLACK)
 
 
+@lean_subkernel
+def is_barred(orders: Orders, closable: Bools, way: int, leave: float, arrive: float) -> bool:
+    """Whether a closure bars a leg by this way, at sea between these times."""
+    for closure in range(len(orders.closure_ends)):
+        shut = leave < orders.closure_ends[closure] - SLACK
+        if shut and arrive > orders.closure_starts[closure] + SLACK and closable[way, closure]:
+            return True
+    return False
+
+
+@lean_subkernel
+def lateness_cost(orders: Orders, cargo: int, arrive: float) -> float:
+    late = arrive - orders.late_after[cargo]
+    return float(orders.late_cost * late) if late > SLACK else 0.0
+
+
 @lean_kernel
 def walk(
     orders: Orders,
@@ -134,8 +153,14 @@ def walk(
         here = orders.port[path.cargo[depth]] if depth else 0
         pair = here * orders.ports + orders.port[cargo]
         way = ship.first_way[pair] + path.next_way[depth]
-        usable = way < ship.first_way[pair + 1]
-        usable = usable and path.load[depth] + completion.need[cargo] <= ship.capacity
+        end = ship.first_way[pair + 1]
+        usable = way < end and path.load[depth] + completion.need[cargo] <= ship.capacity
+        if usable and not path.next_way[depth] and way + 1 < end:  # one look may spare several
+            so_far = _least_so_far(ship, prices, path, depth)
+            allowed = finds.limit[path.cargo[1] if depth else cargo] - so_far
+            usable = _least_by_any_way(orders, ship, completion, path, depth, cargo, pair) < allowed
+            if depth and completion.later[depth, path.next_place[depth]] >= allowed:
+                path.next_place[depth] = len(orders.port)
         for stop in range(1, depth + 1):
             usable = usable and path.cargo[stop] != cargo
         if not usable or path.time[depth] + ship.days[way] > orders.closes[cargo] + SLACK:
@@ -156,19 +181,22 @@ def walk(
             continue
         at_plant = quantity / (path.kept[depth] * leg_kept)
         room = ship.capacity - path.load[depth] - at_plant
-        if room < 0:
+        if room < 0 or is_barred(orders, ship.closable, way, path.time[depth], arrive):
             continue
         stops = depth + 1
         exposed = path.exposed[depth] + ship.risk[way] * path.kept[depth]
         at_risk = at_plant * exposed * orders.price[cargo]
         boiled = (at_plant - quantity) * orders.boil_off_price
+        surcharge = lateness_cost(orders, cargo, arrive)
+        if ship.booked_day[cargo] != day:
+            surcharge += orders.change_cost[cargo]
         path.cargo[stops] = cargo
         path.way[stops] = way
         path.time[stops] = leave
         path.kept[stops] = path.kept[depth] * leg_kept
         path.exposed[stops] = exposed
         path.load[stops] = path.load[depth] + at_plant
-        path.cost[stops] = path.cost[depth] + ship.cost[way] + (at_risk + boiled)
+        path.cost[stops] = path.cost[depth] + ship.cost[way] + (at_risk + boiled + surcharge)
         path.reward[stops] = path.reward[depth] + prices.reward[cargo]
 
         # The rest of the voyage must cost less than `allowed`, with its ship paid from day 0.
@@ -212,6 +240,39 @@ def walk(
 
 
 @lean_subkernel
+def _least_so_far(ship: VesselClass, prices: Prices, path: PartialVoyage, depth: int) -> float:
+    """The path's part of a reduced cost, beside bounds on the rest that pay the ship from day 0."""
+    day = path.state[DAY]
+    load = path.load[depth] if prices.stock[day] >= 0 else ship.capacity
+    so_far = path.cost[depth] - path.reward[depth] + prices.stock[day] * load
+    return float(so_far + prices.leaving[day] - ship.daily_cost * day)
+
+
+@lean_subkernel
+def _least_by_any_way(
+    orders: Orders,
+    ship: VesselClass,
+    completion: Completion,
+    path: PartialVoyage,
+    depth: int,
+    cargo: int,
+    pair: int,
+) -> float:
+    """A bound on the rest of any voyage that goes on from `depth` to this cargo.
+
+    Valid since the leg is taken to be both the cheapest and the quickest. `completion.home` has the
+    ship served as the window opens, so it also pays for each day by which it must come later.
+    """
+    arrive = path.time[depth] + ship.days[ship.first_way[pair]]
+    delay = max(arrive - max(orders.opens[cargo], 0.0), 0.0)
+    rest = completion.home[cargo] + ship.daily_cost * delay
+    if depth + 1 < orders.max_stops:
+        rest = min(rest, completion.onward[orders.max_stops - depth - 2, cargo, ROOM_STEPS])
+    stop = ship.least_cost[pair] + completion.value[cargo] + lateness_cost(orders, cargo, arrive)
+    return float(stop + rest)
+
+
+@lean_subkernel
 def _leaves_too_early(
     orders: Orders, ship: VesselClass, prices: Prices, best_only: bool, day: int, way: int
 ) -> bool:
@@ -219,9 +280,14 @@ def _leaves_too_early(
 
     Every later time stays the same, so the ship is back as soon, and it loads no more. That fails
     where needless boil-off pays, where the next day draws on another period, and where the leg
-    takes no time, since the ship might then be back on the very day that it left.
+    takes no time, since the ship might then be back on the very day that it left. It also fails
+    on a day when the ship has a booking, and where a closure bars the next day's leg.
     """
     if ship.every_day or orders.period[day] != orders.period[day + 1] or not ship.days[way]:
+        return False
+    if ship.has_booking[day]:
+        return False
+    if is_barred(orders, ship.closable, way, day + 1.0, day + 1.0 + ship.days[way]):
         return False
     if not orders.berths:
         return True
@@ -248,6 +314,8 @@ def _go_home(
         back = path.time[stops] + ship.days[way]
         cost = path.cost[stops] + ship.cost[way] + ship.daily_cost * (back - day)
         if cost >= cheapest or back > ship.due[day]:
+            continue
+        if is_barred(orders, ship.closable, way, path.time[stops], back):
             continue
         cheapest = cost
         free = max(free_day(back), day + 1)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from stockade.models.voyages.core.instance import Instance
+from stockade.models.voyages.core.past import endings_before
 from stockade.models.voyages.problem import Problem
 from stockade.report.view import Assumption, Claim
 from stockade.schema.words import amount, amounts_apart, percent
@@ -21,6 +22,7 @@ def assumptions(problem: Problem) -> list[Assumption]:
 def _by_weight(problem: Problem) -> Iterator[Assumption]:
     """What could overturn a whole schedule comes first, and then what the scenario leaves out."""
     yield Assumption("Every ship runs to time: no weather, canal queue or breakdown delays it.")
+    yield from _replanning(problem)
     yield _risk(problem)
     if problem.objective == "blend":
         yield Assumption(
@@ -35,7 +37,33 @@ def _by_weight(problem: Problem) -> Iterator[Assumption]:
         yield Assumption("A ship costs nothing between voyages, and cannot be chartered out.")
     yield Assumption("Every terminal can take any ship, and any number of them at once.")
     yield Assumption("Ships load only at this plant, and come home empty, with no heel kept.")
-    yield Assumption("Prices, risks and open passages stay the same for the whole schedule.")
+    constant = "Prices and risks" if problem.closures else "Prices, risks and open passages"
+    yield Assumption(f"{constant} stay the same for the whole schedule.")
+
+
+def _replanning(problem: Problem) -> Iterator[Assumption]:
+    if problem.standing is not None:
+        yield Assumption(
+            "What left before today sails as it was planned, and only its way home can change.",
+            "put a ship that will be home late off hire until then",
+            'off_hire = "off_hire.csv"',
+        )
+    elif problem.today is not None:
+        yield Assumption(
+            "No ship is at sea today, and no cargo has sailed.",
+            "give the plan in force",
+            'standing = "plan.csv"',
+        )
+    if problem.closures:
+        yield Assumption(
+            "A closure shuts the whole of a leg that overlaps it, and no ship waits for it to end."
+        )
+    if problem.standing is not None and not problem.change_cost and problem.objective != "blend":
+        yield Assumption(
+            "Changing a cargo's ship or day costs nothing, so any saving is reason enough.",
+            "give a change its cost",
+            "change_cost = 50000",
+        )
 
 
 def _risk(problem: Problem) -> Assumption:
@@ -92,15 +120,19 @@ def _limits_left_out(problem: Problem) -> Iterator[Assumption]:
 def claim(instance: Instance, objective: float, bound: float) -> Claim:
     """The margin is in money where there is any, since most of a fleet's cost is unavoidable."""
     rival = "no schedule that keeps the fixed voyages" if instance.fixed else "no schedule"
+    if instance.sailed:
+        kept = "what has sailed and the fixed voyages" if instance.fixed else "what has sailed"
+        rival = f"no schedule that keeps {kept}"
     if instance.sea is not None:
         rival = f"on the routes that were found, {rival}"
     margin = abs(objective - bound)
     if instance.blend:
         value, limit = amounts_apart(objective, bound)
-        # The fixed voyages' part cannot change, and would make the margin look small.
-        open_part = objective - sum(commitment.cost for commitment in instance.fixed)
+        # The fixed and sailed voyages' part cannot change, and would make the margin look small.
+        settled = [*instance.fixed, *endings_before(instance, ())]
+        open_part = objective - sum(commitment.cost for commitment in settled)
         share = percent(min(margin / open_part, 1) if open_part > 0 else 0)
-        whole = "the unfixed blend" if instance.fixed else "the blend"
+        whole = "the unfixed blend" if settled else "the blend"
         return Claim(
             f"This schedule's blend of distance and risk is {value}",
             f"{rival} is below {limit}",

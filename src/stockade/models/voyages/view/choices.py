@@ -47,7 +47,7 @@ class Choices:
     def hover(self, number: int) -> str:
         route = self.instance.routes[number]
         lines = [
-            named("Route", route.id),
+            named("Route", self.instance.route_name(number)),
             amount(route.distance, "nm"),
             amount(self.risk(number), RISK_UNIT),
         ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -46,9 +47,16 @@ def sea_cost(instance: Instance, vessel: int, route: int, speed: float, load: fl
     return float(daily * instance.sailing_days(route, pace.speed) + tolls)
 
 
-def detour(instance: Instance, vessel: int, route: int, speed: float, load: float) -> Detour:
+def detour(
+    instance: Instance, vessel: int, route: int, speed: float, load: float, depart: float = math.inf
+) -> Detour:
+    """One leg. A route that a closure bars at the time to `depart` is no alternative."""
     taken = instance.routes[route]
-    ways = instance.ways(vessel, *taken.ends)
+    ways = [
+        way
+        for way in instance.ways(vessel, *taken.ends)
+        if not instance.closure_on(way, depart, depart + instance.sailing_days(way, speed))
+    ]
     if route not in ways or (miles := taken.distance - instance.routes[ways[0]].distance) <= 0:
         return Detour()
     dear, cheap = (sea_cost(instance, vessel, one, speed, load) for one in (route, ways[0]))
@@ -61,7 +69,9 @@ def sailed_detours(instance: Instance, schedule: Schedule) -> dict[int, Detour]:
     by_route = defaultdict[int, list[Detour]](list)
     for trip in schedule.trips:
         for leg in (leg for leg in trip.legs if leg.route != NO_ROUTE):
-            one = detour(instance, trip.voyage.vessel, leg.route, leg.speed or 0, leg.load)
+            one = detour(
+                instance, trip.voyage.vessel, leg.route, leg.speed or 0, leg.load, leg.depart
+            )
             if one.legs:
                 by_route[leg.route].append(one)
     return {route: total(legs) for route, legs in by_route.items()}

@@ -119,10 +119,13 @@ def _ports(
     served = np.ones(len(problem.cargoes), bool)
     served[list(declined)] = False
 
+    def label(port: str) -> str:
+        return named("Port", instance.port_name(port))
+
     def hover(port: str) -> str:
         here = served & ((problem.cargoes["terminal"] == port) | (port == problem.plant))
         volume = amount(problem.cargoes["quantity"][here].sum(), "m³")
-        return f"{named('Port', port)}\n{count(int(here.sum()), 'cargo', 'cargoes')}, {volume}"
+        return f"{label(port)}\n{count(int(here.sum()), 'cargo', 'cargoes')}, {volume}"
 
     groups: tuple[tuple[str, Role, list[str]], ...] = (
         ("Terminal", "asset", problem.port_ids[1:]),
@@ -130,7 +133,7 @@ def _ports(
     )
     for name, role, ports in groups:
         x, y = np.array([places[port] for port in ports]).T
-        labels = [named("Port", port) for port in ports]
+        labels = list(map(label, ports))
         yield Points(name=name, role=role, x=x, y=y, labels=labels, hover=list(map(hover, ports)))
 
 

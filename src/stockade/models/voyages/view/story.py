@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 
-from stockade.models.voyages.core.instance import Instance
+from stockade.models.voyages.core.instance import Instance, in_days
 from stockade.models.voyages.core.passages import LANDMARKS, TITLES
 from stockade.models.voyages.evaluate import Schedule
 from stockade.models.voyages.view.choices import Choices
@@ -33,6 +33,8 @@ def cost_parts(instance: Instance, schedule: Schedule) -> dict[str, float]:
         ("boil-off", "boil_off_cost", problem.boil_off_price),
         ("the plant", "plant_cost", problem.production and not instance.blend),
         ("the risk of loss", "risk", not instance.blend),
+        ("lateness", "late_cost", details.get("late_cost")),
+        ("changes", "change_cost", details.get("change_cost")),
     )
     return {name: details[key] for name, key, counts in parts if counts}
 
@@ -55,6 +57,8 @@ def headline(instance: Instance, schedule: Schedule, choices: Choices) -> str:
     if instance.fixed:
         voyages += f" ({len(instance.fixed):,} fixed)"
     plan = f"Deliver {cargoes} in {voyages} with {count(_ships(schedule), 'ship')}"
+    if late := details.get("late"):
+        plan += f", {len(late):,} of the cargoes late"
     if instance.blend:
         cost = amount(_shipping_cost(schedule), money)
         loss = amount(details["expected_loss"], "m³")
@@ -72,6 +76,13 @@ def headline(instance: Instance, schedule: Schedule, choices: Choices) -> str:
 def summary(instance: Instance, schedule: Schedule, choices: Choices) -> Iterator[str]:
     problem = instance.problem
     details = schedule.details
+    if late := [f"{cargo} by {in_days(days)}" for cargo, days in details.get("late", {}).items()]:
+        yield f"Late: {series(late)}."
+    if closures := [instance.shut_words(closure) for closure in instance.closures]:
+        yield (
+            f"Since {series(closures, 3)}, no leg that way may be at sea at any time between, even "
+            "far from the passage: a closure shuts the whole leg, not just its day of transit."
+        )
     if instance.blend:
         yield _detours(instance, schedule, choices)
         weights = f"{percent(problem.risk_weight)} on risk and {percent(1 - problem.risk_weight)}"
@@ -99,7 +110,7 @@ def summary(instance: Instance, schedule: Schedule, choices: Choices) -> Iterato
         cargoes = count(len(declined), "spot cargo", "spot cargoes")
         yield f"It declines {cargoes}: {series(declined)}."
     waits = [leg.wait for trip in schedule.trips for leg in trip.legs]
-    if instance.blend and max(waits) > _LONG_WAIT:
+    if instance.blend and max(waits, default=0) > _LONG_WAIT:
         yield (
             f"One ship waits {max(waits):,.0f} days for a window to open. The blend does not count "
             "waiting; objectives cost and profit do."
@@ -114,7 +125,8 @@ def _detours(instance: Instance, schedule: Schedule, choices: Choices) -> str:
     money = instance.problem.cost_unit
     advice = _WEIGH_IN_MONEY if instance.blend else ""
     if not longer.legs:
-        return "Every leg takes the shortest route that is open to its ship."
+        then = " at the time" if instance.closures else ""
+        return f"Every leg takes the shortest route that is open to its ship{then}."
     share = percent(longer.miles / max(schedule.details["distance"] - longer.miles, 1))
     text = (
         f"{longer.legs:,} of {sum(choices.legs.values()):,} legs "
@@ -166,6 +178,10 @@ def figures(instance: Instance, schedule: Schedule, choices: Choices) -> Iterato
         yield Figure(
             "Paid per m³ saved", amount(price, problem.cost_unit), "against the shortest routes"
         )
+    if late := details.get("late"):
+        yield Figure("Late cargoes", f"{len(late):,}", f"by {in_days(sum(late.values()))} in all")
+    if instance.standing is not None:
+        return  # a replan has figures of its own
     yield Figure(
         "Shipping cost",
         amount(_shipping_cost(schedule), problem.cost_unit),

@@ -27,7 +27,8 @@ def voyages(instance: Instance, schedule: Schedule) -> Listing | None:
         headed("Leaves", day): [_date_or_day(instance, trip.voyage.depart) for trip in trips],
         "Delivered": [", then ".join(_delivery_days(instance, trip)) for trip in trips],
         "Routes": [
-            ", then ".join(instance.routes[leg.route].id for leg in trip.legs) for trip in trips
+            ", then ".join(instance.route_name(leg.route) for leg in trip.legs if leg.speed)
+            for trip in trips
         ],
         headed("Back", day): [_date_or_day(instance, trip.back) for trip in trips],
         "Boil-off (m³)": [round(trip.load - trip.delivered) for trip in trips],
@@ -36,17 +37,21 @@ def voyages(instance: Instance, schedule: Schedule) -> Listing | None:
     for place, title in enumerate(_MONEY):
         if place == 0 or any(trip.money[place] for trip in trips):
             columns[headed(title, problem.cost_unit)] = [trip.money[place] for trip in trips]
-    if instance.fixed:
+    if schedule.details.get("late"):
+        columns["Late (days)"] = [round(sum(leg.late for leg in trip.legs), 2) for trip in trips]
+    if instance.standing is not None:
+        columns["Sailed"] = ["yes" if trip.voyage.sailed else "no" for trip in trips]
+    if any(trip.voyage.fixed for trip in trips):
         columns["Fixed"] = ["yes" if trip.voyage.fixed else "no" for trip in trips]
     rows = [list(row) for row in zip(*columns.values(), strict=True)]
     return Listing(title="The voyages", columns=list(columns), rows=rows)
 
 
 def _deliveries(instance: Instance, trip: Trip) -> str:
-    cargoes = instance.problem.cargoes
+    ids = instance.problem.cargoes["id"]
     stops = (
-        f"{named('cargo', cargoes['id'][cargo])} to {named('port', cargoes['terminal'][cargo])}"
-        for cargo in trip.voyage.cargoes
+        f"{named('cargo', ids[cargo])} to {named('port', instance.port_name(leg.end))}"
+        for cargo, leg in zip(trip.voyage.cargoes, trip.legs, strict=False)
     )
     return ", then ".join(stops)
 
@@ -71,11 +76,11 @@ def detours(instance: Instance, choices: Choices) -> Listing | None:
             *("Expected loss saved (m³)", headed("Cost per m³ saved", money)),
         ],
         rows=[
-            [instance.routes[route].id, *one, one.price] for route, one in choices.detours.items()
+            [instance.route_name(route), *one, one.price] for route, one in choices.detours.items()
         ],
         caption=(
-            "Against the shortest open route, at the same speed and load. The cost is that of the "
-            "further days at sea, less any tolls avoided."
+            "Against the shortest route that is open then, at the same speed and load. The cost "
+            "is that of the further days at sea, less any tolls avoided."
         ),
     )
 
@@ -93,8 +98,8 @@ def routes(instance: Instance, choices: Choices) -> Listing | None:
     passages = any(route.passages for _, route in shown)
     rows: list[list[str | float | None]] = [
         [
-            route.id,
-            *([] if instance.sea else route.ends),
+            instance.route_name(number),
+            *([] if instance.sea else map(instance.port_name, route.ends)),
             *([through(route) if route.passages else ""] if passages else []),
             round(route.distance),
             choices.risk(number),
@@ -133,7 +138,9 @@ def declined(instance: Instance, schedule: Schedule) -> Listing | None:
     cargoes = instance.problem.cargoes
     rows = [
         [
-            *(cargoes[key][cargo] for key in ("id", "terminal", "quantity")),
+            cargoes["id"][cargo],
+            instance.port_name(cargoes["terminal"][cargo]),
+            cargoes["quantity"][cargo],
             instance.when((instance.opens[cargo] + instance.closes[cargo]) / 2),
             _on_its_own(instance, cargo),
         ]
@@ -177,7 +184,7 @@ def ports(instance: Instance) -> Listing | None:
         title="The ports",
         columns=["Port", "Lon", "Lat", "To the nearest lane (nm)"],
         rows=[
-            [port, *instance.positions[port].tolist(), round(miles, 1)]
+            [instance.port_name(port), *instance.positions[port].tolist(), round(miles, 1)]
             for port, miles in instance.sea.snapped.items()
         ],
         caption="Each port joins the lanes by a straight line, which counts in its distances.",

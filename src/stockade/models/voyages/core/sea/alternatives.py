@@ -10,7 +10,13 @@ import numpy as np
 
 from stockade.models.voyages.core.fleet import fees_of
 from stockade.models.voyages.core.passages import CAPES, LANDMARKS
-from stockade.models.voyages.core.routes import Route, shut_passages, shut_unless_opened
+from stockade.models.voyages.core.plan import rows_by_voyage
+from stockade.models.voyages.core.routes import (
+    Route,
+    closures_of,
+    shut_passages,
+    shut_unless_opened,
+)
 from stockade.models.voyages.core.sea.gates import NO_PASSAGE, PASSAGES
 from stockade.models.voyages.core.sea.hazard import Hazard, survey
 from stockade.models.voyages.core.sea.joining import with_bends, with_ports
@@ -34,6 +40,7 @@ class Sea:
     """The routes that were found, and what the report and its reasons need of the search."""
 
     routes: Sequence[Route]
+    usual: int  # how many come first that would be found with no closures and no standing plan
     hazard: Hazard
     snapped: Mapping[str, float]  # by port, the nautical miles of its approach to the lanes
     blocked_by: Mapping[str, frozenset[str]]  # by terminal, the passages of its usual way
@@ -43,7 +50,8 @@ class Sea:
 def chart_routes(problem: Problem, positions: Mapping[str, Floats], run: Run) -> Sea:
     """Finds the routes from the plant, and where voyages have several stops, between terminals.
 
-    The search is repeated for each set of passages that is shut to some class.
+    The search is repeated for each set of passages that is shut to some class. What only a replan
+    needs comes last, so that the other routes keep their ids.
     """
     network, snapped = _lanes_with_ports(problem, positions, run)
     nodes = {port: node for node, port in enumerate(positions, len(network.nodes) - len(positions))}
@@ -56,16 +64,22 @@ def chart_routes(problem: Problem, positions: Mapping[str, Floats], run: Run) ->
     tolled = _tolled(problem)
     ports = problem.port_ids
     routes: list[Route] = []
+    further: list[Route] = []
     blocked_by = {}
-    for place, start in enumerate(ports if problem.max_stops > 1 else ports[:1]):
+    several_stops = problem.max_stops > 1 or _stands_with_several_stops(problem)
+    for place, start in enumerate(ports if several_stops else ports[:1]):
         finder = _RouteFinder(hazard, danger, start, nodes)
         for end in ports[place + 1 :]:
             run.check()
             found = [one for shut in closures for one in finder.alternatives(end, shut)]
             found += [one for shut in closures for one in finder.round_tolls(end, shut, tolled)]
             distinct = {id(route): route for route in found}
+            for_replan = _for_replan(problem, finder, end, closures, tolled)
+            others = {id(route): route for route in for_replan if id(route) not in distinct}
             usual = finder.usual_passages(end, usually_shut)
-            routes += _named(list(distinct.values()), usual)
+            named = list(_named([*_by_length(distinct), *_by_length(others)], usual))
+            routes += named[: len(distinct)]
+            further += named[len(distinct) :]
             if start == problem.plant:
                 blocked_by[end] = usual
     finder = _RouteFinder(hazard, danger, problem.plant, nodes)
@@ -74,7 +88,38 @@ def chart_routes(problem: Problem, positions: Mapping[str, Floats], run: Run) ->
         for port in (problem.used_ports[1:] if problem.ships else ())
         for shut in closures
     }
-    return Sea(routes, hazard, snapped, blocked_by, miles_home)
+    return Sea([*routes, *further], len(routes), hazard, snapped, blocked_by, miles_home)
+
+
+def _stands_with_several_stops(problem: Problem) -> bool:
+    table = problem.standing
+    voyages = () if table is None else rows_by_voyage(table).values()
+    return any(table is not None and (table["cargo"][rows] != "").sum() > 1 for rows in voyages)
+
+
+def _for_replan(
+    problem: Problem,
+    finder: _RouteFinder,
+    end: str,
+    shut_sets: Sequence[frozenset[str]],
+    tolled: frozenset[str],
+) -> Iterator[Route]:
+    """The ways round the dated closures, and those now shut that a sailed voyage may have taken."""
+    dated = frozenset(closure.passage for closure in closures_of(problem))
+    for shut in shut_sets if dated else ():
+        for avoided in dict.fromkeys([*(frozenset([name]) for name in sorted(dated)), dated]):
+            yield from finder.alternatives(end, shut | avoided)
+        yield from finder.round_tolls(end, shut, tolled | dated)
+    always_shut = shut_unless_opened(problem)
+    if problem.standing is not None and always_shut not in shut_sets:
+        shut_to_all = frozenset.intersection(*shut_sets)
+        once_open = finder.alternatives(end, always_shut)
+        once_open += finder.round_tolls(end, always_shut, tolled)
+        yield from (route for route in once_open if route.passages & shut_to_all)
+
+
+def _by_length(routes: Mapping[int, Route]) -> list[Route]:
+    return sorted(routes.values(), key=lambda route: route.distance)
 
 
 def _lanes_with_ports(
@@ -238,7 +283,7 @@ def _named(routes: list[Route], usual: frozenset[str]) -> Iterator[Route]:
     """
     seen = Counter[str]()
     unmarked = f"avoiding {_marks(usual)}" if _marks(usual) else "direct"
-    for route in sorted(routes, key=lambda route: route.distance):
+    for route in routes:
         way = f"via {marks}" if (marks := _marks(route.passages)) else unmarked
         seen[way] += 1
         number = f" {seen[way]}" if seen[way] > 1 else ""
