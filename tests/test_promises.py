@@ -57,6 +57,7 @@ KEYS = {
         unserved_distance distance_unit weight_unit events service spare within max_snap snap""",
     "detectors": """map cell_size metres_per_pixel entrances targets threats detectors types
         budget radius rate neutralize standoff body_width target_radius refine installed forbidden
+        response speed barriers upgrades failures levels stairs harm_unit
         line_of_sight objective floor wall_shade walls doors arc headings attacker sites
         chance walk pixel_density lens""",
     "monitors": """width height columns rows arcs network entries exits monitors radius

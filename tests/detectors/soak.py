@@ -11,10 +11,12 @@ import numpy as np
 import shapely
 
 from tests.detectors.brute import best_routes_between, random_floor, walls_of
+from tests.detectors.timely_brute import draw_site
 from tests.geo.plain_sight import every_total, from_datasheets, least_sums, metres_in_view
 from tests.soak.case import Case
 
 NOT_DRAWN = {}
+TIMELY_SHARE = 0.3  # of the scenarios have barriers, guards, failures or levels
 MOST_PLANS = {"direct": 60_000, "evasive": 2_500}
 DEFAULTS = {
     "radius": 10,
@@ -33,7 +35,7 @@ DEFAULTS = {
 
 
 def draw(rng):
-    return Study(rng).case()
+    return (draw_site(rng) if rng.random() < TIMELY_SHARE else Study(rng)).case()
 
 
 @cache

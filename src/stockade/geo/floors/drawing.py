@@ -50,6 +50,8 @@ class Drawing(Loaded):
     has_crs: bool = False
     unit: float = 1.0  # the metres in one of the drawing's own units
     facts: dict[str, str] = field(default_factory=dict, compare=False)  # more for `describe`
+    wall_layers: tuple[str, ...] = field(default=(), compare=False)  # of a DXF
+    other_layers: dict[str, Floats] = field(default_factory=dict, compare=False)  # as `lines`
 
     def describe(self) -> dict[str, str]:
         return super().describe() | self.facts

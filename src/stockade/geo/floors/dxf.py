@@ -76,6 +76,8 @@ def read_dxf(path: Path, options: MapOptions) -> Drawing:
         kind="walls",
         lines=lines,
         unit=metres,
+        wall_layers=tuple(drawn),
+        other_layers={name: layers[name][..., :2].reshape(-1, 4) * metres for name in unread},
         warnings=tuple(doubts),
         inventories=(Inventory(path.name, path, "layer", tuple(unread)),),
         facts={

@@ -4,20 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stockade.geo.floors.floor import Floor, Frame
 from stockade.inputs import Column, Table
+from stockade.inputs.tables.table import ShapedTable
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.schema.errors import Fault, InputError
-from stockade.schema.words import amount, percent, series
+from stockade.schema.words import amount, digits, percent, series
 
 MOST_FAULTS = 100
 _INSIDE = 1e-6  # of a cell: a point that is moved to its edge stays this far inside
 _SAME_CELL = 0.51  # of a cell, along each axis: a position this near a centre is in that cell
 _SAME_POINT = 0.01  # of a cell, likewise: two positions this close differ only by rounding
 _SPOTS_ACROSS = 50  # places are in one spot, if so many of that size would span the walls
+_SAME_SITE = 20_000.0  # metres: shapes that are this near a map if taken as lon/lat are so
 CELL = (
     Column("row", "integer", "Its cell's row, from 0 at the top.", required=False),
     Column("col", "integer", "Its cell's column, from 0 at the left.", required=False),
@@ -128,6 +132,14 @@ def locate(table: Table, floor: Floor, noun: str) -> Places:
     return Places(table, noun, points, floor.cells(points), doubts)
 
 
+def place_in_words(floor: Floor, point: Floats) -> str:
+    """A position on the floor, in the coordinates that the user gives targets in."""
+    x, y = point if floor.frame is None else floor.frame.from_floor(point[None])[0]
+    if floor.lonlat:
+        return f"lon {x:.6f}, lat {y:.6f}"
+    return f"x = {digits(round(x, 1), 10)}, y = {digits(round(y, 1), 10)}"
+
+
 def stray_doubts(floor: Floor, ends: Ints) -> Iterator[Fault]:
     """A warning if `ends`, the cells of entrances and targets, suggest another unit or origin."""
     if floor.frame is None or not floor.blocked.any():
@@ -219,6 +231,33 @@ def drawn_positions(table: Table, frame: Frame) -> Floats:
     if table.positions is None or not fits:
         return np.full((len(table), 2), np.nan)
     return _through(frame, table.positions, table)
+
+
+def shapes_on_floor(table: Table, floor: Floor) -> NDArray[Any]:
+    """Each row's line or polygon on the floor, in Shapely; or None if it has neither."""
+    if not isinstance(table, ShapedTable):
+        return np.full(len(table), None, object)
+    on_floor(np.empty((0, 2)), table, floor)  # which refuses lon/lat on a map that has none
+    return table.geometries if floor.frame is None else shapes_in_frame(table, floor.frame)
+
+
+def shapes_in_frame(table: Table, frame: Frame) -> NDArray[Any]:
+    """As `shapes_on_floor`, for a map with coordinates of its own.
+
+    On a map of the Earth, shapes that state no system are lon/lat if that puts them near it, and
+    otherwise metres from its top left.
+    """
+    import shapely
+
+    if not isinstance(table, ShapedTable) or (_in_degrees(table) and not frame.plane.lonlat):
+        return np.full(len(table), None, object)
+    shapes = table.geometries
+    if frame.plane.lonlat and not table.lonlat:
+        corners = shapely.get_coordinates(shapes)
+        fits = not table.crs and (np.abs(corners) <= (180, 90)).all()
+        if not (fits and (np.abs(frame.to_floor(corners)) < _SAME_SITE).all()):
+            return shapes
+    return np.asarray(shapely.transform(shapes, lambda xy: _through(frame, xy, table)))
 
 
 def _through(frame: Frame, points: Floats, table: Table) -> Floats:

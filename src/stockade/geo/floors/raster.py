@@ -11,18 +11,18 @@ import numpy as np
 
 from stockade.geo.floors.drawing import MOST_CELLS, Drawing, check_cells
 from stockade.geo.floors.floor import FARTHEST, HAIR, Floor, Frame
-from stockade.geo.floors.places import drawn_positions
+from stockade.geo.floors.places import LEVEL, drawn_positions, shapes_in_frame
 from stockade.geo.projection import Plane
 from stockade.inputs import Column, Schema, Table
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.schema.errors import InputError
 
 WALL_SHADE = 0.5
-_ENDS = ("x1", "y1", "x2", "y2")
+ENDS = ("x1", "y1", "x2", "y2")
 STROKES = Schema(
     *(
         Column(name, "number", f"The {name[0]} of {end} end.", minimum=-1e12, maximum=1e12)
-        for name, end in zip(_ENDS, ("one", "that", "the other", "that"), strict=True)
+        for name, end in zip(ENDS, ("one", "that", "the other", "that"), strict=True)
     ),
     Column(
         "width",
@@ -34,6 +34,7 @@ STROKES = Schema(
         minimum=0,
         maximum=100,
     ),
+    LEVEL,
     empty=True,
 )
 _SLIVER = 1e-3  # of a cell: a polygon that overlaps it by less leaves it free
@@ -58,7 +59,7 @@ def lay_floor(
 
     An image needs `metres_per_pixel`, and its walls are the pixels darker than `wall_shade`.
     `walls` and `doors` are tables of `STROKES`, and doors are cut last. `ends` are tables of places
-    that the grid must hold, if the ground goes on past the walls.
+    and shapes that the grid must hold, if the ground goes on past the walls.
     """
     if drawing.dark is not None:
         floor = Floor(drawing.dark, cell_size)
@@ -106,7 +107,7 @@ def _floor_of_shapes(drawing: Drawing, ends: Sequence[Table], size: float) -> Fl
         solids = shapely.union_all(shapely.make_valid(polygons))
         if bounded:  # the polygons are the walkable area
             solids = shapely.box(0, 0, width * size, height * size) - solids
-        blocked |= _overlapped(shapely.transform(solids, lambda xy: xy / size), height, width)
+        blocked |= overlapped(shapely.transform(solids, lambda xy: xy / size), height, width)
     return Floor(blocked, size, replace(frame, unit=drawing.unit), solids, lines, bounded)
 
 
@@ -124,10 +125,12 @@ def _grid_about(drawing: Drawing, ends: Sequence[Table], size: float) -> tuple[F
     frame = Frame(Plane((given[0, 0], given[0, 1]) if lonlat else None, ellipsoid=True))
     corners = frame.to_floor(given)
     placed = []
+    outlines = []
     if drawing.kind != "floor":
         in_own_unit = replace(frame, unit=drawing.unit)
         placed = [(table, drawn_positions(table, in_own_unit)) for table in ends]
-    points = np.vstack([corners, *(positions for _, positions in placed)])
+        outlines = [shapely.get_coordinates(shapes_in_frame(one, in_own_unit)) for one in ends]
+    points = np.vstack([corners, *(positions for _, positions in placed), *outlines])
     points = np.clip(points[~np.isnan(points).any(axis=1)], -FARTHEST, FARTHEST)
     # Polygons start on a grid line. Lines start in the middle of a cell, so that those at round
     # coordinates run through the middles of cells, and not between them.
@@ -155,7 +158,7 @@ def _why_so_large(
     return ""
 
 
-def _overlapped(solids: Any, height: int, width: int) -> Bools:
+def overlapped(solids: Any, height: int, width: int) -> Bools:
     """The unit cells that a geometry overlaps. Only those near its outline need the full test."""
     import shapely
     from scipy.ndimage import binary_dilation
@@ -180,7 +183,7 @@ def _painted(floor: Floor, strokes: Table) -> tuple[Floats, Bools]:
 
     A line with a width is drawn as parallel copies, at most half a cell apart.
     """
-    points = np.column_stack([strokes[name] for name in _ENDS]).reshape(-1, 2)
+    points = np.column_stack([strokes[name] for name in ENDS]).reshape(-1, 2)
     lines = (points if floor.frame is None else floor.frame.to_floor(points)).reshape(-1, 4)
     shape = floor.blocked.shape
     in_cells = lines / floor.cell_size

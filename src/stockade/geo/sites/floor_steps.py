@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from stockade.geo.floors.floor import HAIR, Floor
+from stockade.geo.floors.floor import Floor
 from stockade.geo.sensors.sight import Lines
 from stockade.geo.sites.steps import Steps
 from stockade.schema.arrays import Bools, Floats, Ints
-from stockade.solving.tolerances import ROUNDING
 
 # Half of the 16 moves, since each is walked both ways. Each has its (down, across), then those of
 # the other cells that it touches, if only at a corner. All of them must be free.
@@ -59,23 +57,6 @@ class FloorSteps(Steps):
             spans=move_spans[moves],
             cell_size=floor.cell_size,
         )
-
-    def within(self, goals: Ints, reach: float) -> Iterator[dict[int, int]]:
-        """For each goal, the nodes at most `reach` metres' walk from it.
-
-        Each maps to the next node of its shortest way to the goal, and the goal to a negative one.
-        """
-        from scipy.sparse import csr_array
-        from scipy.sparse.csgraph import dijkstra
-
-        size = len(self.cells)
-        one_way = csr_array((self.spans, (self.tails, self.heads)), shape=(size, size))
-        graph = one_way + one_way.T
-        limit = reach / self.cell_size * (1 + ROUNDING) + HAIR  # exactly the reach is within it
-        for goal in goals.tolist():
-            away, onward = dijkstra(graph, indices=goal, return_predecessors=True, limit=limit)
-            near = np.flatnonzero(np.isfinite(away))
-            yield dict(zip(near.tolist(), onward[near].tolist(), strict=True))
 
 
 def _open_moves(cells: Ints, nodes: Ints) -> tuple[Ints, Ints, Ints]:

@@ -1,8 +1,8 @@
-"""Reads a layout, holds it to the rules, and scores it from its positions alone."""
+"""Reads a plan, holds it to the rules, and scores it from its positions alone."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,20 +11,30 @@ import numpy as np
 
 from stockade.geo.floors.routes import is_exact
 from stockade.geo.sensors.layout import Layout
-from stockade.geo.sensors.plans import sensor_columns
 from stockade.inputs import TableSource, Unused, read_table
 from stockade.models.contract import Score
-from stockade.models.detectors.core.evasion import MOST_CELLS, likely_seconds
+from stockade.models.detectors.core.evasion import MOST_CELLS, Evasion, EvasiveRoute, likely_seconds
 from stockade.models.detectors.core.instance import Instance
-from stockade.models.detectors.problem.keys import PLAN
-from stockade.models.detectors.problem.sites import read_purchases
-from stockade.schema.arrays import Bools, Floats
+from stockade.models.detectors.core.plan import Plan
+from stockade.models.detectors.core.rows import (
+    detector_columns,
+    route_rows,
+    timeline_details,
+    upgrade_rows,
+)
+from stockade.models.detectors.core.timeline import Timeline, timeline_of
+from stockade.models.detectors.problem import purchases
+from stockade.models.detectors.problem.columns import PLAN
+from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.schema.errors import InputError, PlanError
-from stockade.schema.frozen import FrozenDict, FrozenList
+from stockade.solving.least_dose.failures import NO_SENSOR, without_sensor
 from stockade.solving.run import Run
+from stockade.solving.sparse import Sparse
 
 _GRACE_SECONDS = 1.0  # past the time limit, for the value against the other attacker
 _TIE_DIGITS = 12  # routes whose shares agree to so many decimals are equally weak
+RESPONSES_TRIED = 12  # besides the scenario's own
+_ROUND_STEPS = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)  # between those, times a power of ten
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +43,10 @@ class Attack:
 
     routed: Instance  # with his routes
     doses: Floats  # by route, with the installed detectors too
+    # These three are an evasive attacker's alone.
+    ways: Sequence[EvasiveRoute] = ()  # by route
+    evasion: Evasion | None = None
+    sensors: Sparse | None = None  # the plan's detectors and then the installed, by edge
 
     @cached_property
     def detection(self) -> Floats:
@@ -69,95 +83,202 @@ class Assessment(Score):
     other: Attack | None = None  # by the other kind, once `compare` has added it
     adds: Floats  # by new detector: how much the objective would rise without it; NaN if unknown
     fixed: Bools  # by new detector
-    floor: float  # the objective if every attacker who can be detected in time were
+    floor: float  # the objective if all who can be detected in time, with these upgrades, were
     spend: float
+    upgrades: Ints  # those of the plan
+    upgrade_adds: Floats  # by upgrade of the plan, as `adds`
+    upgrades_fixed: Bools  # likewise
+    timeline: Timeline | None = None  # of the weakest route, if the problem `is_timely`
+    by_response: tuple[Floats, Floats] | None = None  # response times, and the objective at each
 
 
-def read_plan(instance: Instance, source: TableSource) -> Layout:
+def read_plan(instance: Instance, source: TableSource) -> Plan:
     problem = instance.problem
     table = read_table(source, PLAN, key="plan")
     instance.check_size(len(table), "plan")
     if faults := table.faults(Unused(columns=() if problem.headings else ("facing",))):
         raise InputError(*faults)
-    return read_purchases(table, problem, instance.venue.catalogue, instance.venue.sites)
+    sites = [level.sites for level in instance.venue.levels]
+    return purchases.read_purchases(table, problem, instance.venue.catalogue, sites)
 
 
-def attack_on(instance: Instance, plan: Layout, attacker: str) -> Attack:
-    """What a `direct` or `evasive` attacker does against the plan and the installed detectors."""
-    layout = Layout.joined(plan, instance.venue.installed)
+def attack_on(instance: Instance, plan: Plan, attacker: str) -> Attack:
+    """What a `direct` or `evasive` attacker does against the plan and all that is installed."""
+    layout = Layout.joined(plan.detectors, instance.venue.installed)
     if attacker == "direct":
         return Attack(instance, instance.coverage(layout).total())
-    return Attack(*instance.evading(instance.on_steps(layout).total()))
+    evasion = instance.evasion_with(plan.upgrades)
+    sensors = instance.on_steps(layout)
+    ways = evasion.routes(sensors)
+    doses = np.array([way.dose for way in ways])
+    return Attack(instance.evading(ways), doses, ways, evasion, sensors)
 
 
-def evaluate(instance: Instance, plan: Layout, run: Run) -> Assessment:
+def fixed_in(instance: Instance, plan: Plan) -> tuple[Bools, Bools]:
+    """Which of a plan's detectors and upgrades are fixed. `PlanError` names any that it lacks."""
+    fixed = instance.venue.fixed_upgrades
+    table = instance.problem.fixed
+    if table is not None and len(lacking := np.flatnonzero(~np.isin(fixed, plan.upgrades))):
+        rows = table.only(purchases.upgrade_rows(table, instance.problem))
+        words = "The plan lacks this fixed upgrade.", "Add it, or remove this row."
+        raise PlanError(*(rows.fault(row, "upgrade", *words) for row in lacking))
+    return instance.fixed_in(plan.detectors), np.isin(plan.upgrades, fixed)
+
+
+def evaluate(instance: Instance, plan: Plan, run: Run) -> Assessment:
     """Score a plan of any cost. `PlanError` names each other rule that it breaks."""
-    if faults := [fault for _, fault in instance.venue.broken_rules(plan)]:
+    if faults := [fault for _, fault in instance.venue.broken_rules(plan.detectors)]:
         raise PlanError(*faults)
-    fixed = instance.fixed_in(plan)
+    fixed, upgrades_fixed = fixed_in(instance, plan)
     attack = attack_on(instance, plan, instance.problem.attacker)
-    routed = attack.routed
-    columns = _plan_columns(instance, plan, fixed)
-    rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-    baseline, without_each = _values_without(instance, plan, run)
+    baseline, without_each = _values_without(instance, plan, attack, run)
     adds = np.maximum(without_each - attack.objective, 0)
-    routes_watched = np.diff(routed.coverage(plan).by_sensor().starts)
-    least_miss = np.array([0.0 if len(part) else 1.0 for part in routed.watched])
-    floor = routed.value(least_miss)
-    spend = instance.venue.catalogue.spend(plan)
+    columns = detector_columns(instance, plan.detectors, fixed)
+    rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    least_miss = np.array([0.0 if len(part) else 1.0 for part in attack.routed.watched])
+    score = Assessment(
+        objective=attack.objective,
+        baseline=baseline,
+        rows=rows + upgrade_rows(instance, plan.upgrades, upgrades_fixed, list(columns)),
+        columns=list(columns),
+        attack=attack,
+        adds=adds[: len(rows)],
+        fixed=fixed,
+        floor=attack.routed.value(least_miss),
+        spend=instance.venue.spend(plan),
+        upgrades=plan.upgrades,
+        upgrade_adds=adds[len(rows) :],
+        upgrades_fixed=upgrades_fixed,
+        timeline=_timeline(attack) if instance.problem.is_timely else None,
+    )
+    return replace(score, details=_details(plan, score))
+
+
+def _details(plan: Plan, score: Assessment) -> dict[str, Any]:
+    attack = score.attack
+    routed = attack.routed
+    venue = routed.venue
+    watched = _routes_watched(attack, plan.detectors).tolist()
     details = {
         "expected_casualties": float(routed.probabilities @ attack.harm),
         "worst_casualties": float(attack.harm.max()),
-        "unavoidable_casualties": floor,
+        "unavoidable_casualties": score.floor,
         "detection_probability": attack.detected,
-        "spend": spend,
+        "spend": score.spend,
         "detectors": [
             {**row, "adds": added, "routes": routes}
-            for row, added, routes in zip(rows, adds.tolist(), routes_watched.tolist(), strict=True)
+            for row, added, routes in zip(score.rows, score.adds.tolist(), watched, strict=False)
         ],
-        "routes": FrozenList(_routes(attack)),
+        "routes": route_rows(routed, attack.detection, attack.harm, attack.ways, plan.upgrades),
         "least_protected_route": attack.weakest,
-        "routes_exact": routed.evasive or is_exact(instance.venue.floor.blocked),
+        "routes_exact": routed.evasive or is_exact(venue.floor.blocked),
     }
-    return Assessment(
-        objective=attack.objective,
-        baseline=baseline,
-        rows=rows,
-        columns=list(columns),
-        details=details,
-        attack=attack,
-        adds=adds,
-        fixed=fixed,
-        floor=floor,
-        spend=spend,
-    )
+    if routed.problem.upgrades is not None:
+        sold = venue.upgrades
+        details["upgrades"] = [
+            {
+                "upgrade": sold.ids[upgrade],
+                "barrier": venue.barriers.ids[sold.barriers[upgrade]],
+                "cost": float(sold.costs[upgrade]),
+                "adds": added,
+            }
+            for upgrade, added in zip(plan.upgrades, score.upgrade_adds.tolist(), strict=True)
+        ]
+    if score.timeline is not None:
+        details["timeline"] = timeline_details(routed, score.timeline)
+    return details
 
 
-def _values_without(instance: Instance, plan: Layout, run: Run) -> tuple[float, Floats]:
-    """The objective without the plan, and without each of its detectors.
+def _routes_watched(attack: Attack, detectors: Layout) -> Ints:
+    """By new detector: the number of routes that it sees in time, unless it is disabled there."""
+    if attack.sensors is None:
+        return np.diff(attack.routed.coverage(detectors).by_sensor().starts)
+    by_edge = attack.sensors.transposed()
+    counts = np.zeros(attack.sensors.slices, np.int64)
+    for way in attack.ways:
+        seeing = np.unique(by_edge.take(way.steps[: way.arrival]).indices)
+        counts[seeing[seeing != way.disabled]] += 1
+    return counts[: len(detectors)]
+
+
+def _timeline(attack: Attack) -> Timeline:
+    """That of an evasive attacker's weakest route."""
+    assert attack.evasion is not None
+    assert attack.sensors is not None
+    way = attack.ways[attack.weakest]
+    disabled = NO_SENSOR if way.disabled is None else way.disabled
+    sensed = without_sensor(attack.sensors.sums(), attack.sensors, disabled)
+    target = attack.routed.venue.threats.targets[attack.weakest]
+    return timeline_of(attack.routed.problem, attack.evasion, way, target, sensed)
+
+
+def _values_without(
+    instance: Instance, plan: Plan, attack: Attack, run: Run
+) -> tuple[float, Floats]:
+    """The objective without the plan; and without each of its detectors, then of its upgrades.
 
     An evasive attacker's routes are found anew for each, so those that time does not allow are NaN.
     """
-    evasive = instance.problem.attacker == "evasive"
-    coverage = instance.on_steps if evasive else instance.coverage
+    new = len(plan.detectors)
+    without_each = np.full(new + len(plan.upgrades), np.nan)
+    if attack.evasion is None or attack.sensors is None:
+        given = instance.coverage(instance.venue.installed).total()
+        doses = instance.coverage(plan.detectors).by_sensor()
+        total = given + doses.sums()
+        for index in range(new):
+            without_each[index] = instance.value(np.exp(-without_sensor(total, doses, index)))
+        return instance.value(np.exp(-given)), without_each
 
-    def value(doses: Floats) -> float:
-        return instance.evasion.value(doses) if evasive else instance.value(np.exp(-doses))
-
-    given = coverage(instance.venue.installed).total()
-    new = coverage(plan).by_sensor()
-    total = given + new.sums()
-    without_each = np.full(len(plan), np.nan)
-    for index in range(len(plan)):
-        if evasive and run.stopped:
+    sensors = attack.sensors
+    everyone = np.arange(sensors.slices)
+    total = sensors.sums()
+    for index in reversed(range(len(without_each))):
+        if run.stopped:
             break
-        own = new.take(np.array([index])).sums()
-        without_each[index] = value(np.maximum(total - own, 0))
-    return value(given), without_each
+        if index >= new:
+            fewer = instance.evasion_with(np.delete(plan.upgrades, index - new))
+            without_each[index] = fewer.value(sensors, total)
+        else:  # only a failure needs to know the sensors that are left
+            left = sensors.take(np.delete(everyone, index)) if attack.evasion.failures else sensors
+            without_each[index] = attack.evasion.value(left, without_sensor(total, sensors, index))
+    baseline = instance.evasion_with(plan.upgrades[:0]).value(sensors.take(everyone[new:]))
+    return baseline, without_each
 
 
-def compare(instance: Instance, plan: Layout, score: Assessment, run: Run) -> Assessment:
-    """Add the plan's value against the other attacker, unless the floor is too large for that."""
+def values_by_response(instance: Instance, plan: Plan, responses: Floats, run: Run) -> Floats:
+    """The plan's objective at other response times, or NaN for those that time does not allow."""
+    sensors = instance.on_steps(Layout.joined(plan.detectors, instance.venue.installed))
+    values = np.full(len(responses), np.nan)
+    for place, response in enumerate(responses.tolist()):
+        if not run.stopped:
+            values[place] = instance.evasion_with(plan.upgrades, response).value(sensors)
+    return values
+
+
+def _with_response_curve(instance: Instance, plan: Plan, score: Assessment, run: Run) -> Assessment:
+    """Add the plan's value at response times from 0 to past the weakest route's whole time."""
+    own = instance.problem.response
+    if own is None or score.timeline is None:
+        return score
+    least_step = max(1.25 * own, score.timeline.total, 1.0) / (RESPONSES_TRIED - 1)
+    unit = 10 ** np.floor(np.log10(least_step))
+    step = next(unit * size for size in _ROUND_STEPS if unit * size >= least_step)
+    others = np.setdiff1d(step * np.arange(RESPONSES_TRIED), own)
+    others = others[np.argsort(np.abs(others - own))]  # the nearest matter most, if time runs out
+    responses = np.append(own, others)
+    values = np.append(score.objective, values_by_response(instance, plan, others, run))
+    known = np.flatnonzero(~np.isnan(values))
+    known = known[np.argsort(responses[known])]
+    curve = [{"response": float(responses[k]), "objective": float(values[k])} for k in known]
+    details = {**score.details, "by_response": curve}
+    return replace(score, by_response=(responses[known], values[known]), details=details)
+
+
+def compare(instance: Instance, plan: Plan, score: Assessment, run: Run) -> Assessment:
+    """Add the plan's value against the other attacker, and at other response times.
+
+    There is no other attacker if the problem `is_timely`, or the floor is too large.
+    """
     problem = instance.problem
     other = None
     if problem.attacker == "evasive":
@@ -175,39 +296,5 @@ def compare(instance: Instance, plan: Layout, score: Assessment, run: Run) -> As
             "detection_probability": attack.detected,
             "least_detection_probability": float(attack.detection.min()),
         }
-    return replace(score, other=other, details={**score.details, "attackers": attackers})
-
-
-def _plan_columns(instance: Instance, plan: Layout, fixed: Bools) -> dict[str, list[Any]]:
-    venue = instance.venue
-    floor = venue.floor
-    x, y = plan.points.T.tolist()
-    row, col = floor.cells(plan.points).T.tolist()
-    columns = {"x": x, "y": y, "row": row, "col": col}
-    columns |= sensor_columns(plan, instance.problem, venue.catalogue)
-    if venue.sites.names:
-        columns["site"] = [venue.sites.names[mount] for mount in venue.sites.mount_of(plan.points)]
-    if floor.frame is not None:
-        axes = ("lon", "lat") if floor.lonlat else ("map_x", "map_y")
-        columns.update(zip(axes, floor.frame.from_floor(plan.points).T.tolist(), strict=True))
-    if instance.problem.fixed is not None:
-        columns["fixed"] = fixed.tolist()
-    return columns
-
-
-def _routes(attack: Attack) -> Iterator[dict[str, Any]]:
-    """Made read-only here: for thousands of routes, the result's own copy would take seconds."""
-    instance = attack.routed
-    crowded = set(instance.crowded.tolist())
-    for route, pair in enumerate(instance.pairs.tolist()):
-        entrance, target = instance.ends(pair)
-        yield FrozenDict(
-            entrance=entrance,
-            target=target,
-            probability=float(instance.probabilities[route]),
-            length=float(instance.lengths[route]),
-            detection_probability=float(attack.detection[route]),
-            casualties=float(attack.harm[route]),
-            cells=FrozenList(map(FrozenList, instance.cells[route].tolist())),
-            more_ties=pair in crowded,
-        )
+    score = replace(score, other=other, details={**score.details, "attackers": attackers})
+    return _with_response_curve(instance, plan, score, run)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from stockade.geo.sensors.layout import Layout
 from stockade.geo.sensors.spending import excess_faults
 from stockade.inputs import TableSource
 from stockade.models.contract import Model
 from stockade.models.detectors.core.instance import Instance, prepare
+from stockade.models.detectors.core.plan import Plan
 from stockade.models.detectors.evaluate import Assessment, compare, evaluate, read_plan
 from stockade.models.detectors.methods import METHODS
 from stockade.models.detectors.problem import Problem
@@ -20,10 +20,10 @@ from stockade.schema.errors import Fault
 from stockade.solving.run import Run
 
 
-class Detectors(Model[Problem, Instance, Layout, Assessment]):
+class Detectors(Model[Problem, Instance, Plan, Assessment]):
     problem = Problem
     methods = METHODS
-    site_columns = ("x", "y")
+    site_columns = ("upgrade", "level", "x", "y")
 
     def assumptions(self, problem: Problem) -> Sequence[Assumption]:
         return assumptions(problem)
@@ -31,27 +31,25 @@ class Detectors(Model[Problem, Instance, Layout, Assessment]):
     def prepare(self, problem: Problem, run: Run) -> Instance:
         return prepare(problem, run)
 
-    def read_plan(self, instance: Instance, source: TableSource) -> Layout:
+    def read_plan(self, instance: Instance, source: TableSource) -> Plan:
         return read_plan(instance, source)
 
-    def excess(self, instance: Instance, plan: Layout) -> Sequence[Fault]:
-        return excess_faults(instance.problem, instance.venue.catalogue.spend(plan))
+    def excess(self, instance: Instance, plan: Plan) -> Sequence[Fault]:
+        return excess_faults(instance.problem, instance.venue.spend(plan))
 
-    def evaluate(self, instance: Instance, plan: Layout, run: Run) -> Assessment:
-        for doubt in plan.doubts:
+    def evaluate(self, instance: Instance, plan: Plan, run: Run) -> Assessment:
+        for doubt in plan.detectors.doubts:
             run.warn(str(doubt))
         return evaluate(instance, plan, run)
 
-    def analyse(self, instance: Instance, plan: Layout, score: Assessment, run: Run) -> Assessment:
+    def analyse(self, instance: Instance, plan: Plan, score: Assessment, run: Run) -> Assessment:
         return compare(instance, plan, score, run)
 
-    def input_map(self, instance: Instance) -> Map:
-        return draw_inputs(instance)
+    def input_map(self, instance: Instance) -> Map | None:
+        return None if instance.problem.levels else draw_inputs(instance)
 
-    def view(
-        self, instance: Instance, plan: Layout, score: Assessment, bound: float | None
-    ) -> View:
-        return build_view(score.attack.routed, plan, score, bound)
+    def view(self, instance: Instance, plan: Plan, score: Assessment, bound: float | None) -> View:
+        return build_view(score.attack.routed, plan.detectors, score, bound)
 
 
 MODEL = Detectors()

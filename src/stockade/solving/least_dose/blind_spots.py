@@ -104,6 +104,7 @@ class BlindSpotCheck:
         """Says that the budget is too small, whether that is proved, and what would be enough."""
         game = self._state.game
         routes = "every other route" if self._hidden else "every route"
+        routes += "" if game.fallible is None else " once a sensor is disabled"
         # Watching every route would lower the worst loss, so a bound at that loss is a proof too.
         with_no_sensor = game.pairs.value(least_doses(game.graph, game.pairs, game.base))
         no_plan_helps = self._state.incumbent.bound >= with_no_sensor * (1 - 2 * LEAST_GAP)
@@ -119,7 +120,8 @@ class BlindSpotCheck:
     def _leaves_unwatched(self, plan: Ints) -> bool:
         """Whether a plan leaves some route unwatched, of a pair that is not known to be hidden."""
         game = self._state.game
-        doses = least_doses(game.graph, self._pairs, self._installed + game.dose(plan))
+        own = game.doses.block(plan, None, Run())
+        doses = game.reply(game.graph, self._pairs, self._installed + own.sums(), plan, own)
         return bool((doses < _WATCHED).any())
 
     def _widen(self, shortlist: Shortlist, run: Run) -> tuple[Shortlist, Bools]:
@@ -207,7 +209,7 @@ def spend_the_rest(state: DoseSearchState) -> Ints:
     if not state.sampler.lists_all:
         shortlist = Shortlist.of(game, np.append(shortlist.choices, plan), Run())
     summed_pairs = replace(game.pairs, worst=False)
-    _, network = arrange(game.graph, summed_pairs, game.given_doses)
+    _, network = arrange(game.graph, summed_pairs, game.given_doses, game.fallible)
     walker = Walker(network, shortlist, np.random.default_rng(run.seed))
     for only_add in (False, True):
         walker.start(shortlist.columns_of(plan), game.spendable)

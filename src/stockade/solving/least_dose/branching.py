@@ -19,6 +19,7 @@ from stockade.solving.tolerances import INTEGRALITY
 
 _MOST_CLUSTERS = 6  # that are probed
 _MOST_PRICES = 4  # that are probed
+_MOST_UPGRADES = 6  # that are probed
 _PROBE_PIVOTS = 25
 _LEAST_PRICE_FRACTION = 0.05  # how far from whole the number at one price must be
 _LEAST_SHARE = 1e-9  # of a column that is clustered
@@ -65,7 +66,14 @@ def choose_branching(node: RouteRelaxation) -> CountBranching | None:
 
 
 def _candidate_groups(node: RouteRelaxation) -> list[Bools]:
-    """Masks over the node's columns, in each of which x sums to a fraction. Prices come first."""
+    """Masks over the node's columns, in each of which x sums to a fraction. Prices come first.
+
+    An upgrade is like nothing else, so any that x splits are the only candidates.
+    """
+    split = _fractionality(node.x) * (node.columns >= node.shortlist.sensors)
+    if split.any():
+        most_split = np.argsort(-split)[: min(_MOST_UPGRADES, np.count_nonzero(split))]
+        return [np.arange(len(split)) == upgrade for upgrade in most_split]
     used = np.flatnonzero(node.x > _LEAST_SHARE)
     costs = node.shortlist.costs[node.columns]
     by_price = [costs == price for price in np.unique(costs[used])[:_MOST_PRICES]]

@@ -41,7 +41,9 @@ def compact(game: DoseGame, run: Run, start: Ints | None = None) -> GameOutcome:
     """Solve the MIP within the run's limits. The plan is no worse than `start`, if that is lawful.
 
     With `run.export`, it writes the first MIP. One that would not fit in memory is an `InputError`.
+    It takes no game in which a sensor may fail.
     """
+    assert game.fallible is None
     incumbent: Incumbent[Ints] = Incumbent(run)
     for plan in (np.empty(0, np.int64), start):
         if plan is not None and game.allows(plan):
@@ -87,6 +89,8 @@ class _PotentialMip:
         """Solve the MIP as it stands to half of the run's gap, or until the true gap is closed."""
         if self._one_pair:  # an absolute gap in the dose is a relative one in exp(-dose)
             options = {"mip_rel_gap": 0.0, "mip_abs_gap": 0.5 * math.log1p(run.gap)}
+            if self._game.upgrades:  # or a millionth of one would half shut an edge
+                options["mip_feasibility_tolerance"] = _TANGENT_FEASIBILITY
         else:
             options = {
                 "mip_rel_gap": 0.5 * run.gap,

@@ -12,7 +12,8 @@ more than the family's `threshold`.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,10 +34,22 @@ class CutTerms(NamedTuple):
     pairs: Ints
     given_doses: Floats  # under the empty plan
     knees: Floats  # the dose up to which credit is linear
+    # These two mean something only where a sensor may fail: see `failure_cuts`.
+    disabled: Ints  # the site that is out, if any. If none is, `given_doses` lack `installed`
+    installed: Floats  # the largest dose from one installed sensor
 
     def take(self, routes: Ints | slice) -> CutTerms:
         """These routes alone. A slice gives views."""
-        return CutTerms(self.pairs[routes], self.given_doses[routes], self.knees[routes])
+        columns: list[Any] = [column[routes] for column in self]
+        return CutTerms(*columns)
+
+    @classmethod
+    def joined(cls, parts: Sequence[CutTerms]) -> CutTerms:
+        """The routes of any number of parts, in order."""
+        ints, floats = np.empty(0, np.int64), np.empty(0)
+        return cls(
+            *map(np.concatenate, zip((ints, floats, floats, ints, floats), *parts, strict=True))
+        )
 
 
 class CoveringCuts:
@@ -76,11 +89,11 @@ class CoveringCuts:
 
     def credits(self, terms: CutTerms, doses: Floats) -> Floats:
         """The cuts' coefficients, given the doses. Both are by route, then choice."""
-        return np.minimum(doses, terms.knees[:, None]) * self._weights(terms)[:, None]
+        return np.minimum(doses, terms.knees[:, None]) * self.weights(terms)[:, None]
 
     def demands(self, terms: CutTerms) -> Floats:
         """By route. One that lacks nothing cancels the shift, and so asks nothing of the loss."""
-        return np.where(terms.knees > 0, terms.knees * self._weights(terms), -self.shift)
+        return np.where(terms.knees > 0, terms.knees * self.weights(terms), -self.shift)
 
     def required_credit(self, terms: CutTerms, duals: Floats, level: float) -> float:
         """The least credit, summed over routes by `duals`, that a plan of any given level earns.
@@ -90,9 +103,10 @@ class CoveringCuts:
         """
         needs = self.pairs.needs(max(level, self.level))
         lacks = np.maximum(needs[terms.pairs] - terms.given_doses, 0)
-        return float((duals * self._weights(terms)) @ lacks)
+        return float((duals * self.weights(terms)) @ lacks)
 
-    def _weights(self, terms: CutTerms) -> Floats:
+    def weights(self, terms: CutTerms) -> Floats:
+        """By route: what its credits and its demand are multiplied by."""
         return 1 / np.maximum(self.needs[terms.pairs], _LEAST_NEED)
 
 
@@ -147,12 +161,12 @@ class TangentCuts:
         credits = np.minimum(doses, terms.knees[:, None])
         past_knee = doses > credits
         credits[past_knee] -= np.expm1(credits[past_knee] - doses[past_knee])
-        credits *= self._slopes(terms)[:, None]
+        credits *= self.weights(terms)[:, None]
         return credits
 
     def demands(self, terms: CutTerms) -> Floats:
         """By route."""
-        return self._slopes(terms) * (1 + terms.knees)
+        return self.weights(terms) * (1 + terms.knees)
 
     def required_credit(self, terms: CutTerms, duals: Floats, level: float) -> float:
         """The least credit, summed over routes by `duals`, that a plan of any given level earns.
@@ -166,7 +180,8 @@ class TangentCuts:
         """By route: the logarithm of its pair's avoidable loss along it, under the empty plan."""
         return np.asarray(np.log(self.pairs.stakes[pairs]) - np.log(self.scale) - given_doses)
 
-    def _slopes(self, terms: CutTerms) -> Floats:
+    def weights(self, terms: CutTerms) -> Floats:
+        """By route: its `slope`."""
         return np.exp(self._log_losses(terms.pairs, terms.given_doses) - terms.knees)
 
 

@@ -20,13 +20,17 @@ from stockade.solving.shortest_paths import Arcs, PathTree, dijkstra
 
 
 class CappedSensors(NamedTuple):
-    """Fractions of sensors. Each adds to a route its share of min(its dose on the route, `cap`)."""
+    """Fractions of sensors. Each adds to a route its share of min(its dose on the route, `cap`).
+
+    With `halved`, a capped dose d counts as d * cap / (cap + d), as in the cut of the strongest.
+    """
 
     starts: Ints  # by edge: where its entries begin
     sensors: NDArray[np.int32]  # by entry: a sensor that sees the edge
     doses: Floats  # by entry: that sensor's dose on the edge
     shares: Floats  # by sensor
     cap: float
+    halved: bool
     left: NDArray[np.float32]  # scratch, by node and sensor: the part of the cap not yet used
 
 
@@ -36,6 +40,7 @@ NO_CAPS = CappedSensors(
     doses=np.empty(0),
     shares=np.empty(0),
     cap=0.0,
+    halved=False,
     left=np.empty((0, 0), np.float32),
 )
 
@@ -71,7 +76,13 @@ def _extend(growth: _Growth, dose: float, tail: int, head: int, edge: int) -> fl
     reached: float = dose + growth.edge_doses[edge]
     if reached >= growth.tree.distances[head]:
         return math.inf
-    if len(caps.shares):
+    if caps.halved:
+        for entry in range(caps.starts[edge], caps.starts[edge + 1]):
+            sensor = np.uint32(caps.sensors[entry])
+            more = min(caps.doses[entry], caps.left[tail, sensor])
+            before = 2 * caps.cap - caps.left[tail, sensor]  # the cap, plus the dose so far
+            reached += caps.shares[sensor] * more * caps.cap**2 / (before * (before + more))
+    elif len(caps.shares):
         for entry in range(caps.starts[edge], caps.starts[edge + 1]):
             sensor = np.uint32(caps.sensors[entry])
             reached += caps.shares[sensor] * min(caps.doses[entry], caps.left[tail, sensor])

@@ -4,6 +4,10 @@ A choice is one type of sensor at one site, facing one way. A plan is an array o
 different sites and within the budget. Each choice adds a dose to the edges that it sees. Each pair
 of origin and destination then takes its route of least dose, and suffers a loss that falls as that
 dose rises. The plan's value, which is minimised, is the largest of the losses or their sum.
+
+A choice may also be an upgrade, which is like a sensor but for two things: it never fails, and its
+dose may be `MOST_DOSE`, which shuts an edge. Where sensors can fail, each pair first disables the
+one, new or installed, whose loss lowers its dose most.
 """
 
 from __future__ import annotations
@@ -15,6 +19,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from stockade.schema.arrays import Floats, Ints
+from stockade.solving.least_dose.failures import doses_after_failure
 from stockade.solving.least_dose.routes import RouteGraph, RoutePairs, least_doses
 from stockade.solving.run import Run
 from stockade.solving.sparse import Sparse
@@ -22,6 +27,7 @@ from stockade.solving.tolerances import FEASIBILITY, ROUNDING
 
 MOST_DOSE = 750.0  # exp(-dose) is 0 from here on
 LEAST_COST = 1e-300  # stands for the largest cost where there is no choice, so that it can divide
+NEVER_FAILS = -2  # stands for an upgrade's site, among those that can be disabled
 
 
 class DoseMatrix(Protocol):
@@ -52,6 +58,19 @@ class DoseGame:
     base: Floats  # by edge: a dose that comes from no sensor. Infinity closes the edge
     committed: float = 0.0  # spent on fixed sensors, and already taken off `budget`
     budget_key: str = "budget"  # the scenario's name for the budget, for warnings
+    upgrades: int = 0  # so many of the last choices are upgrades, each at a site of its own
+    # If one sensor may fail: a slice for each installed one, with its part of `installed`.
+    fallible: Sparse | None = None
+
+    @property
+    def sensors(self) -> int:
+        """The number of choices that are no upgrades."""
+        return len(self.costs) - self.upgrades
+
+    @cached_property
+    def failing_sites(self) -> Ints:
+        """By choice: its site, or `NEVER_FAILS`."""
+        return np.where(np.arange(len(self.costs)) < self.sensors, self.sites, NEVER_FAILS)
 
     @cached_property
     def given_doses(self) -> Floats:
@@ -86,8 +105,22 @@ class DoseGame:
 
     def value(self, plan: Ints) -> float:
         """The plan's objective, against the best reply to it."""
-        edge_doses = self.given_doses + self.dose(plan)
-        return self.pairs.value(least_doses(self.graph, self.pairs, edge_doses))
+        doses = self.doses.block(plan, None, Run())
+        edge_doses = self.given_doses + doses.sums()
+        return self.pairs.value(self.reply(self.graph, self.pairs, edge_doses, plan, doses))
+
+    def reply(
+        self, graph: RouteGraph, pairs: RoutePairs, edge_doses: Floats, plan: Ints, doses: Sparse
+    ) -> Floats:
+        """By pair: its least dose, after any failure.
+
+        `doses` has a slice for each choice of `plan`, and `edge_doses` includes them.
+        """
+        if self.fallible is None:
+            return least_doses(graph, pairs, edge_doses)
+        new = doses.take(np.flatnonzero(plan < self.sensors))
+        sensors = Sparse.stacked([new, self.fallible], len(edge_doses))
+        return doses_after_failure(graph, pairs, edge_doses, sensors)[0]
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stockade.schema.arrays import Floats, Ints
+from stockade.solving.least_dose import failure_cuts
 from stockade.solving.least_dose.cuts import CutFamily, CutTerms
 from stockade.solving.least_dose.game import DoseGame
 from stockade.solving.least_dose.relaxation import RouteCut, RouteRelaxation
@@ -80,7 +81,7 @@ def tight_cuts(root: RouteRelaxation) -> WeightedCuts:
     The duals of one loss variable's cuts are scaled down, if need be, to sum to at most 1.
     """
     batches = []
-    knees = [np.empty(0)]
+    parts = []
     cut_duals = []
     for slot, row in enumerate(root.lp.tight_rows):
         tag = root.lp.tags[row]
@@ -88,13 +89,13 @@ def tight_cuts(root: RouteRelaxation) -> WeightedCuts:
         if isinstance(tag, RouteCut) and dual > 0:
             batch, terms = tag.own_routes()
             batches.append(batch)
-            knees.append(terms.knees)
+            parts.append(terms)
             cut_duals.append(dual)
     groups = root.family.group_of[[batch.pairs[0] for batch in batches]]
     duals = np.array(cut_duals)
     duals /= np.maximum(np.bincount(groups, duals), 1)[groups]
     routes = RouteBatch.joined(batches)
-    terms = CutTerms(routes.pairs, routes.sums(root.network.given_doses), np.concatenate(knees))
+    terms = CutTerms.joined(parts)
     return WeightedCuts(routes, terms, duals.repeat([len(batch.pairs) for batch in batches]))
 
 
@@ -105,29 +106,39 @@ def price(
 
     Unless the root lists every choice, doses are measured afresh, on the routes' edges alone.
     """
+    sites = None if game.fallible is None else game.failing_sites
     if len(root.shortlist.choices) == len(game.costs):
         yield 1e5 + 5.0 * len(cuts.duals) * len(game.costs)
-        return _credits(root.family, cuts, root.shortlist.by_edge)[choices]
+        return _credits(root.family, cuts, root.shortlist.by_edge, sites)[choices]
     edges, renumbered = np.unique(cuts.routes.edges, return_inverse=True)
     cuts = cuts._replace(routes=cuts.routes._replace(edges=renumbered))
     credits = np.empty(len(choices))
     for first in range(0, len(choices), _CHOICES_AT_ONCE):
         some = slice(first, first + _CHOICES_AT_ONCE)
         by_edge = game.doses.block(choices[some], edges, Run()).transposed()
-        credits[some] = _credits(root.family, cuts, by_edge)
+        own_sites = None if sites is None else sites[choices[some]]
+        credits[some] = _credits(root.family, cuts, by_edge, own_sites)
         yield 1e6 + 5.0 * len(cuts.duals) * by_edge.width + 60.0 * len(by_edge.values)
     return credits
 
 
-def _credits(family: CutFamily, cuts: WeightedCuts, by_edge: Sparse) -> Floats:
-    """The credit in the weighted cuts of each choice whose doses `by_edge` holds."""
+def _credits(family: CutFamily, cuts: WeightedCuts, by_edge: Sparse, sites: Ints | None) -> Floats:
+    """The credit in the weighted cuts of each choice whose doses `by_edge` holds.
+
+    `sites` are their `failing_sites`, if a sensor may fail.
+    """
     credits = np.zeros(by_edge.width)
     for first in range(0, len(cuts.duals), _ROUTES_AT_ONCE):
         some = slice(first, first + _ROUTES_AT_ONCE)
         duals = cuts.duals[some]
         doses = np.empty((len(duals), by_edge.width))
         route_doses(by_edge, cuts.routes, first, doses)
-        credits += np.einsum("r,rc->c", duals, family.credits(cuts.terms.take(some), doses))
+        terms = cuts.terms.take(some)
+        if sites is None:
+            earned = family.credits(terms, doses)
+        else:
+            earned = failure_cuts.credits(family, terms, doses, sites)
+        credits += np.einsum("r,rc->c", duals, earned)
     return credits
 
 

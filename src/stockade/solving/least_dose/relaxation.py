@@ -12,18 +12,21 @@ that there is none. Leaving out routes, or the rows of sites, can only weaken th
 from __future__ import annotations
 
 import copy
+from collections.abc import Iterator
+from itertools import chain
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from stockade.schema.arrays import Bools, Floats, Ints
+from stockade.solving.least_dose import failure_cuts
 from stockade.solving.least_dose.cut_lp import SPARE_ROWS, CutLp
 from stockade.solving.least_dose.cuts import CoveringCuts, CutFamily, CutTerms
-from stockade.solving.least_dose.dose_trees import NO_CAPS, CappedSensors
+from stockade.solving.least_dose.evaders import EvaderSearch, Purchase
 from stockade.solving.least_dose.game import LEAST_COST
 from stockade.solving.least_dose.rounding import deepest_roundings, rounded_shares
 from stockade.solving.least_dose.route_arrays import PairNetwork, RouteBatch
-from stockade.solving.least_dose.separation import RouteFinder, find_routes
+from stockade.solving.least_dose.separation import RouteFinder
 from stockade.solving.least_dose.shortlist import Shortlist, add_doses, route_doses
 from stockade.solving.least_dose.simplex import PRIMAL_TOLERANCE
 from stockade.solving.tolerances import INTEGRALITY, TIE
@@ -31,7 +34,7 @@ from stockade.solving.tolerances import INTEGRALITY, TIE
 IN_USE = 1e-11  # a column with a smaller share than this counts as unused
 _MOST_LOSS = 1e3  # far above any threshold, since the simplex method needs a finite upper bound
 _ROUTES_AT_ONCE = 256  # whose doses are tabulated together
-_ALTERNATIVES = 12  # routes from each origin, besides the best
+_FAILURES_AT_ONCE = 3  # searches with a sensor out that give cuts, in one round
 _ROUNDINGS_AT_ONCE = 15
 _TIE_BREAK = 1e-5  # of the dose sought: is added to the most visible edge
 _SPREAD = 0.03  # as many more sensors, as a share of x, are spread over the likely columns
@@ -80,6 +83,8 @@ class RouteRelaxation:
         self.fixed_at_one: tuple[int, ...] = ()  # columns of the shortlist, by branching
         # Whether single sensors often give a route all that it lacks, judged by the latest cuts.
         self.caps_bind = isinstance(family, CoveringCuts)
+        self._usual_lack: float | None = None  # about the dose that the latest cuts ask of a plan
+        self._rounds = 0  # of separation
         costs = shortlist.costs[self.columns]
         unit = costs.max(initial=LEAST_COST)
         self.require(-costs / unit, -min(budget, costs.sum()) / unit)
@@ -140,14 +145,19 @@ class RouteRelaxation:
         if self.integral:
             attempts.append("exact")
         for attempt in attempts:
-            routes = self._find_routes(finder, columns, shares, attempt)
-            if not len(routes.pairs):
-                continue
-            if self.network.worst:
-                labels = np.arange(len(routes.pairs))
-            else:
-                labels = self.family.group_of[routes.pairs]
-            if self.add_cuts(routes, labels, self.x, 0.0 if attempt == "exact" else tolerance):
+            fruitful = 0
+            for routes in self._find_routes(finder, Purchase(columns, shares), attempt):
+                if not len(routes.pairs):
+                    continue
+                if self.network.worst:
+                    labels = np.arange(len(routes.pairs))
+                else:
+                    labels = self.family.group_of[routes.pairs]
+                least = 0.0 if attempt == "exact" else tolerance
+                fruitful += self.add_cuts(routes, labels, self.x, least)
+                if fruitful == _FAILURES_AT_ONCE:
+                    break
+            if fruitful:
                 return True
         return False
 
@@ -178,7 +188,10 @@ class RouteRelaxation:
         )
         if isinstance(family, CoveringCuts) and len(used) and len(new):
             at_cap = cuts[:, 1 + used] >= (rhs[:, None] - family.shift) * (1 - TIE)
-            self.caps_bind = bool((at_cap @ x[used]).mean() > _CAPS_BIND)
+            self.caps_bind = self.network.fails or bool((at_cap @ x[used]).mean() > _CAPS_BIND)
+        if (terms.knees > 0).any():
+            is_tangent = not isinstance(family, CoveringCuts)
+            self._usual_lack = float(terms.knees[terms.knees > 0].mean()) + is_tangent
         return len(new) > 0
 
     def separate_roundings(self, tolerance: float) -> bool:
@@ -219,11 +232,12 @@ class RouteRelaxation:
         return len(overfull) > 0
 
     def _find_routes(
-        self, finder: RouteFinder, columns: Ints, shares: Floats, attempt: _Attempt
-    ) -> RouteBatch:
-        """Routes whose cuts may be violated by these shares of the shortlist's columns."""
+        self, finder: RouteFinder, bought: Purchase, attempt: _Attempt
+    ) -> Iterator[RouteBatch]:
+        """Routes whose cuts this purchase may violate: one batch, or more if a sensor may fail."""
         network = self.network
-        sought = self.family.violating_doses(self.lp.basis.x)
+        family = self.family
+        sought = family.violating_doses(self.lp.basis.x)
         # Routes that few columns see give the strongest cuts.
         tie_break = 0.0 if attempt == "exact" else _TIE_BREAK * min(float(sought.max()), 1.0)
         edge_doses = finder.edge_doses
@@ -232,12 +246,26 @@ class RouteRelaxation:
         if attempt == "spread":
             self._add_likely_doses(edge_doses)
             sought = sought * (1 + _SPREAD)
-        caps = NO_CAPS if attempt == "exact" else self._capped_sensors(columns, shares)
-        if caps is NO_CAPS:
-            add_doses(self.shortlist.by_column, columns, shares, edge_doses)
-        count = find_routes(network, sought, caps, _ALTERNATIVES, finder)
-        self.lp.work += 3e5 + 25 * len(network.out.heads) * len(network.origin_nodes)
-        return finder.routes.first(count)
+        need = float(family.needs.max()) if isinstance(family, CoveringCuts) else None
+        lack = self._usual_lack or need or 1.0
+        search = EvaderSearch(network, self.shortlist, finder, sought)
+        sensors = search.add_upgrades(bought, lack)
+        batches: Iterator[RouteBatch]
+        if not network.fails:
+            capped = self.caps_bind and attempt != "exact"
+            batches = iter([search.routes(sensors, need if capped else None)])
+        elif attempt != "exact":
+            self._rounds += _FAILURES_AT_ONCE
+            first = [search.routes(sensors, lack, halved=True)]
+            batches = chain(first, search.with_one_disabled(sensors, self._rounds))
+        else:
+            batches = search.with_one_disabled(sensors, self._rounds)
+            if not network.worst:  # a cut may be the sum for several pairs, each at its weakest
+                batches = iter([search.weakest_of_each_pair(batches)])
+        for batch in batches:
+            self.lp.work += search.work
+            search.work = 0.0
+            yield batch
 
     def _add_likely_doses(self, edge_doses: Floats) -> None:
         """Add the doses of a little more spending, spread over columns of low reduced cost."""
@@ -248,36 +276,39 @@ class RouteRelaxation:
         add_doses(self.shortlist.by_column, self.columns[likely], shares, edge_doses)
         self.lp.work += len(self.shortlist.by_edge.values)
 
-    def _capped_sensors(self, columns: Ints, shares: Floats) -> CappedSensors:
-        """These shares of columns, capped at the largest need; or `NO_CAPS` if caps do not bind."""
-        if not (isinstance(self.family, CoveringCuts) and self.caps_bind and len(columns)):
-            return NO_CAPS
-        by_edge = self.shortlist.by_column.take(columns).transposed()
-        self.lp.work += 25.0 * len(by_edge.values)
-        return CappedSensors(
-            starts=by_edge.starts,
-            sensors=by_edge.indices,
-            doses=by_edge.values,
-            shares=shares,
-            cap=float(self.family.needs.max()),
-            left=np.empty((len(self.network.out.starts), len(columns)), np.float32),
-        )
-
     def _sum_credits(self, routes: RouteBatch, cut_of: Ints, x: Floats) -> tuple[CutTerms, Floats]:
-        """The routes' terms, with knees chosen for x; and the cuts' rows, with 0 for the losses."""
+        """The routes' terms, as they suit x best; and the cuts' rows, with 0 for the losses."""
         family = self.family
         used = np.flatnonzero(x > IN_USE)
         given_doses = routes.sums(self.network.given_doses)
-        terms = CutTerms(routes.pairs, given_doses, knees=np.empty(len(cut_of)))
+        sites = self.shortlist.failing_sites[self.columns]
+        parts = []
         cuts = np.zeros((cut_of[-1] + 1, len(self.lp.program.cost)))
         for first in range(0, len(cut_of), _ROUTES_AT_ONCE):
             some = slice(first, first + _ROUTES_AT_ONCE)
-            part = terms.take(some)
-            doses = np.empty((len(part.pairs), len(self.shortlist.choices)))
+            pairs = routes.pairs[some]
+            doses = np.empty((len(pairs), len(self.shortlist.choices)))
             route_doses(self.shortlist.by_edge, routes, first, doses)
             doses = doses.take(self.columns, axis=1)
-            part.knees[:] = family.knees(part.pairs, part.given_doses, doses[:, used], x[used])
-            for cut, credits in zip(cut_of[some], family.credits(part, doses), strict=True):
+            knees = family.knees(pairs, given_doses[some], doses[:, used], x[used])
+            installed = self._strongest_installed(routes, first, len(pairs))
+            terms = CutTerms(pairs, given_doses[some], knees, np.zeros_like(pairs), installed)
+            if self.network.fails:
+                terms = failure_cuts.deepest_terms(
+                    family, terms, doses[:, used], x[used], sites[used]
+                )
+                earned = failure_cuts.credits(family, terms, doses, sites)
+            else:
+                earned = family.credits(terms, doses)
+            for cut, credits in zip(cut_of[some], earned, strict=True):
                 cuts[cut, family.groups :] += credits
+            parts.append(terms)
         self.lp.work += 10.0 * len(cut_of) * len(self.shortlist.choices)
-        return terms, cuts
+        return parts[0] if len(parts) == 1 else CutTerms.joined(parts), cuts
+
+    def _strongest_installed(self, routes: RouteBatch, first: int, count: int) -> Floats:
+        """For so many routes from the first: the largest dose of a fallible installed sensor."""
+        doses = np.zeros((count, self.network.fallible.slices))
+        if doses.size:
+            route_doses(self.network.fallible_by_edge, routes, first, doses)
+        return np.asarray(doses.max(axis=1, initial=0))

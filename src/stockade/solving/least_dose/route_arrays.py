@@ -11,7 +11,7 @@ import numpy as np
 from stockade.schema.arrays import Floats, Ints
 from stockade.solving.least_dose.routes import RouteGraph, RoutePairs
 from stockade.solving.shortest_paths import Arcs
-from stockade.solving.sparse import gathered
+from stockade.solving.sparse import Sparse, gathered
 
 
 class RouteBatch(NamedTuple):
@@ -65,6 +65,9 @@ class PairNetwork(NamedTuple):
     unavoidable: Floats  # by pair, as in `RoutePairs`
     stakes: Floats  # by pair, as in `RoutePairs`
     worst: bool  # the value is the largest loss, and not the sum
+    fails: bool  # each pair first disables one sensor
+    fallible: Sparse  # if so, a slice for each installed one: its part of `given_doses`
+    fallible_by_edge: Sparse  # the same doses, with a slice for each edge if there are any
 
     @property
     def graph(self) -> RouteGraph:
@@ -73,11 +76,12 @@ class PairNetwork(NamedTuple):
 
 
 def arrange(
-    graph: RouteGraph, pairs: RoutePairs, given_doses: Floats
+    graph: RouteGraph, pairs: RoutePairs, given_doses: Floats, fallible: Sparse | None = None
 ) -> tuple[RoutePairs, PairNetwork]:
     """Pairs that give every plan the same value from fewer trees, and their network.
 
     They may be merged, reversed and reordered, so they go with the network's graph only.
+    `fallible` is as in `DoseGame`.
     """
     if pairs.worst:
         pairs = _merge_destinations(pairs)
@@ -91,6 +95,8 @@ def arrange(
     set_starts = np.cumsum([0, *map(len, node_sets)])
     origins, firsts, counts = np.unique(pairs.origin, return_index=True, return_counts=True)
     destinations = len(pairs.origins) + pairs.destination  # as positions in `node_sets`
+    nothing = Sparse.stacked([], 0)
+    installed = nothing if fallible is None or not fallible.slices else fallible
     return pairs, PairNetwork(
         out=graph.out,
         into=graph.into,
@@ -102,6 +108,9 @@ def arrange(
         unavoidable=pairs.unavoidable.astype(np.float64),
         stakes=pairs.stakes.astype(np.float64),
         worst=bool(pairs.worst),
+        fails=fallible is not None,
+        fallible=installed,
+        fallible_by_edge=nothing if installed is nothing else installed.transposed(),
     )
 
 

@@ -26,13 +26,22 @@ class RouteGraph(NamedTuple):
 
     @classmethod
     def of(
-        cls, nodes: int, tails: ArrayLike, heads: ArrayLike, both_ways: ArrayLike = True
+        cls,
+        nodes: int,
+        tails: ArrayLike,
+        heads: ArrayLike,
+        both_ways: ArrayLike = True,
+        edges: Ints | None = None,
     ) -> RouteGraph:
-        """Edge k runs from tails[k] to heads[k], and back if both_ways[k]. It may be parallel."""
+        """Link k runs from tails[k] to heads[k], and back if both_ways[k]. It may be parallel.
+
+        It has the dose of edge k, or of edges[k] if that is given. Links may then share an edge.
+        """
         tails = np.asarray(tails, np.int64)
         heads = np.asarray(heads, np.int64)
         two_way = np.flatnonzero(np.broadcast_to(both_ways, len(tails)))
-        arc_edges = np.append(np.arange(len(tails)), two_way)
+        edges = np.arange(len(tails)) if edges is None else edges
+        arc_edges = np.append(edges, edges[two_way])
         arc_tails = np.append(tails, heads[two_way])
         arc_heads = np.append(heads, tails[two_way])
         out = Arcs.of(nodes, arc_tails, arc_heads, arc_edges)

@@ -31,11 +31,13 @@ class Shortlist(NamedTuple):
     costs: Floats  # by column
     sites: Ints  # by column, renumbered from 0
     visibility: Floats  # by edge: its dose from all columns, as a share of the largest such dose
+    sensors: int  # so many of the first columns are sensors. The rest are all the game's upgrades
+    failing_sites: Ints  # by column, as in `DoseGame`
 
     @classmethod
     def of(cls, game: DoseGame, choices: Ints, run: Run, old: Shortlist | None = None) -> Shortlist:
-        """List these choices, which may repeat. Doses that `old` has are not measured again."""
-        choices = np.unique(choices)
+        """List these choices, which may repeat, and the upgrades. Doses in `old` are reused."""
+        choices = np.union1d(choices, np.arange(game.sensors, len(game.costs)))
         new_choices = np.setdiff1d(choices, old.choices) if old else choices
         doses = game.doses.block(new_choices, None, run)
         np.minimum(doses.values, MOST_DOSE, out=doses.values)
@@ -43,6 +45,10 @@ class Shortlist(NamedTuple):
             order = np.argsort(np.append(old.choices[kept], new_choices))
             doses = Sparse.stacked([old.by_column.take(kept), doses], doses.width).take(order)
         edge_totals = doses.sums()
+        if game.upgrades:  # or an edge that they shut would dwarf all others
+            ordinary = edge_totals[edge_totals < MOST_DOSE].max(initial=0)
+            shut = doses.indices[doses.values == MOST_DOSE]
+            edge_totals[shut] = ordinary or 1
         return cls(
             choices,
             by_column=doses,
@@ -50,6 +56,8 @@ class Shortlist(NamedTuple):
             costs=game.costs[choices].astype(np.float64),
             sites=np.unique(game.sites[choices], return_inverse=True)[1],
             visibility=edge_totals / (edge_totals.max(initial=0) or 1),
+            sensors=len(choices) - game.upgrades,
+            failing_sites=game.failing_sites[choices],
         )
 
     @property

@@ -41,7 +41,7 @@ class DoseSearchState:
         self.sampler = sampler
         self.shortlist = shortlist  # the local search's, which thread 0 renews
         # Every route and need in the search is of these pairs, and not of the game's own.
-        self.pairs, self.network = arrange(game.graph, game.pairs, game.given_doses)
+        self.pairs, self.network = arrange(game.graph, game.pairs, game.given_doses, game.fallible)
         self.floor = self.pairs.floor
         self.abandoned = False  # a thread has raised an exception
         self.root_solution: RootSolution | None = None
@@ -82,7 +82,12 @@ class DoseSearchState:
         """By pair: its least dose, given these shares of these columns."""
         edge_doses = self.game.given_doses.copy()
         add_doses(shortlist.by_column, columns, shares, edge_doses)
-        return least_doses(self.network.graph, self.pairs, edge_doses)
+        if not self.network.fails:
+            return least_doses(self.network.graph, self.pairs, edge_doses)
+        doses = shortlist.by_column.take(columns)
+        doses.values[:] *= shares.repeat(np.diff(doses.starts))
+        plan = shortlist.choices[columns]
+        return self.game.reply(self.network.graph, self.pairs, edge_doses, plan, doses)
 
     def height_of(self, value: float) -> float:
         """-log(value - floor), kept finite: a value on the scale of doses. Higher is better."""

@@ -7,6 +7,10 @@ A swap is judged on the pool of routes alone, by one of two penalties:
   local optimum (Morris, 1993).
 - To descend on the value under `expected`: the sum over pairs of stake * exp(-least dose).
 
+Where a sensor may fail, a route's dose leaves out its strongest, so a new sensor adds at most as
+much as that one gives. The first on a route then adds nothing. So that it is still bought, the
+shortfall with no sensor out counts a little too.
+
 Between sweeps over the sensors, the best reply on the whole graph adds the routes that the pool
 lacked. Nothing here needs to be exact, since a plan is scored again before it is kept.
 """
@@ -21,20 +25,20 @@ import numpy as np
 from stockade.schema.arrays import Floats
 from stockade.solving.kernels import lean_kernel, lean_subkernel
 from stockade.solving.least_dose.dose_trees import CappedSensors
+from stockade.solving.least_dose.replies import keep_if_best, pool_replies
 from stockade.solving.least_dose.route_arrays import PairNetwork
-from stockade.solving.least_dose.separation import RouteFinder, find_routes
-from stockade.solving.least_dose.shortlist import Shortlist, add_doses
-from stockade.solving.least_dose.walk_state import WalkState, change_plan, pool_routes
+from stockade.solving.least_dose.separation import RouteFinder
+from stockade.solving.least_dose.shortlist import Shortlist
+from stockade.solving.least_dose.walk_state import WalkState, change_plan
 from stockade.solving.tolerances import TIE
 
-_ALTERNATIVES = 8  # routes from each origin, besides the best
 _WEIGHT_BUMP = 0.6  # is added to a route's weight at each step at which it falls short
 _WEIGHT_DECAY = 0.005  # the share of the way back to 1 that every weight goes at each step
 _BY_COST_CHANCE = 0.6  # that a swap ranks columns by gain for their cost, and not by gain
 _SECOND_SENSOR_CHANCE = 0.4  # that a swap takes out two sensors, where it may
 _MOST_RISE = 20.0  # more dose than this leaves no loss worth counting
 _SAME_DOSE = 1e-9  # a route this close to its pair's least dose is one of the best
-_TIE_BREAK = 1e-9  # of the dose needed: is added to the most visible edge
+_UNFAILED_WEIGHT = 0.2  # of a route's shortfall with no sensor out, beside that with one out
 
 
 class WalkGoal(NamedTuple):
@@ -72,10 +76,15 @@ def take_steps(
         tally["steps"] += 1
         added = 0
         if changed:
-            count = _best_replies(walk, network, shortlist, goal, caps, finder)
-            if not count and not goal.descending:
+            needs = goal.needs
+            if goal.descending:  # a route evades if it beats all of its pair's in the pool
+                _penalty(walk, network, goal)
+                needs = walk.pair_doses
+            count, added = pool_replies(walk, network, shortlist, needs, caps, finder)
+            needs_met = not count and not goal.descending
+            keep_if_best(walk, network, finder.pair_doses, needs_met)
+            if needs_met:
                 return True
-            added = pool_routes(walk, shortlist, network.given_doses, finder.routes, count)
         if not goal.descending:
             _reweight(walk, goal)
         spend_before = tally["spend"]
@@ -86,49 +95,6 @@ def take_steps(
         if tally["work"] > most_work:
             break
     return False
-
-
-@lean_subkernel
-def _best_replies(
-    walk: WalkState,
-    network: PairNetwork,
-    shortlist: Shortlist,
-    goal: WalkGoal,
-    caps: CappedSensors,
-    finder: RouteFinder,
-) -> int:
-    """List in `finder` the routes that evade the plan, and return how many.
-
-    A route evades if it falls short of its need, or while descending, if it beats all of its pair's
-    in the pool. The plan becomes the walk's best if its value is the lowest, or it meets the needs.
-    """
-    tally = walk.tally[0]
-    needs = goal.needs
-    if goal.descending:
-        _penalty(walk, network, goal)
-        needs = walk.pair_doses
-    scale = 0.0
-    for pair in range(len(needs)):
-        scale = max(scale, min(needs[pair], 1.0))
-    # Of routes with equal doses, take one that few columns see, since it is the hardest to watch.
-    for edge in range(len(finder.edge_doses)):
-        tie_break = _TIE_BREAK * scale * shortlist.visibility[edge]
-        finder.edge_doses[edge] = network.given_doses[edge] + tie_break
-    add_doses(shortlist.by_column, walk.plan[: tally["sensors"]], walk.ones, finder.edge_doses)
-    count = find_routes(network, needs, caps, _ALTERNATIVES, finder)
-    tally["work"] += 6 * len(network.out.heads) * len(network.origin_nodes)
-
-    value = 0.0
-    for pair in range(len(needs)):
-        loss = network.unavoidable[pair] + network.stakes[pair] * math.exp(-finder.pair_doses[pair])
-        value = max(value, loss) if network.worst else value + loss
-    needs_met = not count and not goal.descending
-    if value < tally["best_value"] or needs_met:
-        tally["best_value"] = value
-        tally["best_sensors"] = tally["sensors"]
-        for slot in range(tally["sensors"]):
-            walk.best_plan[slot] = walk.plan[slot]
-    return count
 
 
 @lean_subkernel
@@ -199,7 +165,9 @@ def _fill(
         for column in range(len(gains)):
             gains[column] = 0.0
         if goal.descending:
-            _add_value_gains(walk, network, penalty)
+            _add_value_gains(walk, network, shortlist, penalty)
+        elif network.fails:
+            _add_failure_gains(walk, shortlist, goal)
         else:
             _add_shortfall_gains(walk, goal)
         best_column = -1
@@ -228,6 +196,9 @@ def _penalty(walk: WalkState, network: PairNetwork, goal: WalkGoal) -> float:
         for route in range(walk.tally[0]["routes"]):
             shortfall = max(0.0, goal.needs[pool.pairs[route]] - pool.doses[route])
             total += pool.weights[route] * shortfall * shortfall
+            if network.fails:
+                shortfall = max(0.0, shortfall - pool.strongest[route])
+                total += _UNFAILED_WEIGHT * pool.weights[route] * shortfall * shortfall
         return total
     for pair in range(len(walk.pair_doses)):
         walk.pair_doses[pair] = math.inf
@@ -262,7 +233,40 @@ def _add_shortfall_gains(walk: WalkState, goal: WalkGoal) -> None:
 
 
 @lean_subkernel
-def _add_value_gains(walk: WalkState, network: PairNetwork, penalty: float) -> None:
+def _add_failure_gains(walk: WalkState, shortlist: Shortlist, goal: WalkGoal) -> None:
+    """As `_add_shortfall_gains`, where a sensor may fail."""
+    tally = walk.tally[0]
+    pool = walk.pool
+    for route in range(tally["routes"]):
+        shortfall = np.float32(goal.needs[pool.pairs[route]] - pool.doses[route])
+        if shortfall <= 0:
+            continue
+        strongest = np.float32(pool.strongest[route])
+        unfailed = max(np.float32(0), shortfall - strongest)
+        weight = np.float32(pool.weights[route])
+        unfailed_weight = np.float32(_UNFAILED_WEIGHT) * weight
+        first, end = pool.spans[route, 0], pool.spans[route, 1]
+        middle = max(first, min(end, shortlist.sensors))
+        for low, high, most in (
+            (first, middle, min(shortfall, strongest)),
+            (middle, end, shortfall),
+        ):
+            doses = pool.column_doses[route, low:high]
+            gains = walk.gains[low:high]
+            for column in range(len(gains)):
+                met = min(doses[column], most)
+                unfailed_met = min(doses[column], unfailed)
+                gains[column] += weight * met * (shortfall + shortfall - met)
+                gains[column] += (
+                    unfailed_weight * unfailed_met * (unfailed + unfailed - unfailed_met)
+                )
+        tally["work"] += 40 + 0.25 * (end - first)
+
+
+@lean_subkernel
+def _add_value_gains(
+    walk: WalkState, network: PairNetwork, shortlist: Shortlist, penalty: float
+) -> None:
     """Add to `walk.gains` about the share of `penalty` that each column would save.
 
     `_penalty` must just have been called, for the pairs' doses and lists of routes.
@@ -286,6 +290,10 @@ def _add_value_gains(walk: WalkState, network: PairNetwork, penalty: float) -> N
                 pool.last_used[route] = tally["steps"]
             for column in range(len(rises)):
                 rises[column] = min(rises[column], lead + doses[column])
+            if network.fails:
+                most = lead + np.float32(pool.strongest[route])
+                for column in range(shortlist.sensors):
+                    rises[column] = min(rises[column], most)
             route = walk.next_routes[route]
             tally["work"] += 30 + 0.15 * len(rises)
         # exp(rise) is taken as the fourth power of a series for exp(rise / 4), which vectorises.

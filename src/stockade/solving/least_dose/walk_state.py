@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.solving.kernels import lean_kernel, lean_subkernel
-from stockade.solving.least_dose.route_arrays import RouteBatch
+from stockade.solving.least_dose.route_arrays import PairNetwork, RouteBatch
 from stockade.solving.least_dose.shortlist import Shortlist, route_doses
 
 Singles = NDArray[np.float32]
@@ -39,7 +39,10 @@ class RoutePool(NamedTuple):
 
     column_doses: Singles  # by route, then column
     spans: Ints  # (first, end): no column outside that range sees the route
-    doses: Floats  # under the walk's plan, given dose included
+    doses: Floats  # under the walk's plan, given dose included, and less `strongest`
+    # These two are empty unless a sensor may fail.
+    strongest: Floats  # the largest dose from one sensor, of the plan or installed
+    strongest_installed: Floats
     pairs: Ints
     weights: Floats  # in the penalty
     last_used: Ints  # the last step at which it fell short, or was its pair's best
@@ -48,10 +51,12 @@ class RoutePool(NamedTuple):
     edges: NDArray[np.int32]  # by route, then step, up to `_MOST_KEPT_EDGES`
 
     @classmethod
-    def empty(cls, room: int, columns: int) -> RoutePool:
+    def empty(cls, room: int, columns: int, fails: bool) -> RoutePool:
         return cls(
             column_doses=np.empty((room, columns), np.float32),
             spans=np.empty((room, 2), np.int64),
+            strongest=np.empty(room * fails),
+            strongest_installed=np.empty(room * fails),
             doses=np.empty(room),
             pairs=np.empty(room, np.int64),
             weights=np.empty(room),
@@ -85,13 +90,16 @@ class WalkState(NamedTuple):
     pair_doses: Floats  # while descending, by pair: the least dose of its routes in the pool
     first_routes: Ints  # while descending, by pair: the head of a list of its routes, or -1
     next_routes: Ints  # while descending, by route: the next in that list, or -1
+    installed_doses: Floats  # scratch: one row, by installed sensor that may fail
+    failed_doses: Floats  # scratch, by pair: its least dose with any one sensor out
 
     @classmethod
-    def empty(cls, columns: int, pairs: int) -> WalkState:
+    def empty(cls, columns: int, network: PairNetwork) -> WalkState:
         """With no sensor and no route."""
+        pairs = len(network.stakes)
         room = _POOL_ROUTES + min(8 * pairs, max(2 * pairs, 2_000))
         return cls(
-            pool=RoutePool.empty(room, columns),
+            pool=RoutePool.empty(room, columns, network.fails),
             tally=np.zeros(1, _TALLY),
             plan=np.empty(columns, np.int64),
             best_plan=np.empty(columns, np.int64),
@@ -103,6 +111,8 @@ class WalkState(NamedTuple):
             pair_doses=np.empty(pairs),
             first_routes=np.empty(pairs, np.int64),
             next_routes=np.empty(room, np.int64),
+            installed_doses=np.empty((1, network.fallible.slices)),
+            failed_doses=np.empty(pairs),
         )
 
 
@@ -127,11 +137,29 @@ def change_plan(walk: WalkState, shortlist: Shortlist, column: int, sign: int) -
     tally["sensors"] += sign
     tally["spend"] += sign * shortlist.costs[column]
     tally["work"] += 4 * tally["routes"]
+    if len(pool.strongest) and column < shortlist.sensors:
+        for route in range(tally["routes"]):
+            dose = pool.column_doses[route, column]
+            if dose > 0 and dose >= pool.strongest[route]:
+                pool.doses[route] += pool.strongest[route]
+                pool.strongest[route] = dose if sign > 0 else _strongest(walk, shortlist, route)
+                pool.doses[route] -= pool.strongest[route]
+        tally["work"] += 6 * tally["routes"]
+
+
+@lean_subkernel
+def _strongest(walk: WalkState, shortlist: Shortlist, route: int) -> float:
+    """The largest dose on a route of the pool from one sensor, of the plan or installed."""
+    largest: float = walk.pool.strongest_installed[route]
+    for column in walk.plan[: walk.tally[0]["sensors"]]:
+        if column < shortlist.sensors:
+            largest = max(largest, walk.pool.column_doses[route, column])
+    return largest
 
 
 @lean_kernel
 def pool_routes(
-    walk: WalkState, shortlist: Shortlist, given_doses: Floats, routes: RouteBatch, count: int
+    walk: WalkState, shortlist: Shortlist, network: PairNetwork, routes: RouteBatch, count: int
 ) -> int:
     """Add to the pool those of the first `count` routes that it lacks, and return how many."""
     tally = walk.tally[0]
@@ -144,7 +172,7 @@ def pool_routes(
         dose = 0.0
         for edge in edges:  # a sum, so that the order of the edges does not matter
             route_hash += (edge * 2654435761 + 12345) % 1000003**2 * (edge + 7)
-            dose += given_doses[edge]
+            dose += network.given_doses[edge]
         slot = _claim_slot(walk, route_hash)
         if slot < 0:
             continue
@@ -158,6 +186,10 @@ def pool_routes(
                 end = column + 1
         for column in walk.plan[: tally["sensors"]]:
             dose += pool.column_doses[slot, column]
+        if network.fails:
+            pool.strongest_installed[slot] = _strongest_installed(walk, network, routes, route)
+            pool.strongest[slot] = _strongest(walk, shortlist, slot)
+            dose -= pool.strongest[slot]
         pool.spans[slot, 0] = first
         pool.spans[slot, 1] = end
         pool.doses[slot] = dose
@@ -171,6 +203,19 @@ def pool_routes(
         added += 1
     tally["work"] += 6 * count * len(row)
     return added
+
+
+@lean_subkernel
+def _strongest_installed(
+    walk: WalkState, network: PairNetwork, routes: RouteBatch, route: int
+) -> float:
+    """The largest dose on a route of a batch from one installed sensor."""
+    largest = 0.0
+    if walk.installed_doses.shape[1]:
+        route_doses(network.fallible_by_edge, routes, route, walk.installed_doses)
+        for dose in walk.installed_doses[0]:
+            largest = max(largest, dose)
+    return largest
 
 
 @lean_subkernel

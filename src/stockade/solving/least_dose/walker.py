@@ -32,7 +32,7 @@ class Walker:
         self._network = network
         self._rng = rng
         self._finder = RouteFinder.of(network)
-        self._state = WalkState.empty(len(shortlist.choices), len(network.stakes))
+        self._state = WalkState.empty(len(shortlist.choices), network)
         self._tally = self._state.tally[0]
         prices = np.unique(shortlist.costs)
         self._most_removed = min(2, len(prices))  # two cheap sensors may give way to a dear one
@@ -65,8 +65,7 @@ class Walker:
 
     def learn(self, routes: RouteBatch) -> None:
         """Add these routes to the pool."""
-        given_doses = self._network.given_doses
-        pool_routes(self._state, self.shortlist, given_doses, routes, len(routes.pairs))
+        pool_routes(self._state, self.shortlist, self._network, routes, len(routes.pairs))
 
     def start(self, columns: Ints, budget: float) -> None:
         """Begin again, from each of these columns in turn that fits the budget and has a free site.

@@ -110,17 +110,19 @@ class Choices:
         return self.detectors[plan[np.argsort(self.sites[plan])]]
 
 
-def open_sites(instance: Instance, cells: Bools) -> tuple[Ints, Floats]:
-    """The number and position of each site that may take a new detector.
+def open_sites(instance: Instance, cells: Bools, level: int = 0) -> tuple[Ints, Floats]:
+    """The number and position of each site of a level that may take a new detector.
 
     Mounts are all listed. Other sites are listed only in these cells.
     """
     venue = instance.venue
     # Lines enclose the insides of walls and pillars, which would otherwise count as floor.
-    hollow = len(instance.problem.drawing.lines) > 0
-    floor_cells = venue.walkable if hollow else ~venue.floor.blocked
-    sites, points = venue.sites.listed(cells & floor_cells)
-    allowed = ~venue.forbidden.hold(points) & SITE_RULES.free(points, venue.installed.points)
+    own = venue.levels[level]
+    hollow = len(own.drawing.lines) > 0
+    floor_cells = venue.walkable_by_level[level] if hollow else ~own.floor.blocked
+    sites, points = own.sites.listed(cells & floor_cells)
+    installed = venue.installed.on(level).points
+    allowed = ~own.forbidden.hold(points) & SITE_RULES.free(points, installed)
     return sites[allowed], points[allowed]
 
 

@@ -21,7 +21,10 @@ from stockade.geo.floors.routes import MOST_TIES, find_routes, is_exact
 from stockade.geo.sensors.fixed import fixed_in
 from stockade.geo.sensors.layout import Layout
 from stockade.geo.sensors.sight import Coverage, Lines, Walls
-from stockade.models.detectors.core.evasion import MOST_CELLS, Evasion
+from stockade.models.detectors.core.barrier_doubts import barrier_doubts
+from stockade.models.detectors.core.evasion import MOST_CELLS, Evasion, EvasiveRoute, turns_of
+from stockade.models.detectors.core.ground import Ground
+from stockade.models.detectors.core.step_doses import StepDoses
 from stockade.models.detectors.problem import Problem
 from stockade.models.detectors.problem.sites import TYPING_METRES
 from stockade.models.detectors.problem.venue import Venue
@@ -29,6 +32,8 @@ from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.schema.errors import InputError, too_many
 from stockade.schema.words import amount, count, in_full, series
 from stockade.solving.run import OutOfTimeError, Run
+from stockade.solving.sparse import Sparse
+from stockade.solving.tolerances import ROUNDING
 
 MOST_SCORED = 50_000_000  # pairs of a detector and a route
 _COMPARING_SHARE = 0.25  # of the time limit, for shortest routes that serve only to compare
@@ -41,12 +46,12 @@ class Instance:
     """A pair of entrance and target has one route, or several that tie and share its probability.
 
     From `pairs` to `casualties`, each field is by route. `prepare` gives the shortest routes,
-    whichever the attacker, and `evading` those round one layout.
+    whichever the attacker, or none if the problem `is_timely`. `evading` gives those round a plan.
     """
 
     problem: Problem
     venue: Venue
-    walls: Walls | None  # None if they do not block detection
+    walls_by_level: list[Walls | None]  # None where nothing blocks detection
     pairs: Ints  # its place in `venue.threats`
     cells: list[Ints]  # the (row, col) at which it starts, turns and ends
     watched: list[Floats]  # the part on which an alarm comes in time, as (x, y) in cells
@@ -55,6 +60,11 @@ class Instance:
     casualties: Floats  # of an attack that is not stopped
     crowded: Ints  # the pairs with more tied routes than were kept
     evasive: bool = False  # these are the routes round one layout, and not the shortest
+
+    @property
+    def walls(self) -> Walls | None:
+        """Those of the first level."""
+        return self.walls_by_level[0]
 
     def ends(self, pair: int) -> tuple[str, str]:
         """The ids of a pair's entrance and target."""
@@ -75,19 +85,26 @@ class Instance:
     def fixed_in(self, plan: Layout) -> Bools:
         """Which of a plan's detectors are the fixed ones. `PlanError` names any that it lacks."""
         slack = TYPING_METRES * min(1.0, self.problem.cell_size)
-        return fixed_in(plan, self.venue.fixed, self.problem, self.problem.fixed, slack)
+        return fixed_in(plan, self.venue.fixed, self.problem, self.problem.fixed_detectors, slack)
 
     def remainder(self) -> Instance:
-        """What is left to choose: the fixed detectors are installed here, and paid for."""
+        """What is left to choose: what is fixed is installed here, and paid for."""
         venue = self.venue
-        if not len(venue.fixed):
+        if not len(venue.fixed) and not len(venue.fixed_upgrades):
             return self
         rest = copy.copy(self)  # unlike `replace`, this keeps the cached lines and steps
+        catalogue = venue.catalogue.after_buying(venue.fixed)
+        if spend := float(venue.upgrades.costs[venue.fixed_upgrades].sum()):
+            # As there, the subtraction must not bar a plan that spends the budget exactly.
+            left = max(catalogue.budget + ROUNDING * venue.catalogue.budget - spend, 0.0)
+            catalogue = replace(catalogue, budget=left, committed=catalogue.committed + spend)
         vars(rest)["venue"] = replace(
             venue,
             installed=Layout.joined(venue.installed, venue.fixed),
             fixed=Layout.joined(),
-            catalogue=venue.catalogue.after_buying(venue.fixed),
+            installed_upgrades=venue.fixed_upgrades,
+            fixed_upgrades=venue.installed_upgrades,  # which are none
+            catalogue=catalogue,
         )
         return rest
 
@@ -97,39 +114,56 @@ class Instance:
         return Lines.of([part * self.venue.floor.cell_size for part in self.watched])
 
     @cached_property
-    def evasion(self) -> Evasion:
-        return Evasion.of(self.problem)
+    def ground(self) -> Ground:
+        return Ground.of(self.problem)
+
+    @cached_property
+    def _plain_evasion(self) -> Evasion:
+        return Evasion.of(self.problem, self.ground, np.empty(0, np.int64))
+
+    def evasion_with(self, upgrades: Ints, response: float | None = None) -> Evasion:
+        """The evasive attacker's problem under these upgrades, and those that are installed."""
+        upgrades = np.union1d(upgrades, self.venue.installed_upgrades).astype(np.int64)
+        if response is None and not len(upgrades):
+            return self._plain_evasion
+        return Evasion.of(self.problem, self.ground, upgrades, response)
 
     def coverage(self, layout: Layout, run: Run | None = None) -> Coverage:
         """The dose that each detector gives each route. Only a shortest one has an approach."""
         sensors = self.venue.sensors(layout)
         return Coverage(self.lines, sensors, self.walls, approach=not self.evasive, run=run)
 
-    def on_steps(self, layout: Layout, run: Run | None = None) -> Coverage:
-        """The dose that each detector gives each step that an evasive attacker could take."""
-        return Coverage(self.evasion.steps.lines, self.venue.sensors(layout), self.walls, run=run)
+    def on_steps(self, layout: Layout) -> Sparse:
+        """A slice for each detector: its dose on each edge that an evasive attacker could take."""
+        return StepDoses(self.ground, layout, self.walls_by_level).by_sensor()
 
-    def evading(self, step_doses: Floats) -> tuple[Instance, Floats]:
-        """The same problem with each pair's route of least dose, and the dose on each."""
-        routes = self.evasion.routes(step_doses)
-        cells = [np.vstack([route.watched, route.too_late[1:]]) for route in routes]
+    def evading(self, routes: list[EvasiveRoute]) -> Instance:
+        """The same problem with these routes, one for each pair.
+
+        Where a route has several levels, its `cells` and its `watched` part run on through them.
+        """
+        steps = self.ground.steps
         watched = [
-            _centres(route.watched) if len(route.watched) > 1 else np.empty((0, 2))
+            _centres(np.vstack([leg.cells for leg in route.legs if leg.in_time]))
+            if route.arrival
+            else np.empty((0, 2))
             for route in routes
         ]
         threats = self.venue.threats
         routed = replace(
             self,
             pairs=np.arange(len(routes)),
-            cells=cells,
+            cells=[turns_of(route)[1] for route in routes],
             watched=watched,
-            lengths=_lengths(cells) * self.problem.cell_size,
+            lengths=np.array([steps.spans[route.steps].sum() for route in routes])
+            * steps.cell_size,
             probabilities=threats.probabilities,
             casualties=self.venue.casualties[threats.targets],
             crowded=self.crowded[:0],
             evasive=True,
         )
-        return routed, np.array([route.dose for route in routes])
+        vars(routed)["ground"] = self.ground
+        return routed
 
     def harm(self, miss: Floats) -> Floats:
         """The mean casualties of an attack by each route, given the chance of no alarm on it."""
@@ -146,7 +180,7 @@ def prepare(problem: Problem, run: Run) -> Instance:
     venue = problem._venue
     floor = venue.floor
     threats = venue.threats
-    if problem.attacker == "evasive" and (size := int(venue.walkable.sum())) > MOST_CELLS:
+    if problem.attacker == "evasive" and (size := venue.walkable_cells) > MOST_CELLS:
         what = "cells for an evasive attacker to walk on"
         raise InputError(too_many(size, MOST_CELLS, what, "Use larger ones.", "cell_size"))
     routes_by_pair = _shortest_routes(problem, run)
@@ -161,7 +195,7 @@ def prepare(problem: Problem, run: Run) -> Instance:
     instance = Instance(
         problem=problem,
         venue=venue,
-        walls=Walls.of_cells(floor.blocked, floor.cell_size) if problem.line_of_sight else None,
+        walls_by_level=[_walls(problem, level) for level in range(len(venue.levels))],
         pairs=pairs,
         cells=cells,
         watched=watched,
@@ -175,9 +209,24 @@ def prepare(problem: Problem, run: Run) -> Instance:
     return instance
 
 
+def _walls(problem: Problem, level: int) -> Walls | None:
+    """What blocks the view on a level: its opaque barriers, and with `line_of_sight` its walls."""
+    floor = problem._venue.levels[level].floor
+    barriers = problem._venue.barriers
+    opaque = np.flatnonzero(barriers.opaque & (barriers.levels == level))
+    if not problem.line_of_sight and not len(opaque):
+        return None
+    walls = Walls.of_cells(floor.blocked & problem.line_of_sight, floor.cell_size)
+    lines = [barriers.lines[row] for row in opaque]
+    backs = [segments[:, [2, 3, 0, 1]] for segments in lines]  # a face is seen from one side only
+    return replace(walls, faces=np.vstack([walls.faces, *lines, *backs]))
+
+
 def _shortest_routes(problem: Problem, run: Run) -> list[list[Ints]]:
     """By pair. Against an evasive attacker they only serve to compare, so slow ones are dropped."""
     venue = problem._venue
+    if problem.is_timely:
+        return [[] for _ in venue.threats.targets]
     blocked = venue.floor.blocked
     starts = venue.entrances[venue.threats.entrances]
     ends = venue.targets[venue.threats.targets]
@@ -213,29 +262,45 @@ def _watched_part(cells: Ints, standoff: float) -> Floats:
     return np.ascontiguousarray(points[: last + 1])
 
 
-def _within_standoff(instance: Instance) -> list[int]:
-    """The pairs for which the scenario's attacker is too near his target as soon as he enters."""
+def _hopeless(instance: Instance) -> dict[int, float | None]:
+    """The pairs whose attacker is too near his target as soon as he enters, whatever is bought.
+
+    Under `response`, each has the seconds that are missing.
+    """
     if instance.problem.attacker == "direct":
         routes = zip(instance.pairs.tolist(), instance.watched, strict=True)
-        return sorted({pair for pair, part in routes if not len(part)})
-    pairs = instance.evasion.pairs
-    zones = instance.evasion.onward
-    ends = enumerate(zip(pairs.origin, pairs.destination, strict=True))
-    return [pair for pair, (origin, zone) in ends if int(pairs.origins[origin][0]) in zones[zone]]
+        return dict.fromkeys(sorted({pair for pair, part in routes if not len(part)}))
+    evasion = instance.evasion_with(np.arange(len(instance.venue.upgrades)))
+    pairs = range(len(evasion.pairs))
+    late = (pair for pair in pairs if evasion.least_late_effort(pair) is not None)
+    return {pair: evasion.seconds_missing(pair) for pair in late}
+
+
+def _why_hopeless(problem: Problem, missing: list[float]) -> str:
+    if problem.response is None:
+        standoff = amount(problem.standoff, "m")
+        return f"the target is within the standoff of {standoff} from the entrance"
+    upgraded = ", with every upgrade bought" if problem.upgrades else ""
+    most = "up to " if min(missing) < max(missing) else ""
+    return (
+        f"even after an alarm at the entrance, guards come {most}{amount(max(missing), 's')} too "
+        f"late{upgraded}. Add more delay than that, or shorten response"
+    )
 
 
 def _warn(instance: Instance, run: Run) -> None:
-    """Warn of targets within the standoff, too many tied routes, and rescaled probabilities."""
+    """Warn of doubtful barriers, hopeless pairs, too many ties, and rescaled probabilities."""
 
     def named(pairs: list[int]) -> str:
         ways = ["from '{}' to '{}'".format(*instance.ends(pair)) for pair in pairs]
         return series(ways, _MOST_PAIRS_NAMED)
 
-    if hopeless := _within_standoff(instance):
-        run.warn(
-            f"No detector can help on the way {named(hopeless)}: the target is within the "
-            f"standoff of {amount(instance.problem.standoff, 'm')} from the entrance."
-        )
+    if instance.problem.barriers:
+        for doubt in barrier_doubts(instance.problem, instance.ground):
+            run.warn(doubt)
+    if hopeless := _hopeless(instance):
+        why = _why_hopeless(instance.problem, [seconds or 0.0 for seconds in hopeless.values()])
+        run.warn(f"No detector can help on the way {named(list(hopeless))}: {why}.")
     if len(instance.crowded) and instance.problem.attacker == "direct":
         run.warn(
             f"More than {MOST_TIES} equally short routes tie for "

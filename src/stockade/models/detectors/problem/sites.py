@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stockade.geo.floors.floor import Floor
-from stockade.geo.floors.places import MOST_FAULTS, Places, locate
+from stockade.geo.floors.places import Places, locate
 from stockade.geo.sensors.catalogue import Catalogue
 from stockade.geo.sensors.layout import Layout, SiteRules
 from stockade.geo.sensors.plans import read_sensors
@@ -15,7 +15,7 @@ from stockade.inputs import Table
 from stockade.models.detectors.problem.keys import Scenario
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.schema.errors import Fault, InputError
-from stockade.schema.words import amount, count, series
+from stockade.schema.words import amount, count
 
 SITE_RULES = SiteRules(repeats_are_sites=False, installed_take_sites=True)
 
@@ -41,6 +41,8 @@ class Sites:
     def of(cls, table: Table | None, floor: Floor, catalogue: Catalogue, refine: int) -> Sites:
         if table is None:
             return cls(floor, refine)
+        if not len(table):  # a level with no mounts
+            return cls(floor, refine, np.empty((0, 2)))
         places = _mounted(table, floor, catalogue, "mount")
         if faults := list(places.walled(floor)):
             raise InputError(*faults)
@@ -76,7 +78,7 @@ class Sites:
         """The position of the site nearest to each point, whether or not its cell is free."""
         if self.mounts is None:
             return self._centres(np.floor(points * self.refine / self.floor.cell_size))
-        return self.mounts[self.mount_of(points)]
+        return self.mounts[self.mount_of(points)] if len(self.mounts) else points
 
     def mount_of(self, points: Floats) -> list[int]:
         """The mount nearest to each point."""
@@ -102,26 +104,6 @@ def read_layout(
     points = np.where(on_site[:, None], nearest, places.points)
     layout = read_sensors(table, points, problem, catalogue, new=new)
     return replace(layout, doubts=places.doubts), places
-
-
-def read_purchases(
-    table: Table | None, problem: Scenario, catalogue: Catalogue, sites: Sites
-) -> Layout:
-    """The rows of a plan, or of `fixed`. Each comes back with a type that is on sale."""
-    if table is None:
-        return Layout.joined()
-    layout, _ = read_layout(table, problem, catalogue, sites, new=True)
-    unsold = np.flatnonzero(layout.types >= catalogue.on_sale)
-    if not len(unsold):
-        return layout
-    remedy = f"Give it a type: {series(catalogue.ids[: catalogue.on_sale])}."
-    if catalogue.on_sale > 1:
-        message = "This detector needs one of the scenario's types."
-        rows = unsold[:MOST_FAULTS]
-        raise InputError(*(table.fault(row, "type", message, remedy) for row in rows))
-    message = "This type is not on sale, so each such detector was taken as the one that is."
-    doubt = table.fault(unsold[0], "type", message, remedy)
-    return replace(layout, types=np.zeros_like(layout.types), doubts=(*layout.doubts, doubt))
 
 
 def _mounted(table: Table, floor: Floor, catalogue: Catalogue, noun: str) -> Places:

@@ -9,6 +9,8 @@ def check_scope(method: str, problem: Problem) -> None:
     evasive = problem.attacker == "evasive"
     if method == "compact" and not evasive:
         raise InputError(unsupported(method, "plans against an evasive attacker only", "attacker"))
+    if method == "compact" and problem.failures:
+        raise InputError(unsupported(method, "plans for detectors that never fail", "failures"))
     if method in ("auto", "compact"):
         return
     for key, unfit, what in (

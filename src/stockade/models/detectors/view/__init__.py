@@ -7,12 +7,15 @@ from stockade.models.bill import bill_of_materials
 from stockade.models.detectors.core.instance import Instance
 from stockade.models.detectors.evaluate import Assessment
 from stockade.models.detectors.view import story, tables
+from stockade.models.detectors.view.brief import brief_view
 from stockade.models.detectors.view.map import draw_map
 from stockade.report.view import View, geojson_points
 
 
 def build_view(instance: Instance, plan: Layout, score: Assessment, bound: float | None) -> View:
     """`instance` has the routes that the scenario's attacker takes against this plan."""
+    if instance.problem.is_timely or instance.venue.harm != "people":
+        return brief_view(instance, plan, score, bound)
     blocks = [
         draw_map(instance, plan, score),
         tables.detectors(instance, plan, score),

@@ -34,15 +34,21 @@ def assumptions(problem: Problem) -> list[Assumption]:
         found.append(_DIRECT)
     if not problem.line_of_sight and problem._venue.floor.blocked.any():
         found.append(_THROUGH_WALLS)
-    found += [_SOLID_WALLS, _response(problem)]
+    found += [_response(problem)] if problem.barriers else [_SOLID_WALLS, _response(problem)]
     if problem.objective == "expected" and len(problem._venue.threats.targets) > 1:
         found.append(_by_chance(problem))
-    found += [_FAULTLESS, _ONE_FLOOR]
+    found += [] if problem.failures else [_FAULTLESS]
+    found += [] if problem.levels else [_ONE_FLOOR]
     return found[:_MOST]
 
 
 def _response(problem: Problem) -> Assumption:
     stops = percent(problem.neutralize)
+    if problem.response is not None:
+        return Assumption(
+            f"Any alarm over {amount(problem.response, 's')} before the attack would end stops "
+            f"{stops} of attacks, and the attacker moves at {amount(problem.pace, 'm/s')}."
+        )
     if not problem.standoff:
         return Assumption(
             f"The response takes no time: even an alarm at the target stops {stops} of attacks.",
