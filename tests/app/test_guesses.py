@@ -40,6 +40,12 @@ def test_a_vendors_headers_are_matched(tmp_path):
     assert (types["radius"], types["arc"]) == ("Range (m)", "Field of view")
 
 
+def test_a_sonar_vendors_range_is_matched(tmp_path):
+    desk = Desk(tmp_path, "sonar")
+    desk.drop(desk.write("sonars.csv", "Model,Price,Arc,Range (m),Detection\nFan,9,90,800,80%\n"))
+    assert desk.keys["types"]["ranges"] == "Range (m)"
+
+
 def test_a_layer_with_a_damaged_feature_says_why_it_shows_no_columns(tmp_path):
     desk = Desk(tmp_path, "fortify")
     points = [{"type": "Point", "coordinates": one} for one in ([3, 50], "x")]
@@ -82,8 +88,19 @@ def test_those_whom_no_plan_can_serve_are_marked_and_dropped_pins_are_named(tmp_
     desk.do(desk.session.run, "challenge.solve_rest", run, pins, {})
     desk.edit({"within": 50})
     run = desk.solve()
-    assert run.label == "Within: 50, without the pins of run 2"
+    assert run.label == "Without the pins of run 2; Within: 50"
     assert "Unserved even with no loss" not in layers_of(desk, run)
+    desk.change_mark(run, pins[0].name, on=True, pinned=True)
+    assert desk.solve().label.startswith("Without the pins of run 3")
+
+
+def test_a_range_in_metres_is_not_carried_over_to_a_plane_of_no_known_unit(tmp_path):
+    desk = Desk(tmp_path, "monitors")
+    desk.drop(twins.streets(desk.write("notes.txt", "").parent))
+    desk.edit({"entries": ["5300"], "exits": ["5362"], "radius": 80, "rate": 0.02})
+    paths = desk.write("paths.csv", "from,to\n5300,5362\n")
+    desk.drop(paths, desk.write("nodes.csv", "id,x,y\n5300,0,0\n5362,900,400\n"), key="network")
+    assert [fault.key for fault in desk.faults] == ["radius"]
 
 
 @pytest.mark.xdist_group("sonar")

@@ -58,9 +58,10 @@ class Description:
 
     def title(self, key: str) -> str:
         head, _, inner = key.partition(".")
-        return (
-            f"{self.slot(head).title}: {label_of(inner).lower()}" if inner else self.slot(key).title
-        )
+        if not inner:
+            return self.slot(key).title
+        label = label_of(inner)
+        return f"{self.slot(head).title}: {label if label.isupper() else label.lower()}"
 
 
 def label_of(key: str) -> str:

@@ -287,15 +287,17 @@ class Session:
         return list(differences(then, Setup(self.study.keys, {}), self.model).values())
 
     async def solve(self) -> None:
-        """The run is named by what has changed since the last."""
+        """The run is named by what has changed since the last, whose pins it does not keep."""
         label = "First plan"
         for run in [run for run in self.runs if not run.changes and not run.swept][-1:]:
             lines = [line.partition(" (was ")[0] for line in self._differences(run)]
             more = len(lines) - _MOST_CHANGES_IN_A_LABEL
             label = "; ".join(lines[:_MOST_CHANGES_IN_A_LABEL]) or "Solved again"
             label += f"; and {more} more" if more > 0 else ""
-        if self.runs and self.runs[-1].changes.get("fixed"):
-            label += f", without the pins of run {self.runs[-1].number}"
+        for run in [run for run in self.runs if not run.swept][-1:]:
+            tried = self.study.tried(run.number) or ()
+            if run.changes.get("fixed") or any(mark.pinned for mark in tried):
+                label = f"Without the pins of run {run.number}; {label}"
         await self.run("solving.solve", self.study.scenario, label, self.study.limits)
 
     async def run(self, task: str, *arguments: Any) -> Run | None:

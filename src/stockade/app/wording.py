@@ -37,7 +37,8 @@ _CUES = (
 _AFTER_A_KEY = r"[.,;:]|$| (?:to|or|and|if|in|per|together|for|with|by)\b"
 _PLAIN_WORDS = ("x", "y", "lon", "lat", "row", "col", "from", "to", "name", "model", "format")
 _BROKEN = re.compile(r"Line (\d+) is not valid TOML")
-_CHOICES = re.compile(r"(Choose from: (?:[^,]+, ){5}[^,]+)(?:, [^,]+?){4,}\.(?= |$)")
+_CHOICE = r"(?:[^,.]|[,.](?! ))+"
+_CHOICES = re.compile(rf"(Choose from: (?:{_CHOICE}, ){{5}}{_CHOICE})(?:, {_CHOICE}){{4,}}\.")
 _SENTENCE_END = re.compile(r"(?<=[^.]\.) (?=[A-Z])")
 _PHRASES = {
     r" to (?:the table's|its|their) mapping": "",
@@ -204,10 +205,13 @@ class Wording:
         in_a_file = table in self._model.tables and not _is_typed(fault)
         if in_a_file and (lacking := _NO_COLUMN.match(fault.message)):
             own = [f"{table}.{lacking[1]}"]
+        elif in_a_file and not fault.row and fault.column in self._model.columns(table):
+            own = [f"{table}.{fault.column}"]
         elif in_a_file and "has no position" in fault.message and not fault.row:
             own = [f"{table}.lon"]
+        has_options = in_a_file and not fault.fixes  # whose buttons would set them
         articled = re.findall(r"\b(?i:add|give)(?: an?)? ([a-z_]+)", fault.remedy)
-        named = self.named(self.text(fault.remedy or fault.message), table if in_a_file else "")
+        named = self.named(self.text(fault.remedy or fault.message), table if has_options else "")
         keys = dict.fromkeys([*own, *named, *articled])
         known = self._keys.keys() - {"model", "format"}
         return [key for key in keys if key.partition(".")[0] in known]

@@ -12,6 +12,7 @@ import numpy as np
 from stockade.inputs.distance import distance
 from stockade.models.editing import (
     SENSOR_HEADERS,
+    UNNAMED_UNIT,
     Changes,
     Draft,
     Mark,
@@ -72,8 +73,9 @@ class Monitors(SensorEditing):
         if (network := draft.loaded.get("network")) is None:
             return {}
         if not (unit := "m" if network.lonlat else draft.keys.get("distance_unit")):
-            return {}
+            return {"radius": f"{UNNAMED_UNIT} x and y"}
         return {
+            "radius": str(unit),
             "m, or the unit of x and y": str(unit),
             "m, or that of x and y": str(unit),
             "per m, or per unit of x and y": f"per {unit}",

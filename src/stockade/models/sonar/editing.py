@@ -22,6 +22,8 @@ from stockade.schema.words import amount, digits
 
 _ROOM = np.array([-0.1, 0.1])  # degrees
 _ABOUT_TYPES = "What can be bought: each type's price, its arc, and its chance up to each range."
+_ASSETS = ("berth", "terminal", "jetty", "pier")
+_RANGES = {"ranges": ("range", "reach")}
 _TYPE = {"id": "omni", "cost": 18, "arc": 360, "ranges": "400, 800", "detection": "0.95, 0.7"}
 
 
@@ -30,8 +32,8 @@ class Sonar(Editing):
     slots = (
         Slot("area", "Water", takes="polygons"),
         Slot("traffic", "Ships' positions", words=("ais",)),
-        Slot("types", "Sonar types", _ABOUT_TYPES, words=("sonar",), sample=_TYPE),
-        Slot("assets", "Assets", words=("berth", "terminal", "jetty", "pier"), main=False),
+        Slot("types", "Sonar types", _ABOUT_TYPES, words=("sonar",), hints=_RANGES, sample=_TYPE),
+        Slot("assets", "Assets", words=_ASSETS, hints={"name": _ASSETS}, main=False),
     )
     questions = MappingProxyType(
         {
