@@ -97,6 +97,7 @@ def test_no_message_of_the_readers_keeps_any_syntax(shared_sentences):
             "Choose from: " + "1.5,2, " * 10 + "7 and 9 more. Or not.",
             "Choose from: " + "1.5,2, " * 6 + "and so on. Or not.",
         ),
+        ("key 'sites': Few are free. Add headings.", "“Mounts”: Few are free. Add “Headings”."),
         ("skip_repeats kept this row.", "“Skip repeats” kept this row."),
         ("'north_gate' is in cell_size.csv.", "'north_gate' is in cell_size.csv."),
     ],

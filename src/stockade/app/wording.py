@@ -31,7 +31,7 @@ _MAPPING = re.compile(r"\{ ?[\w\"-]+ = |\[\[")
 _VERBS = "set|add|map|give|write"
 _SETTING = re.compile(rf"\b(?:(?i:({_VERBS})) )?([a-z][a-z_.]*) = ({_VALUE})")
 _CUES = (
-    "(?i:set|raise|lower|remove|use|check|map|give|give either|give both|needs|with|without)"
+    "(?i:set|add|raise|lower|remove|use|check|map|give|give either|give both|needs|with|without)"
     r"|one of|in place of|(?i:list|name) [\w ]+ in"
 )
 _AFTER_A_KEY = r"[.,;:]|$| (?:to|or|and|if|in|per|together|for|with|by)\b"
@@ -106,6 +106,7 @@ class Wording:
         text = _EXAMPLE.sub("", _CHOICES.sub(r"\1, and so on.", unreadable(text) or text))
         if _MAPPING.search(text):
             text = " ".join(filter(None, map(_without_mappings, _SENTENCE_END.split(text))))
+        text = re.sub(r"\bkey '([a-z_]+)'", self._name, text)  # the place of a saved warning
         text = re.sub(r"`(\w+)`", self._quoted_name, text).replace("`", "")
         text = _SETTING.sub(self._setting, text)
         text = re.sub(r"(?<![\w“/-])'?([a-z]+(?:_[a-z]+)+)'?(?![\w”]|\.\w)", self._name, text)
