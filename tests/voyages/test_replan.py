@@ -251,6 +251,8 @@ def test_the_example_leads_with_its_changes_and_can_be_the_next_standing():
     assert table["rows"][1][:4] == ["C11", "Rotterdam", "Ship", "Bittern → Albatross"]
     assert after["today"] == before["today"] == 59
     assert after["reach"] == before["reach"]
+    shifted = stockade.check(scenario.replace(start=dt.date(2027, 2, 1)))
+    assert any("check that start is the same" in str(one) for one in shifted.warnings)
     again = solved(scenario.replace(standing=rows(result), today="2027-04-30"))
     assert again.plan == result.plan
     assert again.objective == pytest.approx(result.objective - 4 * 50_000)

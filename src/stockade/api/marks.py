@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from stockade.api import Evaluator
 from stockade.inputs import Problem
-from stockade.models.editing import Changes, Mark, Paper, Row
+from stockade.models.editing import Calendar, Changes, Mark, Paper, Row
 from stockade.models.registry import find_editing
 from stockade.schema.errors import Fault
 
@@ -29,6 +29,10 @@ class MarkEvaluator(Evaluator):
     def without_goal(self, fault: Fault, rows: Sequence[Row]) -> Changes | None:
         """If this fault is only a missed goal, the changes under which the plan can be scored."""
         return self._editing.without_goal(fault, rows)
+
+    def calendar(self, rows: Sequence[Row]) -> Calendar | None:
+        """The days and ships of a plan that is a schedule."""
+        return self._editing.calendar(self._instance, rows)
 
     def marks(self, rows: Sequence[Row]) -> list[Mark]:
         """The marks of a plan. Those of fixed rows are pinned."""

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from stockade.models.editing import Mark, Scale, Slot, Tool
+from stockade.models.editing import Calendar, Mark, Scale, Slot, Tool
 from stockade.report.view import Figure
 from stockade.schema.columns import Column, Schema
 from stockade.schema.errors import Fault
@@ -108,6 +108,7 @@ class Section:
     title: str
     caption: str
     picture: str = ""
+    timetable: bool = False
     columns: Sequence[tuple[str, bool]] = ()  # the header, and whether it holds numbers
     rows: Sequence[Sequence[str]] = ()
 
@@ -145,7 +146,9 @@ class Trial:
     marks: Sequence[Mark]
     kinds: Sequence[Mark]
     paper: str = ""  # as in `Survey`; only with the run's own plan
+    calendar: Calendar | None = None  # likewise, if it is a schedule
     answer: Answer | None = None
+    broken: str = ""  # the rule that a schedule breaks, in which case it has no answer
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import asyncio
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -63,6 +63,28 @@ class Trials:
 
 def _unpinned(marks: Sequence[Mark]) -> list[Mark]:
     return [replace(mark, pinned=False) for mark in marks]
+
+
+def moved(names: Collection[str], ship: str, day: int, marks: list[Mark]) -> list[Mark]:
+    """A schedule's marks, with some cargoes on this ship and day.
+
+    A voyage is pinned whole, so they are pinned just if they join a pinned one.
+    """
+    there = [mark for mark in marks if mark.on and (mark.kind, mark.x) == (ship, day)]
+    pinned = any(mark.pinned for mark in there)
+    fields: dict[str, Any] = {"kind": ship, "x": float(day), "on": True, "pinned": pinned}
+    return [replace(mark, **fields) if mark.name in names else mark for mark in marks]
+
+
+def sailing_with(name: str, marks: Sequence[Mark]) -> list[str]:
+    """The cargoes on this one's voyage, itself included."""
+    own = next(mark for mark in marks if mark.name == name)
+    return [m.name for m in marks if m is own or (m.on and (m.kind, m.x) == (own.kind, own.x))]
+
+
+def with_voyage_pinned(name: str, pinned: bool, marks: list[Mark]) -> list[Mark]:
+    names = sailing_with(name, marks)
+    return [replace(mark, pinned=pinned) if mark.name in names else mark for mark in marks]
 
 
 def changed(change: Mapping[str, Any], marks: list[Mark]) -> list[Mark]:

@@ -118,6 +118,27 @@ class Mark:
     on: bool = True
     pinned: bool = False
     path: str = ""  # lines on which a click switches it, as "x,y x,y;x,y x,y"
+    note: str = ""  # whatever else its model needs to turn it back into rows
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """What the page needs to edit a schedule. A mark is a cargo, with ship `kind` and day `x`."""
+
+    start: dt.date | None  # of day 0
+    today: int  # what leaves before this day has sailed
+    ships: Sequence[str]
+    passages: Mapping[str, str]  # the title of each that can be shut, by its name
+
+
+@dataclass(frozen=True)
+class Outage:
+    """A ship or a passage that is out of use, between two days of a `Calendar`."""
+
+    kind: Literal["ship", "passage"]
+    name: str
+    start: int
+    end: int
 
 
 class Editing:
@@ -133,7 +154,7 @@ class Editing:
     spending: tuple[str, ...] = ("budget",)  # the keys that buy more, which a sweep offers first
     labels: Mapping[str, str] = MappingProxyType({})  # by key, where its own name would not do
     roles: Mapping[str, Role] = MappingProxyType({})  # by key, on the map of the data
-    challenge: Literal["toggle", "move"] | None = None
+    challenge: Literal["toggle", "move", "schedule"] | None = None
     noun = "sensor"
     identity: tuple[str, ...] = ("id",)  # the plan's columns that tell one choice from another
 
@@ -196,6 +217,20 @@ class Editing:
             }
             for row in rows
         }
+
+    def annotated(self, choices: dict[str, Row], details: Row) -> dict[str, Row]:
+        """The `compared` choices, with any facts that only a result's `details` hold."""
+        return choices
+
+    def calendar(self, instance: Any, rows: Sequence[Row]) -> Calendar | None:
+        """For a model whose plan is a schedule."""
+        return None
+
+    def replanned(
+        self, problem: Any, rows: Sequence[Row], today: int, outages: Sequence[Outage]
+    ) -> Changes:
+        """What a study needs, beside the plan of these `rows`, to be planned again from `today`."""
+        raise NotImplementedError
 
     def without_goal(self, fault: Fault, rows: Sequence[Row]) -> Changes | None:
         """If this fault is only a missed goal, the changes under which the plan can be scored."""

@@ -48,7 +48,7 @@ class Challenge:
         active = bool(page.model.challenge) and best.objective is not None
         self.head = Part(self._draw_head, "answer")
         with tag("div", "split wide" if active else ""):
-            self.map = Drawing("Map of the plan", fills=True, scene=str(run.number))
+            self.map = self._draw_stage()
             self.panel = Part(self._draw_panel, "panel")
         self.caveats = Part(lambda: show_caveats(self.trial.answer or self.best), "answer")
         self.map.on("mark", lambda event: self._edit(partial(changed, event.args)))
@@ -56,6 +56,10 @@ class Challenge:
         self._show_map()
         if active:
             self.follow()
+
+    def _draw_stage(self) -> Drawing:
+        """What stands beside the panel. It gives the map."""
+        return Drawing("Map of the plan", fills=True, scene=str(self.run.number))
 
     def follow(self) -> None:
         """Show the plan as it now stands, whichever tab changed it or undid a change."""

@@ -121,7 +121,7 @@ class HandOver(Step):
             if is_tried:
                 tag("strong", "", "Your own changes to this plan are not in this run.")
             with tag("div", "buttons"):
-                if self.trial and is_tried:
+                if self.trial and is_tried and not self.trial.broken:
                     keep = partial(self.session.run, "challenge.keep", run, self.trial.marks)
                     button("Hand over my plan", partial(self.page.later, keep), "button small")
                 if self._confirmed != self._differences():

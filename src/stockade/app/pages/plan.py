@@ -8,7 +8,7 @@ from functools import partial
 
 from nicegui import ui
 
-from stockade.app.messages import Answer
+from stockade.app.messages import Answer, Section
 from stockade.app.pages.challenge import Challenge
 from stockade.app.pages.page import Step
 from stockade.app.pages.parts import (
@@ -20,6 +20,7 @@ from stockade.app.pages.parts import (
     show_section,
     tag,
 )
+from stockade.app.pages.schedule import ScheduleChallenge, timetable_of
 from stockade.app.runs import Run
 from stockade.schema.words import series
 
@@ -83,13 +84,16 @@ class Plan(Step):
             select("Run", titles, run.number, self._choose)
             self.stale = ui.label().classes("stale")
             self._show_stale()
-        self.challenge = Challenge(self.page, run, answer)
+        is_schedule = self.model.challenge == "schedule"
+        self.challenge = (ScheduleChallenge if is_schedule else Challenge)(self.page, run, answer)
+        shown = timetable_of(answer) if is_schedule else None
         with tag("div") as self.challenge.details:
             # Tables take the browser longest, and are below the fold.
-            ui.timer(0.3, lambda: _draw_details(answer), once=True)
+            ui.timer(0.3, lambda: _draw_details(answer, shown), once=True)
 
 
-def _draw_details(answer: Answer) -> None:
+def _draw_details(answer: Answer, shown: Section | None) -> None:
+    """All but the section that is `shown` above."""
     if answer.summary:
         with tag("section", "summary"):
             tag("h2", "", "In short")
@@ -97,7 +101,8 @@ def _draw_details(answer: Answer) -> None:
                 tag("p", "", sentence)
     tag("p", f"proof {answer.status}", answer.proof)
     for section in answer.sections:
-        show_section(section)
+        if section is not shown:
+            show_section(section)
     with tag("footer"):
         for credit in answer.credits:
             tag("p", "", credit)

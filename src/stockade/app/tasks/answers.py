@@ -14,7 +14,7 @@ from stockade.report import proof
 from stockade.report.caveats import assumption_lines
 from stockade.report.pages import section_of
 from stockade.report.reading import read_view
-from stockade.report.view import Block, Map, View
+from stockade.report.view import Block, Gantt, Map, View
 from stockade.result import Result, as_mapping
 from stockade.schema.words import amount
 
@@ -27,11 +27,12 @@ def saved(run: Run) -> Answer:
 
 
 def answer_of(result: Result, *, brief: bool = False) -> Answer:
-    """A result as the page shows it. A `brief` answer has the first map, and no other block."""
+    """A result as the page shows it. A `brief` answer has only the first map and timetable."""
     keys = as_mapping(result)
     blocks = list(result.view.get("blocks") or ())
     if brief:
-        blocks = [block for block in blocks if block["kind"] == "map"][:1]
+        firsts = {block["kind"]: block for block in reversed(blocks)}
+        blocks = [firsts[kind] for kind in ("map", "gantt") if kind in firsts]
     view = read_view({**result.view, "blocks": blocks})
     first = next((block for block in view.blocks if isinstance(block, Map)), None)
     plain = Wording(describe(result.model)).text
@@ -62,7 +63,8 @@ def answer_of(result: Result, *, brief: bool = False) -> Answer:
 
 def _choices(result: Result) -> dict[str, dict[str, str]]:
     settings = result.settings.get("scenario") or {}
-    choices = find_editing(result.model).compared(result.plan, settings)
+    editing = find_editing(result.model)
+    choices = editing.annotated(editing.compared(result.plan, settings), result.details)
     return {
         name: {label: shown(fact) for label, fact in facts.items() if fact is not None}
         for name, facts in choices.items()
@@ -79,7 +81,10 @@ def section(block: Block) -> Section:
     """A block of a report as the page shows it. A long table is cut, and its caption says so."""
     drawn = section_of(block)
     if (table := drawn["table"]) is None:
-        return Section(title=block.title, caption=drawn["caption"], picture=drawn["data"])
+        timetable = isinstance(block, Gantt)
+        return Section(
+            title=block.title, caption=drawn["caption"], picture=drawn["data"], timetable=timetable
+        )
     caption = block.caption
     if len(table.rows) > MOST_ROWS:
         caption += (

@@ -25,6 +25,7 @@ from stockade.app.tasks.solving import solve
 from stockade.app.tasks.survey import packed_paper
 from stockade.app.workers import Line
 from stockade.models.editing import Changes, Mark, Row
+from stockade.models.registry import find_editing
 from stockade.schema.words import series
 
 _NUMBER = re.compile(r"\d+$")  # of a mark that has no id
@@ -35,7 +36,10 @@ def marks(run: Run) -> Trial:
     evaluator = _evaluator(run)
     plan = stockade.Result.load(run.folder / "result.json").plan
     return Trial(
-        marks=evaluator.marks(plan), kinds=evaluator.kinds(), paper=packed_paper(evaluator.paper())
+        marks=evaluator.marks(plan),
+        kinds=evaluator.kinds(),
+        paper=packed_paper(evaluator.paper()),
+        calendar=evaluator.calendar(plan),
     )
 
 
@@ -43,10 +47,20 @@ def attempt(run: Run, wanted: Sequence[Mark], first: Sequence[Mark] = ()) -> Tri
     """Score the marks as the user left them, even past the budget or short of the goal.
 
     The marks that come back are at lawful places, and keep their names and pins. A new one gets
-    a name that none of these or the `first` plan's has. Any other broken rule raises `PlanError`.
+    a name that none of these or the `first` plan's has. Any other broken rule raises `PlanError`;
+    but a schedule comes back with that rule, since its move can still be pinned and solved round.
     """
     evaluator = _evaluator(run)
-    result, missed, _ = _scored(run, evaluator.rows(wanted))
+    rows = evaluator.rows(wanted)
+    try:
+        result, missed, _ = _scored(run, rows)
+    except stockade.PlanError as error:
+        if find_editing(evaluator.problem.model).challenge != "schedule":
+            raise
+        fault = error.faults[0]
+        pinned = {mark.name for mark in wanted if mark.pinned}
+        marks = [replace(mark, pinned=mark.name in pinned) for mark in evaluator.marks(rows)]
+        return Trial(marks=marks, kinds=(), broken=f"{fault.message} {fault.remedy}".strip())
     if result.objective is None:
         raise stockade.StockadeError("This plan takes over a minute to score.")
     placed = evaluator.marks(result.plan)

@@ -157,8 +157,8 @@ def _details(
         details["routes"] = [
             {"id": route.id, "from": route.ends[0], "to": route.ends[1], "distance": route.distance}
             | {"risk": dict(zip(problem.vessels["id"], route.risk.tolist(), strict=False))}
-            | {"passages": sorted(route.passages)}
-            for route in instance.routes
+            | {"passages": sorted(route.passages), "name": instance.route_name(number)}
+            for number, route in enumerate(instance.routes)
         ]
     return details
 

@@ -127,7 +127,8 @@ function drawGantt(figure, { spans, activities, xLabel, start, firstLanes, today
       const bar = svg("rect", { x: box[0], y: box[1], width: box[2], height: box[3], rx: 2, fill: colour });
       const when = `${xLabel}: ${amount(span.start)} to ${amount(span.end)}`;
       root.append(hovering(bar, span.hover || `${span.lane}\n${span.activity} ${span.label}\n${when}`));
-      inscribe(root, span.label, box, colour);
+      // Of a label in parts, the first may fit where the whole does not.
+      inscribe(root, textWidth(span.label) + 6 > box[2] ? span.label.split(" · ")[0] : span.label, box, colour);
     }
     if (today !== null && !off.has("Today")) {
       const [top, bottom] = [y(lanes[0]) - 17, y(lanes.at(-1)) + 17];

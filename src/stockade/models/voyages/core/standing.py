@@ -19,6 +19,7 @@ from stockade.models.voyages.core.instance import Instance, Standing, Voyage
 from stockade.models.voyages.core.plan import (
     check_ships_named,
     rows_by_voyage,
+    saved_numbers,
     voyages_of,
     with_routes_refound,
 )
@@ -27,6 +28,9 @@ from stockade.schema.arrays import Bools
 from stockade.schema.errors import Fault, InputError, PlanError, suggest
 from stockade.schema.words import series
 from stockade.solving.run import Run
+
+_SAVED_ROUNDING = 0.001  # days
+_FEWEST_MISSED = 3  # windows; fewer may well have been moved on purpose
 
 
 def read_standing(instance: Instance, table: Table, run: Run) -> Standing:
@@ -45,6 +49,11 @@ def read_standing(instance: Instance, table: Table, run: Run) -> Standing:
             raise InputError(*faults)
     except (InputError, PlanError) as error:
         raise InputError(*(fault.within("standing") for fault in error.faults)) from None
+    if _misses_most_windows(instance, table):
+        run.warn(
+            "Most cargoes of the standing plan were to be served outside their present windows. "
+            "Its days count from day 0, so check that start is the same as when it was made."
+        )
     ships = _counted_ships(instance, voyages, run)
     return Standing(voyages, table, list(table["cargo"][~known]), ships)
 
@@ -112,6 +121,18 @@ def _sailed_cargo_fault(
         "the cargoes."
     )
     return table.fault(row, "cargo", message, "Put it back: what has sailed stays in the plan.")
+
+
+def _misses_most_windows(instance: Instance, table: Table) -> bool:
+    """By its saved times. That is the sign of a plan whose days count from another date."""
+    places = {name: place for place, name in enumerate(instance.problem.cargoes["id"])}
+    cargoes = np.array([places.get(name, -1) for name in table["cargo"]], np.int64)
+    served = saved_numbers(table, "arrive") + saved_numbers(table, "wait")
+    timed = (cargoes >= 0) & ~np.isnan(served)
+    early = instance.opens[cargoes] - served
+    late = served - instance.closes[cargoes] - instance.max_late
+    missed = int((timed & (np.maximum(early, late) > _SAVED_ROUNDING)).sum())
+    return missed >= _FEWEST_MISSED and 2 * missed > timed.sum()
 
 
 def _repeat_faults(table: Table) -> Iterator[Fault]:

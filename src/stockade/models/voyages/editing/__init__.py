@@ -6,8 +6,25 @@ import datetime as dt
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 
-from stockade.models.editing import WORLD, Changes, Draft, Editing, Row, Sketch, Slot, Tool
+from stockade.inputs import Table
+from stockade.models.editing import (
+    WORLD,
+    Calendar,
+    Changes,
+    Draft,
+    Editing,
+    Mark,
+    Outage,
+    Row,
+    Sketch,
+    Slot,
+    Tool,
+    rows_of,
+)
+from stockade.models.voyages.core.instance import Instance, in_days
 from stockade.models.voyages.core.passages import TITLES
+from stockade.models.voyages.editing.moving import fleet, marks_of, rows_of_marks
+from stockade.models.voyages.problem import Problem
 from stockade.report.view import Map
 from stockade.schema.words import amount, named
 
@@ -31,6 +48,7 @@ _SHIPS = {
     "open_day": ("open", "available", "free", "ready"),
     "daily_cost": ("hire", "rate", "daily"),
 }
+_ROUTES = ("Route", "Route home")
 _OF_ONE_SHIP = ("open_day", "open_port", "ship", "shipname", "vesselname", "imo")
 
 
@@ -51,7 +69,18 @@ class Voyages(Editing):
             "What counts": ("objective", "price", "cost_unit"),
         }
     )
-    labels = MappingProxyType({"max_stops": "Most stops", "max_snap": "Farthest port"})
+    labels = MappingProxyType(
+        {
+            "max_stops": "Most stops",
+            "max_snap": "Farthest port",
+            "standing": "Standing plan",
+            "change_cost": "Cost of a change",
+            "max_late": "Most days late",
+            "late_cost": "Cost of a day late",
+        }
+    )
+    challenge = "schedule"
+    noun = "cargo"
     roles = MappingProxyType({"ports": "asset", "incidents": "context", "zones": "threat"})
 
     def tools(self, draft: Draft) -> Sequence[Tool]:
@@ -93,16 +122,74 @@ class Voyages(Editing):
         name = ""
         for row in rows:
             if row["cargo"] is None:
-                choices[name] = {**choices[name], "Route home": row["route"]}
+                home = {"Route home": row["route"], "Knots home": row.get("speed")}
+                choices[name] = {**choices[name], **home}
                 continue
             name = named("Cargo", row["cargo"])
             choices[name] = {
                 "Ship": row["ship"],
                 "Route": row["route"],
+                "Knots": row.get("speed"),
                 "Leaves": _when(row["depart"], settings.get("start")),
                 "Arrives": _when(row["arrive"], settings.get("start")),
             }
         return choices
+
+    def annotated(self, choices: dict[str, Row], details: Row) -> dict[str, Row]:
+        """Each cargo's lateness, and its routes as the report names them."""
+        names = {route["id"]: route.get("name") for route in details.get("routes", ())}
+        late = {named("Cargo", one): in_days(days) for one, days in details.get("late", {}).items()}
+        return {
+            cargo: {
+                **facts,
+                **{key: names[facts[key]] for key in _ROUTES if names.get(facts.get(key))},
+                "Late": late.get(cargo),
+            }
+            for cargo, facts in choices.items()
+        }
+
+    def marks(self, instance: Instance, rows: Sequence[Row]) -> list[Mark]:
+        return marks_of(instance, rows)
+
+    def rows(self, instance: Instance, marks: Sequence[Mark]) -> list[Row]:
+        return rows_of_marks(instance, marks)
+
+    def calendar(self, instance: Instance, rows: Sequence[Row]) -> Calendar:
+        problem = instance.problem
+        used = sorted({name for route in instance.routes for name in route.passages})
+        titles = {name: TITLES.get(name, name) for name in used}
+        passages = {name: title[0].upper() + title[1:] for name, title in titles.items()}
+        return Calendar(problem.start, instance.today, list(fleet(problem, rows)), passages)
+
+    def replanned(
+        self, problem: Problem, rows: Sequence[Row], today: int, outages: Sequence[Outage]
+    ) -> Changes:
+        """A table that gains rows is written into the study. Ships need names to go off hire."""
+        changes: Changes = {"today": _day(problem, None, today)}
+        for key, kind in (("off_hire", "ship"), ("closures", "passage")):
+            table = getattr(problem, key)
+            added = [
+                {kind: one.name, "from": _day(problem, table, one.start)}
+                | {"to": _day(problem, table, one.end, "to")}
+                for one in outages
+                if one.kind == kind
+            ]
+            if new := [row for row in added if row not in rows_of(table)]:
+                changes[key] = [*rows_of(table), *new]
+        classes = fleet(problem, rows)
+        listed = set(problem.ships["id"] if problem.ships else ())
+        lost = {one.name for one in outages if one.kind == "ship"}
+        if unnamed := {classes[ship] for ship in (lost - listed) & classes.keys()}:
+            names = [{"id": ship, "vessel": of} for ship, of in classes.items() if of in unnamed]
+            changes["ships"] = [*rows_of(problem.ships), *names]
+        return changes
+
+
+def _day(problem: Problem, table: Table | None, day: int, column: str = "from") -> int | dt.date:
+    """A day for a table's column: a date, unless the study has none or that column has numbers."""
+    if problem.start is None or (table and not table.is_dates(column)):
+        return day
+    return problem.start + dt.timedelta(day)
 
 
 def _when(day: float | str, start: str | None) -> str:
