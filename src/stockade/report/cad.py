@@ -26,7 +26,7 @@ _LETTERS_ACROSS = 110  # the height of a label is the map's longer side over thi
 _LINE_SPACING = 1.5
 # The value of $INSUNITS, by the metres in one unit.
 _UNITS = {0.0254: 1, 0.3048: 2, 0.001: 4, 0.01: 5, 1.0: 6, 0.9144: 10, 0.1: 14, 1200 / 3937: 21}
-_COLOURS: dict[Role, int] = {"plan": 5, "existing": 3, "barrier": 30, "entry": 6}  # AutoCAD's
+_COLOURS: dict[Role, int] = {"plan": 5, "existing": 3, "barrier": 30, "upgrade": 200}  # AutoCAD's
 _GREY = 8
 _INK = 7  # black on white, and white on black
 

@@ -23,6 +23,11 @@ def chart_data(chart: Chart) -> dict[str, Any]:
         "yLabel": chart.y_label,
         "logY": chart.log_y,
         "named": named,
+        "yRange": list(chart.y_range),
+        "bands": [
+            asdict(band) | {"colour": style.STYLES[band.role].colour}
+            for band in (() if named else chart.bands)
+        ],
         "series": [
             {
                 "name": series.name,
@@ -30,6 +35,7 @@ def chart_data(chart: Chart) -> dict[str, Any]:
                 "y": _listed(series.y),
                 "style": series.style,
                 "hover": list(series.hover),
+                "marked": series.marked,
                 **look,
             }
             for series, look in zip(chart.series, _looks(chart), strict=True)

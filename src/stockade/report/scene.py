@@ -115,6 +115,7 @@ def _marks(layers: Sequence[Layer], paths: list[Paths]) -> list[Marks]:
         if layer.name not in names and not layer.shading:
             names.append(layer.name)
         rank = 0 if layer.shading else names.index(layer.name)
+        rank = rank if layer.variant is None else layer.variant
         look = style.style_of(layer.role, variants.setdefault((layer.role, layer.name), rank))
         if layer.shading:  # colour carries the value, so it must not be faint
             look = replace(look, opacity=0.95, width=max(look.width, 2.4))

@@ -65,6 +65,7 @@ STYLES: dict[Role, Style] = {
     "drawing": Style("#1b2733", "diamond", 4, 1.3, 1),
     "cells": Style("#8794a1", "diamond", 4, 1, 0.5),
     "barrier": Style("#7a3b00", "bar", 5, 3.4, 0.3),
+    "upgrade": Style("#5a189a", "bar", 6, 3.6, 0.3),
     "water": Style(SEA, "circle", 3, 1.5, 1),
     "forbidden": Style("#8c6d5a", "bar", 5, 1.5, 0.22, dash=(2, 3)),
 }

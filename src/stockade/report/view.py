@@ -33,6 +33,7 @@ Role = Literal[
     "drawing",  # the user's own lines
     "cells",  # what a model made of them, which must not hide them
     "barrier",  # what delays an attacker: fences, doors
+    "upgrade",  # a barrier that the plan improves
     "water",
     "forbidden",
 ]
@@ -60,6 +61,7 @@ class Layer:
     shading: Shading | None = None
     frame: int | None = None  # shown in this frame of the map alone
     hidden: bool = False  # off until its legend entry is clicked
+    variant: int | None = None  # which of its role's looks it has, where maps must agree on that
     cad: str = ""  # its layer in `plan.dxf`, such as "SENSORS". Without one, it is left out
 
 
@@ -134,6 +136,18 @@ class Series:
     style: Literal["line", "steps", "bars", "dots"] = "line"
     role: Role | None = None  # without one, each series takes the next colour
     hover: Sequence[str] = ()
+    marked: bool = True  # a short line has a mark at each of its points
+
+
+@dataclass(frozen=True, kw_only=True)
+class Band:
+    """A labelled stretch of a chart's x axis. One with no width is a line across the chart."""
+
+    start: Number
+    end: Number
+    label: str
+    role: Role
+    hover: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -146,6 +160,8 @@ class Chart:
     series: Sequence[Series]
     log_y: bool = False
     caption: str = ""
+    bands: Sequence[Band] = ()  # only where x is a number
+    y_range: Sequence[Number] = ()  # values that the y axis spans, besides those of the series
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -96,7 +96,8 @@ def read_plan(instance: Instance, source: TableSource) -> Plan:
     problem = instance.problem
     table = read_table(source, PLAN, key="plan")
     instance.check_size(len(table), "plan")
-    if faults := table.faults(Unused(columns=() if problem.headings else ("facing",))):
+    upgrades = purchases.upgrade_rows(table, problem)  # in GeoJSON, they have their barriers' lines
+    if faults := table.faults(Unused(upgrades, columns=() if problem.headings else ("facing",))):
         raise InputError(*faults)
     sites = [level.sites for level in instance.venue.levels]
     return purchases.read_purchases(table, problem, instance.venue.catalogue, sites)

@@ -45,8 +45,8 @@ class Detectors(Model[Problem, Instance, Plan, Assessment]):
     def analyse(self, instance: Instance, plan: Plan, score: Assessment, run: Run) -> Assessment:
         return compare(instance, plan, score, run)
 
-    def input_map(self, instance: Instance) -> Map | None:
-        return None if instance.problem.levels else draw_inputs(instance)
+    def input_map(self, instance: Instance) -> Map:
+        return draw_inputs(instance)
 
     def view(self, instance: Instance, plan: Plan, score: Assessment, bound: float | None) -> View:
         return build_view(score.attack.routed, plan.detectors, score, bound)

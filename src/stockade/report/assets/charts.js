@@ -28,13 +28,14 @@ function chartPoints(chart, series) {
 function chartAxes(chart, shown, width) {
   const points = shown.flatMap((series) => series.points.filter(Boolean));
   const xs = [...new Set(points.map((point) => point.x))];
-  const ys = points.map((point) => point.y);
+  const ys = [...points.map((point) => point.y), ...chart.yRange];
   const barred = shown.some((series) => series.style === "bars");
   const yAxis = chart.logY ? logAxis(ys, 6) : linearAxis(barred ? [0, ...ys] : ys, 6);
   if (chart.named) return { xAxis: namedAxis(xs), yAxis, slot: 1 / xs.length };
   xs.sort((a, b) => a - b);
   const step = xs.length > 1 ? range(xs.slice(1).map((x, i) => x - xs[i]))[0] : 1;
-  const xAxis = linearAxis(xs, Math.max(3.5, width / 130), { spare: 0.02 });
+  const banded = chart.bands.flatMap((band) => [band.start, band.end]);
+  const xAxis = linearAxis([...xs, ...banded], Math.max(3.5, width / 130), { spare: 0.02 });
   if (!barred || !xs.length) return { xAxis, yAxis, slot: 0 };
   // Bars need half a step of room at each end.
   const [low, span] = [xs[0] - step / 2, xs.at(-1) - xs[0] + step];
@@ -73,7 +74,7 @@ function drawSeries({ root, x, y }, series) {
   points.forEach((point, i) => {
     if (!point) return;
     const alone = !points[i - 1] && !points[i + 1];
-    const seen = style === "dots" || alone || (style === "line" && points.length <= 30 && !series.dash.length);
+    const seen = style === "dots" || alone || (style === "line" && series.marked && points.length <= 30 && !series.dash.length);
     const size = style === "dots" && points.length < 200 ? 5 : 3.5;
     const transform = `translate(${x(point.x)} ${y(point.y)})scale(${size})`;
     const paint = { fill: seen ? colour : "transparent", stroke: "transparent", "stroke-width": 3 };
@@ -81,10 +82,26 @@ function drawSeries({ root, x, y }, series) {
   });
 }
 
-function seriesSwatch({ style, colour, shape, dash }) {
+/** Labels run down from the top. One that would run into the last moves to its right. */
+function drawBands({ root, x, top, bottom, right }, bands) {
+  let free = -Infinity;
+  for (const band of [...bands].sort((a, b) => a.start - b.start)) {
+    const [from, wide] = [x(band.start), x(band.end) - x(band.start)];
+    const paint = { fill: band.colour, opacity: wide < 2 ? 0.9 : 0.16 };
+    const box = svg("rect", { x: from, y: top, width: Math.max(wide, 2), height: bottom - top, ...paint });
+    root.append(hovering(box, band.hover || band.label));
+    const at = Math.min(Math.max(from + 6, free), right - 2);
+    const place = { transform: `translate(${at} ${top + 5})rotate(90)`, "pointer-events": "none" };
+    const ink = band.role === "context" ? INK : band.colour;
+    root.append(svg("text", { ...place, style: `fill:${ink}` }, shortened(band.label, bottom - top - 10)));
+    free = at + 14;
+  }
+}
+
+function seriesSwatch({ style, colour, shape, dash, marked: wanted }) {
   if (style === "bars") return [swatches.area(colour)];
   if (style === "dots") return [swatches.point(shape, colour, 5)];
-  const marked = style === "line" && !dash.length;
+  const marked = style === "line" && wanted && !dash.length;
   return [swatches.line(colour, 2, dash), ...(marked ? [swatches.point(shape, colour, 3.5)] : [])];
 }
 
@@ -96,6 +113,7 @@ function drawChart(figure, chart) {
     const shown = chart.series.filter((series) => !off.has(series.name));
     const axes = chartAxes(chart, shown, width);
     const frame = plotFrame({ ...chart, ...axes, width, inner: clamp(width * 0.3, 180, 270) });
+    drawBands(frame, chart.bands);
     drawBars(frame, shown.filter((series) => series.style === "bars"), axes.slot);
     for (const series of shown.filter((each) => each.style !== "bars")) drawSeries(frame, series);
     return frame.root;

@@ -1,7 +1,7 @@
 // A map's controls: zooming, panning, the legend, the slider and hover texts.
 
 const DEEPEST_ZOOM = 200;
-const LEGEND_ORDER = ["plan", "existing", "threat", "asset", "entry", "barrier", "affected", "before", "context"];
+const LEGEND_ORDER = ["plan", "upgrade", "existing", "threat", "asset", "entry", "barrier", "affected", "before", "context"];
 
 function prepareMap(map) {
   for (const name of Object.keys(map.outlines)) map.outlines[name] = unpack(map.outlines[name]);

@@ -48,7 +48,10 @@ class Problem(Scenario):
             "targets": Unused(columns=of_targets),
             "types": Unused(columns=unread_type_columns(self)),
             "installed": Unused(columns=of_detectors),
-            "fixed": Unused(columns=(*of_detectors, *(() if self.upgrades else ("upgrade",)))),
+            "fixed": Unused(
+                ~self.fixed.blank("upgrade") if self.fixed and self.upgrades else None,
+                columns=(*of_detectors, *(() if self.upgrades else ("upgrade",))),
+            ),
         }
 
     def faults(self) -> Iterator[Fault]:

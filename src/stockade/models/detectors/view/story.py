@@ -12,119 +12,140 @@ from stockade.geo.sensors.spending import purchase_note
 from stockade.models.detectors.core.choices import open_sites
 from stockade.models.detectors.core.instance import Instance
 from stockade.models.detectors.evaluate import Assessment
-from stockade.models.detectors.view.names import coordinates, route_name, system_name
+from stockade.models.detectors.view import barriers, timing
+from stockade.models.detectors.view.harm import Terms
+from stockade.models.detectors.view.names import coordinates, route_name, system_of
 from stockade.report.view import Claim, Figure
-from stockade.schema.words import (
-    amount,
-    amounts_apart,
-    count,
-    named,
-    percent,
-    percents_apart,
-    series,
-)
+from stockade.schema.words import amount, count, named, percent, series
 from stockade.solving.tolerances import ROUNDING
 
 _MOST_PLACES_NAMED = 6
 
 
-def measure(instance: Instance) -> str:
-    worst = instance.problem.objective == "worst"
-    return "casualties on the worst route" if worst else "expected casualties"
-
-
 def headline(instance: Instance, plan: Layout, score: Assessment) -> str:
     assert score.baseline is not None
     noun = "more detector" if len(instance.venue.installed) else "detector"
-    value = amount(score.objective, "people")
-    what = f"the {measure(instance)} of an attack"
-    if instance.problem.objective == "worst":
-        what = "the casualties of an attack by the worst route"
-    if instance.evasive:
-        what = what.replace("an attack", "an evasive attack")
-    if not len(plan):
-        return f"With no new detector, {what} stay at {value}."
-    if score.objective >= score.baseline * (1 - ROUNDING):
-        return f"With {count(len(plan), noun)}, {what} stay at {value}."
-    return (
-        f"With {count(len(plan), noun)}, {what} fall from {amount(score.baseline)} to {value}, "
-        f"or by {percent(1 - score.objective / score.baseline)}."
-    )
+    bought = [count(len(plan), noun)] if len(plan) else []
+    if len(score.upgrades):
+        bought.append(count(len(score.upgrades), "upgrade"))
+    helps = bought and score.objective < score.baseline * (1 - ROUNDING)
+    attack = "an evasive attack" if instance.evasive else "an attack"
+    change = Terms.of(instance).change(score.baseline, score.objective if helps else None, attack)
+    nothing = "no new detector or upgrade" if len(instance.venue.upgrades) else "no new detector"
+    return f"With {' and '.join(bought) or nothing}, {change}."
 
 
-def claim(score: Assessment, bound: float) -> Claim:
-    """The proof in people saved.
-
-    The relative gap would flatter where most casualties cannot be prevented, and alarm where
-    hardly any are left.
-    """
+def claim(instance: Instance, score: Assessment, bound: float) -> Claim:
     assert score.baseline is not None
-    saved = max(score.baseline - score.objective, 0.0)
-    gain = max(score.objective - bound, 0.0)
-    achieved, limit = amounts_apart(saved, saved + gain, "people")
-    worst = score.attack.routed.problem.objective == "worst"
-    where = "in the worst case" if worst else "in the average attack"
     rivals = "no plan with the fixed detectors" if score.fixed.any() else "no plan"
-    if gain < saved:
-        margin = f"{percents_apart(0, gain / saved)[1]} of the people saved"
-    else:
-        margin = amounts_apart(0, gain, "people")[1]
-    return Claim(f"This plan saves {achieved} {where}", f"{rivals} saves over {limit}", margin)
+    if score.upgrades_fixed.any():
+        rivals = "no plan with the fixed choices"
+    return Terms.of(instance).claim(score.baseline, score.objective, bound, rivals)
 
 
 def summary(instance: Instance, plan: Layout, score: Assessment, proved: bool) -> Iterator[str]:
+    terms = Terms.of(instance)
+    yield from _purchases(instance, plan, score)
+    yield _weakest(instance, score)
+    yield from timing.sentences(instance, plan, score)
+    if terms.worst and len(instance.pairs) > 1:
+        mean = score.details["expected_casualties"]
+        if terms.kind == "chance":
+            yield f"Over all routes, {percent(1 - mean)} of attacks are stopped in time."
+        else:
+            link = "of an attack are" if terms.kind == "people" else "from an attack is"
+            yield f"Over all routes, the expected {terms.noun} {link} {terms.words(mean)}."
+    if not instance.problem.is_timely:
+        yield _other_attacker(score)
+    if score.floor > 0 and score.objective > score.floor:
+        yield _floor(instance, score)
+    if instance.evasive and len(plan):
+        size = amount(max(level.floor.cell_size for level in instance.venue.levels), "m")
+        yield f"Routes step between cells of {size}. Finer cells may show a less watched one."
+    if proved and (score.rows or instance.problem.sites is not None):
+        yield _scope(instance)
+
+
+def _purchases(instance: Instance, plan: Layout, score: Assessment) -> Iterator[str]:
+    detectors = score.details["detectors"]
     if len(plan):
         yield _places(instance, plan, score)
     if instance.problem.types is not None and len(plan):
-        kinds = Counter(row["type"] for row in score.rows)
+        kinds = Counter(row["type"] for row in detectors)
         yield f"By type: {series([f'{number:,} {kind}' for kind, number in kinds.most_common()])}."
-    idle = [str(n) for n, one in enumerate(score.details["detectors"], 1) if not one["routes"]]
+    if len(score.upgrades):
+        yield barriers.bought_sentence(instance.venue, score)
+    idle = [str(n) for n, one in enumerate(detectors, 1) if not one["routes"]]
     if idle and not instance.evasive:  # else it may be just what turns the routes away
         names = f"{'detectors' if len(idle) > 1 else 'detector'} {series(idle)}"
         yield f"No route passes within range of {names} in time for an alarm."
-    chance = score.attack.detection[score.attack.weakest]
-    fate = (
-        f"is detected in time with a chance of {percent(chance)}"
-        if chance
-        else "passes no detector in time"
-    )
-    name = route_name(instance, score.attack.weakest)
-    if instance.problem.objective == "worst":
-        yield f"The route with the most casualties is from {name}: an attacker there {fate}."
-        expected = amount(score.details["expected_casualties"], "people")
-        yield f"Over all routes, the expected casualties of an attack are {expected}."
-    else:
-        yield f"The least protected route is from {name}: an attacker there {fate}."
-    yield _other_attacker(score)
-    if score.floor > 0 and score.objective > score.floor:
-        reason = f"an alarm stops {percent(instance.problem.neutralize)} of attacks"
-        if not all(len(part) for part in instance.watched):
-            reason += " and some routes are too short for one"
-        least = amount(score.floor, "people")
-        yield f"No number of detectors could bring the casualties below {least}, since {reason}."
-    if instance.evasive and len(plan):
-        size = amount(instance.problem.cell_size, "m")
-        yield f"Routes step between cells of {size}. Finer cells may show a less watched one."
-    if proved and (len(plan) or instance.problem.sites is not None):
-        yield _scope(instance)
+    if instance.evasive:
+        yield from _spares(instance, score)
+
+
+def _spares(instance: Instance, score: Assessment) -> Iterator[str]:
+    """The purchases that add nothing to the objective, since a search need not drop them."""
+    names = [f"detector {number + 1}" for number in range(len(score.adds))]
+    names += [instance.venue.upgrades.ids[row] for row in score.upgrades]
+    adds = np.append(score.adds, score.upgrade_adds)
+    spare = [names[index] for index in np.flatnonzero(adds <= ROUNDING * score.objective)]
+    if spare:
+        terms = Terms.of(instance)
+        which = spare[0] if len(spare) == 1 else f"any one of {series(spare)}"
+        others = ", though other routes might suffer" * (terms.worst and len(instance.pairs) > 1)
+        yield f"Without {which}, the {terms.measure} would be the same{others}."
 
 
 def _places(instance: Instance, plan: Layout, score: Assessment) -> str:
     """Where the new detectors stand: by their mounts' names, if they all have one."""
-    floor = instance.venue.floor
-    if all(row.get("site") for row in score.rows):
-        places = [named("mount", row["site"]) for row in score.rows]
+    rows = score.details["detectors"]
+    if all(row.get("site") for row in rows):
+        places = [named("mount", row["site"]) for row in rows]
         system = ""
     else:
-        places = [f"({x}, {y})" for x, y in coordinates(floor, plan.points)]
-        system = f", in {system_name(floor)}"
-    for index, row in enumerate(score.rows):
+        places = [f"({x}, {y})" for x, y in coordinates(instance.venue, plan)]
+        system = f", in {system_of(instance.venue)[0]}"
+    for index, row in enumerate(rows):
+        if len(instance.venue.levels) > 1:
+            places[index] += f" on {named('level', row['level'])}"
         if row.get("facing") is not None:
             places[index] += f" facing {amount(row['facing'])}°"
         if score.fixed[index]:
             places[index] += " (fixed)"
     stand = "It stands" if len(places) == 1 else "They stand"
+    if len(score.upgrades):
+        stand = "The detector stands" if len(places) == 1 else "The detectors stand"
     return f"{stand} at {series(places, _MOST_PLACES_NAMED)}{system}."
+
+
+def _weakest(instance: Instance, score: Assessment) -> str:
+    terms = Terms.of(instance)
+    fate = "passes no detector in time"
+    if chance := score.attack.detection[score.attack.weakest]:
+        fate = f"is detected in time with a chance of {percent(chance)}"
+    elif len(instance.venue.barriers):
+        fate = "raises no alarm in time"
+    route = terms.weakest
+    if terms.worst and terms.kind != "chance":
+        route = f"route with the {'most casualties' if terms.kind == 'people' else 'greatest loss'}"
+    name = route_name(instance, score.attack.weakest)
+    return f"The {route} is from {name}: an attacker there {fate}."
+
+
+def _floor(instance: Instance, score: Assessment) -> str:
+    """What is left, however many detectors there are."""
+    terms = Terms.of(instance)
+    neutralize = instance.problem.neutralize
+    reasons = [f"an alarm stops {percent(neutralize)} of attacks"] if neutralize < 1 else []
+    opening = "No number of detectors"
+    if not all(len(part) for part in instance.watched):
+        reasons.append(f"some routes are too short for {'one' if reasons else 'an alarm'}")
+        if len(instance.venue.upgrades):
+            opening = "Without more delay, no number of detectors"
+    limit = f"bring the {terms.noun} below {terms.words(score.floor)}"
+    if terms.kind == "chance":
+        limit = f"stop over {percent(1 - score.floor)} in time"
+    return f"{opening} could {limit}, since {' and '.join(reasons)}."
 
 
 def _other_attacker(score: Assessment) -> str:
@@ -134,7 +155,8 @@ def _other_attacker(score: Assessment) -> str:
             "The floor has too many cells to score the plan, in the time allowed, against an "
             f"attacker who {habit}. Use larger cells for that."
         )
-    value = f"the {measure(other.routed)} are {amount(other.objective, 'people')}"
+    terms = Terms.of(other.routed)
+    value = f"the {terms.measure} {terms.verb('are')} {terms.words(other.objective)}"
     if not other.routed.evasive:
         return f"Against an attacker who takes the shortest route, {value}."
     sentence = f"Against an attacker who knows the layout and walks round it, {value}"
@@ -154,17 +176,24 @@ def _scope(instance: Instance) -> str:
     problem = instance.problem
     venue = instance.venue
     layouts = "layouts"
-    if len(venue.fixed):
+    if len(venue.fixed) or len(venue.fixed_upgrades):
         layouts += " that keep what is fixed, with any other detectors"
     aims = f", with {count(problem.headings, 'heading')}" if problem.headings else ""
-    if (mounts := venue.sites.mounts) is None:
-        spacing = amount(problem.cell_size / problem.refine, "m")
+    if len(venue.upgrades):
+        aims += f", and every choice among the {count(len(venue.upgrades), 'upgrade')}"
+    if problem.sites is None:
+        spacing = max(level.floor.cell_size for level in venue.levels) / problem.refine
         return (
-            f"The proof covers {layouts} on sites {spacing} apart{aims}. "
+            f"The proof covers {layouts} on sites {amount(spacing, 'm')} apart{aims}. "
             "Raise refine to try finer ones."
         )
-    sites = f"the {count(len(mounts), 'site')} listed"
-    if shut := len(mounts) - len(np.unique(open_sites(instance, venue.walkable)[1], axis=0)):
+    listed = sum(len(one.sites.mounts) for one in venue.levels if one.sites.mounts is not None)
+    free = sum(
+        len(np.unique(open_sites(instance, walkable, level)[1], axis=0))
+        for level, walkable in enumerate(venue.walkable_by_level)
+    )
+    sites = f"the {count(listed, 'site')} listed"
+    if shut := listed - free:
         sites += f", less {shut:,} with an installed detector or in a forbidden place"
     return f"The proof covers {layouts} on {sites}{aims}."
 
@@ -172,25 +201,34 @@ def _scope(instance: Instance) -> str:
 def figures(instance: Instance, plan: Layout, score: Assessment) -> Iterator[Figure]:
     assert score.baseline is not None
     venue = instance.venue
+    terms = Terms.of(instance)
     before = "with the installed detectors alone" if len(venue.installed) else "with no detectors"
-    yield Figure(
-        measure(instance).capitalize(),
-        amount(score.objective, "people"),
-        f"{amount(score.baseline, 'people')} {before}",
-    )
-    if (removable := score.baseline - score.floor) > ROUNDING * score.baseline:
+    if len(venue.barriers):
+        before = "as the site is now"
+    if terms.kind == "chance":
+        note = f"{percent(1 - score.baseline)} {before}"
+        yield Figure("Attacks stopped in time", percent(1 - score.objective), note)
+    note = f"{terms.words(score.baseline)} {before}"
+    yield Figure(terms.measure.capitalize(), terms.words(score.objective), note)
+    removable = score.baseline - score.floor
+    if removable > ROUNDING * score.baseline and terms.kind != "chance":
         removed = percent((score.baseline - score.objective) / removable)
-        yield Figure("Removable risk removed", removed, f"of {amount(removable, 'people')}")
-    yield Figure(
-        "Attacks detected in time",
-        percent(score.details["detection_probability"]),
-        f"over {count(len(instance.pairs), 'route')}",
-    )
+        yield Figure("Removable risk removed", removed, f"of {terms.words(removable)}")
+    if terms.worst and instance.problem.is_timely:
+        detection = percent(score.attack.detection[score.attack.weakest])
+        yield Figure("Attacks detected in time", detection, f"on the {terms.weakest}")
+    else:
+        routes = f"over {count(len(instance.pairs), 'route')}"
+        yield Figure("Attacks detected in time", percent(score.attack.detected), routes)
+    yield from timing.figure(instance, score)
     if (other := score.other) is not None:
         yield Figure(
             f"Against {'an evasive' if other.routed.evasive else 'a direct'} attacker",
-            amount(other.objective, "people"),
+            terms.words(other.objective),
             f"{percent(other.detected)} detected in time",
         )
-    note = purchase_note(instance.problem, score.spend, int(score.fixed.sum()))
+    fixed = int(score.fixed.sum() + score.upgrades_fixed.sum())
+    note = purchase_note(instance.problem, score.spend, fixed)
+    if len(venue.upgrades):
+        note = f"and {count(len(score.upgrades), 'upgrade')}, together {note}"
     yield Figure("New detectors", f"{len(plan):,}", note)

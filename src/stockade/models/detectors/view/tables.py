@@ -10,25 +10,26 @@ import numpy as np
 from stockade.geo.sensors.layout import Layout
 from stockade.models.detectors.core.instance import Instance
 from stockade.models.detectors.evaluate import Assessment
-from stockade.models.detectors.view.map import DETECTION, palest
-from stockade.models.detectors.view.names import axis_titles, coordinates, system_name
-from stockade.models.detectors.view.story import measure
+from stockade.models.detectors.view.harm import Terms
+from stockade.models.detectors.view.names import coordinates, detector_name, listing, system_of
+from stockade.models.detectors.view.routes import DETECTION, MOST_ROUTES, palest
 from stockade.report.view import HeatMap, Listing, Shading
 
-_MOST_ROUTES = 2_000
 _MOST_SIDE = 40
 
 
 def detectors(instance: Instance, plan: Layout, score: Assessment) -> Listing | None:
     if not len(plan):
         return None
-    floor = instance.venue.floor
+    terms = Terms.of(instance)
+    system, *axes = system_of(instance.venue)
     details = score.details["detectors"]
     columns: dict[str, Sequence[Any]] = {"Detector": [str(n + 1) for n in range(len(plan))]}
-    if "site" in score.columns:
-        columns["Site"] = [row["site"] for row in details]
-    positions = zip(*coordinates(floor, plan.points), strict=True)
-    columns.update(zip(axis_titles(floor), positions, strict=True))
+    for name in ("level", "site"):
+        if name in score.columns:
+            columns[name.capitalize()] = [row[name] for row in details]
+    positions = zip(*coordinates(instance.venue, plan), strict=True)
+    columns.update(zip(axes, positions, strict=True))
     if instance.problem.types is not None:
         columns["Type"] = [row["type"] for row in details]
     if "facing" in score.columns:
@@ -36,35 +37,32 @@ def detectors(instance: Instance, plan: Layout, score: Assessment) -> Listing | 
     if "fixed" in score.columns:
         columns["Fixed"] = ["Yes" if fixed else "No" for fixed in score.fixed]
     columns["Routes watched"] = [row["routes"] for row in details]
-    columns["Adds (people saved)"] = [row["adds"] for row in details]
-    caption = f"Positions are in {system_name(floor)}."
-    caption += f" What a detector adds is how much the {measure(instance)} would rise without it."
+    columns[terms.gain_header] = (terms.scale * score.adds).tolist()
+    caption = f"Positions are in {system}."
+    caption += f" What a detector adds is how much the {terms.measure} would rise without it."
     if instance.evasive and not all(columns["Routes watched"]):
         caption += " One that watches no route may be what keeps the attacker off an easier one."
     if np.isnan(score.adds).any():
         caption += " Time ran out before all were known; stockade evaluate gives the rest."
-    rows = list(zip(*columns.values(), strict=True))
-    return Listing(title="Detectors", columns=list(columns), rows=rows, caption=caption)
+    return listing("Detectors", columns, caption)
 
 
 def attackers(score: Assessment) -> Listing | None:
     if score.other is None:
         return None
-    rows: list[list[str | float]] = [
-        [
-            "Evasive: knows the layout" if attack.routed.evasive else "Direct: the shortest route",
-            attack.objective,
-            100 * attack.detected,
-            float(100 * attack.detection.min()),
-        ]
-        for attack in (score.attack, score.other)
-    ]
-    columns = ["Attacker", f"{measure(score.attack.routed).capitalize()} (people)"]
-    columns += ["Detected (%)", "On the least watched route (%)"]
+    terms = Terms.of(score.attack.routed)
+    both = (score.attack, score.other)
+    columns: dict[str, Sequence[Any]] = {
+        "Attacker": [
+            "Evasive: knows the layout" if attack.routed.evasive else "Direct: the shortest route"
+            for attack in both
+        ],
+        terms.header(terms.measure): [terms.scale * attack.objective for attack in both],
+        "Detected (%)": [100 * attack.detected for attack in both],
+        "On the least watched route (%)": [float(100 * one.detection.min()) for one in both],
+    }
     caption = "The scenario's attacker comes first. Only a direct one is seen on the approach."
-    return Listing(
-        title="The plan against both attackers", columns=columns, rows=rows, caption=caption
-    )
+    return listing("The plan against both attackers", columns, caption)
 
 
 def detection_by_pair(instance: Instance, score: Assessment) -> HeatMap | None:
@@ -86,28 +84,49 @@ def detection_by_pair(instance: Instance, score: Assessment) -> HeatMap | None:
     )
 
 
-def routes(instance: Instance, score: Assessment) -> Listing:
-    worst = instance.problem.objective == "worst"
-    ranks = -score.attack.harm if worst else score.attack.detection
-    order = np.argsort(ranks, kind="stable")[:_MOST_ROUTES]
-    rows: list[list[str | float]] = [
-        [
-            *instance.ends(instance.pairs[route]),
-            float(instance.lengths[route]),
-            float(100 * instance.probabilities[route]),
-            float(100 * score.attack.detection[route]),
-            float(instance.casualties[route]),
-            float(score.attack.harm[route]),
-        ]
-        for route in order
-    ]
-    caption = f"The {'worst' if worst else 'least protected'} come first."
+def routes(instance: Instance, plan: Layout, score: Assessment) -> Listing:
+    terms = Terms.of(instance)
+    attack = score.attack
+    order = np.argsort(-attack.harm if terms.worst else attack.detection, kind="stable")
+    order = order[:MOST_ROUTES]
+    entrances, targets = zip(*map(instance.ends, instance.pairs[order]), strict=True)
+    columns: dict[str, Sequence[Any]] = {
+        "Entrance": entrances,
+        "Target": targets,
+        "Length (m)": instance.lengths[order].tolist(),
+        **_timely_columns(instance, plan, [score.details["routes"][route] for route in order]),
+        "Share of attacks (%)": (100 * instance.probabilities[order]).tolist(),
+        "Detected (%)": (100 * attack.detection[order]).tolist(),
+    }
+    if terms.kind == "chance":
+        columns["Stopped in time (%)"] = (100 * (1 - attack.harm[order])).tolist()
+    else:
+        columns[terms.header(f"{terms.noun} unprotected")] = instance.casualties[order].tolist()
+        columns[terms.header("With the plan")] = attack.harm[order].tolist()
+    caption = f"The {terms.weakest.removesuffix(' route')} come first."
     if len(instance.pairs) > len(instance.venue.threats.targets):
         caption += " Equally short routes between the same ends share their probability."
     if len(order) < len(instance.pairs):
         caption += (
             f" These are {len(order):,} of {len(instance.pairs):,}; result.json has them all."
         )
-    columns = ["Entrance", "Target", "Length (m)", "Share of attacks (%)", "Detected (%)"]
-    columns += ["Casualties unprotected (people)", "With the plan (people)"]
-    return Listing(title="Routes", columns=columns, rows=rows, caption=caption)
+    return listing("Routes", columns, caption)
+
+
+def _timely_columns(instance: Instance, plan: Layout, routes: list[Any]) -> dict[str, list[Any]]:
+    """From these routes' details: those columns that the scenario's keys give a meaning."""
+    problem = instance.problem
+    columns: dict[str, list[Any]] = {}
+    if len(instance.venue.barriers):
+        columns["Through"] = [", ".join(route["barriers"]) for route in routes]
+    if problem.response is not None:
+        columns["Time (s)"] = [route["seconds"] for route in routes]
+        missing = [route["seconds_missing"] for route in routes]
+        if any(seconds is not None for seconds in missing):
+            columns["Guards late by (s)"] = missing
+    if problem.failures:
+        columns["He disables"] = [
+            "" if route["disabled"] is None else detector_name(route["disabled"], len(plan))
+            for route in routes
+        ]
+    return columns
