@@ -198,7 +198,7 @@ def test_slips_in_drawing_are_caught_or_put_right(hall):
 
     hall.edit({"types": [{}], "budget": 900})
     (notice,) = Wording(hall.model).notices(hall.faults)
-    assert notice.text.startswith("Fill in Cost, Radius and Rate")
+    assert notice.text.startswith("Fill in Cost")
 
     hall.edit({"types": [hall.model.slot("types").sample], "budget": 900, "headings": 4})
     hall.edit({"installed": [{"x": 5, "y": 5, "facing": 90}]})

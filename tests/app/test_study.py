@@ -91,7 +91,7 @@ def test_a_change_made_outside_is_not_overwritten(study, act):
 def test_a_scenario_that_is_half_written_is_left_alone(study):
     study.scenario.write_text("model = ")
     study.follow_disk()
-    with pytest.raises(stockade.InputError, match="not valid TOML"):
+    with pytest.raises(stockade.InputError, match="cannot be read"):
         edit(study, {"protect": 1})
     assert study.scenario.read_text() == "model = "
 
