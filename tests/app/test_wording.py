@@ -44,7 +44,7 @@ def sentences(folder):
                     str(p.value) if isinstance(p, ast.Constant) else " it" for p in parts
                 )
                 if re.fullmatch(r" ?[A-Za-z`][^\\\n]* [^\\\n]*\.", text):
-                    yield " ".join(text.split())
+                    yield " ".join(text.replace("{}", " it").split())
 
 
 @pytest.fixture(scope="module")
