@@ -18,7 +18,7 @@ _EXAMPLES = ("detectors", "monitors", "sonar")
 _DRAGS = 8
 _PIXELS = 45
 _WATCH = """() => {
-  const value = () => document.querySelectorAll(".versus .value")[1]?.innerText;
+  const value = () => document.querySelector(".answer .figures")?.innerText;
   const before = value();
   window.took = new Promise((done) => addEventListener("pointerup", ({ timeStamp }) => {
     const look = () => (value() === before ? requestAnimationFrame(look) : shown());
@@ -30,7 +30,7 @@ _WATCH = """() => {
 
 
 def _drags(planner, example):
-    """The seconds of each drag that changed the value."""
+    """The seconds of each drag that changed the key figures."""
     planner.page.goto(planner.server.address)
     planner.begin(examples.description(example))
     planner.result(1)

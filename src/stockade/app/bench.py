@@ -84,6 +84,11 @@ class Workbench:
         self._cold = [] if model in self._warm else [model]
         self._check_warming()
 
+    def count_as_warm(self, model: str) -> None:
+        """A solve has loaded this search. Warming it now would hold up the first dragged sensor."""
+        self._warm.add(model)
+        self._cold = [name for name in self._cold if name != model]
+
     def give_way(self) -> None:
         if self._warming and self.compiling:
             self.solver.stop(self._warming[1], at_once=True)

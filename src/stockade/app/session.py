@@ -315,6 +315,8 @@ class Session:
         try:
             if answer := await self.bench.solver.call(task, place, *arguments, line=job.line):
                 self._remember(int(place.name), answer)
+                if task == "solving.solve":
+                    self.bench.count_as_warm(self.model.model)
         except StockadeError as error:
             self.failure = error.faults
         finally:
