@@ -88,3 +88,10 @@ def test_the_report_shows_that_a_beam_on_a_berth_leaves_the_way_to_it_open():
         return metres
 
     assert nearest_unheard(5) < 130 < 330 < nearest_unheard(360)
+
+
+def test_unheard_water_behind_a_breakwater_is_not_taken_for_the_nearest():
+    parted = WATER - shapely.box(4.0112, 52.0, 4.0114, 52.01)
+    result = stockade.evaluate(berth().replace(area=parted), [{"type": "omni", **BERTH}])
+    [table] = [one for one in result.view["blocks"] if "unheard water" in one["title"]]
+    assert table["rows"][0][2] > 330

@@ -57,7 +57,7 @@ def _afloat(table: Table, water: Water, longest_range: float, run: Run) -> Ints:
     if (cells >= 0).all() and shifts.max() > _NOTABLE_SHIFT * longest_range:
         run.warn(
             "A sonar listens from the centre of its cell, which is up to "
-            f"{amount(float(digits(shifts.max(), 2)), 'm')} from its site. Raise resolution to "
-            "bring them closer."
+            f"{amount(float(digits(shifts.max(), 2)), 'm')} from its site. If that matters, raise "
+            "resolution, and check that the site is at the water's edge."
         )
     return cells

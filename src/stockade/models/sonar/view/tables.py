@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -59,7 +60,7 @@ def shopping_list(instance: Instance, plan: Plan) -> Listing | None:
         f"up to {travel_words(instance, kind)}" if instance.travel[kind] else "static"
         for kind in kinds
     ]
-    return _listing("Shopping list", table)
+    return replace(_listing("Shopping list", table), exact=True)
 
 
 def _listing(title: str, table: dict[str, list[Any]], caption: str = "") -> Listing:
