@@ -1,6 +1,6 @@
 """Compiles the inner loops with Numba, and keeps the machine code on disk.
 
-There are four decorators. Python may call a kernel, and only compiled code may call a subkernel.
+Python may call a kernel, and only compiled code may call a subkernel.
 Each has a lean form for code that makes no array. In all of them, division by zero gives infinity
 or NaN as in NumPy, and indices are not checked.
 """
@@ -51,6 +51,15 @@ def lean_kernel(function: FunctionT) -> FunctionT:
 def lean_subkernel(function: FunctionT) -> FunctionT:
     """A subkernel that counts no references, under the same rules as `lean_kernel`."""
     return _as_subkernel(function, _nrt=False)
+
+
+def inlined_subkernel(function: FunctionT) -> FunctionT:
+    """A lean subkernel that is always compiled into its callers.
+
+    A call copies every array of every named tuple that it passes, which can cost more than its
+    work. Keep this for hot functions that are small or have one caller, or compiling slows.
+    """
+    return _as_subkernel(function, _nrt=False, forceinline=True)
 
 
 def _as_kernel(function: FunctionT, **options: bool) -> FunctionT:

@@ -28,7 +28,7 @@ from stockade.models.voyages.search.walk import (
     lateness_cost,
 )
 from stockade.schema.arrays import Bools, Floats, Ints
-from stockade.solving.kernels import lean_subkernel
+from stockade.solving.kernels import inlined_subkernel, lean_subkernel
 
 # The first slots of `Tours` hold the sequence being timed, its best timing, and the best
 # insertion of a cargo. The schedule's own slots begin at SCHEDULE.
@@ -87,7 +87,7 @@ def copy_tour(tours: Tours, source: int, target: int) -> None:
     tours.squadron[target] = tours.squadron[source]
 
 
-@lean_subkernel
+@inlined_subkernel
 def book(orders: Orders, fleet: FlatFleet, tours: Tours, slot: int, times: int) -> None:
     """Takes a voyage's ship, berth and load; or with `times` of -1, gives them back."""
     if not tours.size[slot]:
@@ -102,7 +102,7 @@ def book(orders: Orders, fleet: FlatFleet, tours: Tours, slot: int, times: int) 
             tours.idle[tours.squadron[slot], away] -= times
 
 
-@lean_subkernel
+@inlined_subkernel
 def score(tours: Tours, slot: int, haste: float) -> float:
     """The score of a slot's voyage; 0 if the slot is empty."""
     if not tours.size[slot]:
@@ -111,7 +111,7 @@ def score(tours: Tours, slot: int, haste: float) -> float:
     return float(tours.figures[slot, REDUCED] + haste * days)
 
 
-@lean_subkernel
+@inlined_subkernel
 def fit(orders: Orders, fleet: FlatFleet, tours: Tours, haste: float, below: float) -> bool:
     """Times the stops in DRAFT. True if some timing scores `below` this; the best is in FITTED.
 
@@ -153,7 +153,7 @@ def fit(orders: Orders, fleet: FlatFleet, tours: Tours, haste: float, below: flo
     return found
 
 
-@lean_subkernel
+@inlined_subkernel
 def _least_score(
     orders: Orders, fleet: FlatFleet, tours: Tours, vessel: int, haste: float
 ) -> float:
@@ -187,7 +187,7 @@ def _least_score(
     return float(total)
 
 
-@lean_subkernel
+@inlined_subkernel
 def _sail(
     orders: Orders, fleet: FlatFleet, tours: Tours, vessel: int, day: int, hurry: bool, haste: float
 ) -> int:
@@ -264,7 +264,7 @@ def _sail(
     return _LAWFUL if _sail_home(orders, fleet, tours, here, now, cost, haste) else _TRY_QUICKER
 
 
-@lean_subkernel
+@inlined_subkernel
 def _sail_home(
     orders: Orders, fleet: FlatFleet, tours: Tours, port: int, now: float, cost: float, haste: float
 ) -> bool:
@@ -296,7 +296,7 @@ def _sail_home(
     return least < math.inf
 
 
-@lean_subkernel
+@inlined_subkernel
 def _in_stock(fleet: FlatFleet, tours: Tours, period: int, load: float) -> bool:
     """Whether production at full tilt keeps the least stock, with one more load in this period."""
     level = fleet.initial_stock
@@ -308,7 +308,7 @@ def _in_stock(fleet: FlatFleet, tours: Tours, period: int, load: float) -> bool:
     return True
 
 
-@lean_subkernel
+@inlined_subkernel
 def _idle_squadron(
     fleet: FlatFleet, tours: Tours, vessel: int, day: int, free: int, back: float
 ) -> int:

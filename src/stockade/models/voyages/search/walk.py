@@ -27,7 +27,7 @@ from stockade.models.voyages.core.task import Orders, VesselClass
 from stockade.models.voyages.search.ng_routes import Labels, day_price, least_rest
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.solving.bisection import first_from
-from stockade.solving.kernels import lean_kernel, lean_subkernel
+from stockade.solving.kernels import inlined_subkernel, lean_kernel, lean_subkernel
 
 ROOM_STEPS = 64  # the completion bound knows a ship's spare room to this many parts
 _ROOM_ROUNDING = 1e-6  # of a step, added so that rounding never understates the room
@@ -97,7 +97,7 @@ def free_day(back: float) -> int:
     return math.ceil(back - SLACK)
 
 
-@lean_subkernel
+@inlined_subkernel
 def is_barred(orders: Orders, closable: Bools, way: int, leave: float, arrive: float) -> bool:
     """Whether a closure bars a leg by this way, at sea between these times."""
     for closure in range(len(orders.closure_ends)):
@@ -107,7 +107,7 @@ def is_barred(orders: Orders, closable: Bools, way: int, leave: float, arrive: f
     return False
 
 
-@lean_subkernel
+@inlined_subkernel
 def lateness_cost(orders: Orders, cargo: int, arrive: float) -> float:
     late = arrive - orders.late_after[cargo]
     return float(orders.late_cost * late) if late > SLACK else 0.0
@@ -239,7 +239,7 @@ def walk(
     return False
 
 
-@lean_subkernel
+@inlined_subkernel
 def _least_so_far(ship: VesselClass, prices: Prices, path: PartialVoyage, depth: int) -> float:
     """The path's part of a reduced cost, beside bounds on the rest that pay the ship from day 0."""
     day = path.state[DAY]
@@ -248,7 +248,7 @@ def _least_so_far(ship: VesselClass, prices: Prices, path: PartialVoyage, depth:
     return float(so_far + prices.leaving[day] - ship.daily_cost * day)
 
 
-@lean_subkernel
+@inlined_subkernel
 def _least_by_any_way(
     orders: Orders,
     ship: VesselClass,
@@ -272,7 +272,7 @@ def _least_by_any_way(
     return float(stop + rest)
 
 
-@lean_subkernel
+@inlined_subkernel
 def _leaves_too_early(
     orders: Orders, ship: VesselClass, prices: Prices, best_only: bool, day: int, way: int
 ) -> bool:
@@ -295,7 +295,7 @@ def _leaves_too_early(
     return bool(best_only and prices.leaving[day + 1] <= prices.leaving[day] + ship.daily_cost)
 
 
-@lean_subkernel
+@inlined_subkernel
 def _go_home(
     orders: Orders,
     ship: VesselClass,
