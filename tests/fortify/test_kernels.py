@@ -112,11 +112,11 @@ def test_regions_solved_apart_bound_the_optimum_closely(seed, goal):
     case.rules = {0: "protected", 1: "unprotectable"}
     task, bounds = task_of(case), []
     best, terms = case.optimum() - task.base, task.oracle.terms
-    for most, slack, target in product((2, 4, 12), (0, 0.05, 0.2), (0.9, 1.5)):
+    for most, target in product((2, 3, 4, 6, 12), (0.9, 1.5)):
         regions = divide(terms, terms.extra, most)
         assert sorted(np.concatenate(regions)) == list(case.facilities)
         assert max(map(len, regions)) <= most
-        bounds.append(relax(task, regions, target * best, slack * best, Run())[0])
+        bounds.append(relax(task, regions, target * best, np.random.default_rng(most), Run())[0])
     assert 0.75 * best < max(bounds) <= best * (1 + 1e-9)
 
 

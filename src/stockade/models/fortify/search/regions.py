@@ -12,7 +12,6 @@ import numpy as np
 from stockade.models.fortify.core.terms import Terms
 from stockade.schema.arrays import Floats, Ints
 
-_LARGEST_TERM = 8  # larger ones seldom fall due, and say little of who is whose neighbour
 _PASSES = 4
 
 
@@ -41,8 +40,8 @@ def _ties(terms: Terms, weights: Floats) -> Floats:
     facilities = len(terms.firsts) - 1
     sizes = np.diff(terms.starts)
     ties = np.zeros((facilities, facilities))
-    for size in range(2, _LARGEST_TERM + 1):
-        of_size = np.flatnonzero(sizes == size)
+    for size in np.unique(sizes[weights > 0]).tolist():
+        of_size = np.flatnonzero((sizes == size) & (weights > 0))
         members = terms.members[terms.starts[of_size, None] + np.arange(size)]
         for first, second in combinations(members.T, 2):
             np.add.at(ties, (first, second), weights[of_size] / (size - 1))
