@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import stockade
-from stockade.models.fortify.core import capacity, capacity_events, transport
+from stockade.models.fortify.core import capacity, capacity_events, event_losses, grouping
 from stockade.models.fortify.core.instance import prepare
 from stockade.models.fortify.search import auto, parallel
 from stockade.solving.run import Run
@@ -53,11 +53,13 @@ def task_of(case):
     return prepare(case.problem(), Run()).whole(Run()).task
 
 
+@pytest.mark.parametrize("grouped", [False, True])
 @pytest.mark.parametrize("keys", [{}, {"within": 0.3}, {"spare": 9}, {"unserved_distance": 0.4}])
-def test_a_paused_search_under_capacities_brackets_the_worst_loss(monkeypatch, keys):
+def test_a_paused_search_under_capacities_brackets_the_worst_loss(monkeypatch, keys, grouped):
+    if grouped:
+        monkeypatch.setattr(grouping, "_FEWEST_POINTS", 0)
     # With no heuristic to find the worst loss first, a bound that is too low would lose it.
     monkeypatch.setattr(capacity, "_FEW_LOSSES", math.inf)
-    monkeypatch.setattr(transport, "_WORK_AT_ONCE", 1)
     case = crowded(1, protect=0, losses=3, **keys)
     oracle = task_of(case).oracle
     for plan in subsets(case.facilities, 1):
@@ -91,7 +93,7 @@ def test_plans_that_are_misjudged_at_first_leave_every_bound_valid(monkeypatch, 
         (parallel, "_GLANCE"),
         (auto, "SLICE"),
         (auto, "ROUND"),
-        (capacity_events, "_WORK_AT_ONCE"),
+        (event_losses, "_FIRST_STEP"),
     ):
         monkeypatch.setattr(module, name, 0)
     case, seen = stormy(crowded(3, protect=3)) if events else crowded(3, protect=3, losses=3), []
@@ -168,28 +170,36 @@ def test_loads_moves_and_the_unserved_add_up():
     assert result.details["no_loss_cost"] + added == pytest.approx(case.worst(plan_of(result), 4))
 
 
-def test_an_event_is_priced_in_steps_and_a_piece_that_is_cut_short_stays_valid(monkeypatch):
-    monkeypatch.setattr(transport, "_WORK_AT_ONCE", 1)
-    monkeypatch.setattr(capacity_events, "_WORK_AT_ONCE", 0)
-    monkeypatch.setattr(capacity_events, "_MOST_WORK", 100_000)
-    case = stormy(crowded(2, 5, protect=2, spare=0.2), 1)
-    oracle, bare = task_of(case).oracle, case.risk(())
-    reply = oracle.reply(np.zeros(5, bool), 0)
-    reply.advance(0)
-    assert reply.cost < bare < reply.ceiling
-    reply.advance(10**9)
+@pytest.mark.parametrize("threads", [1, 2])
+def test_events_are_priced_in_steps_between_bounds_that_close(monkeypatch, threads):
+    monkeypatch.setattr(event_losses, "_FIRST_STEP", 0)
+    monkeypatch.setattr(event_losses, "_LATER_STEPS", 0)
+    case, run = stormy(crowded(2, 7, protect=2, spare=0.2)), Run(threads=threads)
+    oracle, bare = prepare(case.problem(), run).whole(run).task.oracle, case.risk(())
+    reply, steps = oracle.reply(np.zeros(7, bool), 0), 0
+    while not reply.proved:
+        reply.advance(0)
+        steps += 1
+        assert reply.cost <= bare * (1 + 1e-9)
+        assert reply.ceiling >= bare * (1 - 1e-9)
+    assert steps > 3
     assert reply.cost == reply.ceiling == pytest.approx(bare)
-    singles = oracle.tangent(np.zeros(5), -math.inf).height
-    monkeypatch.setattr(capacity_events, "_MOST_WORK", 300_000)
-    assert singles < oracle.tangent(np.zeros(5), math.inf).height < bare - oracle.base
+
+
+def test_a_tangent_that_is_cut_short_stays_valid(monkeypatch):
+    monkeypatch.setattr(event_losses, "_FIRST_STEP", 0)
+    monkeypatch.setattr(capacity_events, "_MOST_WORK", 1)
+    case = stormy(crowded(2, 7, protect=2, spare=0.2))
+    oracle = task_of(case).oracle
+    singles = oracle.tangent(np.zeros(7), -math.inf).height
+    assert singles < oracle.tangent(np.zeros(7), math.inf).height < case.risk(()) - oracle.base
 
 
 def test_with_no_time_for_any_event_there_is_a_bound_and_none_is_named(monkeypatch):
     for name in ("api.job.SCORING_SECONDS", "models.fortify.core.trial.SLICE"):
         monkeypatch.setattr(f"stockade.{name}", 0)
     monkeypatch.setattr("stockade.solving.run.PREPARE_GRACE_SECONDS", 60)
-    monkeypatch.setattr(transport, "_WORK_AT_ONCE", 1)
-    monkeypatch.setattr(capacity_events, "_WORK_AT_ONCE", 0)
+    monkeypatch.setattr(event_losses, "_FIRST_STEP", 0)
     case = stormy(crowded(3, protect=1))
     result = stockade.solve(case.problem(), time_limit=0)
     assert result.details["no_loss_cost"] < result.bound <= case.optimum() < result.objective

@@ -107,8 +107,11 @@ def under_capacities(
 ) -> Assembly:
     """For service under capacities. `sites` are the open rows of `problem.sites`."""
     points = np.flatnonzero(problem.demand["weight"] > 0)
+    distances = travel.full_matrix(sites, run)
+    # Points that share a facility are read together, so they are kept together in memory.
+    points = points[np.argsort(distances.argmin(axis=1)[points], kind="stable")]
     weights = problem.demand["weight"][points]
-    distances = travel.full_matrix(sites, run)[points]
+    distances = distances[points]
     capacities = _capacities(problem, sites, distances, weights)
     shortfall_price = math.inf
     if problem.within is not None:
@@ -144,11 +147,8 @@ def under_capacities(
 def _capacity_oracle(
     transport: Transport, hazard: Hazard, tail: float, shortfalls: Oracle | None, run: Run
 ) -> Oracle:
-    """The oracle for this hazard. For several losses, it first prices `transport`'s transfers."""
     if hazard.strikes is not None:
         return CapacityEvents(transport, hazard.strikes, tail, run)
-    if hazard.most > 1:
-        transport.price_transfers(run)
     return CapacityOracle(transport, hazard.safe, hazard.most, shortfalls, run)
 
 

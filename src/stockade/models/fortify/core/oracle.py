@@ -101,7 +101,8 @@ class Oracle(ABC):
 
     base: The cost with no loss.
     relevant: By facility, whether protecting it could lower some plan's cost.
-    terms: The cost as a sum of terms, in which the search finds cuts by itself; or no terms.
+    terms: A sum that no loss costs less than, in which the search finds cuts by itself. Under
+        nearest service it is the cost. There may be no terms.
     lifelines: Rows of facilities, padded with -1, whose loss leaves some demand with none.
     has_tangents: Whether `tangent` may be called.
     """

@@ -54,6 +54,10 @@ class EventOracle(Oracle):
     def reply(self, plan: Bools, count: int) -> EventReply:
         return EventReply(self, plan)
 
+    def work_afresh(self, plan: Bools) -> int:
+        """The work that it has already done for this plan, which a fresh oracle would repeat."""
+        return 0
+
     @abstractmethod
     def price(self, plan: Bools, least: Floats, most: Floats) -> Iterator[int]:
         """Close in on what each event adds under the plan, yielding the work of each step.
@@ -83,6 +87,7 @@ class EventReply(Reply):
         """Price the events, yielding the work. At each yield, `cost` and `ceiling` hold."""
         # A plan that protects none of these is part of this one, and so costs no less.
         self.lost = np.flatnonzero(oracle.relevant & ~plan)
+        self.work += oracle.work_afresh(plan)
         for work in oracle.price(plan, self.least, self.most):
             self.cost = oracle.cost(self.least)
             self.ceiling = oracle.cost(self.most)

@@ -144,6 +144,7 @@ class CapacityService:
         short = transport.weights - np.bincount(rows, amounts, len(self.points))
         # Dust is rounding, unless it is most of a very light point.
         unserved = np.flatnonzero(short > np.minimum(transport.dust, transport.weights / 2))
+        unserved = unserved[np.argsort(self.points[unserved])]
         price = math.inf if self.standard else transport.shortfall_price
         distances = np.append(transport.charges[rows, facilities], np.full(len(unserved), price))
         missed = np.arange(len(distances)) >= len(rows)

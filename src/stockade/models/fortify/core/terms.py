@@ -78,6 +78,12 @@ def no_terms(facilities: int) -> Terms:
     return _pack([], [], facilities)
 
 
+def single_terms(extras: Floats) -> Terms:
+    """A term of one member for each facility that has a positive extra."""
+    members = np.flatnonzero(extras > 0)
+    return _pack([members[:, None]], [extras[members]], len(extras))
+
+
 def single_losses(terms: Terms) -> Floats:
     """By facility, what its loss on its own adds: the extra of its term of one."""
     single = np.diff(terms.starts) == 1

@@ -1,7 +1,7 @@
 """Demand shared among facilities of limited capacity at the least cost, before and after losses.
 
 A `Transport` is one such problem, solved with no loss. Each search takes a `FlowStack` of its own
-from it, in which to try losses. `flow.py` does the solving.
+from it, in which to try losses. `flow/` does the solving.
 """
 
 from __future__ import annotations
@@ -13,13 +13,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stockade.models.fortify.core.flow import LEVELLED, Flow, empty_flow, lose, padded, push, route
-from stockade.schema.arrays import Floats, Ints
-from stockade.solving.kernels import lean_kernel
+from stockade.models.fortify.core.flow import kernels
+from stockade.models.fortify.core.flow.savings import find_savings
+from stockade.models.fortify.core.flow.state import (
+    copy_of,
+    empty_flow,
+    levels_of,
+    padded,
+    roughened,
+)
+from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.solving.run import Run
 from stockade.solving.tolerances import ROUNDING
 
-_WORK_AT_ONCE = 5_000_000  # after which a kernel returns to Python
 _WORK_OF_A_CALL = 20_000  # from Python
 
 
@@ -38,6 +44,7 @@ class Transport:
     capacities: By facility. Any too large to be filled is cut down, so that all are finite.
     shortfall_price: What each unit that goes unserved costs. It may be infinite.
     finite_price: The same if that is finite, and else one at which all that can be is served.
+    has_distances: Whether any way has a charge. If not, only reach matters.
     dust: A shortfall no larger than this is rounding.
     intact: The flow with no loss, and `base` its cost.
     """
@@ -48,22 +55,25 @@ class Transport:
         points, facilities = charges.shape
         usable = np.isfinite(charges) & (charges <= shortfall_price)
         self.weights = weights
+        self.has_distances = bool(charges.max(where=usable, initial=0))
         self.shortfall_price = shortfall_price
         self.capacities = np.minimum(capacities, 2 * (weights @ usable))
         self.dust = ROUNDING * float(weights.sum())
         # No path costs this much, so a higher price would change no flow, and only cost precision.
         prohibitive = (facilities + 1) * float(charges.max(where=usable, initial=0)) or 1.0
         self.finite_price = prohibitive if shortfall_price == math.inf else shortfall_price
-        # `Flow.charges`: the points' rows, and then those that `price_transfers` fills in.
-        self._rows = np.full((points + facilities, padded(facilities)), np.inf)
-        self._rows[:, facilities] = min(shortfall_price, prohibitive)
-        self.charges = self._rows[:points, :facilities]
-        np.copyto(self.charges, charges, where=usable)
-        self.intact = empty_flow(self._rows, self.capacities, 1)
-        routed = 0
-        while routed < points:
+        # The points' rows, those that `price_transfers` fills in, and the idle row.
+        rows = np.full((points + facilities + 1, padded(facilities)), np.inf)
+        np.copyto(rows[:points, :facilities], charges, where=usable)
+        rows[:, facilities] = min(shortfall_price, prohibitive)
+        rows[-1, : facilities + 1] = 0.0
+        self.intact = empty_flow(rows, weights, self.capacities)
+        self.charges = self.intact.charges[:facilities, :points].T
+        self.intact_totals = np.zeros(2)
+        starting = True
+        while not kernels.fill(self.intact, points if starting else 0, self.intact_totals):
             run.check()
-            routed = _fill(self.intact, weights, routed)
+            starting = False
         self.base = FlowStack(self, 1).cost(0)
 
     @classmethod
@@ -81,9 +91,15 @@ class Transport:
 
     def price_transfers(self, run: Run) -> None:
         """Fill in each facility's row of transfers, which `try_each` needs for several copies."""
-        for facility in range(len(self.capacities)):
+        points, facilities = self.charges.shape
+        charges = np.ascontiguousarray(self.charges)
+        transfers = np.zeros((facilities, facilities))
+        for facility in range(facilities):
             run.check()
-            _price_transfers(self._rows, len(self.capacities), facility, self.finite_price)
+            kernels.price_transfers(charges, facility, self.finite_price, transfers[facility])
+        transfers[transfers >= self.finite_price] = np.inf  # no better than going unserved
+        self.intact.charges[:facilities, points:-1] = transfers.T
+        self.intact.rough_charges[points:-1, :facilities] = roughened(transfers)
 
     def cost(self, travel: Floats, unserved: Floats, *, finite: bool = False) -> Floats:
         """The cost of flows that have these totals.
@@ -110,20 +126,30 @@ class Transport:
         Less room only raises costs, so an upper bound stays valid. Vast room would weaken it, since
         the bound has other facilities take over several times a lost one's capacity.
         """
-        loads = self.capacities - self.intact.room[0, : len(self.capacities)]
-        return np.asarray(np.maximum(loads, loads.mean()))
+        return np.asarray(np.maximum(self.loads, self.loads.mean()))
+
+    @cached_property
+    def roomy(self) -> Bools:
+        """By facility, whether it has more room than that with no loss."""
+        return self.capacities - self.loads > self.most_room
+
+    @cached_property
+    def loads(self) -> Floats:
+        """By facility, what it serves with no loss."""
+        _, facilities, amounts = FlowStack(self, 1).entries(0)
+        return np.bincount(facilities, amounts, len(self.capacities)).astype(np.float64)
 
     def harm_alone(self, run: Run) -> SingleLosses:
-        flows = FlowStack(self, 2)
+        flows = FlowStack(self, 1)
         everyone = np.arange(len(self.capacities))
-        outcomes = np.zeros((2, len(everyone)))
+        outcomes = np.zeros((3, len(everyone)))
         done = 0
         while done < len(everyone):
             run.check()
-            done = flows.try_each(0, everyone, 1, outcomes, done)
+            done = flows.try_each(0, everyone, 1, everyone, outcomes, done)
         return SingleLosses(
-            at_finite_price=np.maximum(0.0, self.cost(*outcomes, finite=True) - self.base),
-            true=np.maximum(0.0, self.cost(*outcomes) - self.base),
+            at_finite_price=np.maximum(0.0, self.cost(*outcomes[:2], finite=True) - self.base),
+            true=np.maximum(0.0, self.cost(*outcomes[:2]) - self.base),
         )
 
 
@@ -134,15 +160,11 @@ class FlowStack:
     """
 
     def __init__(self, transport: Transport, levels: int) -> None:
-        intact = transport.intact
         self._transport = transport
-        self._flow = empty_flow(intact.charges, transport.capacities, levels)
-        self._flow.last_stamp[0] = intact.last_stamp[0]
-        # This covers every array by column whole, and those by entry as far as they are in use.
-        length = max(intact.entries_used[0], len(intact.label))
-        for name in LEVELLED:
-            own = getattr(self._flow, name).reshape(levels, -1)
-            own[0, :length] = getattr(intact, name).reshape(-1)[:length]
+        self._flow = copy_of(transport.intact)
+        self._flow.work[0] = 0
+        self._levels = levels_of(self._flow, levels)
+        self._totals = np.tile(transport.intact_totals, (levels, 1))  # travel, and the unserved
 
     def work(self) -> int:
         """The work done since this was last called."""
@@ -153,8 +175,7 @@ class FlowStack:
     def cost(self, level: int, *, finite: bool = False) -> float:
         """The level's cost, as `Transport.cost` has it."""
         transport = self._transport
-        travel = float(self._flow.travel[level])
-        unserved = float(self._flow.unserved[level])
+        travel, unserved = self._totals[level].tolist()
         price = transport.finite_price if finite else transport.shortfall_price
         return travel + price * unserved if unserved > transport.dust else travel
 
@@ -162,30 +183,33 @@ class FlowStack:
         """Make the next level, in which these are lost too. Gives its cost."""
         lost = np.array(facilities, np.int64)
         starting = True
-        while not _lose_all(self._flow, level, lost, starting):
+        while not kernels.lose_all(self._flow, self._levels, level, lost, starting, self._totals):
             starting = False
         return self.cost(level + 1)
 
     def losing(self, level: int, lost: Ints) -> Iterator[int]:
-        """As `lose`, in steps that yield their work. The cost rises with each to its true value."""
+        """As `lose`, in steps that yield their work."""
         starting = True
-        while not _lose_all(self._flow, level, lost, starting):
+        while not kernels.lose_all(self._flow, self._levels, level, lost, starting, self._totals):
             starting = False
             yield self.work()
         yield self.work()
 
-    def try_each(self, level: int, candidates: Ints, copies: int, out: Floats, done: int) -> int:
+    def try_each(
+        self, level: int, candidates: Ints, copies: int, roomy: Ints, out: Floats, done: int
+    ) -> int:
         """Try each candidate alone on top of this level, and set its column of `out`.
 
-        Row 0 gets the travel, and row 1 the amount unserved. With one copy, the candidate is simply
-        lost. With more, it loses `copies` times its capacity, and every candidate's room is first
-        cut to `most_room`: see `capacity.py`.
+        Its rows get the travel, the amount unserved, and the work. With one copy, the candidate is
+        simply lost. With more, it loses `copies` times its capacity, and the room of the `roomy`
+        facilities is first cut to `most_room`: see `capacity.py`.
 
         It goes on for a while from the first `done` candidates, and gives how many are done then.
         """
-        capacities = self._transport.capacities
         most_room = self._transport.most_room
-        return _try_each(self._flow, level, candidates, copies, capacities, most_room, out, done)
+        return kernels.try_each(
+            self._flow, self._levels, level, candidates, copies, roomy, most_room, out, done
+        )
 
     def least_harm(self, level: int) -> Floats:
         """By facility, a quick estimate of what its loss would add, by which to rank them.
@@ -194,112 +218,40 @@ class FlowStack:
         estimate is the rise from its present charge to that.
         """
         harm = np.zeros(len(self._transport.capacities))
-        _least_harm(self._flow, level, harm)
+        kernels.least_harm(self._flow, self._levels, level, harm)
         return harm
+
+    def savings(self, level: int, lost: Ints) -> Floats:
+        """By facility, at the finite price, from the flow that was just made by losing these.
+
+        Sparing some of them saves at most the sum of theirs, and losing others adds at least that.
+        """
+        transport = self._transport
+        savings = np.empty(len(transport.capacities))
+        find_savings(self._flow, lost, transport.capacities, savings)
+        # The flow may have used a lower price. A spared facility serves at most its capacity more.
+        unserved = self._totals[level, 1]
+        underpriced = transport.finite_price - self._flow.charges[len(savings), 0]
+        if unserved > transport.dust and underpriced > 0:
+            savings[lost] += underpriced * np.minimum(transport.capacities[lost], unserved)
+        return savings
 
     def entries(self, level: int) -> tuple[Ints, Ints, Floats]:
         """The point, facility and amount of all that is served."""
-        flow = self._flow
-        next_entry = flow.next_entry[level, : flow.entries_used[level]].tolist()
-        first_entries = flow.first_entry[level, : len(self._transport.capacities)].tolist()
-        found = []
-        for facility, first_entry in enumerate(first_entries):
-            entry = first_entry
-            while entry >= 0:
-                found.append((facility, entry))
-                entry = next_entry[entry]
-        facilities, entries = np.array(found, np.int64).reshape(-1, 2).T
-        return flow.entry_row[level, entries], facilities, flow.entry_amount[level, entries]
-
-
-@lean_kernel
-def _fill(flow: Flow, weights: Floats, point: int) -> int:
-    """Route the points from this one on at level 0, for a while. Gives the next to be routed."""
-    until = flow.work[0] + _WORK_AT_ONCE
-    level = int(np.int64(0))  # a literal would have `route` compiled a second time, for that value
-    while point < len(weights) and flow.work[0] < until:
-        route(flow, level, point, weights[point])
-        point += 1
-    return point
-
-
-@lean_kernel
-def _lose_all(flow: Flow, level: int, facilities: Ints, starting: bool) -> bool:
-    """Start or go on with `FlowStack.lose`, for a while. Gives whether it is done."""
-    until = float(flow.work[0] + _WORK_AT_ONCE)
-    if starting:
-        push(flow, level)
-    for facility in facilities:  # so that nothing moves to one that is about to go
-        flow.price[level + 1, facility] = np.inf
-    for facility in facilities:
-        lose(flow, level + 1, facility, until)
-    return bool(flow.work[0] < until)
-
-
-@lean_kernel
-def _try_each(
-    flow: Flow,
-    level: int,
-    candidates: Ints,
-    copies: int,
-    capacities: Floats,
-    most_room: Floats,
-    out: Floats,
-    done: int,
-) -> int:
-    """See `FlowStack.try_each`."""
-    until = flow.work[0] + _WORK_AT_ONCE
-    room = flow.room[level + 1]
-    first_transfer_row = len(flow.charges) - len(capacities)
-    while done < len(candidates) and flow.work[0] < until:
-        push(flow, level)
-        facility = candidates[done]
-        if copies > 1:
-            for other in candidates:
-                room[other] = min(room[other], most_room[other])
-        load = capacities[facility] - flow.room[level, facility]
-        capacity = load + room[facility]
-        lose(flow, level + 1, facility, np.inf)
-        # A capacity below 0 is demand of the facility's own, which it must transfer.
-        route(flow, level + 1, first_transfer_row + facility, (copies - 1) * capacity)
-        out[0, done] = flow.travel[level + 1]
-        out[1, done] = flow.unserved[level + 1]
-        done += 1
-    return done
-
-
-@lean_kernel
-def _least_harm(flow: Flow, level: int, harm: Floats) -> None:
-    """Add `FlowStack.least_harm` to `harm`."""
-    price = flow.price[level]
-    for facility in range(len(harm)):
-        entry = flow.first_entry[level, facility]
-        while entry >= 0:
-            charges = flow.charges[flow.entry_row[level, entry]]
-            next_best = np.inf
-            for other in range(len(price)):
-                if charges[other] + price[other] < next_best and other != facility:
-                    next_best = charges[other] + price[other]
-            harm[facility] += flow.entry_amount[level, entry] * (next_best - charges[facility])
-            entry = flow.next_entry[level, entry]
-    flow.work[0] += flow.entries_used[level] * len(price)
-
-
-@lean_kernel
-def _price_transfers(rows: Floats, facilities: int, facility: int, shortfall_price: float) -> None:
-    """Set the facility's row of transfers: the most that any point pays extra to use each other.
-
-    A point that the other does not reach would go unserved instead. No transfer is then cheaper
-    than moving real demand, so allowing them changes the cost of no real loss.
-    """
-    points = len(rows) - facilities
-    transfers = rows[points + facility]
-    for other in range(facilities):
-        transfers[other] = 0.0
-    for point in range(points):
-        charges = rows[point]
-        own_charge = charges[facility]
-        if own_charge < np.inf:
-            for other in range(facilities):
-                extra = min(charges[other], shortfall_price) - own_charge
-                transfers[other] = max(transfers[other], extra)
+        transport = self._transport
+        points = len(transport.weights)
+        root = len(transport.capacities)
+        tolerance = float(self._flow.tolerance[0])
+        homes = self._levels.home[level, :points]
+        amounts = self._levels.linked_amount[level, :root]
+        sharing = np.flatnonzero((self._levels.link[level] < points) & (amounts > tolerance))
+        shared = self._levels.link[level, sharing]
+        parts = np.minimum(amounts[sharing], transport.weights[shared])
+        drawn = np.bincount(shared, parts, points)
+        kept = transport.weights - drawn
+        at_home = np.flatnonzero((homes < root) & ((drawn == 0) | (kept > tolerance)))
+        return (
+            np.append(at_home, shared),
+            np.append(homes[at_home], sharing),
+            np.append(kept[at_home], parts),
+        )
