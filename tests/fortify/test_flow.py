@@ -71,7 +71,7 @@ def test_savings_bound_every_other_loss(kind):
         rng = np.random.default_rng(seed)
         lost = rng.random(9) < 0.5
         cost = flows.lose(0, np.flatnonzero(lost))
-        savings = flows.savings(1, np.flatnonzero(lost))
+        savings = flows.savings(np.flatnonzero(lost))
         for other in rng.random((30, 9)) < 0.4:
             bound = cost + savings[other & ~lost].sum() - savings[lost & ~other].sum()
             assert flows.lose(0, np.flatnonzero(other)) >= bound - 1e-9 * cost

@@ -20,7 +20,7 @@ import copy
 import threading
 from collections.abc import Iterator
 from itertools import chain
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -41,12 +41,17 @@ _WORK_OF_A_PIECE = 20_000
 _ROUNDING_THRESHOLDS = (0.5, 1 - INTEGRALITY, INTEGRALITY)
 
 
-class _PieceTable:
-    """The pieces of all the footprints, side by side, so that a tangent needs no loop over them.
+class _Piece(NamedTuple):
+    """The footprint's surplus is at least `height`, less the slopes of what a plan protects."""
 
-    A footprint's surplus is at least each of its pieces' heights, less the slopes of the members
-    that a plan protects.
-    """
+    footprint: int
+    height: float
+    members: Ints
+    slopes: Floats  # by member
+
+
+class _PieceTable:
+    """The pieces of all the footprints, side by side, so that a tangent needs no loop over them."""
 
     def __init__(self) -> None:
         self.footprints: Ints = np.empty(0, np.int64)  # by piece
@@ -55,8 +60,7 @@ class _PieceTable:
         self.members: Ints = np.empty(0, np.int64)  # by slope: its facility
         self.slopes: Floats = np.empty(0)
 
-    def extend(self, pieces: list[tuple[int, float, Ints, Floats]]) -> None:
-        """Append pieces: each a footprint, a height, and the members with their slopes."""
+    def extend(self, pieces: list[_Piece]) -> None:
         footprints, heights, struck, slopes = zip(*pieces, strict=True)
         numbers = np.arange(len(pieces)) + len(self.heights)
         self.footprints = np.append(self.footprints, footprints)
@@ -220,7 +224,7 @@ class CapacityEvents(EventOracle):
             self._table.extend([self._piece(*pair) for pair in ready])
         return work + _WORK_OF_A_PIECE * len(ready)
 
-    def _piece(self, footprint: int, loss: int) -> tuple[int, float, Ints, Floats]:
+    def _piece(self, footprint: int, loss: int) -> _Piece:
         """The piece that this loss gives the footprint.
 
         A shortfall that has no price is charged a finite one, so the piece is still a lower bound.
@@ -233,4 +237,4 @@ class CapacityEvents(EventOracle):
         gains = np.maximum(0.0, priced.savings - alone)
         surplus = max(0.0, priced.finite_added - float(alone[members(loss)].sum()))
         height = surplus + float(gains[spared].sum())
-        return footprint, height, struck, np.minimum(gains[struck], height)
+        return _Piece(footprint, height, struck, np.minimum(gains[struck], height))

@@ -78,7 +78,7 @@ class EventLosses:
         base = self._transport.base
         added = max(0.0, flows.lose(0, lost) - base)
         finite_added = max(0.0, flows.cost(1, finite=True) - base)
-        savings = flows.savings(1, lost)
+        savings = flows.savings(lost)
         return PricedLoss(added, finite_added, flows.work() + _WORK_OF_A_LOSS, savings)
 
 

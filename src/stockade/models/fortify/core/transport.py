@@ -175,7 +175,7 @@ class FlowStack:
     def cost(self, level: int, *, finite: bool = False) -> float:
         """The level's cost, as `Transport.cost` has it."""
         transport = self._transport
-        travel, unserved = self._totals[level].tolist()
+        travel, unserved = map(float, self._totals[level])
         price = transport.finite_price if finite else transport.shortfall_price
         return travel + price * unserved if unserved > transport.dust else travel
 
@@ -221,8 +221,8 @@ class FlowStack:
         kernels.least_harm(self._flow, self._levels, level, harm)
         return harm
 
-    def savings(self, level: int, lost: Ints) -> Floats:
-        """By facility, at the finite price, from the flow that was just made by losing these.
+    def savings(self, lost: Ints) -> Floats:
+        """By facility, at the finite price, from level 1, just after it has lost these.
 
         Sparing some of them saves at most the sum of theirs, and losing others adds at least that.
         """
@@ -230,7 +230,7 @@ class FlowStack:
         savings = np.empty(len(transport.capacities))
         find_savings(self._flow, lost, transport.capacities, savings)
         # The flow may have used a lower price. A spared facility serves at most its capacity more.
-        unserved = self._totals[level, 1]
+        unserved = self._totals[1, 1]
         underpriced = transport.finite_price - self._flow.charges[len(savings), 0]
         if unserved > transport.dust and underpriced > 0:
             savings[lost] += underpriced * np.minimum(transport.capacities[lost], unserved)

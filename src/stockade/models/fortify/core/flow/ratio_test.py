@@ -57,7 +57,7 @@ def ratio_test(flow: Flow, excess: float) -> tuple[int, int]:
     entering = np.int64(flow.heap_rows[1])
     flow.breakpoint[entering] = np.inf
     for slot in range(2, queued + 1):
-        row = np.int64(flow.heap_rows[slot])
+        row = int(np.int64(flow.heap_rows[slot]))
         if flow.breakpoint[row] < np.inf:  # a row may stand in the queue twice
             flow.breakpoint[row] = np.inf
             move(flow, row, flow.destination[row])

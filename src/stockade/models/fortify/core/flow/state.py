@@ -189,10 +189,13 @@ def copy_of(flow: Flow) -> Flow:
 
 def levels_of(flow: Flow, count: int) -> Levels:
     """So many levels, of which the first is this flow, and the others are yet to be saved."""
-    arrays = [getattr(flow, name) for name in Levels._fields]
-    levels = Levels(*(np.empty((count, *array.shape), array.dtype) for array in arrays))
-    for saved, array in zip(levels, arrays, strict=True):
+    arrays = []
+    for name in Levels._fields:
+        array = getattr(flow, name)
+        saved = np.empty((count, *array.shape), array.dtype)
         saved[0] = array
+        arrays.append(saved)
+    levels = Levels(*arrays)
     levels.version[1:] = NOWHERE
     return levels
 
