@@ -29,6 +29,11 @@ LEADING = {
         ("sonar", "50 by 50, static, log", "mip"),
         ("voyages", "15 cargoes, 3 stops, one voyage a ship, seed 0", "arc-flow"),
     ],
+    "replans": [
+        ("voyages_replan", f"replan, {kind}, {cost} a change, to 1%, seed {seed}", "")
+        for kind in ("a third of routes by canal", "half the terminals behind it")
+        for cost, seed in (("50,000", 0), ("50,000", 1), ("0", 0))
+    ],
     "roads": [
         ("roads", "projects", "compact"),
         ("roads", "trips", "compact"),

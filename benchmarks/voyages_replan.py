@@ -11,7 +11,7 @@ TODAY = 182
 
 
 def disturbed(year, plan, **keys):
-    """The ship with most to load in the month after next week is lost, and the canal shuts."""
+    """The ship with most to load in a month from next week is lost, and the canal shuts."""
     lost = range(TODAY + 7, TODAY + 37)
     loadings = Counter(
         leg["ship"] for leg in plan if leg["from"] == "plant" and leg["depart"] in lost
@@ -52,5 +52,5 @@ def rows(quick):
         costs = (50_000,) if seed or quick else (50_000, 0)
         for cost in costs:
             timing = measure(disturbed(year, plan, change_cost=cost), gap=0.01, time_limit=60)
-            name = f"Replan of 300 cargoes, {kind}, {cost:,} a change, to 1%, seed {seed}"
+            name = f"replan, {kind}, {cost:,} a change, to 1%, seed {seed}"
             yield Row("voyages", name, timing)

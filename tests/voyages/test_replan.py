@@ -7,9 +7,10 @@ import pytest
 
 import stockade
 from stockade import examples
+from stockade.models.voyages.search import auto, seeds
 from tests.soak.trial import check_scenario
 from tests.voyages import brute, brute_replan, soak
-from tests.voyages.scenarios import ROUTES, at_sea, cargo, problem, reasons, solved
+from tests.voyages.scenarios import PORTS, ROUTES, at_sea, cargo, problem, reasons, solved
 
 SHIPS = [{"id": name, "vessel": "ship"} for name in ("Ada", "Bea")]
 SHUT = [{"passage": "canal", "from": 17, "to": 30}]
@@ -54,6 +55,19 @@ def test_the_optimum_and_its_fewest_changes_match_brute_force(seed):
     if case.optimum is not None and "standing" in keys and "fixed" not in case.keys:
         result = solved(stockade.voyages.Problem(**case.keys))
         assert len(result.details["changed"]) == brute_replan.optimum(keys)[1]
+
+
+@pytest.mark.parametrize("seed", range(100, 108))
+def test_the_search_for_large_fleets_matches_brute_force(seed, monkeypatch):
+    """Few seeds and short lists make pricing, the dive and local search do the work."""
+    monkeypatch.setattr(auto, "_MANY_CARGOES", 0)
+    monkeypatch.setattr(auto, "FIRST_LIST", 3)
+    monkeypatch.setattr(seeds, "_FEW_SEQUENCES", 0)
+    monkeypatch.setattr(seeds, "_SINGLES_PER_CARGO", 1)
+    rng = random.Random(seed)
+    keys = brute.fleet_keys(seed, production=False, objective="profit")
+    keys["cargoes"] = [one | {"spot": True} for one in keys["cargoes"]]  # so that it has a plan
+    check_scenario("voyages", seed, soak.replan_case(rng, brute_replan.disturbed(rng, keys)))
 
 
 @pytest.mark.parametrize("seed", [0, 2, 3, 5, 8])
@@ -205,6 +219,7 @@ def test_a_plan_with_no_ships_leaves_an_assigned_cargo_its_own():
         ({"closures": [SHUT[0] | {"passage": "kanal"}]}, "no such passage"),
         ({"objective": "blend", "change_cost": 1}, "blend does not count money"),
         ({"cargoes": [cargo(assigned="Cleo")]}, "'Cleo'"),
+        ({"standing": [STANDING[0] | {"to": "B"}]}, "Cargo 'C1' has sailed for B"),
     ],
 )
 def test_bad_input_is_refused_by_name(keys, words):
@@ -214,6 +229,27 @@ def test_bad_input_is_refused_by_name(keys, words):
 @pytest.mark.parametrize("header", ["Load port", "loading_port", "Origin", "Laycan", "LoadDate"])
 def test_a_cargo_column_that_cannot_be_honoured_draws_a_warning(header):
     assert f"whatever the column '{header}' says" in warnings(problem(cargo(**{header: "Bonny"})))
+
+
+@pytest.mark.parametrize("header", ["Ship", "Nominated vessel", "asigned"])
+def test_a_column_that_may_mean_the_assigned_ship_is_not_passed_over(header):
+    assert header in warnings(replan(cargo("C1", **{header: "Ada"}), cargo("C2", day=20)))
+
+
+def test_one_cargo_is_assigned_by_a_change_of_its_cell():
+    result = solved(replan().replace({"cargoes.C2.assigned": "Ada"}))
+    assert (result.plan[2]["ship"], result.details["changed"]) == ("Ada", ["C2"])
+
+
+def test_a_register_of_ports_lends_its_names_to_the_report_and_not_to_the_plan():
+    ports = [
+        {"id": f"T{number}", "name": name, "lon": PORTS[name][0], "lat": PORTS[name][1]}
+        for number, name in enumerate(["Ras Laffan", "Wales"])
+    ]
+    result = solved(at_sea("T1", plant="T0", ports=ports, incidents=None))
+    assert result.plan[0]["route"] == "T0-T1 via suez"
+    assert "Ras Laffan-Wales via suez" in str(result.view["blocks"])
+    assert "T1" not in str(result.view["blocks"])
 
 
 def test_keys_with_no_effect_draw_a_warning_and_a_plain_column_none():

@@ -148,7 +148,7 @@ class Table(Rows):
         old = self.values_of(name)
         cells = self._cells_for(name, values)
         array, flaws = convert(cells, self.schema.readable[name])
-        if name in self.columns:
+        if self._is_column(name):
             table = replace(self, columns={**self.columns, name: array}, given=self.given | {name})
         else:
             positions = np.array(self.positions)
@@ -172,9 +172,14 @@ class Table(Rows):
             raise InputError(*faults)
         return replace(table, sound=True)
 
+    def _is_column(self, name: str) -> bool:
+        """An `extra` one that was not given counts too, if its cells may be blank."""
+        column = self.schema.readable.get(name)
+        return name in self.columns or bool(column and column.extra and column.may_be_blank)
+
     def values_of(self, name: str) -> NDArray[Any]:
         """A column, or one axis of the positions. Any other name raises `InputError`."""
-        if name in self.columns:
+        if self._is_column(name):
             return self[name]
         if self.positions is not None and name in self.axes:
             return self.positions[:, self.axes.index(name)]

@@ -7,7 +7,7 @@ so its cancelled cargoes are dropped, and a leg that no longer fits takes the sh
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -91,6 +91,7 @@ def _still_wanted(instance: Instance, table: Table, known: Bools) -> Table:
         if days[rows[0]] < instance.today and not table.blank("depart")[rows[0]]:
             if left != rows:
                 raise InputError(_sailed_cargo_fault(instance, table, name, rows, known))
+            _check_not_diverted(table, name, rows, terminals)
             home = rows[-1]  # which may be chosen afresh: `_past_faults` looks again
             if not table["cargo"][home] and table["route"][home] not in ends:
                 columns["route"][home] = ""
@@ -109,6 +110,20 @@ def _still_wanted(instance: Instance, table: Table, known: Bools) -> Table:
                 columns["route"][row] = ""
             here = there
     return replace(table, columns=columns).only(kept)
+
+
+def _check_not_diverted(
+    table: Table, voyage: str, rows: list[int], terminals: Mapping[str, str]
+) -> None:
+    for row in rows:
+        cargo, bound_for = table["cargo"][row], table["to"][row]
+        if cargo and bound_for not in ("", terminals[cargo]):
+            message = (
+                f"Cargo '{cargo}' has sailed for {bound_for} on voyage '{voyage}', and its "
+                f"terminal is now {terminals[cargo]}."
+            )
+            remedy = "If it has been diverted, change this voyage's ports and routes here too."
+            raise InputError(table.fault(row, "to", message, remedy))
 
 
 def _sailed_cargo_fault(

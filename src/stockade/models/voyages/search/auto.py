@@ -102,6 +102,10 @@ class VoyageSearch(ScheduleIncumbent):
             self.consider(first_fit(task, seeds, run, kept[:0]))
         if self.plan is None and (self._large or self.run.stopped):
             self._anneal(None, 0, run, 0)
+        if self.plan is None and self._large and len(kept):
+            # Most of the standing plan is good still, so a little local search goes a long way.
+            steps = _FIRST_STEPS_PER_CARGO * task.cargoes
+            self._anneal(None, steps, self.run, self.run.remaining / 2, hot=False)
         return seeds
 
     def solve(self, seeds: Columns, longest_list: int = LONGEST_LIST) -> None:

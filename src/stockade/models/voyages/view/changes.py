@@ -108,11 +108,14 @@ class Replan:
         difference = self.difference
         if difference is None:
             return ""
+        standing = "the standing plan"
+        if self.schedule.details["cancelled"]:
+            standing += " without what is cancelled"
         if not difference:
-            return ", the same as the standing plan"
+            return f", the same as {standing}"
         better = (difference > 0) == self.instance.profit
         words = ("worse", "better") if self.instance.profit else ("more", "less")
-        return f": {self._money(abs(difference))} {words[better]} than the standing plan"
+        return f": {self._money(abs(difference))} {words[better]} than {standing}"
 
     def _money(self, value: float) -> str:
         return amount(value, "" if self.instance.blend else self.instance.problem.cost_unit)
@@ -177,19 +180,22 @@ class Replan:
         if (difference := self.difference) is not None:
             sign = "+" if difference > 0 else "-" if difference else ""
             note = f"on its {self._money(details['standing_objective'])}"
+            note += ", without what is cancelled" if details["cancelled"] else ""
             yield Figure("Against the standing plan", sign + self._money(abs(difference)), note)
 
     def table(self) -> Listing | None:
         if not self.changes:
             return None
-        cargoes = self.instance.problem.cargoes
-        terminals = dict(zip(cargoes["id"], cargoes["terminal"], strict=True))
+        problem = self.instance.problem
+        assert problem.standing is not None
+        terminals = dict(zip(problem.standing["cargo"], problem.standing["to"], strict=True))
+        terminals |= dict(zip(problem.cargoes["id"], problem.cargoes["terminal"], strict=True))
         rows = [
             [
                 cargo,
                 self.instance.port_name(terminals.get(cargo, "")),
                 kind,
-                *map(_cell, before or _ABSENT, after or _ABSENT),
+                *(map(_cell, before, after) if before and after else before or after or _ABSENT),
             ]
             for cargo, kind, before, after in self.changes
         ]
