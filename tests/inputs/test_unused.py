@@ -226,6 +226,7 @@ def test_the_examples_leave_only_the_columns_that_a_variation_turns_on(name):
         "fortify": ["depots.csv: the column cost"],  # for budget
         "voyages": ["incidents.csv: the column date"],  # for incidents_from
     }
+    waiting["voyages-replan"] = waiting["voyages"]
     assert unused_inputs(stockade.load(examples.scenario_path(name))) == waiting.get(name, [])
 
 
