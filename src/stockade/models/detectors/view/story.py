@@ -207,7 +207,8 @@ def figures(instance: Instance, plan: Layout, score: Assessment) -> Iterator[Fig
         before = "as the site is now"
     if terms.kind == "chance":
         note = f"{percent(1 - score.baseline)} {before}"
-        yield Figure("Attacks stopped in time", percent(1 - score.objective), note)
+        label = "Stopped on the weakest route" if terms.worst else "Attacks stopped in time"
+        yield Figure(label, percent(1 - score.objective), note)
     note = f"{terms.words(score.baseline)} {before}"
     yield Figure(terms.measure.capitalize(), terms.words(score.objective), note)
     removable = score.baseline - score.floor
