@@ -69,11 +69,12 @@ class Transport:
         rows[-1, : facilities + 1] = 0.0
         self.intact = empty_flow(rows, weights, self.capacities)
         self.charges = self.intact.charges[:facilities, :points].T
-        self.intact_totals = np.zeros(2)
-        starting = True
-        while not kernels.fill(self.intact, points if starting else 0, self.intact_totals):
+        kernels.place(self.intact, points)
+        levels = levels_of(self.intact, 2)
+        totals = np.zeros((2, 2))
+        while not kernels.lose_all(self.intact, levels, 0, np.empty(0, np.int64), False, totals):
             run.check()
-            starting = False
+        self.intact_totals = totals[1]
         self.base = FlowStack(self, 1).cost(0)
 
     @classmethod

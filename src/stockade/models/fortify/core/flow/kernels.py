@@ -1,10 +1,10 @@
-"""What `Transport` and `FlowStack` call. Each returns to Python after a while."""
+"""What `Transport` and `FlowStack` call. Those that pivot return to Python after a while."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from stockade.models.fortify.core.flow.basis import refactor, totals
+from stockade.models.fortify.core.flow.basis import totals
 from stockade.models.fortify.core.flow.simplex import optimise, send_to_cheapest, vacate
 from stockade.models.fortify.core.flow.state import Flow, Levels, restore, save
 from stockade.schema.arrays import Floats, Ints
@@ -14,18 +14,10 @@ _WORK_AT_ONCE = 5_000_000
 
 
 @lean_kernel
-def fill(flow: Flow, points: int, out: Floats) -> bool:
-    """Place so many points, and pivot for a while. Gives whether the flow is optimal.
-
-    `out` then has its totals.
-    """
-    refactor(flow)
+def place(flow: Flow, points: int) -> None:
+    """Send every point to its cheapest column, whatever the capacities."""
     for point in range(points):
         send_to_cheapest(flow, point)
-    if not optimise(flow, float(flow.work[0] + _WORK_AT_ONCE)):
-        return False
-    out[0], out[1] = totals(flow)
-    return True
 
 
 @lean_kernel
