@@ -8,7 +8,6 @@ import pytest
 
 import stockade
 from stockade import InputError, PlanError, examples
-from stockade.models.fortify import methods
 from stockade.models.fortify.editing import EDITING
 from stockade.models.fortify.model import MODEL
 from stockade.models.fortify.search.siting import Siting
@@ -143,7 +142,9 @@ def test_fixed_rows_that_leave_nothing_for_a_lifeline_are_blamed():
 
 
 def test_sites_that_are_not_proved_do_not_condemn_the_scenario(monkeypatch):
-    monkeypatch.setattr(methods, "open_sites", lambda *_: Siting([2], 9.0, 2.5))
+    monkeypatch.setattr(
+        "stockade.models.fortify.search.siting.open_sites", lambda *_: Siting([2], 9.0, 2.5)
+    )
     result = stockade.solve(scenario(facilities=PRICED, open=1))
     assert (result.status, result.stopped_by) == ("unknown", "time")
 

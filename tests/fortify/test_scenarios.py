@@ -6,7 +6,7 @@ import pytest
 
 import stockade
 from stockade.fortify import Problem
-from stockade.models.fortify import methods, problem
+from stockade.models.fortify import problem
 from stockade.models.fortify.model import MODEL
 from stockade.models.fortify.search.siting import Siting
 from stockade.schema.errors import InputError, PlanError
@@ -209,7 +209,7 @@ def test_open_sites_first_and_evaluate_needs_no_siting(monkeypatch):
     result = stockade.solve(sited)
     assert [tuple(row.values()) for row in result.plan] == [("B", True), ("D", False)]
     assert (result.objective, result.status) == (9, "optimal")
-    monkeypatch.delattr(methods, "open_sites")
+    monkeypatch.delattr("stockade.models.fortify.search.siting.open_sites")
     assert stockade.evaluate(sited, result).objective == 9
 
 
@@ -221,7 +221,9 @@ def test_a_start_on_other_sites_is_set_aside():
 
 
 def test_sites_that_are_not_proved_give_no_proof(monkeypatch):
-    monkeypatch.setattr(methods, "open_sites", lambda *_: Siting([0, 3], 4.0, 2.5))
+    monkeypatch.setattr(
+        "stockade.models.fortify.search.siting.open_sites", lambda *_: Siting([0, 3], 4.0, 2.5)
+    )
     result = stockade.solve(scenario(open=2))
     assert (result.status, result.stopped_by, result.bound) == ("feasible", "time", 2.5)
     assert not result.details["siting"]["proved"]

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from stockade import inputs
-from stockade.api.input_maps import input_maps
 from stockade.inputs import Loaded, Problem
 from stockade.inputs.file_keys import with_crs_fix
 from stockade.inputs.problem import loaded_values, warnings_in
@@ -117,6 +116,8 @@ def check(
         warnings += warnings_in(loaded, {})
     warnings += run.doubts
     read = [file for value in loaded.values() for file in value.files]
+    from stockade.api.input_maps import input_maps  # a solve has no use for it
+
     return Check(
         problem=problem,
         _loaded=loaded,

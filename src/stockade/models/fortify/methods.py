@@ -12,6 +12,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -24,12 +25,14 @@ from stockade.models.fortify.core.trial import Trial
 from stockade.models.fortify.problem import STAYING
 from stockade.models.fortify.search.auto import search
 from stockade.models.fortify.search.cutoffs import prevent_cutoffs
-from stockade.models.fortify.search.siting import Siting, open_sites
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.schema.errors import Fault, InputError
 from stockade.schema.words import amount, count, digits, percent
 from stockade.solving.run import OutOfTimeError, Progress, Run
 from stockade.solving.tolerances import OPTIMAL_GAP, ROUNDING
+
+if TYPE_CHECKING:
+    from stockade.models.fortify.search.siting import Siting
 
 _SITING_SHARE = 0.7  # of the time, where there is protection to plan afterwards
 _NO_ROUTE = 100  # times the longest distance: what siting charges for no route, under a standard
@@ -168,6 +171,8 @@ def _site(study: Study, distances: Floats, run: Run) -> Siting:
     its siting for another of those. So the siting that is found without the fixed rows is tried
     first, and it stands if it holds them all.
     """
+    from stockade.models.fortify.search.siting import open_sites
+
     problem = study.problem
     assert problem.open is not None
     weights = problem.demand["weight"]

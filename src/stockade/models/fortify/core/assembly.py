@@ -1,6 +1,7 @@
 """Makes a scenario's service and its oracle, from the distances to the open sites.
 
-There is a function for each value of `service`. Both settle what an infinite distance means:
+This is for nearest service, and `sharing.py` for capacities. Both settle what an infinite distance
+means:
 
 - Under `within`, it is one more way of being too far.
 - Else with `unserved_distance`, that is charged.
@@ -9,24 +10,19 @@ There is a function for each value of `service`. Both settle what an infinite di
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from stockade.geo.hazards import Strikes
-from stockade.models.fortify.core.capacity import CapacityOracle
-from stockade.models.fortify.core.capacity_events import CapacityEvents
-from stockade.models.fortify.core.nested import NearestEvents
 from stockade.models.fortify.core.oracle import Oracle
 from stockade.models.fortify.core.service import NOTHING, CapacityService, NearestService
 from stockade.models.fortify.core.terms import build_terms
-from stockade.models.fortify.core.transport import Transport
 from stockade.models.fortify.core.travel import Travel
 from stockade.models.fortify.core.worst import NearestOracle
 from stockade.models.fortify.problem import MOST_NEAREST, Problem
 from stockade.schema.arrays import Bools, Floats, Ints
-from stockade.schema.errors import MOST_FAULTS_SHOWN, Fault, InputError, too_many
+from stockade.schema.errors import MOST_FAULTS_SHOWN, InputError, too_many
 from stockade.schema.words import amount
 from stockade.solving.run import Run
 from stockade.solving.tolerances import ROUNDING
@@ -59,6 +55,8 @@ def by_nearest(problem: Problem, travel: Travel, sites: Ints, hazard: Hazard, ru
     service = _nearest_service(problem, travel, sites, most_lost, run)
     base = service.allocate(NOTHING).cost
     if hazard.strikes is not None:
+        from stockade.models.fortify.core.nested import NearestEvents
+
         return Assembly(service, NearestEvents(base, service, hazard.strikes, problem.tail, run))
     terms, lifelines = build_terms(
         service.nearest, service.charges, service.weights, hazard.safe, run
@@ -82,14 +80,14 @@ def _nearest_service(
     nearest[no_route] = -1
     weights = problem.demand["weight"]
     if problem.within is not None:
-        charges = _too_far(distances, problem.within).astype(float)
+        charges = too_far(distances, problem.within).astype(float)
     elif problem.unserved_distance is None:
         refuse_unreachable(problem, no_route[:, 0] & (weights > 0))
         charges = distances
     else:
         at_risk = no_route[:, -1] & (weights > 0)
         longest = distances[at_risk][~no_route[at_risk]].max(initial=0)
-        _warn_if_short(problem.unserved_distance, longest, run)
+        warn_if_short(problem.unserved_distance, longest, run)
         distances[no_route] = problem.unserved_distance
         charges = distances
     return NearestService(
@@ -102,75 +100,11 @@ def _nearest_service(
     )
 
 
-def under_capacities(
-    problem: Problem, travel: Travel, sites: Ints, hazard: Hazard, run: Run
-) -> Assembly:
-    """For service under capacities. `sites` are the open rows of `problem.sites`."""
-    points = np.flatnonzero(problem.demand["weight"] > 0)
-    distances = travel.full_matrix(sites, run)
-    # Points that share a facility are read together, so they are kept together in memory.
-    points = points[np.argsort(distances.argmin(axis=1)[points], kind="stable")]
-    weights = problem.demand["weight"][points]
-    distances = distances[points]
-    capacities = _capacities(problem, sites, distances, weights)
-    shortfall_price = math.inf
-    if problem.within is not None:
-        distances[_too_far(distances, problem.within)] = np.inf
-    elif problem.unserved_distance is not None:
-        shortfall_price = problem.unserved_distance
-        nearest = distances.min(axis=1)
-        _warn_if_short(shortfall_price, nearest.max(where=np.isfinite(nearest), initial=0), run)
-    else:
-        unreachable = np.zeros(travel.points, np.bool_)
-        unreachable[points] = np.isinf(distances).all(axis=1)
-        refuse_unreachable(problem, unreachable)
-    by_distance = Transport(distances, weights, capacities, shortfall_price, run)
-    standard = problem.within is not None
-    service = CapacityService(
-        transport=by_distance, points=points, capacities=capacities, standard=standard
-    )
-    if shortfall_price < math.inf:
-        return Assembly(service, _capacity_oracle(by_distance, hazard, problem.tail, None, run))
-    by_reach = Transport.of_reach(distances, weights, capacities, run)
-    if standard:
-        return Assembly(service, _capacity_oracle(by_reach, hazard, problem.tail, None, run))
-    if by_reach.base > 0:
-        short = amount(by_reach.base, problem.weight_unit or "")
-        message = f"Even with none lost, the capacities leave {short} of the demand unserved."
-        remedy = "Check that they are in the unit of the weights, or set unserved_distance."
-        raise InputError(Fault(message, remedy, key="service"))
-    shortfalls = _capacity_oracle(by_reach, hazard, 1.0, None, run)
-    oracle = _capacity_oracle(by_distance, hazard, problem.tail, shortfalls, run)
-    return Assembly(service, oracle, shortfalls)
-
-
-def _capacity_oracle(
-    transport: Transport, hazard: Hazard, tail: float, shortfalls: Oracle | None, run: Run
-) -> Oracle:
-    if hazard.strikes is not None:
-        return CapacityEvents(transport, hazard.strikes, tail, run)
-    return CapacityOracle(transport, hazard.safe, hazard.most, shortfalls, run)
-
-
-def _capacities(problem: Problem, sites: Ints, distances: Floats, weights: Floats) -> Floats:
-    """By facility: the column, in which a blank is unlimited; or what `spare` gives.
-
-    `spare` counts all the demand that is nearest to a facility, even beyond `within`. A tie goes to
-    the first facility.
-    """
-    if problem.spare is None:
-        given = problem.sites["capacity"][sites]
-        return np.asarray(np.nan_to_num(given, nan=np.inf, posinf=np.inf))
-    reached_weights = np.where(np.isfinite(distances).any(axis=1), weights, 0.0)
-    loads = np.bincount(distances.argmin(axis=1), reached_weights, len(sites)).astype(float)
-    return np.asarray((1 + problem.spare) * loads)
-
-
-def _too_far(distances: Floats, within: float) -> Bools:
+def too_far(distances: Floats, within: float) -> Bools:
     return distances > within * (1 + ROUNDING)
 
 
-def _warn_if_short(unserved_distance: float, longest: float, run: Run) -> None:
+def warn_if_short(unserved_distance: float, longest: float, run: Run) -> None:
     if longest > unserved_distance:
         run.warn(
             f"unserved_distance is less than a real distance of {amount(longest)}, "

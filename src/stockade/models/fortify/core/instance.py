@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stockade.geo.hazards import Strikes, find_strikes
-from stockade.models.fortify.core.assembly import Hazard, by_nearest, under_capacities
+from stockade.models.fortify.core.assembly import Hazard, by_nearest
 from stockade.models.fortify.core.fixed import FixedChoices, read_fixed
 from stockade.models.fortify.core.losses import Odds
 from stockade.models.fortify.core.rules import allowance, protection_costs, ruled
@@ -169,7 +169,11 @@ def _build(study: Study, sites: Ints, run: Run, *, take_fixed: bool) -> Instance
         budget = max(0.0, budget - float(costs[fixed.protected].sum()) + slack)
     odds = Odds.of(problem.losses or 0, problem.tail)
     hazard = _hazard(study, sites, safe, odds)
-    assemble = under_capacities if problem.service == "capacity" else by_nearest
+    assemble = by_nearest
+    if problem.service == "capacity":  # its many modules would slow every other scenario's start
+        from stockade.models.fortify.core.sharing import under_capacities
+
+        assemble = under_capacities
     service, oracle, shortfall_oracle = assemble(problem, study.travel, sites, hazard, run)
     task = ProtectionTask(
         oracle=oracle,

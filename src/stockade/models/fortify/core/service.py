@@ -10,13 +10,15 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from stockade.models.fortify.core.transport import FlowStack, Transport
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.solving.tolerances import FEASIBILITY
+
+if TYPE_CHECKING:
+    from stockade.models.fortify.core.transport import Transport
 
 NOTHING = np.empty(0, np.int64)  # as a loss
 _MOST_KNOWN = 32  # allocations, since a result and its report ask for the same few
@@ -138,9 +140,7 @@ class CapacityService:
     def _allocate(self, lost: Ints) -> Allocation:
         """The parts that are served, and then one for each point that is left short."""
         transport = self.transport
-        flows = FlowStack(transport, 2)
-        flows.lose(0, lost)
-        rows, facilities, amounts = flows.entries(1)
+        rows, facilities, amounts = transport.entries_after(lost)
         short = transport.weights - np.bincount(rows, amounts, len(self.points))
         # Dust is rounding, unless it is most of a very light point.
         unserved = np.flatnonzero(short > np.minimum(transport.dust, transport.weights / 2))

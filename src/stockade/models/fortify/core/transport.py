@@ -140,6 +140,12 @@ class Transport:
         _, facilities, amounts = FlowStack(self, 1).entries(0)
         return np.bincount(facilities, amounts, len(self.capacities)).astype(np.float64)
 
+    def entries_after(self, lost: Ints) -> tuple[Ints, Ints, Floats]:
+        """`FlowStack.entries`, after this loss."""
+        flows = FlowStack(self, 2)
+        flows.lose(0, lost)
+        return flows.entries(1)
+
     def harm_alone(self, run: Run) -> SingleLosses:
         flows = FlowStack(self, 1)
         everyone = np.arange(len(self.capacities))

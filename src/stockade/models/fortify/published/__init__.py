@@ -8,7 +8,7 @@ from functools import partial
 
 from stockade.models.contract import Method, Outcome
 from stockade.models.fortify.core.instance import Instance
-from stockade.models.fortify.published import bilevel, covering, dual, imf, listed, stochastic
+from stockade.models.fortify.published import bilevel, covering, imf, stochastic
 from stockade.models.fortify.published.scope import check_scope
 from stockade.schema.arrays import Bools
 from stockade.solving.run import OutOfTimeError, Run
@@ -29,6 +29,19 @@ def _solve(
     return replace(outcome, details={"statistics": outcome.details})
 
 
+# These two load the code for capacities, which would slow every other scenario's start.
+def _dual_mip(instance: Instance, run: Run, start: Bools | None) -> Outcome[Bools]:
+    from stockade.models.fortify.published import dual
+
+    return dual.solve(instance, run, start)
+
+
+def _listed(instance: Instance, run: Run, start: Bools | None) -> Outcome[Bools]:
+    from stockade.models.fortify.published import listed
+
+    return listed.solve(instance, run, start)
+
+
 _METHODS: dict[str, Method[Instance, Bools]] = {
     "imf": Method(imf.solve, exports=True),
     "mcpc": Method(covering.mcpc, exports=True),
@@ -37,8 +50,8 @@ _METHODS: dict[str, Method[Instance, Bools]] = {
     "rmcp": Method(covering.rmcp),
     "bilevel": Method(bilevel.by_mip),
     "bilevel-search": Method(bilevel.by_search),
-    "dual-mip": Method(dual.solve),
-    "listed": Method(listed.solve, exports=True),
+    "dual-mip": Method(_dual_mip),
+    "listed": Method(_listed, exports=True),
     "mcp": Method(partial(stochastic.unreduced, "mcp"), exports=True),
     "s-mcp": Method(partial(stochastic.unreduced, "s-mcp"), exports=True),
     "rs-mcp": Method(partial(stochastic.reduced, "rs-mcp")),
