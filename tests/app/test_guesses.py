@@ -5,11 +5,14 @@ import shutil
 
 import pytest
 
+import stockade
 from stockade import examples
+from stockade.app.tasks import handover
 from tests.app import twins
 from tests.app.desk import Desk
 
 TOWN = examples.scenario_path("roads").parent
+HARBOUR = examples.scenario_path("sonar").parent
 CLINICS = "id,lon,lat\nA,-122.24,37.82\nB,-122.2328,37.8236\n"
 
 
@@ -135,3 +138,93 @@ def test_a_corrected_flood_map_takes_the_old_ones_place_and_is_no_second_flood(t
     desk.offer(TOWN / "flood-30.tif")
     (note,) = desk.session.proposal.pieces[0].uses["events"].notes
     assert note.startswith("floods.csv does not name this file")
+
+
+def warnings_of(desk):
+    return " ".join(warning.message for warning in desk.session.survey.warnings)
+
+
+@pytest.mark.xdist_group("fortify")
+def test_a_changed_unit_is_still_asked_about_after_a_restart_and_in_a_zip(tmp_path):
+    desk = Desk(tmp_path, "fortify")
+    clinics = desk.write("clinics.csv", CLINICS)
+    desk.drop(clinics)
+    desk.edit({"within": 1.5})
+    desk.drop(twins.streets(clinics.parent))
+    (fault,) = desk.faults
+    handover.study(desk.scenario, desk.study.state_to_hand_over(), tmp_path / "sent.zip")
+    sent = desk.session.bench.folder.import_study([("sent.zip", tmp_path / "sent.zip")])
+    assert Desk(sent).faults == (fault,)
+    desk = Desk(tmp_path)
+    assert desk.faults == (fault,)
+    desk.edit(fault.fixes[1].changes)
+    assert Desk(tmp_path).faults == ()
+
+
+def test_another_table_under_the_same_name_is_no_new_version(tmp_path):
+    desk = Desk(tmp_path, "fortify")
+    desk.drop(desk.write("export.csv", "Depot,Lat,Lon\nA,52,5\nB,52.2,5.4\n"))
+    towns = desk.write("export.csv", "Town,Lat,Lon,Population\nX,52.1,5,100\nY,52.2,5.3,40\n")
+    assert desk.offer(towns) == {"export-2.csv": {"demand"}}
+
+
+def test_a_new_version_names_a_column_that_takes_anothers_place(tmp_path):
+    desk = Desk(tmp_path, "fortify")
+    desk.drop(desk.write("towns.csv", "Town,Lat,Lon,Population\nX,52.1,5,100\n"), key="demand")
+    desk.offer(desk.write("towns (1).csv", "Town,Lat,Lon,Pop 2020,Pop 2030\nX,52.1,5,90,200\n"))
+    (note,) = desk.session.proposal.pieces[0].uses["demand"].notes
+    assert note == "The old file gave Weight under “Population”. This one is read from “Pop 2020”."
+
+
+def test_a_new_version_of_rows_that_were_copied_in_serves_both_their_roles(tmp_path):
+    desk = Desk(tmp_path, "fortify")
+    pumps = "Pump,Lat,Lon,Households\nNorth,52.1,5.1,900\nEast,52,5.3,300\n"
+    desk.drop(desk.write("pumps.csv", pumps))
+    desk.do(desk.session.adopt, "facilities")
+    roles = desk.offer(desk.write("pumps v2.csv", f"{pumps}New,52.2,5.2,50\n"))
+    assert roles == {"pumps v2.csv": {"facilities", "demand"}}
+
+
+@pytest.mark.parametrize("ends", [{}, {"from": "a", "to": "b"}])
+def test_roads_in_degrees_that_state_a_national_grid_are_doubted_at_once(tmp_path, ends):
+    line = {"type": "LineString", "coordinates": [[34.83, -19.85], [34.84, -19.84]]}
+    layer = {
+        "type": "FeatureCollection",
+        "crs": {"type": "name", "properties": {"name": "EPSG:32736"}},
+        "features": [{"type": "Feature", "properties": ends, "geometry": line}],
+    }
+    desk = Desk(tmp_path, "roads")
+    desk.drop(desk.write("roads.geojson", json.dumps(layer)))
+    (doubt,) = desk.session.survey.warnings
+    assert "look like degrees" in doubt.message
+    desk.edit(doubt.fixes[0].changes)
+    assert warnings_of(desk) == ""
+
+
+@pytest.mark.xdist_group("sonar")
+@pytest.mark.parametrize("days", [1, 2])
+def test_a_weight_for_no_type_of_vessel_is_doubted_before_the_study_is_whole(tmp_path, days):
+    desk = Desk(tmp_path, "sonar")
+    text = (HARBOUR / "traffic.csv").read_text()
+    logs = [desk.write(f"ais_{day}.csv", text) for day in range(days)]
+    desk.drop(HARBOUR / "water.geojson", HARBOUR / "types.csv", *logs)
+    desk.edit({"budget": 40, "vessel_weights": {"tankr": 2, "tanker": 3}})
+    assert warnings_of(desk).count("'tankr'") == 1
+    assert "'tanker'" not in warnings_of(desk)
+    if days == 1:
+        desk.edit({"budget": None})
+        assert "'tankr'" in warnings_of(desk)
+
+
+@pytest.mark.xdist_group("sonar")
+def test_prices_in_another_unit_than_the_budget_are_doubted(tmp_path):
+    desk = Desk(tmp_path, "sonar")
+    types = desk.write("types.csv", "id,Price ($),arc,ranges,detection\nA,18000,360,300,0.9\n")
+    desk.drop(HARBOUR / "water.geojson", HARBOUR / "berths.csv", types)
+    desk.edit({"cost_unit": "EUR"})
+    assert "counts money in EUR" in warnings_of(desk)
+    desk.edit({"cost_unit": "k$"})
+    (doubt,) = [one for one in desk.session.survey.warnings if "money" in one.message]
+    desk.edit(doubt.fixes[0].changes)
+    assert stockade.load(desk.scenario, {"budget": 40}).types["cost"].tolist() == [18]
+    assert "counts money" not in warnings_of(desk)

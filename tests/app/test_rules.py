@@ -269,7 +269,7 @@ def test_a_plan_that_misses_the_goal_is_scored_and_says_so(tmp_path):
 def test_a_studys_zip_has_its_limits(desk, tmp_path):
     desk.drop(desk.write("depots.csv", SITES))
     desk.do(desk.session.set_limit, "gap", 0.05)
-    handover.study(desk.scenario, desk.study.limits, tmp_path / "sent.zip")
+    handover.study(desk.scenario, desk.study.state_to_hand_over(), tmp_path / "sent.zip")
     assert zipfile.is_zipfile(tmp_path / "sent.zip")
     sent = desk.session.bench.folder.import_study([("sent.zip", tmp_path / "sent.zip")])
     assert Desk(sent).study.limits == {"gap": 0.05}

@@ -36,10 +36,18 @@ TABLES = {
     "list (1).csv": "Address,x,y,Households\nElm,100,300,5\nOak,700,900,90\n",
     "floods.csv": "id,probability,facilities\nWest,0.1,A;C\nEast,0.2,B\n",
 }
+TOWN = {
+    "roads.csv": 'id,geometry\nLow,"LINESTRING (5 52, 5.01 52)"\n'
+    'Ford,"LINESTRING (5.01 52, 5.01 52.008)"\n',
+    "homes.csv": "id,lon,lat,population\nElm,5.01,52,70\nOak,5.01,52.008,30\n",
+    "clinics.csv": "id,lon,lat\nClinic,5,52\n",
+}
 
 
 class Planning(RuleBasedStateMachine):
     """`states` is the oracle's own history, and `place` the state that the study must be in."""
+
+    examples = 6
 
     def __init__(self, model):
         super().__init__()
@@ -234,12 +242,42 @@ class Floor(Planning):
         self.bring(self.picture("annex.png", 20), key)
 
 
+class Town(Planning):
+    """Two roads that flood, between a clinic and two homes."""
+
+    examples = 2
+
+    def __init__(self):
+        super().__init__("roads")
+
+    def prepare(self):
+        files = [self.desk.write(name, text) for name, text in TOWN.items()]
+        self.desk.drop(*files)
+        floods = [{"id": "Spring", "probability": 0.1}]
+        depths = [{"event": "Spring", "asset": link, "depth": 0.5} for link in ("Low", "Ford")]
+        options = [{"id": "raise", "cost_per_km": 10, "withstands": 2}]
+        self.desk.edit({"events": floods, "depths": depths, "options": options})
+        self.desk.edit({"budget": 10, "within": 3000})
+        assert self.desk.faults == ()
+
+    @rule(name=st.sampled_from(["homes.csv", "homes v2.csv"]), people=st.sampled_from([5, 900]))
+    def drop_a_new_version(self, name, people):
+        self.bring(self.desk.write(name, TOWN["homes.csv"].replace("70", str(people))), None)
+
+    @rule(change=st.sampled_from([{"budget": 20}, {"within": 2500}, {"withstands": 0.6}]))
+    def edit(self, change):
+        with self.step(*change):
+            self.desk.edit(change)
+
+
 @pytest.mark.parametrize(
     "machine",
     [
         pytest.param(Facilities, marks=pytest.mark.xdist_group("fortify")),
         pytest.param(Floor, marks=pytest.mark.xdist_group("detectors")),
+        pytest.param(Town, marks=pytest.mark.xdist_group("roads")),
     ],
 )
 def test_nothing_changes_unseen_in_any_sequence(machine):
-    run_state_machine_as_test(machine, settings=settings(max_examples=6, stateful_step_count=25))
+    effort = settings(max_examples=machine.examples, stateful_step_count=25)
+    run_state_machine_as_test(machine, settings=effort)

@@ -208,3 +208,19 @@ def test_a_solve_that_waits_for_another_says_so(planner):
     planner.sees("Waiting its turn")
     planner.press("Stop, and keep the best plan", ahead)
     assert planner.result(1)["status"] == "optimal"
+
+
+def test_a_redraw_loses_neither_a_drop_nor_what_is_under_the_pointer(planner, tmp_path):
+    """Chromium refuses a drop on an element that has had a `dragenter` and no `dragover` yet."""
+    page = planner.page
+    planner.begin("Which facilities")
+    page.locator(".catcher").wait_for(state="attached")
+    zone = page.locator(".drop").element_handle()
+    planner.press("Bring data")  # the step that is shown
+
+    carried = {"items": [], "files": [str(twins.stations(tmp_path))], "dragOperationsMask": 1}
+    tools = planner.context.new_cdp_session(page)
+    for stage, x, y in (("dragEnter", 900, 400), ("dragOver", 100, 130), ("drop", 100, 130)):
+        tools.send("Input.dispatchDragEvent", {"type": stage, "x": x, "y": y, "data": carried})
+    planner.sees("Check what these files hold", timeout=30_000)
+    assert zone.evaluate("one => one.isConnected")

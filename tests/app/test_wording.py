@@ -63,7 +63,9 @@ def test_no_message_of_a_model_keeps_any_syntax(name):
     plain = list(map(Wording(model).text, texts))
     assert list(filter(SYNTAX.search, plain)) == []
     keys = "|".join(model.schema["properties"])
-    bare = re.compile(rf"\b(?i:set|raise|remove|go with|needs) ({keys})\b")
+    bare = re.compile(
+        rf"\b(?i:set|raise|remove|go with|needs|out of) ({keys})\b|(?i:give) ({keys}) more"
+    )
     assert any(map(bare.search, texts))
     assert list(filter(bare.search, plain)) == []
 
@@ -88,6 +90,9 @@ def test_no_message_of_the_readers_keeps_any_syntax(shared_sentences):
         ('To see why, set attacker = "evasive".', "To see why, set “Attacker” to evasive."),
         ("Raise refine or headings.", "Raise “Refine” or “Headings”."),
         ("It cannot go with floor.", "It cannot go with “Walkable area”."),
+        ("Move it, or give sites more slots.", "Move it, or give “Mounts” more slots."),
+        ("Take it out of fixed.", "Take it out of “Fixed”."),
+        ('Or use objective "worst" or "expected".', "Or use “Objective: worst or expected”."),
         ("Use fewer walls that block sight.", "Use fewer walls that block sight."),
         (
             "Choose from: " + ", ".join("abcdefghijk") + ".",
@@ -131,6 +136,13 @@ def test_a_remedy_is_a_button_or_a_link_and_like_faults_are_one():
         ("800 m", "km", 0.8),
         ("2 min", "s", 120),
         ("1%", "", 0.01),
+        ("$60,000", "k$", 60),
+        ("40k", "k$", 40),
+        ("60 k$", "k$", 60),
+        ("2 million", "kEUR", 2000),
+        ("1,5 M", "EUR", 1_500_000),
+        ("650 €", "", 650),
+        ("$65,000", "USD per day", 65_000),
         ("-1e-3", "", -0.001),
         (".5", "", 0.5),
         ("2 min", "km", "2 min"),
@@ -155,3 +167,8 @@ def test_a_cell_of_several_numbers_is_read_like_any_field(typed, value):
 def test_a_list_may_hold_numbers_with_commas():
     assert loosely("1,000, 2,500") == [1000, 2500]
     assert loosely("1: 60%; 2: 0,4") == {"1": 0.6, "2": 0.4}
+
+
+def test_a_column_of_typed_rows_goes_by_its_label():
+    fault = Fault("A value is needed here.", key="events", row=4, column="return_period")
+    assert Wording(describe("roads")).line(fault).startswith("Floods, row 4, column Return period")

@@ -6,6 +6,7 @@ Every change to the study passes through here, and leaves in `told` what the use
 from __future__ import annotations
 
 import asyncio
+import contextlib
 import shutil
 import time
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -76,7 +77,7 @@ class Session:
         self.answers: dict[int, Answer] = {}  # of the runs last shown
         self.listeners: list[Callable[[str, object], None]] = []
         self._surveying: asyncio.Task[None] | None = None
-        self._units = TypedUnits()
+        self._units = TypedUnits(study.units)
         self._asked = 0
         self._answered = -1
         self._turns = asyncio.Lock()  # for changes that wait for the reader
@@ -189,6 +190,8 @@ class Session:
             except StockadeError as error:
                 survey = Survey(faults=error.faults, scale=self.survey.scale)
         restated = self._units.faults(self.study.keys, survey.units)
+        with contextlib.suppress(OSError, StockadeError):  # a read-only study can still be seen
+            self.study.set_units(self._units.listed())
         # A file with faults may have no unit yet, so those come first.
         self.survey = replace(survey, faults=survey.faults or restated)
         self.reading_since = None

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import contextlib
-import json
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
@@ -17,6 +16,7 @@ from stockade.app.edits import Setup
 from stockade.app.folder import RUNS, SCENARIO, Folder
 from stockade.app.runs import list_runs, save_tried_plan, tried_plans
 from stockade.app.scenario_text import rewritten
+from stockade.app.units import TypedUnit
 from stockade.models.editing import Mark
 from stockade.schema.errors import Fault, InputError
 
@@ -44,9 +44,10 @@ class Moment:
 
 @dataclass(frozen=True, kw_only=True)
 class _Saved:
-    """What `STATE` holds. The history and `aside` count only while `text` is the scenario's."""
+    """What `STATE` holds. All but the limits count only while `text` is the scenario's."""
 
     limits: dict[str, Any] = field(default_factory=dict)
+    units: list[TypedUnit] = field(default_factory=list)
     text: str | None = None
     aside: str = ""
     past: list[Moment] | None = None
@@ -69,6 +70,7 @@ class Study:
         self.undos: list[Moment] = []
         self.redos: list[Moment] = []
         self.limits: dict[str, Any] = {}
+        self.units: list[TypedUnit] = []
         self.readable = ""  # the last text that was TOML, once an editor has broken it
         self._aside = ""
         self._typing: str | None = None
@@ -80,6 +82,7 @@ class Study:
         if saved.text != self.text:
             self.readable = saved.text if saved.text and _parsed(saved.text) else ""
             return
+        self.units = saved.units
         self._aside = saved.aside
         self.undos = saved.past or [Moment(text=text) for text in saved.undos]
         self.redos = saved.future or [Moment(text=text) for text in saved.redos]
@@ -147,6 +150,20 @@ class Study:
     def set_tried(self, run: int, marks: Sequence[Mark] | None) -> None:
         self._change(Moment(run=run, marks=None if marks is None else list(marks)), None)
 
+    def set_units(self, units: list[TypedUnit]) -> None:
+        """They are facts about numbers, and so no part of the history."""
+        if units != self.units:
+            self.units = units
+            self._save()
+
+    def state_to_hand_over(self) -> str:
+        """`STATE` for the study's zip. It has no history, which may hold what was removed."""
+        units = [
+            (key, value, unit) for key, value, unit in self.units if self.keys.get(key) == value
+        ]
+        saved = _Saved(limits=self.limits, units=units, text=self.text, past=[])
+        return _SAVED.dump_json(saved, exclude_defaults=True).decode()
+
     def end_typing(self) -> None:
         self._typing = None
 
@@ -199,15 +216,18 @@ class Study:
         self.undos = undos[-most:]
         self.redos = redos
         self._typing = None
+        self._save()
+
+    def _save(self) -> None:
         saved = _Saved(
-            limits=self.limits, text=self.text, aside=self._aside, past=self.undos, future=redos
+            limits=self.limits,
+            units=self.units,
+            text=self.text,
+            aside=self._aside,
+            past=self.undos,
+            future=self.redos,
         )
         self.folder.write(self.path / STATE, _SAVED.dump_json(saved, exclude_defaults=True))
-
-
-def state_to_hand_over(limits: Mapping[str, Any]) -> str:
-    """`STATE` for a study's zip: the limits, and no history, which may hold what was removed."""
-    return json.dumps({"limits": dict(limits)})
 
 
 @lru_cache(16)

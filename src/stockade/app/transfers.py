@@ -102,7 +102,9 @@ async def _hand_over(bench: Workbench, study: str, what: str, number: int) -> Re
     if what not in DOWNLOADS or (run is None and what != "study"):
         raise StockadeError("There is no such download.")
     file = bench.folder.scratch / f"{uuid.uuid4().hex}.{DOWNLOADS[what]}"
-    sources = (session.study.scenario, session.study.limits) if what == "study" else (run,)
+    sources = (
+        (session.study.scenario, session.study.state_to_hand_over()) if what == "study" else (run,)
+    )
     await bench.reader.call(f"handover.{what}", *sources, file)
     title = plain_name(re.sub(r"[./\\]", " ", str(session.study.keys.get("name") or "Study")))
     name = f"{title}{'' if what == 'study' else f', run {number}'}{file.suffix}"

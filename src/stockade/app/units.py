@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from stockade.app.edits import Keys
 from stockade.app.values import number_or_text, shown, written
 from stockade.models.editing import UNNAMED_UNIT
 from stockade.schema.errors import Fault, Fix
 
+TypedUnit = tuple[str, float, str]  # a key, its value, and the unit that the value was typed in
+
 
 class TypedUnits:
     """The unit that each number had when it was typed. Undo may bring any of them back."""
 
-    def __init__(self) -> None:
-        self._units: dict[tuple[str, float], str] = {}  # by key and value
+    def __init__(self, listed: Iterable[TypedUnit] = ()) -> None:
+        self._units = {(key, value): unit for key, value, unit in listed}
+
+    def listed(self) -> list[TypedUnit]:
+        return [(key, value, unit) for (key, value), unit in self._units.items()]
 
     def retyped(self, changes: Keys) -> None:
         """What the user sets is meant in the unit of the moment. So is all, if a unit is named."""

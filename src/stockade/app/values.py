@@ -9,11 +9,12 @@ from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from stockade.inputs import parse_value
+from stockade.inputs.values.units import MONEY, parse_unit
 from stockade.schema.words import in_full
 
 _SPACES = " '\u2019\xa0\u202f\u2009"  # which may stand between thousands
 _TYPED = re.compile(
-    rf"[$€£¥]? *(?P<sign>[-+\u2212]?)(?P<digits>[.,]?\d[\d.,{_SPACES}]*?)"
+    rf"(?P<currency>[$€£¥]?) *(?P<sign>[-+\u2212]?)(?P<digits>[.,]?\d[\d.,{_SPACES}]*?)"
     r"(?P<exponent>[eE][-+]?\d{1,3})? *(?P<unit>[^\d\s.,][^.,]*)?"
 )
 # Tried in this order, so `1,234` is 1234 and `1.234` is a fraction, as the page itself writes them.
@@ -61,7 +62,8 @@ def number_or_text(text: str, unit: str = "") -> Any:
     reading = next(filter(None, readings), None)
     if typed is None or reading is None:
         return text
-    factor = _factor((typed["unit"] or "").strip().lower(), unit.lower())
+    named = typed["currency"] + (typed["unit"] or "").strip().lower()
+    factor = _factor(named, unit.lower())
     if factor is None:
         return text
     whole = re.sub(r"\D", "", reading[1])
@@ -81,10 +83,19 @@ def _factor(typed: str, unit: str) -> Decimal | None:
         return Decimal(1)
     if typed == "%":
         return Decimal("0.01") if not unit or unit.startswith(("share", "per ")) else None
-    if typed in _MULTIPLES:
-        return Decimal(_MULTIPLES[typed])
+    counted_in = _multiple_of_money(unit)
+    if multiple := _MULTIPLES.get(typed) or _multiple_of_money(typed):
+        return Decimal(multiple) / (counted_in or 1)
+    if typed == "m" and counted_in:
+        return Decimal(_MULTIPLES["million"]) / counted_in
     kind = next((kind for kind in _UNITS if typed in kind and unit in kind), None)
     return None if kind is None else kind[typed] / kind[unit]
+
+
+def _multiple_of_money(unit: str) -> int | None:
+    """1 for `$`, and 1,000 for `k$`. None for what is not known to be an amount of money."""
+    parsed = parse_unit(unit)
+    return int(parsed.multiple) if parsed and parsed.dimension == MONEY else None
 
 
 def loosely(text: str, unit: str = "") -> Any:

@@ -29,12 +29,13 @@ _GROUP = r"\{[^{}]*(?:\{[^{}]*\}[^{}]*)*\}"
 _EXAMPLE = re.compile(rf"(?:,? (?:as in|such as|as)|:) `?(?:\w+ = )?{_GROUP}`?")
 _MAPPING = re.compile(r"\{ ?[\w\"-]+ = |\[\[")
 _VERBS = "set|add|map|give|write"
+_CHOSEN = re.compile(r'\b(use|under) ([a-z]+) ("[a-z]+"(?: or "[a-z]+")*)')
 _SETTING = re.compile(rf"\b(?:(?i:({_VERBS})) )?([a-z][a-z_.]*) = ({_VALUE})")
 _CUES = (
     "(?i:set|add|raise|lower|remove|use|check|map|give|give either|give both|needs|with|without)"
-    r"|one of|in place of|(?i:list|name) [\w ]+ in"
+    r"|one of|in place of|out of|(?i:list|name|give) [\w ]+ (?:in|as)|(?i:add) (?:one|it) to"
 )
-_AFTER_A_KEY = r"[.,;:]|$| (?:to|or|and|if|in|per|together|for|with|by)\b"
+_AFTER_A_KEY = r"[.,;:]|$| (?:to|or|and|if|in|per|together|for|with|by|more)\b"
 _PLAIN_WORDS = ("x", "y", "lon", "lat", "row", "col", "from", "to", "name", "model", "format")
 _BROKEN = re.compile(r"Line (\d+) is not valid TOML")
 _CHOICE = r"(?:[^,.]|[,.](?! ))+"
@@ -51,7 +52,8 @@ _PHRASES = {
     r"\bmap (it|them) with (?=“)": r"read \1 with ",
     r"\b(Add|Fill in) or map\b": r"\1 or match",
     r"\bor map (it|a column|x and y)\b": r"or match \1",
-    r"\bas map\.": "as “Floor plan”.",
+    r"\bas map\b": "as “Floor plan”",
+    r"\bas floor\.": "as “Walkable area”.",
     r"Write a range as .*": "Type a step above 0.",
     r"\bmap (?=“|its unit)": "set ",
     r"\bMap (?=“)": "Set ",
@@ -109,6 +111,7 @@ class Wording:
         text = re.sub(r"\bkey '([a-z_]+)'", self._name, text)  # the place of a saved warning
         text = re.sub(r"`(\w+)`", self._quoted_name, text).replace("`", "")
         text = _SETTING.sub(self._setting, text)
+        text = _CHOSEN.sub(self._chosen, text)
         text = re.sub(r"(?<![\w“/-])'?([a-z]+(?:_[a-z]+)+)'?(?![\w”]|\.\w)", self._name, text)
         text = self._cued.sub(self._cued_names, text)
         text = re.sub(r"(?<![\w“/-])([a-z]+)\.([a-z]+)\b", self._inner_name, text)
@@ -129,6 +132,14 @@ class Wording:
             return f"“{self._labels[word[0]]}”" if word[0] in self._labels else word[0]
 
         return f"{found[1]} {re.sub('“[^”]+”|[a-z]+', label, found[2])}"
+
+    def _chosen(self, found: re.Match[str]) -> str:
+        """`use objective "cost" or "profit"`."""
+        cue, key, values = found.groups()
+        if key not in self._keys:
+            return found[0]
+        values = values.replace('"', "")
+        return f"{cue} “{self._labels[key]}: {values}”"
 
     def _inner_name(self, found: re.Match[str]) -> str:
         """`storage.min`, but not `ports.csv`."""
@@ -167,7 +178,7 @@ class Wording:
         place = [
             self.text(file) if file else first.key and self._model.title(first.key),
             first.row and f"row {first.row:,}",
-            first.column and f"column {first.column}",
+            first.column and f"column {first.column if file else label_of(first.column)}",
             first.value and f"“{first.value}”",
         ]
         fixes = _joined_fixes([fault for fault in faults if fault.row == first.row])

@@ -203,6 +203,10 @@ class Editing:
         """What a scenario may hold, but is surely a slip if it was typed or drawn on the page."""
         return iter(())
 
+    def doubts(self, draft: Draft) -> Iterator[Fault]:
+        """Warnings that a solve would give, for when a reading ends before the site is measured."""
+        return iter(())
+
     def paper(self, problem: Any) -> Paper | None:
         """The user's own picture, to draw the plan over."""
         return None

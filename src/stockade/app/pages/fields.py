@@ -13,7 +13,7 @@ from nicegui import ui
 from stockade.app.messages import label_of
 from stockade.app.pages.page import Page
 from stockade.app.pages.parts import labelled, select, tag
-from stockade.app.values import loosely, number_or_text, written
+from stockade.app.values import loosely, number_or_text, shown, written
 
 Json = Mapping[str, Any]
 
@@ -149,7 +149,7 @@ class Field:
         """A number that was written in another way is shown as it was read."""
         value = self._parsed(text)
         is_other = isinstance(value, int | float) and written(value) != text.strip()
-        self.reading.text = f"Read as {written(value)} {self._unit}".strip() if is_other else ""
+        self.reading.text = f"Read as {shown(value)} {self._unit}".strip() if is_other else ""
         self._set(value, typing=True)
 
     def _parsed(self, text: str) -> Any:

@@ -12,7 +12,7 @@ from stockade import inputs
 from stockade.app.edits import Keys, reading_words
 from stockade.app.messages import Description, label_of
 from stockade.app.proposals import VERSION, Use, is_series
-from stockade.app.scenario_text import file_names
+from stockade.app.scenario_text import file_names, inline_rows
 from stockade.app.tasks.matching import known_headers, match
 from stockade.app.tasks.previews import is_graph_file
 from stockade.app.wording import Wording
@@ -120,6 +120,8 @@ def _fit(
     old_files = file_names(old)
     older = _older_version(place.file, old, dropped)
     use = _use(source | matched.mapping, seen)
+    if not place.sheet and _is_other_table(seen, old_seen):
+        older = None
     is_alike = bool(seen and old_seen and set(old_seen.headers) <= set(seen.headers))
     if old_files:
         use = _as_before(use, model, matched.key, old, old_seen, is_alike=is_alike or bool(older))
@@ -143,10 +145,35 @@ def _fit(
         or (slot.main and matched.score >= (_GOOD_SHEET_SCORE if place.sheet else GOOD_SCORE)),
         is_plain=is_plain,
         is_telling=matched.telling > 0,
-        is_version=older is not None,
+        is_version=older is not None or _was_copied(use, seen, old, folder),
         is_same_sheet=_mapping(old).get("sheet", "") == place.sheet,
         extends=extends,
     )
+
+
+def _ids(seen: Preview | None, header: str | None) -> set[str]:
+    if seen is None or header not in seen.headers:
+        return set()
+    place = seen.headers.index(header)
+    return {row[place] for row in seen.rows}
+
+
+def _is_other_table(seen: Preview | None, old_seen: Preview | None) -> bool:
+    """Whether a file has other columns and none of the old ids, as a second `export.csv` may."""
+    if seen is None or old_seen is None or set(seen.headers) == set(old_seen.headers):
+        return False
+    old_ids = _ids(old_seen, known_headers(old_seen).get("id"))
+    return bool(old_ids) and all(old_ids.isdisjoint(row) for row in seen.rows)
+
+
+def _was_copied(use: Use, seen: Preview | None, old: Any, folder: Path) -> bool:
+    """Whether typed rows came from an older version of this file, which stays in the folder."""
+    typed = {str(row.get("id")) for row in inline_rows(old) or ()}
+    if 2 * len(typed & _ids(seen, use.header_of("id"))) <= len(typed):
+        return False
+    name = use.source["file"]
+    others = (file.name for file in folder.iterdir() if file.name != name)
+    return _original_name(name) in map(_original_name, others)
 
 
 def _unlisted(name: str, seen: Preview | None, source: Any) -> list[str]:
@@ -230,6 +257,11 @@ def _as_before(
         f"The old file gave {label_of(name)} under “{header}”. No column of this one does."
         for name, header in old_matches.items()
         if use.samples and name in columns and use.header_of(name) is None
+    ]
+    notes += [
+        f"The old file gave {label_of(name)} under “{header}”. This one is read from “{now}”."
+        for name, header in old_matches.items()
+        if is_alike and name in columns and (now := use.header_of(name)) not in (None, header)
     ]
     return replace(use, notes=notes)
 

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import zipfile
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import stockade
 from stockade.api.checking import loaded_of
 from stockade.app.folder import SCENARIO
 from stockade.app.runs import Run
-from stockade.app.study import STATE, state_to_hand_over
+from stockade.app.study import STATE
 from stockade.inputs import find_file, input_files
 from stockade.inputs.confinement import is_inside
 from stockade.report import render_result
@@ -50,8 +48,8 @@ def dxf(run: Run, file: Path) -> None:
     file.write_text(dxf_text(view), encoding="ascii")
 
 
-def study(scenario: Path, limits: Mapping[str, Any], file: Path) -> None:
-    """The scenario, the files that it reads, the search's limits and the runs, as a zip.
+def study(scenario: Path, state: str, file: Path) -> None:
+    """The scenario, the files that it reads, the workbench's `state` and the runs, as a zip.
 
     It is refused if the scenario reads a file outside its folder, which the zip would lack.
     """
@@ -68,4 +66,4 @@ def study(scenario: Path, limits: Mapping[str, Any], file: Path) -> None:
     ) as packed:
         for one in dict.fromkeys([home / SCENARIO, *read, *runs]):
             packed.write(one, Path(home.name, one.relative_to(home)))
-        packed.writestr(f"{home.name}/{STATE}", state_to_hand_over(limits))
+        packed.writestr(f"{home.name}/{STATE}", state)

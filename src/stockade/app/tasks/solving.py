@@ -31,6 +31,8 @@ from stockade.schema.words import amount, headed, in_full, percent
 
 _SECONDS_BETWEEN_STEPS = 0.25
 _MOST_HISTORY = 400
+_NEAR_THE_BEST = 0.1  # a gap at which the plan seldom gains much more, though its proof takes long
+_PLAN_IS_READY = "A plan near the best is ready. Stop to see it now, or wait for its proof."
 
 
 def solve(
@@ -79,7 +81,9 @@ class _Watch:
             Figure("No plan can beat", "Not known" if step.bound is None else amount(step.bound)),
             Figure("Gap between the two", "Not known" if step.gap is None else percent(step.gap)),
         ]
-        self._line.tell(Step("solving", "", figures, section(chart).picture if chart else ""))
+        is_near = step.gap is not None and step.gap <= _NEAR_THE_BEST
+        picture = section(chart).picture if chart else ""
+        self._line.tell(Step("solving", _PLAN_IS_READY if is_near else "", figures, picture))
 
 
 def sweep(

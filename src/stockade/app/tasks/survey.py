@@ -12,6 +12,7 @@ from stockade import inputs
 from stockade.app.messages import Description, Survey
 from stockade.app.scenario_text import file_names
 from stockade.app.tasks.answers import section
+from stockade.app.tasks.money import money_doubts
 from stockade.app.tasks.previews import rows_of_file
 from stockade.app.tasks.reading import Reading, read
 from stockade.inputs.formats.file_kinds import WORKBOOKS
@@ -32,6 +33,9 @@ def survey(scenario: Path) -> Survey:
     lacking = {fault.key for fault in check.faults} - draft.keys.keys()
     # A reading gives no time to measuring the site, so that warning would always stand.
     warnings = [one for one in check.warnings if not one.message.startswith("Time ran out")]
+    if check.faults or len(warnings) < len(check.warnings):
+        warnings += reading.editing.doubts(draft)
+    warnings += money_doubts(draft)
     rows = {key: rows_of_file(reading, key) for key in reading.model.tables if key in draft.keys}
     sheet_choices = {
         _sheet_key(key, draft): {sheet: sheet for sheet in seen.sheets}

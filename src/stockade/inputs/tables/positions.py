@@ -48,6 +48,9 @@ def with_positions(
     elif geometries is not None:
         table, points = _from_geometries(table, geometries, crs, keeps_shapes)
         found = locate(points, crs)
+        table = replace(
+            table, warnings=(*table.warnings, *stated_crs_doubts(table, geometries, crs))
+        )
     elif not len(table) and table.schema.position == "required":
         return replace(table, positions=np.empty((0, 2)))
     else:
@@ -85,6 +88,20 @@ def _degrees_after_all(found: Located, crs: Any) -> bool:
     if not found.lonlat and not is_registered:
         return False
     return not is_degrees(crs) and locate(found.points[:0], crs).lonlat
+
+
+def stated_crs_doubts(table: Table, geometries: NDArray[Any] | None, crs: Any) -> list[Fault]:
+    """A warning if shapes fit in degrees, though their file states a national grid."""
+    import shapely
+
+    if crs is None or is_degrees(crs):
+        return []
+    if not _degrees_after_all(Located(shapely.get_coordinates(geometries), lonlat=False), crs):
+        return []
+    message = f"Its coordinates look like degrees, but were read in {crs}, which puts them far off."
+    remedy = 'A file may state the wrong system. If they are degrees, set crs = "EPSG:4326".'
+    fix = Fix("Read them as degrees", {".crs": "EPSG:4326"})
+    return [table.fault(None, None, message, remedy, (fix,))]
 
 
 def _crs_doubt(table: Table, lonlat: bool, crs: Any) -> Fault:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 
 from stockade.inputs.file_backed import Loaded
 from stockade.inputs.tables.joins import join
+from stockade.inputs.tables.positions import stated_crs_doubts
 from stockade.inputs.tables.reader import Part, finish, read_rows
 from stockade.inputs.tables.rows import MOST_FAULTS
 from stockade.inputs.tables.source import split_source
@@ -170,6 +172,8 @@ def shapes_of(parts: list[Part], options: Options, globe: bool = False) -> Shape
     if any(other.lonlat != system.lonlat for other in systems):
         message = "Some of these files are in lon/lat, and others on a plane."
         raise InputError(table.fault(None, None, message, "Give them all a CRS."))
+    doubts = [stated_crs_doubts(part.table, part.geometries, part.crs) for part in filled]
+    table = replace(table, warnings=tuple(dict.fromkeys(chain(table.warnings, *doubts))))
     return Shapes(
         source=table.source,
         files=table.files,

@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
-from stockade.inputs import read_table
+from stockade.inputs import Table, read_table
 from stockade.inputs.distance import distance
 from stockade.models.editing import WORLD, Draft, Editing, Mark, Row, Sketch, Slot, Tool
 from stockade.models.sonar.core.instance import Instance
 from stockade.models.sonar.core.plan import spare_names
 from stockade.models.sonar.core.tables import PLAN
+from stockade.models.sonar.core.traffic_files import TrafficFiles
+from stockade.models.sonar.core.water.ais import weight_keys
 from stockade.models.sonar.problem import Problem
 from stockade.report.view import Map, Points
+from stockade.schema.errors import Fault
 from stockade.schema.words import amount, digits
 
 _ROOM = np.array([-0.1, 0.1])  # degrees
@@ -66,6 +69,15 @@ class Sonar(Editing):
             Tool("assets", "Asset", "point", asset, {"name": "Asset {}"}, harm, "criticality"),
             Tool("forbidden", "Forbidden area", "area", "Water that cannot take a sonar."),
         )
+
+    def doubts(self, draft: Draft) -> Iterator[Fault]:
+        weights = draft.keys.get("vessel_weights")
+        if not isinstance(weights, Mapping) or not (kinds := _vessel_types(draft)):
+            return
+        matched = {"other"}.union(*(weight_keys(weights, kind) for kind in kinds))
+        for name in (name for name in weights if name not in matched):
+            message = f"No vessel has the type '{name}', so its weight changes nothing."
+            yield Fault(message, "Use an AIS code, or a name such as tanker.", key="vessel_weights")
 
     def sketch(self, draft: Draft, drawn: Map | None) -> Sketch | None:
         if "cells" in draft.keys:
@@ -143,6 +155,16 @@ class Sonar(Editing):
             row[instance.aims.column] = facing if instance.aims.centred else facing // arc * arc
             rows.append({**row, **water.place(int(away.argmin()))})
         return rows
+
+
+def _vessel_types(draft: Draft) -> set[str]:
+    """The types that the traffic reports, ashore too; none until it has been read."""
+    traffic = draft.loaded.get("traffic")
+    if isinstance(traffic, TrafficFiles):
+        return {kind for one in traffic.readings.values() for kind in one.tally.vessel_types()}
+    if isinstance(traffic, Table) and traffic.has("vessel_type"):
+        return set(traffic["vessel_type"].tolist())
+    return set()
 
 
 def _arcs(instance: Instance) -> dict[str, float]:

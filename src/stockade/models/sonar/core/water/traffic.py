@@ -88,6 +88,9 @@ class Tally:
                 elif column == "vessel_type" and labels[label]:
                     self._types.add((number, labels[label]))
 
+    def vessel_types(self) -> set[str]:
+        return {kind for _, kind in self._types}
+
     def survey(self, cells: int, weights: Mapping[str, float] | None, run: Run) -> Survey:
         """The distinct vessels in each of so many `cells`, by their `weights` if there are any.
 
