@@ -11,6 +11,7 @@ import sys
 import stockade
 from stockade import examples
 from stockade.api.compiling import LIST
+from stockade.models.monitors import methods
 from stockade.solving.kernel_cache import KernelCache
 from stockade.solving.signatures import describe
 
@@ -23,6 +24,7 @@ VARIANTS = [
     ("fortify", {**SITED, "protect": 16, "losses": 20, "gap": 0.1}),
     ("fortify", {**SITED, "protect": 0, "losses": 0, "demand.weight": {"value": 1}}),
     ("monitors-field", {"placement": "grid", "sites_per_column": 6, "monitors": 8, "gap": 0.02}),
+    ("monitors", {"narrows": True, "gap": 0.1}),  # as if its network were large
     ("detectors", {"attacker": "direct", "objective": "expected"}),
     ("detectors-cameras", {"objective": "expected", "gap": 0.05}),
     ("sonar", {"attacks": 2, "gap": 0.05}),
@@ -43,6 +45,8 @@ def called(name, changes):
         return load(cache, kinds, context)
 
     KernelCache.load_overload = noting
+    if changes.pop("narrows", False):
+        methods.LARGE_NETWORK = 0
     keys = {key: value for key, value in changes.items() if key not in ("method", "gap")}
     options = {key: changes[key] for key in changes.keys() - keys.keys()}
     stockade.solve(stockade.load(examples.scenario_path(name), keys), threads=1, **options)

@@ -26,20 +26,20 @@ def network_steps(
     positions = plane.flatten(network.positions)
     tails = network.tails[arcs]
     heads = network.heads[arcs]
-    ends = np.sort(np.column_stack([tails, heads]))
+    lower = np.minimum(tails, heads)
+    higher = np.maximum(tails, heads)
     paths = _drawn_paths(network, arcs, plane, run)
 
     shapes = np.zeros(len(arcs))  # by arc: a number that equal paths share, and 0 for none
     numbers: dict[bytes, int] = {}
     for arc, path in paths.items():
         shapes[arc] = numbers.setdefault(path.tobytes(), len(numbers) + 1)
-    traits = np.column_stack([ends, shapes, kinds])
-    _, first_arcs, step_of = np.unique(traits, axis=0, return_index=True, return_inverse=True)
-    step_of = step_of.ravel()
+    first_arcs, step_of = _alike([lower * len(positions) + higher, shapes, kinds])
     run.check()
 
-    straight = zip(first_arcs.tolist(), positions[ends[first_arcs]], strict=True)
-    lines = Lines.of([paths.get(arc, line) for arc, line in straight])
+    drawn = np.flatnonzero(shapes[first_arcs])
+    bent = Lines.of([paths[arc] for arc in first_arcs[drawn].tolist()])
+    lines = _lines(positions[lower[first_arcs]], positions[higher[first_arcs]], drawn, bent)
     step_of_segment = np.repeat(np.arange(len(first_arcs)), np.diff(lines.starts))
     runs_back = tails != tails[first_arcs][step_of]
     steps = Steps(
@@ -51,6 +51,39 @@ def network_steps(
         metres=np.bincount(step_of_segment, lines.lengths, len(first_arcs)).astype(np.float64),
     )
     return steps, step_of
+
+
+def _alike(traits: list[Ints | Floats]) -> tuple[Ints, Ints]:
+    """Group the arcs that agree in every trait. Gives each group's first arc, and each arc's group.
+
+    The groups are sorted by their traits. `np.unique` on rows gives the same, ten times as slowly.
+    """
+    order = np.argsort(traits[0], kind="stable")
+    changes = [np.diff(trait[order]) != 0 for trait in traits]
+    if (np.any(changes, axis=0) > changes[0]).any():  # seldom does another trait part two arcs
+        order = np.lexsort(traits[::-1])
+        changes = [np.diff(trait[order]) != 0 for trait in traits]
+    opens_group = np.ones(len(order), np.bool_)
+    opens_group[1:] = np.any(changes, axis=0)
+    group_of = np.empty(len(order), np.int64)
+    group_of[order] = np.cumsum(opens_group) - 1
+    return order[opens_group], group_of
+
+
+def _lines(starts: Floats, ends: Floats, drawn: Ints, bent: Lines) -> Lines:
+    """A line from each start to its end. It is straight, but that `bent` has those of `drawn`."""
+    straight = Lines.between(starts, ends)
+    if not len(drawn) and straight.lengths.all():
+        return straight
+    both = Lines(
+        segments=np.vstack([straight.segments, bent.segments]),
+        starts=np.concatenate([straight.starts, len(starts) + bent.starts]),
+        lengths=np.append(straight.lengths, bent.lengths),
+    )
+    empty = len(starts)  # the line between the two kinds, which has no segment
+    which = np.where(straight.lengths > 0, np.arange(len(starts)), empty)
+    which[drawn] = empty + 1 + np.arange(len(drawn))
+    return both.take(which)
 
 
 def _drawn_paths(network: Network, arcs: Ints, plane: Plane, run: Run) -> dict[int, Floats]:

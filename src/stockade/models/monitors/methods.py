@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
 from stockade.models.contract import Method, Outcome
 from stockade.models.monitors.core.doses import DoseInstance
-from stockade.models.monitors.core.game import Solver, play
+from stockade.models.monitors.core.game import play
 from stockade.models.monitors.core.instance import Instance, Plan
 from stockade.models.monitors.core.midpoints import MidpointInstance
 from stockade.models.monitors.published.exact import exact
@@ -22,12 +23,31 @@ from stockade.solving.least_dose.search import search
 from stockade.solving.run import Run
 
 MidpointMethod = Callable[[MidpointInstance, Run, Plan | None], Outcome[Plan]]
+DoseMethod = Callable[[DoseInstance, Run, Plan | None], Outcome[Plan]]
+InstanceT = TypeVar("InstanceT", bound=Instance)
+
+LARGE_NETWORK = 20_000  # arcs. With fewer, the searches find the narrows as quickly by themselves
+
+
+def _narrows_first(
+    method: Callable[[InstanceT, Run, Plan | None], Outcome[Plan]],
+    instance: InstanceT,
+    run: Run,
+    start: Plan | None,
+) -> Outcome[Plan]:
+    """The method. On a large network, it starts from a plan for where the routes narrow."""
+    ground = instance.ground
+    if not ground.layered and len(ground.tails) >= LARGE_NETWORK:
+        from stockade.models.monitors.search.narrows import plan_at_narrows
+
+        start = plan_at_narrows(method, instance, run, start)
+    return method(instance, run, start)
 
 
 def _solve(
     name: str,
     by_midpoint: MidpointMethod | None,
-    by_dose: Solver | None,
+    by_dose: DoseMethod | None,
     instance: Instance,
     run: Run,
     start: Plan | None,
@@ -41,7 +61,7 @@ def _solve(
     if by_midpoint and isinstance(remainder, MidpointInstance):
         found = by_midpoint(remainder, run, start)
     elif by_dose and isinstance(remainder, DoseInstance):
-        found = play(by_dose, remainder, run, start)
+        found = by_dose(remainder, run, start)
     elif by_dose:
         raise InputError(unsupported(name, "needs rate or types", "method"))
     else:
@@ -51,9 +71,13 @@ def _solve(
     return replace(found, plan=np.vstack([instance.fixed, found.plan]))
 
 
+_auto_by_midpoint: MidpointMethod = partial(_narrows_first, auto)
+_auto_by_dose: DoseMethod = partial(_narrows_first, partial(play, search))
+_compact = partial(play, compact)
+
 METHODS: dict[str, Method[Instance, Plan]] = {
-    "auto": Method(partial(_solve, "auto", auto, search), takes_fixed=True),
-    "compact": Method(partial(_solve, "compact", None, compact), exports=True, takes_fixed=True),
+    "auto": Method(partial(_solve, "auto", _auto_by_midpoint, _auto_by_dose), takes_fixed=True),
+    "compact": Method(partial(_solve, "compact", None, _compact), exports=True, takes_fixed=True),
     "exact": Method(partial(_solve, "exact", exact, None), takes_fixed=True),
     "fdf": Method(partial(_solve, "fdf", fdf, None), exports=True, takes_fixed=True),
 }

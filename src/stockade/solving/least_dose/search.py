@@ -56,8 +56,7 @@ def search(game: DoseGame, run: Run, start: Ints | None = None) -> GameOutcome:
         shortlist = Shortlist.of(game, np.append(choices, plan), run)
     except OutOfTimeError:
         return GameOutcome(plan, game.pairs.floor, {"nodes": 0})
-    state = DoseSearchState(game, run, sampler, shortlist)
-    state.offer(shortlist, shortlist.columns_of(plan))
+    state = DoseSearchState(game, run, sampler, shortlist, plan)
 
     blind_spots = BlindSpotCheck(state)
     with contextlib.suppress(OutOfTimeError):

@@ -31,10 +31,15 @@ class RootSolution(NamedTuple):
 
 
 class DoseSearchState:
-    """The shared state. It starts with the empty plan as incumbent, and the floor as bound."""
+    """The shared state. It starts with `start` or the empty plan, and the floor as bound."""
 
     def __init__(
-        self, game: DoseGame, run: Run, sampler: ChoiceSampler, shortlist: Shortlist
+        self,
+        game: DoseGame,
+        run: Run,
+        sampler: ChoiceSampler,
+        shortlist: Shortlist,
+        start: Ints | None = None,
     ) -> None:
         self.game = game
         self.run = run
@@ -46,7 +51,9 @@ class DoseSearchState:
         self.abandoned = False  # a thread has raised an exception
         self.root_solution: RootSolution | None = None
         self.incumbent: Incumbent[Ints] = Incumbent(run)
-        self.offer(shortlist, np.empty(0, np.int64))
+        self.offer(
+            shortlist, np.empty(0, np.int64) if start is None else shortlist.columns_of(start)
+        )
         self.incumbent.raise_bound(self.floor)
 
     @property

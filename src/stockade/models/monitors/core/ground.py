@@ -142,9 +142,10 @@ def network_ground(problem: Problem, network: Network, plane: Plane) -> Ground:
     middles = (positions[tails] + positions[heads]) / 2
     # As complex numbers, points sort by x and then y, much faster than as rows.
     distinct, midpoint_of = np.unique(middles[:, 0] + 1j * middles[:, 1], return_inverse=True)
-    node_of = {name: node for node, name in enumerate(network.ids.tolist())}
     entries = list(problem.entries or ())
     exits = list(problem.exits or ())
+    named = {*entries, *exits}
+    node_of = {name: node for node, name in enumerate(network.ids.tolist()) if name in named}
     ground = Ground(
         positions=positions,
         tails=tails,
@@ -172,6 +173,9 @@ def _useful_arcs(network: Network, has_rate: bool) -> Ints:
     Parallel arcs share a midpoint, so without a rate every monitor sees them alike, and only the
     one of highest evasion is ever taken. With a rate, their shapes matter, so all are kept.
     """
+    firsts = first_of_parallel(network.tails, network.heads)
+    if len(firsts) == len(network.tails):
+        return firsts
     order = np.lexsort((-network.attributes["evasion"], network.heads, network.tails))
     if has_rate:
         return order

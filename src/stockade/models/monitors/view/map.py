@@ -91,24 +91,29 @@ def _field(instance: Instance) -> Iterator[Layer]:
 def _network(instance: Instance, plan: Plan) -> Iterator[Layer]:
     """A two-way link is drawn once, with its less watched direction."""
     ground = instance.ground
-    pairs = np.sort(np.column_stack([ground.tails, ground.heads])) @ (len(ground.positions), 1)
+    middle = (plan if len(plan) else ground.positions[ground.exits]).mean(axis=0)
+    away = np.hypot(*(ground.midpoints - middle).T)[ground.midpoint_of]
+    near = np.arange(len(away))
+    if len(near) > (enough := 2 * _MOST_LINKS + 1):  # arcs, for one link more than is drawn
+        near = np.flatnonzero(away <= np.partition(away, enough)[enough])
+    ends = np.sort(np.column_stack([ground.tails[near], ground.heads[near]]))
+    pairs = ends @ (len(ground.positions), 1)
     if isinstance(instance, DoseInstance):
-        pairs = instance.step_of
-    order = np.argsort(-ground.evasions, kind="stable")
-    arcs = order[np.unique(pairs[order], return_index=True)[1]]
+        pairs = instance.step_of[near]
+    order = np.argsort(-ground.evasions[near], kind="stable")
+    arcs = near[order[np.unique(pairs[order], return_index=True)[1]]]
     name = "Link"
-    if len(arcs) > _MOST_LINKS:
-        middle = (plan if len(plan) else ground.positions[ground.exits]).mean(axis=0)
-        away = np.hypot(*(ground.midpoints[ground.midpoint_of[arcs]] - middle).T)
-        arcs = arcs[np.argsort(away)[:_MOST_LINKS]]
-        name = f"Link (the nearest {_MOST_LINKS:,})"
+    if len(arcs) > _MOST_LINKS or len(near) < len(away):
+        arcs = arcs[np.argsort(away[arcs])[:_MOST_LINKS]]
+        name = f"Link (the nearest {len(arcs):,})"
     paths = _lines(instance, arcs)
     seen = 100 * (1 - ground.evasions[arcs])
+    unseen = {evasion: percent(evasion) for evasion in set(ground.evasions[arcs].tolist())}
     hover = [
         f"From {node_name(instance, ground.tails[arc])} "
         f"to {node_name(instance, ground.heads[arc])}\n"
-        f"Unseen with no monitor: {percent(ground.evasions[arc])}"
-        for arc in arcs
+        f"Unseen with no monitor: {unseen[ground.evasions[arc]]}"
+        for arc in arcs.tolist()
     ]
     yield Lines(name=name, role="context", paths=paths, hover=hover)
     if seen.any():
