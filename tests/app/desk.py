@@ -107,6 +107,9 @@ class Desk:
 
     def draw(self, label, *points, answer=None):
         tool = next(one for one in self.session.survey.tools if one.label == label)
+        if tool.questions:
+            answers = answer if isinstance(answer, dict) else {tool.questions[0].column: answer}
+            answer = self.do(self.session.read, "drawing.suggested", tool, points) | answers
         self.do(self.session.draw, tool, points, answer)
 
     def solve(self):

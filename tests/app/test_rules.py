@@ -39,7 +39,7 @@ def hall(tmp_path):
     desk.draw("Scale", (100, 0), (700, 0), answer=30)
     desk.draw("Entrance", (2, 3))
     desk.draw("Target", (36, 4), answer=50)
-    desk.draw("Door", (19, 10), (21, 10))
+    desk.draw("Opening", (19, 10), (21, 10))
     return desk
 
 

@@ -1,4 +1,4 @@
-"""Random sequences of drop, replace, edit, set the scale, pin, undo and redo.
+"""Random sequences of drop, replace, edit, draw, set the scale, pin, undo and redo.
 
 After each step, only what the user was told has changed, and undo restores the study exactly.
 What is handed over is what is shown, and a run is called stale just when it is.
@@ -11,6 +11,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
+import shapely
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
@@ -23,10 +24,11 @@ from PIL import Image, ImageDraw
 
 import stockade
 from stockade.app.edits import heads
-from stockade.app.scenario_text import file_names
+from stockade.app.scenario_text import file_names, inline_rows
 from stockade.app.tasks import handover
 from stockade.inputs import fingerprint
 from tests.app.desk import Desk
+from tests.app.twins import storey
 
 SITES = "id,x,y,staff,cost\nA,0,0,5,1\nB,900,0,7,2\nC,0,700,9,1\nD,800,800,2,3\n"
 TABLES = {
@@ -125,7 +127,8 @@ class Planning(RuleBasedStateMachine):
         if not (chosen := [mark for mark in self.desk.trial(run).marks if mark.on]):
             return
         name = chosen[which % len(chosen)].name
-        removal = {"on": False, "gone": self.desk.model.challenge == "move"}
+        is_offer = chosen[which % len(chosen)].offer
+        removal = {"on": False, "gone": self.desk.model.challenge == "move" and not is_offer}
         with self.step():
             self.desk.change_mark(run, name, **({"pinned": True} if change == "pin" else removal))
             left = {mark.name for mark in self.desk.trial(run).marks if mark.on}
@@ -235,7 +238,7 @@ class Floor(Planning):
     def draw_a_door(self, y):
         pixel = self.desk.keys["metres_per_pixel"]
         with self.step("doors"):
-            self.desk.draw("Door", (26 * pixel, y * pixel), (36 * pixel, y * pixel))
+            self.desk.draw("Opening", (26 * pixel, y * pixel), (36 * pixel, y * pixel))
 
     @rule(key=st.sampled_from([None, "map"]))
     def drop_or_replace(self, key):
@@ -270,12 +273,113 @@ class Town(Planning):
             self.desk.edit(change)
 
 
+class Levels(Planning):
+    """Each level's picture is 300 units wide, whatever its pixels and its scale."""
+
+    examples = 3
+
+    def __init__(self):
+        super().__init__("detectors")
+
+    def prepare(self):
+        self.outside = self.desk.write("notes.txt", "").parent
+        self.desk.drop(storey(self.outside, "A.png"), storey(self.outside, "B.png"))
+        levels = [row | {"metres_per_pixel": 0.1} for row in self.rows("levels")]
+        ends = [{"id": "Up", "level": one, "x": 27, "y": 5, "length": 5} for one in "AB"]
+        self.desk.edit(
+            {
+                "levels": levels,
+                "stairs": ends,
+                "entrances": [{"id": "In", "level": "A", "x": 22, "y": 5}],
+                "targets": [{"id": "Safe", "level": "B", "x": 5, "y": 5}],
+                "types": [{"id": "dome", "cost": 1, "radius": 3, "rate": 0.1}],
+                "budget": 1,
+                "cell_size": 2,
+                "response": 5,
+            }
+        )
+
+    def rows(self, key):
+        return inline_rows(self.desk.keys.get(key, []))
+
+    def units(self):
+        """By level, the metres of one unit of its picture."""
+        zoom = {row["id"]: 2 if "v2" in row["map"] else 1 for row in self.rows("levels")}
+        return {
+            row["id"]: row.get("metres_per_pixel", 0) * zoom[row["id"]]
+            for row in self.rows("levels")
+        }
+
+    def on_the_pictures(self):
+        units = self.units()
+        numbers = []
+        for row in (
+            r for k in ("entrances", "targets", "stairs", "barriers") for r in self.rows(k)
+        ):
+            shape = shapely.from_wkt(row.get("geometry")) or shapely.Point(row["x"], row["y"])
+            numbers += (shapely.get_coordinates(shape).ravel() / units[row["level"]]).tolist()
+        return numbers
+
+    def use(self, tool, *points, answer=None):
+        """At points of the shown level's picture, if that has the tool."""
+        found = [one for one in self.session.survey.tools if one.label == tool]
+        if found:
+            unit = self.units()[self.session.survey.level]
+            with self.step(found[0].key):
+                self.desk.draw(tool, *((x * unit, y * unit) for x, y in points), answer=answer)
+
+    @rule(place=st.integers(0, 1))
+    def switch_level(self, place):
+        with self.step():
+            self.desk.do(self.session.show_level, self.rows("levels")[place]["id"])
+
+    @rule(x=st.sampled_from([90, 200]))
+    def draw_a_fence(self, x):
+        self.use("Fence", (x, 1), (x + 9, 60), (x, 119), answer={"delay": 4, "detection": "20%"})
+
+    @rule()
+    def offer_an_upgrade(self):
+        self.use("Upgrade", (100, 60), answer={"cost": 1, "delay": 9})
+
+    @rule()
+    def link_stairs(self):
+        self.use("Stairs", (230, 70), (60, 70), answer={"length": 6})
+
+    @precondition(lambda self: all(self.units().values()))
+    @rule(metres=st.sampled_from([28, 30, 36]))
+    def set_the_scale(self, metres):
+        before = self.on_the_pictures()
+        unit = self.units()[self.session.survey.level]
+        with self.step("levels"):
+            self.desk.draw("Scale", (0, 0), (300 * unit, 0), answer=metres)
+        assert self.on_the_pictures() == pytest.approx(before, rel=1e-4)
+
+    @precondition(lambda self: all(self.units().values()))
+    @rule()
+    def replace_a_picture_by_a_finer_scan(self):
+        before = self.on_the_pictures()
+        level = self.session.survey.level
+        metres = 300 * self.units()[level]
+        self.bring(storey(self.outside, "scan v2.png", zoom=2), f"levels.{level}")
+        with self.step("levels"):
+            self.desk.draw("Scale", (0, 0), (600, 0), answer=metres)
+        assert self.on_the_pictures() == pytest.approx(before, rel=1e-3)
+
+    @rule(name=st.sampled_from(["A", "Ground"]))
+    def rename_a_level(self, name):
+        first, second = self.rows("levels")
+        with self.step("levels"):
+            self.desk.edit({"levels": [first | {"id": name}, second]})
+        assert self.rows("entrances")[0]["level"] == name
+
+
 @pytest.mark.parametrize(
     "machine",
     [
         pytest.param(Facilities, marks=pytest.mark.xdist_group("fortify")),
         pytest.param(Floor, marks=pytest.mark.xdist_group("detectors")),
         pytest.param(Town, marks=pytest.mark.xdist_group("roads")),
+        pytest.param(Levels, marks=pytest.mark.xdist_group("detectors")),
     ],
 )
 def test_nothing_changes_unseen_in_any_sequence(machine):

@@ -29,7 +29,8 @@ def test_a_declaration_names_only_its_models_keys(name):
     model = reading.describe(name)
     named = {*model.starter, *model.main, *(slot.key for slot in model.slots)}
     named |= {*model.labels, *(key for slot in model.slots for key in slot.anchors)}
-    assert named <= model.schema["properties"].keys()
+    columns = {f"{key}.{name}" for key in model.tables for name in model.columns(key)}
+    assert named <= model.schema["properties"].keys() | columns
 
 
 @pytest.mark.xdist_group("fortify")
@@ -98,7 +99,7 @@ def test_a_new_scale_keeps_what_is_drawn_in_its_place(tmp_path):
     desk.draw("Target", (36, 4), answer=50)
     desk.draw("Wall", (20, 0), (20, 24))
     assert "cannot be reached" in desk.faults[0].message
-    desk.draw("Door", (20, 9), (20, 11))
+    desk.draw("Opening", (20, 9), (20, 11))
     desk.draw("Forbidden area", (1, 1), (5, 1), (5, 5))
     desk.draw("Scale", (0, 0), (10, 0), answer=20)
     assert (desk.keys["metres_per_pixel"], desk.keys["entrances"][0]["x"]) == (0.1, 4)

@@ -25,7 +25,9 @@ UNREACHED = (
     "scenario.py",
     "saved.py",
     "frozen.py",
+    "editing",
     "editing.py",
+    "sensor_editing.py",
 )
 
 

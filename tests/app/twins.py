@@ -36,6 +36,29 @@ def floor_plan(folder):
     return folder / "hall.png"
 
 
+def yard(folder):
+    """60 by 40 m at 10 pixels to the metre: a hut with a doorway, and a transformer."""
+    image = Image.new("RGB", (600, 400), "white")
+    pen = ImageDraw.Draw(image)
+    pen.rectangle((60, 60, 540, 340), outline="silver", width=2)
+    pen.rectangle((120, 120, 260, 240), outline="black", width=6)
+    pen.rectangle((170, 230, 210, 245), "white")
+    pen.rectangle((400, 150, 460, 200), "black")
+    image.save(folder / "yard.png")
+    return folder / "yard.png"
+
+
+def storey(folder, name, zoom=1):
+    """30 by 12 m at 10 pixels to the metre, times `zoom`: two rooms, with a doorway between."""
+    image = Image.new("L", (300, 120), "white")
+    pen = ImageDraw.Draw(image)
+    pen.rectangle((0, 0, 299, 119), outline="black", width=4)
+    for top, bottom in ((0, 40), (80, 120)):
+        pen.line((155, top, 155, bottom), "black", 4)
+    image.resize((300 * zoom, 120 * zoom), Image.Resampling.NEAREST).save(folder / name)
+    return folder / name
+
+
 def junction(column, row):
     return -122.24 + 0.0012 * column, 37.82 + 0.0009 * row
 

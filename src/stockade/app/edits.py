@@ -4,17 +4,17 @@ An edit changes the keys that it names, and others by these rules alone:
 
 1. A key that the new one excludes is set aside, from where a switch brings it back.
 2. Two keys that share one table go on sharing it: its rows, and the way in which it is read.
-3. A new scale stretches whatever was drawn, which so keeps its place on the picture.
+3. What was drawn follows a new scale, and rows follow those that they name: see `following`.
 
 `differences` finds what changed from the keys themselves, so no side effect can go untold.
 """
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from stockade.app.following import rescaled, with_names_followed
 from stockade.app.messages import Description, label_of
 from stockade.app.scenario_text import changed_keys, file_names, inline_rows
 from stockade.app.values import shown
@@ -25,8 +25,6 @@ Keys = Mapping[str, Any]
 Way = tuple[str, ...]  # keys that go together, as one side of a choice
 
 _PARTS_OF_A_FILE = ("sheet", "layer", "member", "where")
-_NUMBER = re.compile(r"-?\d+\.?\d*(?:[eE][-+]?\d+)?")
-_DIGITS = 6  # of a stretched length: far finer than a click
 _LONGEST_VALUE = 60
 _LONGEST_CELLS = 180
 
@@ -46,8 +44,8 @@ def edited(setup: Setup, changes: Keys, model: Description, scale: Scale | None 
         if key not in keys and key not in named and value not in map(keys.get, model.rivals(key))
     }
     aside = {key: value for key, value in setup.aside.items() if key not in keys} | excluded
-    after = Setup(keys, aside)
-    return _rescaled(setup, after, scale, named) if scale and scale.key in named else after
+    after = Setup(with_names_followed(setup.keys, keys, model, named), aside)
+    return Setup(*rescaled(setup, after, scale, named)) if scale else after
 
 
 def heads(changes: Keys) -> set[str]:
@@ -112,37 +110,6 @@ def with_rows(keys: Keys, sharing: Sequence[str], rows: Sequence[Row]) -> Change
         is_mapped = isinstance(keys.get(key), Mapping) and "data" in keys[key]
         changes[f"{key}.data" if is_mapped and rows else key] = list(rows) or None
     return changes
-
-
-def _rescaled(before: Setup, after: Setup, scale: Scale, named: set[str]) -> Setup:
-    """While the scale is blank or wrong, the last good one waits aside."""
-    held = (before.keys.get(scale.key), before.aside.get(scale.key))
-    old = next(filter(Scale.is_valid, held), None)
-    new = after.keys.get(scale.key)
-    if old is None or old == new:
-        return after
-    if not Scale.is_valid(new):
-        return Setup(after.keys, {**after.aside, scale.key: old})
-    stretch = new / old
-    keys = dict(after.keys)
-    for key in keys.keys() - named:
-        if key in scale.lengths:
-            keys[key] = _stretched(keys[key], stretch)
-        elif key in scale.tables and (rows := inline_rows(keys[key])):
-            rows = [
-                row
-                | {name: _stretched(row[name], stretch) for name in scale.columns if name in row}
-                for row in rows
-            ]
-            keys[key] = {**keys[key], "data": rows} if isinstance(keys[key], Mapping) else rows
-    return Setup(keys, after.aside)
-
-
-def _stretched(value: Any, stretch: float) -> Any:
-    """A number, or every number of a shape in WKT."""
-    if isinstance(value, str):
-        return _NUMBER.sub(lambda found: str(_stretched(float(found[0]), stretch)), value)
-    return float(f"{value * stretch:.{_DIGITS}g}") if isinstance(value, int | float) else value
 
 
 def differences(before: Setup, after: Setup, model: Description) -> dict[str, str]:

@@ -95,6 +95,9 @@ class Survey:
     previewed: Sequence[str] = ()
     units: Mapping[str, str] = field(default_factory=dict)  # by key, or by declared unit
     scale: Scale | None = None
+    unasked: Sequence[str] = ()  # keys that the form leaves out, unless they are set
+    level: str = ""  # the one that the tools and the map are of
+    guides: Sequence[Sequence[float]] = ()  # as in `Sketch`
     picture: str = ""
     paper: str = ""  # the user's own picture under the map, as JSON
     scene: str = ""  # while this stays the same, the map keeps its zoom
@@ -132,6 +135,7 @@ class Answer:
     objective: float | None
     value: str  # the objective in words
     map: Section | None
+    levels: Mapping[str, Section]  # by id, the map of each, if the site has levels
     sections: Sequence[Section]
     choices: Mapping[str, Mapping[str, str]]  # the plan: by name, each choice's facts by label
     credits: Sequence[str]

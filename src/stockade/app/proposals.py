@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from stockade.app.edits import Keys, heads
+from stockade.app.levels import LEVELS, with_pictures
 from stockade.app.messages import Description
-from stockade.app.scenario_text import file_names, inline_rows
+from stockade.app.scenario_text import changed_keys, file_names, inline_rows
 from stockade.models.editing import Changes, Slot
 
 # What ends the name of a file's next version. `-2` is the workbench's own, for a namesake.
@@ -44,6 +45,7 @@ class Piece:
     uses: Mapping[str, Use]  # by each key that could read it, the best fit first
     roles: tuple[str, ...] = ()  # the keys that are to read it; two if one stands in for the other
     note: str = ""  # why it has no role
+    level: str = ""  # as a picture in `levels`: the id of the level whose picture it replaces
 
     @property
     def title(self) -> str:
@@ -61,10 +63,18 @@ class Proposal:
 
         def others(piece: Piece) -> tuple[str, ...]:
             is_kin = piece.sheet == chosen.sheet and is_series([piece.file], chosen.file)
-            return tuple(role for role in piece.roles if is_kin or role not in roles)
+            return tuple(
+                role for role in piece.roles if is_kin or role not in roles or role == LEVELS
+            )
 
         pieces = [replace(piece, roles=others(piece)) for piece in self.pieces]
         pieces[place] = replace(chosen, roles=roles)
+        return replace(self, pieces=pieces)
+
+    def with_level(self, place: int, level: str) -> Proposal:
+        """Another picture that was for this level becomes a new one."""
+        pieces = [replace(one, level="") if one.level == level else one for one in self.pieces]
+        pieces[place] = replace(pieces[place], level=level)
         return replace(self, pieces=pieces)
 
     def with_meaning(self, place: int, header: str, name: str, model: Description) -> Proposal:
@@ -96,6 +106,9 @@ class Proposal:
         changes = self._sources()
         for key in changes.keys() & model.tables.keys():
             changes[key] = _with_listed(changes[key], keys.get(key), model.slot(key))
+        if pictures := [(one.file, one.level) for one in self.pieces if LEVELS in one.roles]:
+            keys = changed_keys(keys, changes, model)
+            return changes | with_pictures(keys, pictures, model, keeps_scale=self.keeps_drawn)
         return changes if self.keeps_drawn else dict.fromkeys(self.drawn(keys, model)) | changes
 
     def drawn(self, keys: Keys, model: Description) -> list[str]:
@@ -113,7 +126,7 @@ class Proposal:
     def _sources(self) -> Changes:
         sources: Changes = {}
         for piece in self.pieces:
-            for role in piece.roles:
+            for role in (role for role in piece.roles if role != LEVELS):
                 source = piece.uses[role].source
                 files = sorted({*file_names(sources.get(role)), *file_names(source)})
                 sources[role] = {

@@ -17,6 +17,7 @@ from nicegui import background_tasks
 
 from stockade.app.edits import Setup, Way, differences, edited, heads, is_parted, switched
 from stockade.app.folder import Upload
+from stockade.app.levels import LEVELS, changed_level, levels_in
 from stockade.app.messages import Answer, Description, Step, Survey
 from stockade.app.proposals import Proposal
 from stockade.app.runs import RECORD, Run, is_last_lost, keys_of, list_runs, new_run_folder
@@ -67,6 +68,7 @@ class Session:
         self.name = bench.folder.name_of(study.path)
         self.model: Description
         self.survey = Survey()
+        self._storey = 0  # the place of the level to show, which outlasts a change of its name
         self.reading_since: float | None = None
         self.told: Told | None = None
         self.proposal: Proposal | None = None
@@ -163,6 +165,20 @@ class Session:
         self.resurvey(pause)
         self.tell("keys", origin)
 
+    async def read(self, task: str, *arguments: Any) -> Any:
+        """What a task of the reader's makes of the scenario."""
+        return await self.bench.reader.call(task, self.study.scenario, *arguments)
+
+    @property
+    def level(self) -> str:
+        """The one to show; empty if the study has no levels."""
+        return ["", *levels_in(self.study.keys)][: self._storey + 2][-1]
+
+    def show_level(self, level: str) -> None:
+        if level in (levels := list(levels_in(self.study.keys))):
+            self._storey = levels.index(level)
+            self.resurvey()
+
     def resurvey(self, pause: float = 0.0) -> None:
         self._asked += 1
         if self._surveying is None or self._surveying.done():
@@ -186,7 +202,7 @@ class Session:
         while asked != self._asked:
             asked = self._asked
             try:
-                survey = await self.bench.reader.call("survey.survey", self.study.scenario)
+                survey = await self.read("survey.survey", self.level)
             except StockadeError as error:
                 survey = Survey(faults=error.faults, scale=self.survey.scale)
         restated = self._units.faults(self.study.keys, survey.units)
@@ -234,6 +250,7 @@ class Session:
             changes = self.proposal.changes(before.keys, self.model)
             self.study.set_up(edited(before, changes, self.model))
             accepted = self.study.setup()
+            self.show_level(changed_level(before.keys, accepted.keys))
             self.told = None
             self._dropped = {}
             self.propose(None)
@@ -252,7 +269,8 @@ class Session:
             changes = await self.bench.reader.call("drawing.use", *arguments)
             leaves_its_file = bool(file_names(self.study.keys.get(tool.key)))
             is_table = tool.key in self.model.tables
-            self.edit(changes, seen=() if is_table and leaves_its_file else [tool.key])
+            seen = [tool.key] if is_table else [tool.key, LEVELS]
+            self.edit(changes, seen=() if is_table and leaves_its_file else seen)
 
     async def adopt(self, key: str) -> None:
         """Copy a file's rows into the scenario, where they can be typed in."""

@@ -13,8 +13,8 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Literal, TypeGuard
 
 from stockade.report.view import Map, Role
-from stockade.schema.errors import Fault, Fix
-from stockade.schema.words import amount, digits, named
+from stockade.schema.errors import Fault
+from stockade.schema.words import named
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -28,9 +28,7 @@ Point = tuple[float, float]
 Paper = tuple["NDArray[Any]", Point]  # an image's grey levels, 0 to 255, and its far corner
 
 UNNAMED_UNIT = "the unit of"  # how `Editing.units` begins a unit that only the user knows
-SENSOR_HEADERS = {"radius": ("range", "reach"), "arc": ("view", "fov", "angle")}  # as vendors say
 
-_ALL_ROUND = 360  # degrees
 _DETOURS = (0.9, 1.5)  # of a typical link's length, over the straight line between its ends
 WORLD = Map(title="The world", space="lonlat", layers=())  # to draw on before there is any data
 
@@ -55,6 +53,8 @@ class Slot:
     ] = ()  # keys that are set or drawn on this file, and may not fit another
     refuses: tuple[str, ...] = ()  # the endings of files that are not for it, whatever their names
     listed: tuple[str, ...] = ()  # a column; then the endings of files that each get a row there
+    named_in: tuple[str, ...] = ()  # as `KEY.COLUMN`: where other tables name its rows by id
+    entry: Tool | None = None  # adds a row by its questions alone
 
     def lists(self, file: str) -> bool:
         """Whether this file is named in a row of the key's table, as a flood map is."""
@@ -69,6 +69,7 @@ class Scale:
     lengths: tuple[str, ...]  # other keys
     tables: tuple[str, ...]  # whose typed rows were drawn on the picture
     columns: tuple[str, ...]  # of those rows
+    levels: Mapping[str, str] = field(default_factory=dict)  # by level, in place of `key`
 
     @staticmethod
     def is_valid(value: Any) -> TypeGuard[float]:
@@ -76,16 +77,36 @@ class Scale:
 
 
 @dataclass(frozen=True)
+class Question:
+    """A cell of a new row that only the user knows. Its unit and limits are its column's."""
+
+    column: str
+    label: str
+    needed: bool = False
+    choices: Mapping[str, str] = field(default_factory=dict)  # each with its label
+    hint: str = ""
+
+
+@dataclass(frozen=True)
 class Tool:
-    """A way to draw. Each use adds a row to the table `key`, unless `Editing.drawn` says else."""
+    """A way to draw. Each use adds a row to the table `key`, unless `Editing.drawn` says else.
+
+    A `path` has two corners or more. A `link` adds a row for each of its two points, of which the
+    second is on the level that its question `level` names. A `pick` points at what its row is
+    about, and gives it no place. A `press` needs no map.
+    """
 
     key: str
     label: str
-    gesture: Literal["point", "line", "area"]
+    gesture: Literal["point", "line", "path", "area", "link", "pick", "press"]
     hint: str
     row: Row = field(default_factory=dict)  # in text, {} becomes the row's number
     asks: str = ""  # the label of a number that the user then gives
     fills: str = ""  # the column that takes that number
+    questions: tuple[Question, ...] = ()  # in place of `asks`, for several cells
+    group: str = ""  # the heading under which it stands
+    snaps: bool = False  # a click near one of the sketch's `guides` goes onto it
+    level: str = ""  # the one that it draws on
 
 
 @dataclass(frozen=True)
@@ -94,6 +115,7 @@ class Draft:
 
     keys: Mapping[str, Any]
     loaded: Mapping[str, Any]
+    level: str = ""  # the one that is shown, if the scenario has `levels`
 
 
 @dataclass(frozen=True)
@@ -102,6 +124,7 @@ class Sketch:
 
     map: Map
     paper: Paper | None = None
+    guides: Sequence[Sequence[float]] = ()  # straight lines, each as x1, y1, x2, y2
 
 
 @dataclass(frozen=True)
@@ -119,6 +142,8 @@ class Mark:
     pinned: bool = False
     path: str = ""  # lines on which a click switches it, as "x,y x,y;x,y x,y"
     note: str = ""  # whatever else its model needs to turn it back into rows
+    level: str = ""
+    offer: str = ""  # for a choice that is bought or not, among marks that move: what it gives
 
 
 @dataclass(frozen=True)
@@ -178,6 +203,13 @@ class Editing:
         """What a tool changes, if that is something other than a new row."""
         return None
 
+    def suggested(self, draft: Draft, tool: Tool, points: Sequence[Point]) -> Row:
+        """Answers to a tool's questions that follow from where it was used."""
+        return {}
+
+    def check(self, tool: Tool, answers: Row) -> None:
+        """Raise `InputError` if answers that are each sound do not go together."""
+
     def coordinates(
         self, draft: Draft, tool: Tool, points: Sequence[Point], axes: tuple[str, str]
     ) -> tuple[Sequence[Point], tuple[str, str]]:
@@ -191,6 +223,10 @@ class Editing:
     def choices(self, draft: Draft) -> Mapping[str, Mapping[str, str]]:
         """By key, the values that the form lists, each with its label."""
         return {}
+
+    def unasked(self, draft: Draft) -> Sequence[str]:
+        """Keys that would have no effect in this study, so that the form leaves them out."""
+        return ()
 
     def units(self, draft: Draft) -> Mapping[str, str]:
         """The real unit, by a key or by a declared unit, where it depends on the data."""
@@ -253,91 +289,6 @@ class Editing:
         raise NotImplementedError
 
 
-class SensorEditing(Editing):
-    """For a model with `installed`, and either a count of sensors or `types` and a `budget`."""
-
-    challenge = "move"
-
-    def placed(self, instance: Any, mark: Mark) -> Row:
-        """The position of a plan row, at the lawful place nearest to the mark."""
-        raise NotImplementedError
-
-    def faults(self, draft: Draft) -> Iterator[Fault]:
-        """An installed sensor with a facing and no type sees all round, unless `arc` is set."""
-        table = draft.loaded.get("installed")
-        if table is None or draft.keys.get("arc") not in (None, _ALL_ROUND):
-            return
-        types = rows_of(draft.loaded.get("types"))
-        cameras = [row["id"] for row in types if row.get("arc", _ALL_ROUND) < _ALL_ROUND]
-        message = f"This {self.noun} has a facing, but no type or arc, so it would see all round."
-        for index, row in enumerate(rows_of(table)):
-            if "facing" not in row or "type" in row:
-                continue
-            if not table.files:
-                fixes = _aiming_fixes(draft.keys["installed"], index, cameras)
-                yield table.fault(index, "facing", message, "", fixes).within("installed")
-            elif cameras:
-                remedy = "Give it a type in your file, and drop that again."
-                yield table.fault(index, "facing", message, remedy).within("installed")
-
-    def compared(self, rows: Sequence[Row], settings: Row) -> dict[str, Row]:
-        """A sensor has no name that lasts from run to run, so it goes by its place."""
-        choices: dict[str, Row] = {}
-        for row in rows:
-            place = ", ".join(f"{axis} {digits(row[axis], 7)}" for axis in _axes(row))
-            name = f"{self.noun.capitalize()} at {place}"
-            while name in choices:
-                name += ", another"
-            facing = None if row.get("facing") is None else amount(row["facing"], "degrees")
-            choices[name] = {"Type": row.get("type"), "Facing": facing}
-        return choices
-
-    def kinds(self, problem: Any) -> Sequence[Mark]:
-        arcs = {"": problem.arc}
-        if (types := problem.types) is not None:
-            arcs = dict(zip(types["id"], types["arc"], strict=True))
-        return [
-            Mark("", kind=kind, facing=0.0 if problem.headings and (arc or 360) < 360 else None)
-            for kind, arc in arcs.items()
-        ]
-
-    def marks(self, instance: Any, rows: Sequence[Row]) -> list[Mark]:
-        kinds = {mark.kind: mark for mark in self.kinds(instance.problem)}
-        marks = []
-        for number, row in enumerate(rows, 1):
-            kind = kinds.get(row.get("type") or "") or next(iter(kinds.values()))
-            facing = None if kind.facing is None else row["facing"]
-            name = f"{self.noun.capitalize()} {number}"
-            pinned = bool(row.get("fixed"))
-            marks.append(
-                Mark(name, row["x"], row["y"], kind=kind.kind, facing=facing, pinned=pinned)
-            )
-        return marks
-
-    def rows(self, instance: Any, marks: Sequence[Mark]) -> list[Row]:
-        return [
-            {**self.placed(instance, mark)}
-            | ({"type": mark.kind} if mark.kind else {})
-            | ({} if mark.facing is None else {"facing": mark.facing})
-            for mark in marks
-        ]
-
-
-def _aiming_fixes(source: Any, index: int, cameras: Sequence[str]) -> tuple[Fix, ...]:
-    """The ways to mend one typed row of `installed`: a type for it, or no facing."""
-    key = "installed.data" if isinstance(source, Mapping) else "installed"
-    rows = source["data"] if isinstance(source, Mapping) else source
-    mended = {f"It is a {kind}": {**rows[index], "type": kind} for kind in cameras}
-    mended["It sees all round"] = {k: cell for k, cell in rows[index].items() if k != "facing"}
-    return tuple(
-        Fix(label, {key: [*rows[:index], row, *rows[index + 1 :]]}) for label, row in mended.items()
-    )
-
-
-def _axes(row: Row) -> tuple[str, str]:
-    return ("x", "y") if "x" in row else ("lon", "lat")
-
-
 def length_unit_of(network: Network) -> str:
     """The unit of a network's lengths: as stated, or metres if they fit the map; else empty."""
     if network.length_unit or not network.lonlat or network.positions is None:
@@ -357,8 +308,14 @@ def rows_of(table: Table | None) -> list[dict[str, Any]]:
     if table is None:
         return []
     columns = {name: table[name].tolist() for name in table.columns if table.has(name)}
+    shapes = getattr(table, "geometries", ())
     if table.positions is not None:
-        columns |= dict(zip(table.axes, table.positions.T.tolist(), strict=True))
+        positions = table.positions.copy()
+        if not {"x", "lon"} & table.headers.keys():  # a shape's position is then only its middle
+            positions[[row for row, shape in enumerate(shapes) if shape is not None]] = float("nan")
+        columns |= dict(zip(table.axes, positions.T.tolist(), strict=True))
+    if len(shapes):
+        columns["geometry"] = [None if shape is None else shape.wkt for shape in shapes]
     return [
         {name: _plain(cell) for name, cells in columns.items() if _is_filled(cell := cells[index])}
         for index in range(len(table))

@@ -10,6 +10,7 @@ const LINE_PIXELS = 8; // a click this near a mark's line is on it
 const KNOB_PIXELS = 34;
 const MOST_HANDLES = 600;
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
+const FEWEST_CORNERS = { point: 1, line: 2, path: 2, area: 3 };
 const DEGREES = 180 / Math.PI;
 
 /** Between the data's own coordinates and the canvas's pixels. */
@@ -103,9 +104,9 @@ export class Editor {
     return [clientX - left, clientY - top];
   }
 
-  offer({ gesture, marks, toggles }) {
+  offer({ gesture, marks, toggles, guides }) {
     if (gesture !== this.gesture) this.corners = [];
-    Object.assign(this, { gesture, toggles, marks: (marks ?? []).filter((mark) => mark.x !== null).map((mark) => ({ ...mark })) });
+    Object.assign(this, { gesture, toggles, guides: guides ?? [], marks: (marks ?? []).filter((mark) => mark.x !== null).map((mark) => ({ ...mark })) });
     this.lined = (marks ?? []).filter((mark) => mark.path);
     this.canvas.classList.toggle("drawing-on", Boolean(gesture));
     this.canvas.setAttribute("role", gesture ? "application" : "img");
@@ -130,14 +131,25 @@ export class Editor {
 
   click(x, y) {
     const near = (corner) => corner && Math.hypot(...this.sheet.toPixels(...corner).map((at, i) => at - [x, y][i])) < 7;
-    if (this.corners.length > 2 && (near(this.corners[0]) || near(this.corners.at(-1)))) return this.finish();
-    if (this.gesture === "line" || !near(this.corners.at(-1))) this.corners.push(this.sheet.rounded(x, y));
-    if (this.gesture !== "area") this.finish();
+    const closes = this.corners.length > 2 && near(this.corners[0]);
+    if (closes && this.gesture === "path") this.corners.push(this.corners[0]);
+    if (closes || (this.corners.length >= FEWEST_CORNERS[this.gesture] && near(this.corners.at(-1)))) return this.finish();
+    if (this.gesture === "line" || !near(this.corners.at(-1))) this.corners.push(this.snapped(x, y) ?? this.sheet.rounded(x, y));
+    if (this.gesture !== "area" && this.gesture !== "path") this.finish();
     this.point([x, y]);
   }
 
+  /** The end of a guide that a click is near, or else the nearest point on one. So a gate lies on its fence, and fences meet. */
+  snapped(x, y) {
+    const point = this.sheet.toData(x, y);
+    const lines = this.guides.map(([x1, y1, x2, y2]) => [[x1, y1], [x2, y2]]);
+    const gap = (place) => Math.hypot(...this.sheet.toPixels(...place).map((at, i) => at - [x, y][i]));
+    const nearest = (places) => places.filter((place) => gap(place) < LINE_PIXELS).sort((a, b) => gap(a) - gap(b))[0];
+    return (nearest(lines.flat()) ?? nearest(lines.map((ends) => nearestOnStep(point, ...ends))))?.map((value) => Number(value.toFixed(4)));
+  }
+
   finish() {
-    if (this.corners.length < { point: 1, line: 2, area: 3 }[this.gesture]) return;
+    if (this.corners.length < FEWEST_CORNERS[this.gesture]) return;
     this.emit("drawn", { points: this.corners.splice(0) });
     this.trace();
   }
@@ -171,10 +183,14 @@ export class Editor {
 }
 
 /** The distance from a point to the straight step between two others. */
-function gapToStep([x, y], [fromX, fromY], [toX, toY]) {
+function gapToStep(point, from, to) {
+  return Math.hypot(...nearestOnStep(point, from, to).map((at, i) => at - point[i]));
+}
+
+function nearestOnStep([x, y], [fromX, fromY], [toX, toY]) {
   const [across, down] = [toX - fromX, toY - fromY];
   const share = Math.min(1, Math.max(0, ((x - fromX) * across + (y - fromY) * down) / (across ** 2 + down ** 2) || 0));
-  return Math.hypot(fromX + share * across - x, fromY + share * down - y);
+  return [fromX + share * across, fromY + share * down];
 }
 
 /** The shift that takes a handle clear of those that are `taken`, which it then joins. */

@@ -10,6 +10,7 @@ from nicegui import ui
 
 from stockade.app.comparing import difference
 from stockade.app.messages import Answer, Trial
+from stockade.app.pages.levels import level_tabs
 from stockade.app.pages.page import Page
 from stockade.app.pages.parts import (
     Drawing,
@@ -45,6 +46,8 @@ class Challenge:
         self.trial = self.first = Trial(marks=(), kinds=())
         self.details: ui.element | None = None
         self._adding: Mark | None = None
+        self.level = page.session.level if page.session.level in best.levels else ""
+        self.level = self.level or next(iter(best.levels), "")
         active = bool(page.model.challenge) and best.objective is not None
         self.head = Part(self._draw_head, "answer")
         with tag("div", "split wide" if active else ""):
@@ -59,7 +62,16 @@ class Challenge:
 
     def _draw_stage(self) -> Drawing:
         """What stands beside the panel. It gives the map."""
-        return Drawing("Map of the plan", fills=True, scene=str(self.run.number))
+        with tag("div"):
+            self._tabs = Part(lambda: level_tabs(self.best.levels, self.level, self._show_level))
+            return Drawing("Map of the plan", fills=True, scene=str(self.run.number))
+
+    def _show_level(self, level: str) -> None:
+        self.level = level
+        self.page.session.show_level(level)
+        self._tabs.redraw()
+        self.map.show(scene=f"{self.run.number} {level}")
+        self._show_map()
 
     def follow(self) -> None:
         """Show the plan as it now stands, whichever tab changed it or undid a change."""
@@ -90,11 +102,12 @@ class Challenge:
                 self.details.visible = self.trial.answer is None
 
     def _show_map(self) -> None:
-        drawn = (self.trial.answer or self.best).map
+        answer = self.trial.answer or self.best
+        drawn = answer.levels.get(self.level, answer.map)
         self.map.show(
             picture=drawn.picture if drawn else "",
             paper=self.first.paper,
-            marks=[vars(mark) for mark in self.trial.marks],
+            marks=[vars(mark) for mark in self.trial.marks if mark.level == self.level],
             toggles=self.page.model.challenge == "toggle",
             gesture="point" if self._adding else "",
             turn=self.map.props.get("turn", 0) + 1,  # a refused move must spring back
@@ -132,6 +145,7 @@ class Challenge:
             elif figures[1].note.endswith("better"):
                 tag("p", "help", self._why_beaten())
         self._draw_marks()
+        self._draw_offers()
         with tag("div", "buttons"):
             if any(mark.pinned for mark in self.trial.marks):
                 button("Solve for the rest", self._solve_rest, "button primary")
@@ -157,16 +171,17 @@ class Challenge:
         return [first, Figure("Your plan", own.value, note)]
 
     def _draw_marks(self) -> None:
-        chosen = {mark.name: mark for mark in self.trial.marks if mark.on}
+        chosen = {mark.name: mark for mark in self.trial.marks if mark.on and not mark.offer}
         with tag("ul", "marks"):
             for name, mark in chosen.items():
                 with tag("li"):
-                    tag("span", "", f"{name}, {mark.kind}" if mark.kind else name)
+                    level = mark.level and f"on level {mark.level}"
+                    tag("span", "", ", ".join(filter(None, (name, mark.kind, level))))
                     pin = self._link("Pin", {"name": name, "pinned": not mark.pinned})
                     pin.props["aria-pressed"] = str(mark.pinned).lower()
                     toggles = self.page.model.challenge == "toggle"
                     self._link("Remove", {"name": name, "on": False, "gone": not toggles})
-        if others := {mark.name: mark.name for mark in self.trial.marks if not mark.on}:
+        if others := {m.name: m.name for m in self.trial.marks if not (m.on or m.offer)}:
 
             def protect(name: str) -> None:
                 self._edit(partial(changed, {"name": name, "on": True}))
@@ -180,6 +195,25 @@ class Challenge:
         if self._adding:
             tag("p", "help", "Click the map where it goes.")
 
+    def _draw_offers(self) -> None:
+        """The choices that are bought or not, and have no place to be dragged to."""
+
+        def switch(name: str, event: Any) -> None:
+            self._edit(partial(changed, {"name": name, "on": bool(event.value)}))
+
+        if not (offers := [mark for mark in self.trial.marks if mark.offer]):
+            return
+        with tag("ul", "marks offers", aria_label="Upgrades"):
+            for mark in offers:
+                with tag("li"):
+                    with tag("span"):
+                        box = ui.checkbox(mark.name, value=mark.on).props("dense")
+                        box.on_value_change(partial(switch, mark.name))
+                        tag("p", "help", mark.offer)
+                    if mark.on:
+                        pin = self._link("Pin", {"name": mark.name, "pinned": not mark.pinned})
+                        pin.props["aria-pressed"] = str(mark.pinned).lower()
+
     def _link(self, text: str, change: dict[str, Any]) -> ui.element:
         act = partial(self._edit, partial(changed, change))
         return button(text, act, "link", aria_label=f"{text} {change['name']}")
@@ -191,7 +225,8 @@ class Challenge:
     def _add(self, drawn: Any) -> None:
         if self._adding:
             (x, y), kind, self._adding = drawn["points"][0], self._adding, None
-            self._edit(lambda marks: [*marks, replace(kind, x=x, y=y)])
+            new = replace(kind, x=x, y=y, level=self.level)
+            self._edit(lambda marks: [*marks, new])
 
     def _keep(self) -> None:
         self.page.later(lambda: self.page.session.run("challenge.keep", self.run, self.trial.marks))

@@ -10,6 +10,7 @@ from nicegui import ui
 
 from stockade.app.comparing import input_changes, plan_changes, verdict
 from stockade.app.messages import Answer, Section
+from stockade.app.pages.levels import LevelMaps
 from stockade.app.pages.page import Step
 from stockade.app.pages.parts import (
     Drawing,
@@ -201,7 +202,11 @@ def _draw_side(answer: Answer) -> None:
     with tag("div"):
         show_warnings(answer)
         show_caveats(answer)
-    Drawing("Map of the plan", answer.map.picture if answer.map else "", tall=0.45)
+    if answer.levels:
+        with tag("div"):
+            LevelMaps(answer, tall=0.45)
+    else:
+        Drawing("Map of the plan", answer.map.picture if answer.map else "", tall=0.45)
 
 
 def _range_about(value: float, schema: Any) -> tuple[float, float, float]:

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from stockade.app.edits import choice_of, origin_of, twin_of
+from stockade.app.levels import LEVELS
 from stockade.app.messages import Rows, label_of
 from stockade.app.pages.fields import Field, fields_of
 from stockade.app.pages.inputs import InputStep
@@ -61,6 +62,8 @@ class Data(InputStep):
         main += [
             key for key in self.model.tables if key in {**keys, **self._aside()} and key not in main
         ]
+        if LEVELS in keys and "map" not in keys:  # each level has its own
+            main = [LEVELS, *(key for key in main if key not in (LEVELS, "map"))]
         for key in main:
             self._draw_card(key, keys.get(key))
         with fold("More data", self.page.opened):
@@ -84,10 +87,11 @@ class Data(InputStep):
         ):
             with tag("div", "heading"):
                 tag("h2", "", title)
-                file_button("Choose a file" if source is None else "Replace", key)
+                label = "Choose a file" if source is None else "Replace"
+                file_button("Add a level" if key == LEVELS else label, key)
                 if source is not None:
                     button("Remove", partial(self.page.edit, {key: None}, seen=()), "link")
-                elif self.model.tables[key].readable:
+                elif self.model.tables[key].readable and key != LEVELS:
                     button("Type rows", partial(self.type_rows, key), "link")
             tag("p", "help", self.page.about(key))
             if (origin := self._aside().get(key)) and self.model.rivals(key):

@@ -100,6 +100,10 @@ class Field:
         if schema.get("type") == "boolean":
             self._shown = lambda value: bool(default if value is None else value)
             return ui.checkbox(on_change=lambda event: self._set(event.value)).props("dense")
+        if (schema.get("type"), schema.get("minimum"), schema.get("maximum")) == ("integer", 0, 1):
+            self._shown = bool
+            box = ui.checkbox(on_change=lambda event: self._set(1 if event.value else None))
+            return box.props("dense")
         listed = schema.get("type") == "array" and schema.get("items", {}).get("type") != "number"
         if listed or self._options():
             return self._list(label, many=listed or self._may_be_list())

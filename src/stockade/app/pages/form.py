@@ -6,10 +6,13 @@ from collections.abc import Sequence
 from functools import partial
 
 from stockade.app.edits import Way, choice_of, origin_of
+from stockade.app.pages.cells import column_fields, row_names
 from stockade.app.pages.fields import Field, LimitField, fields_of
 from stockade.app.pages.inputs import InputStep
 from stockade.app.pages.parts import button, file_button, fold, tag
+from stockade.app.pages.questions import use_tool
 from stockade.app.study import LIMITS
+from stockade.schema.words import amount
 
 
 class Settings(InputStep):
@@ -42,25 +45,34 @@ class Settings(InputStep):
         keys = self.study.keys
         ways = [self._chosen(choice_of(group[0], self.model)) for group in self.model.exclusive]
         tables = [key in keys and origin_of(keys[key]) for key in self.model.tables]
-        return self.session.has_survey, list(survey.choices), ways, tables
+        rows = [row_names(self.page, key) for key in self.model.main if "." in key]
+        return self.session.has_survey, list(survey.choices), ways, tables, rows, survey.unasked
 
     def _is_rare(self, key: str) -> bool:
         is_in_use = any(key in keys for keys in self.study.setup())
-        return bool(self.model.described(key).get("x-rare")) and not is_in_use
+        is_asked = is_in_use or key in self.model.main
+        return bool(self.model.described(key).get("x-rare")) and not is_asked
 
     def _chosen(self, ways: Sequence[Way]) -> Way:
-        """The way in use. If none is, the one last chosen here, unless that has been set aside."""
+        """The way in use; or else the last one chosen, or one that is needed, if not set aside."""
         keys, aside = self.study.setup()
         choice = tuple(ways)
         in_use = [way for way in ways if keys.keys() & way]
-        likely = (self.page.ways.get(choice), *ways)
+        needed = {fault.key for fault in self.session.survey.faults}
+        likely = (self.page.ways.get(choice), *(way for way in ways if needed & set(way)), *ways)
         unused = [way for way in likely if way and not aside.keys() & way]
-        self.page.ways[choice] = next(iter((*in_use, *unused, *ways)))
-        return self.page.ways[choice]
+        chosen = next(iter((*in_use, *unused, *ways)))
+        if in_use or choice in self.page.ways:
+            self.page.ways[choice] = chosen
+        return chosen
 
     def _add(self, keys: Sequence[str]) -> None:
         for key in keys:
-            if key in self._drawn:
+            is_unasked = key in self.session.survey.unasked and key not in self.study.keys
+            if key in self._drawn or is_unasked:
+                continue
+            if "." in key:
+                self.fields += column_fields(self.page, key)
                 continue
             ways = [way for way in choice_of(key, self.model) if not all(map(self._is_rare, way))]
             if len(ways) > 1 and any(one not in self.model.tables for way in ways for one in way):
@@ -75,7 +87,12 @@ class Settings(InputStep):
                 titles = [self.model.title(key) for key in way if not self._is_rare(key)]
                 checked = str(way == chosen).lower()
                 act = partial(self._switch, way)
-                button(" and ".join(titles), act, "", role="radio", aria_checked=checked)
+                radio = button(" and ".join(titles), act, "", role="radio", aria_checked=checked)
+                radio.props["data-key"] = f"{way[0]}.way"
+        for key in (key for way in ways if way != chosen for key in way):
+            if (default := self.model.described(key).get("default")) is not None:
+                usual = amount(default, self.page.unit(self.model.described(key).get("x-unit", "")))
+                tag("p", "help", f"While this is blank, {self.model.title(key)} is {usual}.")
         for key in chosen:
             if not self._is_rare(key):
                 self._add_key(key)
@@ -102,6 +119,8 @@ class Settings(InputStep):
                     button("Type rows", partial(self.type_rows, key), "link")
             tag("p", "help", self.page.about(key))
             tag("p", "file", "" if source is None else origin_of(source))
+            if entry := self.model.slot(key).entry:
+                button(entry.label, partial(use_tool, self.page, entry, []), "link")
 
     def heard(self, topic: str, origin: object) -> None:
         super().heard(topic, origin)

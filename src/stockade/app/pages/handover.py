@@ -12,7 +12,10 @@ from stockade.app.runs import Run
 
 _DOWNLOADS = {
     "report": ("Report", "One page with the answer, its map and its proof. It opens anywhere."),
-    "workbook": ("Workbook", "The answer and every table of the report, for Excel."),
+    "workbook": (
+        "Workbook",
+        "Every table of the report for Excel, with any bill of materials.",
+    ),
     "geojson": ("GeoJSON", "The plan as a layer for a GIS."),
     "dxf": ("Drawing", "The plan as a DXF, to lay over your own drawing in CAD."),
     "study": ("Study as a zip", "The study as it now is, with its limits, data and every run."),

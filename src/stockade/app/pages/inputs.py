@@ -6,6 +6,8 @@ from functools import partial
 from typing import Any
 
 from stockade.app.edits import choice_of
+from stockade.app.levels import levels_in
+from stockade.app.pages.levels import level_tabs
 from stockade.app.pages.page import Step
 from stockade.app.pages.parts import Drawing, Part, button, file_button, fold, go_back_button, tag
 from stockade.app.pages.rows import RowsView
@@ -21,6 +23,7 @@ class InputStep(Step):
         with tag("div", "split"):
             side = tag("div", "panel")
             with tag("div", "stage"):  # first, since an issue links to its row
+                self.levels = Part(self._draw_levels, state=self._levels())
                 self.map = Drawing("Map of the data", tall=0.54)
                 self.blank = tag("p", "blank", "Your data will be drawn here.")
                 self.rows = RowsView(self.page)
@@ -37,8 +40,15 @@ class InputStep(Step):
     def draw_panel(self) -> None:
         raise NotImplementedError
 
+    def _levels(self) -> tuple[list[str], str]:
+        return list(levels_in(self.study.keys)), self.session.survey.level
+
+    def _draw_levels(self) -> None:
+        level_tabs(*self._levels(), self.session.show_level)
+
     def show_map(self) -> None:
         survey = self.session.survey
+        self.levels.follow(self._levels())
         self.map.show(picture=survey.picture, paper=survey.paper, scene=survey.scene)
         self.blank.visible = not survey.picture
         self.next.text, self.next.visible = f"Next: {self.next_step()}", bool(self.next_step())

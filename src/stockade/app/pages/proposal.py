@@ -8,6 +8,7 @@ from functools import partial
 from nicegui import ui
 
 from stockade.app.edits import differences, edited, reading_words
+from stockade.app.levels import LEVELS, levels_in
 from stockade.app.messages import label_of
 from stockade.app.pages.page import Page
 from stockade.app.pages.parts import Part, button, labelled, select, tag
@@ -16,6 +17,12 @@ from stockade.schema.errors import InputError
 from stockade.schema.words import count, headed, series
 
 _UNUSED = "Not used"
+_SAME_PICTURE = "It is the same picture, at the same size: keep the scale and all that is drawn"
+_SAME_SCALE = "It has the same scale as the picture that it replaces"
+_STAYS = (
+    "All that is drawn on this level stays, at the same metres from the picture's top left, or at "
+    "the same coordinates of a CAD drawing. Check that it lines up, once the level has its scale."
+)
 _MOST_COLUMNS = 40  # besides those that are read
 _LONGEST_SAMPLE = 40
 
@@ -56,7 +63,9 @@ class ProposalPanel:
             if not roles:
                 raise InputError("No file has a role yet. Choose one, or cancel.")
             self.page.table = roles[0]
-            if self.page.step not in ("data", "set"):
+            if LEVELS in roles:
+                self.page.go("draw")
+            elif self.page.step not in ("data", "set"):
                 self.page.go("data")
             await self.session.accept()
 
@@ -82,9 +91,10 @@ class ProposalPanel:
                 tag("strong", "", "This changes what the study has")
                 for line in lost:
                     tag("p", "", line)
-        if proposal.drawn(before.keys, self.model):
+        of_a_level = any(piece.level and piece.roles for piece in proposal.pieces)
+        if of_a_level or proposal.drawn(before.keys, self.model):
             ui.checkbox(
-                "It is the same picture, at the same size: keep the scale and all that is drawn",
+                _SAME_SCALE if of_a_level else _SAME_PICTURE,
                 value=proposal.keeps_drawn,
                 on_change=lambda event: self.session.propose(
                     replace(proposal, keeps_drawn=bool(event.value))
@@ -107,6 +117,9 @@ class ProposalPanel:
             tag("p", "issue doubt", piece.note or "It is left out.")
             tag("p", "help", f"Its columns: {series(list(shown.samples))}." if rows else "")
             return
+        if LEVELS in piece.roles:
+            self._draw_level(proposal, place, piece)
+            return
         for note in dict.fromkeys(note for use in uses for note in use.notes):
             tag("p", "issue doubt", note)
         for role, use in zip(piece.roles, uses, strict=True):
@@ -114,6 +127,15 @@ class ProposalPanel:
                 if name in self.model.columns(role) and not isinstance(pick, str):
                     tag("p", "issue", f"{self.model.title(role)}: {reading_words(name, pick)}.")
         self._draw_columns(proposal, place, piece)
+
+    def _draw_level(self, proposal: Proposal, place: int, piece: Piece) -> None:
+        def choose(level: str) -> None:
+            self.session.propose(proposal.with_level(place, level))
+
+        levels = {one: f"Level {one}, anew" for one in levels_in(self.page.study.keys)}
+        options = {"": "A new level"} | levels
+        labelled("It shows", lambda: select("It shows", options, piece.level, choose))
+        tag("p", "help", _STAYS if piece.level else "")
 
     def _roles(self, piece: Piece) -> dict[str, str]:
         """By their keys, the roles on offer: each alone, and two that can share a table."""

@@ -10,6 +10,7 @@ from typing import Any
 from nicegui import ui
 
 from stockade.app.edits import twin_of, with_rows
+from stockade.app.levels import LEVELS
 from stockade.app.messages import Rows, label_of
 from stockade.app.pages.page import Page
 from stockade.app.pages.parts import Part, button, grid, tag
@@ -19,6 +20,7 @@ from stockade.schema.errors import Fault
 from stockade.schema.words import count, headed
 
 _PLACES = {"lon", "lat", "x", "y", "row", "col", "cell", "node", "map_x", "map_y"}
+_PLACES |= {"geometry", "x1", "y1", "x2", "y2", "layer", "edge"}
 
 
 class RowsView:
@@ -111,10 +113,9 @@ class RowsView:
             return _from_file(survey.rows[key], faults) if key in survey.rows else ([], [])
         known, sample = self.page.model.tables[key].readable, self.page.model.slot(key).sample
         given = dict.fromkeys(name for row in typed for name in row)
-        placed = _PLACES & given.keys()
-        names = [name for name in known if name in given or not (placed and name in _PLACES)]
+        names = [name for name in known if name in given or self._is_offered(name, given)]
         names += [name for name in given if name not in known]
-        names.sort(key=lambda name: name not in self._first(sample or given))
+        names.sort(key=lambda name: (name == "geometry", name not in self._first(sample or given)))
         columns = [
             {
                 "name": f"c{place}",
@@ -130,6 +131,14 @@ class RowsView:
         cells = [[written(row.get(name)) for name in names] for row in typed]
         rows = _marked(names, cells, range(1, len(typed) + 1), faults)
         return [_NUMBER, *columns, {"name": "remove", "label": ""}], rows
+
+    def _is_offered(self, name: str, given: Collection[str]) -> bool:
+        """Whether a column that no row has yet is shown. Rows need only one kind of position."""
+        if self.page.table == LEVELS:
+            return name in ("metres_per_pixel", "cell_size")
+        if name == "level":
+            return LEVELS in self.page.study.keys
+        return name not in _PLACES or _PLACES.isdisjoint(given)
 
     def _first(self, given: Collection[str]) -> Collection[str]:
         """The columns in use when the table was opened. They must not move as others are filled."""

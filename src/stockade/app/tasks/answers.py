@@ -27,16 +27,19 @@ def saved(run: Run) -> Answer:
 
 
 def answer_of(result: Result, *, brief: bool = False) -> Answer:
-    """A result as the page shows it. A `brief` answer has only the first map and timetable."""
+    """A result as the page shows it. A `brief` answer has only its maps and timetable."""
     keys = as_mapping(result)
     blocks = list(result.view.get("blocks") or ())
     if brief:
         firsts = {block["kind"]: block for block in reversed(blocks)}
-        blocks = [firsts[kind] for kind in ("map", "gantt") if kind in firsts]
+        of_levels = [block for block in blocks if (block.get("placement") or {}).get("level")]
+        blocks = of_levels or [firsts[kind] for kind in ("map", "gantt") if kind in firsts]
     view = read_view({**result.view, "blocks": blocks})
     first = next((block for block in view.blocks if isinstance(block, Map)), None)
     plain = Wording(describe(result.model)).text
-    sections = [section(block) for block in view.blocks if block is not first]
+    levels = {level: section(block) for block in view.blocks if (level := _level_of(block))}
+    others = [block for block in view.blocks if block is not first and not _level_of(block)]
+    sections = [section(block) for block in others]
     return Answer(
         headline=plain(view.headline),
         summary=[plain(sentence) for sentence in view.summary],
@@ -52,13 +55,18 @@ def answer_of(result: Result, *, brief: bool = False) -> Answer:
         sense=result.sense,
         objective=result.objective,
         value=_value(view, result.objective),
-        map=section(first) if first else None,
+        map=(levels.get(_level_of(first)) or section(first)) if first else None,
+        levels=levels,
         sections=[replace(one, caption=plain(one.caption)) for one in sections],
         choices={} if brief else _choices(result),
         credits=view.credits,
         geojson=view.geometries is not None,
         dxf=first is not None and first.placement is not None,
     )
+
+
+def _level_of(block: Block) -> str:
+    return block.placement.level if isinstance(block, Map) and block.placement else ""
 
 
 def _choices(result: Result) -> dict[str, dict[str, str]]:

@@ -144,7 +144,7 @@ def _lasting_names(
     names = {mark.name: mark.name for mark in placed if mark.id}
     numbered = [mark for mark in placed if not mark.id]
     known = [mark for mark in wanted if not mark.id]
-    numbers = (_NUMBER.search(mark.name) for mark in (*first, *wanted))
+    numbers = (_NUMBER.search(mark.name) for mark in (*first, *wanted) if not mark.id)
     last = max((int(number[0]) for number in numbers if number), default=0)
     pairs = [
         (_unlikeness(one, other), one.name, i) for one in numbered for i, other in enumerate(known)
@@ -163,7 +163,7 @@ def _lasting_names(
 def _unlikeness(mark: Mark, other: Mark) -> tuple[bool, float, float]:
     distance = math.dist((mark.x or 0, mark.y or 0), (other.x or 0, other.y or 0))
     turn = abs(math.remainder((mark.facing or 0) - (other.facing or 0), 360))
-    return other.kind != mark.kind, distance, turn
+    return (other.level, other.kind) != (mark.level, mark.kind), distance, turn
 
 
 def _renumbered(result: stockade.Result, names: Mapping[str, str]) -> stockade.Result:
@@ -171,7 +171,7 @@ def _renumbered(result: stockade.Result, names: Mapping[str, str]) -> stockade.R
     numbers = {old.split()[-1]: new.split()[-1] for old, new in names.items() if old != new}
     if not numbers:
         return result
-    noun = next(iter(names)).split()[0]
+    noun = next(old for old, new in names.items() if old != new).split()[0]
 
     def renumber(texts: Sequence[str], pattern: str) -> list[str]:
         return [re.sub(pattern, lambda old: numbers.get(old[0], old[0]), text) for text in texts]
@@ -182,6 +182,6 @@ def _renumbered(result: stockade.Result, names: Mapping[str, str]) -> stockade.R
         hover = renumber(layer["hover"], rf"(?<={noun} )\d+")
         return {**layer, "labels": renumber(layer["labels"], r"\d+"), "hover": hover}
 
-    drawn = next(block for block in result.view["blocks"] if block["kind"] == "map")
-    blocks = [{**drawn, "layers": [relabelled(layer) for layer in drawn["layers"]]}]
+    maps = [block for block in result.view["blocks"] if block["kind"] == "map"]
+    blocks = [{**one, "layers": [relabelled(layer) for layer in one["layers"]]} for one in maps]
     return replace(result, view={**result.view, "blocks": blocks})

@@ -108,7 +108,7 @@ def _fit(
         )
     schema = model.tables[slot.key]
     options = _options(sources.get(slot.key), model, slot.key)
-    is_renewal = _older_version(place.file, sources.get(slot.key), dropped) is not None
+    is_renewal = older_version(place.file, sources.get(slot.key), dropped) is not None
     seen = _look(model, slot, folder, {**options, **source}) if is_renewal else None
     seen = seen or _look(model, slot, folder, source)
     matched = match(slot, schema, seen)
@@ -118,7 +118,7 @@ def _fit(
         matched = matched._replace(score=0.0)
     old = sources.get(matched.key)
     old_files = file_names(old)
-    older = _older_version(place.file, old, dropped)
+    older = older_version(place.file, old, dropped)
     use = _use(source | matched.mapping, seen)
     if not place.sheet and _is_other_table(seen, old_seen):
         older = None
@@ -266,7 +266,7 @@ def _as_before(
     return replace(use, notes=notes)
 
 
-def _older_version(name: str, source: Any, dropped: Sequence[str]) -> str | None:
+def older_version(name: str, source: Any, dropped: Sequence[str]) -> str | None:
     """The file of a source of which `name` is a new version.
 
     Of several versions that are dropped together, only one with the very same name counts.

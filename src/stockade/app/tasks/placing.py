@@ -16,10 +16,12 @@ from pathlib import Path
 
 from stockade import inputs
 from stockade.app.edits import Keys, origin_of, twin_of
+from stockade.app.levels import LEVELS
 from stockade.app.messages import Description
 from stockade.app.proposals import Piece, Proposal, is_series
 from stockade.app.scenario_text import file_names
 from stockade.app.tasks.fitting import GOOD_SCORE, Fit, Place, fits_of, name_points, sources_of
+from stockade.app.tasks.pictures import level_pieces
 from stockade.app.tasks.reading import describe
 
 _SIDECARS = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx", ".qmd", ".shp.xml")
@@ -30,6 +32,8 @@ def propose(scenario: Path, names: Sequence[str], key: str | None) -> Proposal:
     keys, _ = inputs.read_scenario(scenario)
     model = describe(keys["model"])
     names = [name for name in names if not name.lower().endswith(_SIDECARS)] or names
+    pictures = level_pieces(keys, names, key) if LEVELS in model.tables else []
+    names = [name for name in names if all(name != one.file for one in pictures)]
     fits = [fit for name in names for fit in fits_of(model, keys, scenario.parent, name, names)]
     fits.sort(key=lambda fit: -fit.score)
     casting = _Casting(model, keys, fits)
@@ -39,7 +43,7 @@ def propose(scenario: Path, names: Sequence[str], key: str | None) -> Proposal:
     casting.fill()
     casting.lend()
     places = sorted({fit.place for fit in fits}, key=lambda one: (names.index(one.file), one.order))
-    return Proposal([casting.piece(place) for place in places])
+    return Proposal([*pictures, *map(casting.piece, places)])
 
 
 class _Casting:
@@ -99,6 +103,8 @@ class _Casting:
         for fit in sorted(self.fits, key=lambda fit: not fit.is_likely):
             if self._roles(fit.place) or not self._may_join(fit) or self._belongs_elsewhere(fit):
                 continue
+            if fit.key == LEVELS or (fit.key in ("map", "floor") and LEVELS in self.keys):
+                continue  # `level_pieces` has taken their drawings
             is_unplaced = all(one.place.file != fit.place.file for one in self.given)
             is_awaited = self.model.slot(fit.key).main and fit.key not in self.sources
             is_wanted = fit.is_likely or (is_awaited and is_unplaced and not fit.place.sheet)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 import stockade
 from stockade import inputs
 from stockade.api.checking import loaded_of, maps_of
+from stockade.app.levels import levels_in
 from stockade.app.messages import Description
 from stockade.app.scenario_text import file_names
 from stockade.models.editing import Changes, Draft, Editing, Sketch
@@ -70,19 +71,27 @@ def complete(scenario: Path) -> Changes:
     return reading.editing.complete(reading.draft)
 
 
-def read(scenario: Path) -> Reading:
-    """A file is read again only if it, or the way to read it, has changed since the last call."""
+def read(scenario: Path, level: str = "") -> Reading:
+    """A file is read again only if it, or the way to read it, has changed since the last call.
+
+    Where there are levels, the sketch is of this one, or else of the first.
+    """
     global _last
     keys, _ = inputs.read_scenario(scenario)
     name = str(keys.get("model"))
     model = describe(name)
+    levels = levels_in(keys)
+    level = level if level in levels else next(iter(levels), "")
     unchanged: dict[str, Any] = {}
     if _last and (_last.scenario, _last.model) == (scenario, model):
         unchanged = _unchanged(_last, keys)
         if _last.draft.keys == keys and unchanged.keys() == keys.keys() & model.tables.keys():
+            if _last.draft.level != level:
+                draft = replace(_last.draft, level=level)
+                _last = replace(_last, draft=draft, sketch=_last.editing.sketch(draft, None))
             return _last
     check = stockade.check(scenario, keys | unchanged, time_limit=0)
-    draft = Draft(keys, loaded_of(check))
+    draft = Draft(keys, loaded_of(check), level)
     editing = find_editing(name)
     sketch = editing.sketch(draft, next(iter(maps_of(check)), None))
     stamps = {key: stamps_of(loaded.files) for key, loaded in draft.loaded.items()}

@@ -24,9 +24,9 @@ _MOST_SCENE_LETTERS = 5000
 _PAPER_PIXELS = 1600
 
 
-def survey(scenario: Path) -> Survey:
+def survey(scenario: Path, level: str = "") -> Survey:
     """All that the first three steps of the page show. Faults are reported, and not raised."""
-    reading = read(scenario)
+    reading = read(scenario, level)
     check = reading.check
     draft = reading.draft
     tools = reading.editing.tools(draft) if reading.sketch else ()
@@ -53,6 +53,9 @@ def survey(scenario: Path) -> Survey:
         previewed=reading.editing.previewed(draft),
         units=reading.editing.units(draft),
         scale=reading.editing.scale(draft),
+        unasked=reading.editing.unasked(draft),
+        level=draft.level,
+        guides=reading.sketch.guides if reading.sketch else (),
         picture=_picture(reading.model, reading.sketch) if reading.sketch else "",
         paper=packed_paper(reading.sketch.paper if reading.sketch else None),
         scene=_scene(reading),
@@ -69,7 +72,8 @@ def _scene(reading: Reading) -> str:
     far_corner = sketch.paper and sketch.paper[1]
     drawings = [keys.get(slot.key) for slot in reading.model.slots if slot.takes == "drawing"]
     is_blank = not sketch.map.layers
-    parts = [sketch.map.space, sketch.map.unit, far_corner, is_blank, files, drawings]
+    parts = [sketch.map.space, sketch.map.unit, far_corner, is_blank, reading.draft.level, files]
+    parts += drawings
     return repr(parts)[:_MOST_SCENE_LETTERS]
 
 

@@ -11,19 +11,18 @@ import numpy as np
 
 from stockade.inputs.distance import distance
 from stockade.models.editing import (
-    SENSOR_HEADERS,
     UNNAMED_UNIT,
     Changes,
     Draft,
     Mark,
     Point,
     Row,
-    SensorEditing,
     Sketch,
     Slot,
     Tool,
 )
 from stockade.models.monitors.evaluate import nearest_lawful
+from stockade.models.sensor_editing import SENSOR_HEADERS, SensorEditing
 from stockade.report.view import Map, Points, Role
 
 _ENDS: dict[str, tuple[str, Role]] = {"entries": ("Entries", "entry"), "exits": ("Exits", "asset")}

@@ -26,6 +26,7 @@ from stockade.schema.words import amount, digits
 _ROOM = np.array([-0.1, 0.1])  # degrees
 _ABOUT_TYPES = "What can be bought: each type's price, its arc, and its chance up to each range."
 _ASSETS = ("berth", "terminal", "jetty", "pier")
+_SITE = "A place on a quay or pier. Once there are sites, only they take new sonars."
 _RANGES = {"ranges": ("range", "reach")}
 _TYPE = {"id": "omni", "cost": 18, "arc": 360, "ranges": "400, 800", "detection": "0.95, 0.7"}
 
@@ -37,11 +38,12 @@ class Sonar(Editing):
         Slot("traffic", "Ships' positions", words=("ais",)),
         Slot("types", "Sonar types", _ABOUT_TYPES, words=("sonar",), hints=_RANGES, sample=_TYPE),
         Slot("assets", "Assets", words=_ASSETS, hints={"name": _ASSETS}, main=False),
+        Slot("sites", "Sites", words=("mount", "quay"), main=False),
     )
     questions = MappingProxyType(
         {
             "What threatens": ("vessel_weights", "attacks"),
-            "What can be bought": ("types",),
+            "What can be bought": ("types", "headings"),
             "The budget": ("budget", "cost_unit"),
         }
     )
@@ -67,6 +69,7 @@ class Sonar(Editing):
         return (
             Tool("area", "Water", "area", "The water to watch."),
             Tool("assets", "Asset", "point", asset, {"name": "Asset {}"}, harm, "criticality"),
+            Tool("sites", "Site", "point", _SITE, {"id": "Site {}"}),
             Tool("forbidden", "Forbidden area", "area", "Water that cannot take a sonar."),
         )
 
