@@ -224,3 +224,21 @@ def test_a_redraw_loses_neither_a_drop_nor_what_is_under_the_pointer(planner, tm
         tools.send("Input.dispatchDragEvent", {"type": stage, "x": x, "y": y, "data": carried})
     planner.sees("Check what these files hold", timeout=30_000)
     assert zone.evaluate("one => one.isConnected")
+
+
+def test_a_number_that_sets_its_rival_aside_is_typed_to_its_end(planner):
+    study = open_copy(planner, "monitors", "rivals", "set")
+    planner.page.get_by_text("Rarely needed", exact=True).click()
+    planner.type("Chance", "0")
+    told(planner, "Rate: set aside")
+    planner.page.keyboard.type(".75")
+    planner.page.wait_for_function(SHOWS, arg=["Chance", "0.75"], timeout=30_000)
+    planner.press("Draw")
+    planner.page.locator(".tools").wait_for()
+    assert keys_of(study)["chance"] == 0.75
+
+
+def test_a_budget_for_roads_is_in_the_studys_currency(planner):
+    open_copy(planner, "roads", "currency", "set")
+    planner.type("Budget", "1,5 M")
+    planner.sees("Read as 1,500,000 EUR", timeout=30_000)

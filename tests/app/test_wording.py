@@ -11,7 +11,7 @@ from stockade.app.tasks.reading import describe
 from stockade.app.values import cell_value, loosely, number_or_text
 from stockade.app.wording import Wording
 from stockade.models.registry import MODELS
-from stockade.schema.errors import Fault
+from stockade.schema.errors import Fault, Fix
 
 SYNTAX = re.compile(r"\b(?![xy] )\w+ = |[{}`]|\[\[|\s--[a-z]|\b[a-z]+_[a-z_]+\b(?!\.\w)")
 SOURCE = Path(stockade.__file__).parent
@@ -174,3 +174,13 @@ def test_a_list_may_hold_numbers_with_commas():
 def test_a_column_of_typed_rows_goes_by_its_label():
     fault = Fault("A value is needed here.", key="events", row=4, column="return_period")
     assert Wording(describe("roads")).line(fault).startswith("Floods, row 4, column Return period")
+
+
+def test_dates_that_read_two_ways_are_one_notice_with_plain_choices():
+    fixes = tuple(Fix(f'Set date_order = "{one}"', {one: one}) for one in ("dmy", "mdy"))
+    faults = [
+        Fault(f"This could be 04 {month} 2027 or 03 April 2027.", "", "a.csv", row=row, fixes=fixes)
+        for row, month in ((2, "March"), (3, "May"))
+    ]
+    (notice,) = Wording(describe("voyages")).notices(faults)
+    assert [fix.label.partition(" to ")[2] for fix in notice.fixes] == ["day first", "month first"]

@@ -47,6 +47,8 @@ _PHRASES = {
     r"In the (?:table's )?mapping, s": "S",
     r" in the mapping": "",
     r"\b([Tt]his|[Tt]hat|[Tt]he|such) key\b": r"\1 setting",
+    r"(?<=“Date order” to )dmy": "day first",
+    r"(?<=“Date order” to )mdy": "month first",
     r"\bKey (?=“)": "",
     r"\bscenario\b(?!\.toml)": "study",
     r"\bmap (it|them) with (?=“)": r"read \1 with ",
@@ -62,6 +64,7 @@ _PHRASES = {
     r"Write it as a plain number, .*? separators\.": "Type a number, in the unit that is shown.",
 }
 _NO_COLUMN = re.compile(r"The table has no column '(\w+)'\.")
+_PARTICULARS = re.compile(r"'[^']*'|\d+ [A-Z][a-z]+ \d{4}|[\d,.]*\d")  # names, dates and numbers
 _MOST_ROWS_NAMED = 5
 
 
@@ -166,7 +169,7 @@ class Wording:
         """One for each kind of fault in each column. A file that serves two keys is told once."""
         alike: dict[object, list[Fault]] = {}
         for fault in _with_blanks_joined(faults):
-            kind = re.sub(r"'[^']*'|[\d,.]*\d", "", fault.message) if fault.row else fault.message
+            kind = _PARTICULARS.sub("", fault.message) if fault.row else fault.message
             key = None if fault.table and fault.file else fault.key
             alike.setdefault((kind, fault.file, key, fault.column), []).append(fault)
         return [self._notice(group) for group in alike.values()]

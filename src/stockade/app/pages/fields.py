@@ -80,12 +80,16 @@ class Field:
     def _unit(self) -> str:
         return self.page.unit(self.schema.get("x-unit", ""), self.key)
 
+    @property
+    def is_typed(self) -> bool:
+        return isinstance(self.control, ui.input)
+
     def show_unit(self) -> None:
         unit = self._unit
         is_long = len(unit) > _LONGEST_SUFFIX
         meaning = self.page.words.text(self.schema.get("description", ""))
         self.help.text = f"{meaning} Unit: {unit}." if is_long else meaning
-        if isinstance(self.control, ui.input):
+        if self.is_typed:
             self.control.suffix = "" if is_long else unit
 
     @property

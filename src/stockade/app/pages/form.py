@@ -124,6 +124,8 @@ class Settings(InputStep):
 
     def heard(self, topic: str, origin: object) -> None:
         super().heard(topic, origin)
+        if isinstance(origin, Field) and origin in self.fields and origin.is_typed:
+            self._layout = self._layout_now()  # a new field would lose the rest of the number
         if topic in ("keys", "survey") and self._layout != self._layout_now():
             self.panel.redraw()
         for field in self.fields:

@@ -56,7 +56,8 @@ class Page:
         """A declared unit as it really is: the data may settle it, or another key may name it."""
         units = self.session.survey.units
         named = units.get(key) or units.get(unit) or unit.strip("`")
-        return str(self.study.keys.get(named, "")) if named.endswith("_unit") else named
+        is_key = named.endswith("_unit") or named == "currency"
+        return str(self.study.keys.get(named, "")) if is_key else named
 
     def about(self, key: str) -> str:
         """What a table is for."""

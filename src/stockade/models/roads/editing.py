@@ -98,7 +98,8 @@ class RoadEditing(Editing):
     def units(self, draft: Draft) -> Mapping[str, str]:
         roads = draft.loaded.get("network")
         unit = (roads and length_unit_of(roads)) or "the unit of the roads' lengths"
-        return {"within": unit, "unserved_distance": unit}
+        money = dict.fromkeys(("budget", "value", "damage_per_km"), "currency")
+        return {"within": unit, "unserved_distance": unit, "years": "years", **money}
 
     def complete(self, draft: Draft) -> Changes:
         """A flood map that has just been dropped takes the return period in its name, if any."""
