@@ -220,7 +220,7 @@ def test_a_redraw_loses_neither_a_drop_nor_what_is_under_the_pointer(planner, tm
 
     carried = {"items": [], "files": [str(twins.stations(tmp_path))], "dragOperationsMask": 1}
     tools = planner.context.new_cdp_session(page)
-    for stage, x, y in (("dragEnter", 900, 400), ("dragOver", 100, 130), ("drop", 100, 130)):
+    for stage, x, y in (("dragEnter", 900, 400), ("dragOver", 900, 400), ("drop", 100, 130)):
         tools.send("Input.dispatchDragEvent", {"type": stage, "x": x, "y": y, "data": carried})
     planner.sees("Check what these files hold", timeout=30_000)
     assert zone.evaluate("one => one.isConnected")
