@@ -16,7 +16,7 @@ from tests.geo.plain_sight import every_total, from_datasheets, least_sums, metr
 from tests.soak.case import Case
 
 NOT_DRAWN = {}
-TIMELY_SHARE = 0.3  # of the scenarios have barriers, guards, failures or levels
+TIMELY_SHARE = 0.25  # of the scenarios have barriers, guards, failures or levels
 MOST_PLANS = {"direct": 60_000, "evasive": 2_500}
 DEFAULTS = {
     "radius": 10,

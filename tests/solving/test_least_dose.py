@@ -10,10 +10,10 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from stockade.solving.least_dose import cuts, local_search, proof, shortlist, simplex
+from stockade.solving.least_dose import cuts, failure_cuts, local_search, proof, shortlist, simplex
 from stockade.solving.least_dose.basis import Basis, DenseLp, add_slacks, refactor
 from stockade.solving.least_dose.compact import compact
-from stockade.solving.least_dose.game import DoseGame
+from stockade.solving.least_dose.game import MOST_DOSE, NEVER_FAILS, DoseGame
 from stockade.solving.least_dose.routes import RouteGraph, RoutePairs, least_doses, least_routes
 from stockade.solving.least_dose.search import search
 from stockade.solving.run import Run
@@ -73,6 +73,27 @@ def small_game(seed, choices=10):
     return game, (tails, heads, both_ways)
 
 
+def harder_game(seed, choices=10):
+    """With upgrades, which may shut edges; with sensors that may fail, some installed; or both."""
+    game, ends = small_game(seed, choices)
+    rng = np.random.default_rng([seed, 1])
+    upgrades, fails = [(3, False), (0, True), (2, True)][rng.integers(3)]
+    doses = game.doses.doses
+    doses += rng.random(doses.shape) * (rng.random(doses.shape) < 0.25 * fails)
+    last = doses[choices - upgrades :]
+    last[rng.random(last.shape) < 0.12] = MOST_DOSE
+    installed = rng.random((rng.integers(3), doses.shape[1]))
+    installed *= rng.random(installed.shape) < 0.3
+    return replace(
+        game,
+        sites=np.append(np.sort(game.sites[upgrades:]), 8 + np.arange(upgrades)),
+        budget=game.budget + 2 * fails,
+        installed=installed.sum(axis=0) + game.installed,
+        upgrades=upgrades,
+        fallible=Table(installed).block(None, None, None) if fails else None,
+    ), ends
+
+
 def plain_doses(pairs, ends, costs):
     """Floyd and Warshall, for a row of costs for each plan."""
     apart = np.full((len(costs), NODES, NODES), np.inf)
@@ -97,7 +118,12 @@ def every_plan(game):
 def optimum(game, ends):
     chosen = every_plan(game)
     chosen = chosen[chosen @ game.costs <= game.budget + 1e-9]
-    doses = plain_doses(game.pairs, ends, game.base + game.installed + chosen @ game.doses.doses)
+    costs = game.base + game.installed + chosen @ game.doses.doses
+    doses = plain_doses(game.pairs, ends, costs)
+    if game.fallible is not None:
+        new = [chosen[:, [k]] * game.doses.doses[k] for k in range(game.sensors)]
+        for lost in (*new, *game.fallible.dense()):
+            doses = np.minimum(doses, plain_doses(game.pairs, ends, (costs - lost).clip(0)))
     losses = game.pairs.unavoidable + game.pairs.stakes * np.exp(-doses)
     return (losses.max(axis=1) if game.pairs.worst else losses.sum(axis=1)).min()
 
@@ -174,6 +200,39 @@ def test_every_bound_on_the_way_is_valid(no_local_search, monkeypatch, seed, mos
     found = search(game, run)
     bounds = [step.bound for step in run.history if step.bound is not None]
     assert max(bounds) == found.bound <= optimum(game, ends) * (1 + 1e-7)
+
+
+@given(SEEDS, st.sampled_from([9, 4_000]), st.sampled_from([2, 96]), st.booleans())
+@settings(max_examples=10)
+def test_upgrades_and_failures_keep_every_bound_valid(monkeypatch, seed, most_whole, groups, walks):
+    with monkeypatch.context() as patch:
+        patch.setattr(shortlist, "MOST_WHOLE", most_whole)
+        patch.setattr(cuts, "MOST_GROUPS", groups)
+        if not walks:
+            patch.setattr(local_search.RestartedWalks, "steps", lambda self: itertools.repeat(1e6))
+        game, ends = harder_game(seed)
+        assert_proved(game, ends, search(game, Run()))
+
+
+@pytest.mark.parametrize("worst", [True, False])
+def test_no_cut_for_a_failure_cuts_off_a_plan(worst):
+    """For one route, with some installed, and every plan of five sensors and an upgrade."""
+    rng = np.random.default_rng(0)
+    sites = np.array([0, 1, 2, 3, 4, NEVER_FAILS])
+    plans = np.array(list(itertools.product([0, 1], repeat=6)))
+    pairs = replace(RoutePairs.single([0], [1]), worst=worst)
+    for _ in range(300):
+        doses = rng.exponential(size=(1, 6)) * rng.choice([0.2, 1, 5], 6)
+        installed = rng.exponential(size=1) * rng.integers(2)
+        given = installed + rng.exponential(size=1) * rng.integers(2)
+        lost = np.maximum((plans * doses)[:, :5].max(axis=1), installed)
+        losses = np.exp(lost - given - plans @ doses[0])
+        family = cuts.cut_family(pairs, rng.choice(losses) * (1 + 1e-9))
+        route = cuts.CutTerms(np.zeros(1, int), given, given, np.zeros(1, int), installed)
+        terms = failure_cuts.deepest_terms(family, route, doses, rng.random(6) ** 0.3, sites)
+        short = family.demands(terms) - plans @ failure_cuts.credits(family, terms, doses, sites)[0]
+        allowed = np.where(losses <= family.level, 0, np.inf) if worst else losses / family.scale
+        assert (short <= allowed + 1e-9).all()
 
 
 @given(SEEDS)

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from stockade.schema.arrays import Bools, Ints
+from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.schema.words import count
 from stockade.solving.least_dose.proof import LevelProof
 from stockade.solving.least_dose.route_arrays import arrange
@@ -221,6 +221,31 @@ def spend_the_rest(state: DoseSearchState) -> Ints:
         if game.allows(other) and game.value(other) <= state.incumbent.value * (1 + ROUNDING):
             return other
     return plan
+
+
+def without_idle_choices(state: DoseSearchState, plan: Ints) -> Ints:
+    """The plan, less what raises no pair's dose, as far as time allows. The dearest goes first.
+
+    A walk buys a lone sensor that may fail, or an upgrade, for what a later purchase could make of
+    it. It does nothing like that in a game with neither.
+    """
+    game = state.game
+    run = state.run.resumed()
+    if (not game.upgrades and game.fallible is None) or run.stopped:
+        return plan
+    doses = game.doses.block(plan, None, Run())
+
+    def pair_doses(kept: Ints) -> Floats:
+        own = doses.take(kept)
+        return game.reply(game.graph, game.pairs, game.given_doses + own.sums(), plan[kept], own)
+
+    kept = np.arange(len(plan))
+    at_stake = game.pairs.stakes > 0
+    enough = pair_doses(kept)[at_stake] * (1 - ROUNDING)
+    for place in np.argsort(-game.costs[plan], kind="stable"):
+        if not run.stopped and (pair_doses(kept[kept != place])[at_stake] >= enough).all():
+            kept = kept[kept != place]
+    return plan[kept]
 
 
 def _finish(walk: Walk, run: Run) -> bool:

@@ -45,6 +45,10 @@ def choose_branching(node: RouteRelaxation) -> CountBranching | None:
     """
     if node.integral:
         return None
+    upgrades = node.open_upgrades
+    if len(whole := upgrades[node.x[upgrades] >= 1 - INTEGRALITY]):
+        # The branch that buys it changes no solution, but its cuts are stronger.
+        return CountBranching(node.columns[whole[:1]], most=0, up_first=True)
     groups = _candidate_groups(node)
     best = None
     best_score = -1.0
@@ -68,12 +72,11 @@ def choose_branching(node: RouteRelaxation) -> CountBranching | None:
 def _candidate_groups(node: RouteRelaxation) -> list[Bools]:
     """Masks over the node's columns, in each of which x sums to a fraction. Prices come first.
 
-    An upgrade is like nothing else, so any that x splits are the only candidates.
+    An upgrade is like nothing else, so while x splits any, those are the only candidates.
     """
-    split = _fractionality(node.x) * (node.columns >= node.shortlist.sensors)
-    if split.any():
-        most_split = np.argsort(-split)[: min(_MOST_UPGRADES, np.count_nonzero(split))]
-        return [np.arange(len(split)) == upgrade for upgrade in most_split]
+    if len(split := node.open_upgrades):
+        most_split = split[np.argsort(-_fractionality(node.x[split]))[:_MOST_UPGRADES]]
+        return [np.arange(len(node.x)) == upgrade for upgrade in most_split]
     used = np.flatnonzero(node.x > _LEAST_SHARE)
     costs = node.shortlist.costs[node.columns]
     by_price = [costs == price for price in np.unique(costs[used])[:_MOST_PRICES]]

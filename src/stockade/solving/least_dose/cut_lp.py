@@ -79,6 +79,12 @@ class CutLp(Generic[TagT]):
         if any_at_upper:  # x has moved, so the basic values are out of date
             self._repair()
 
+    def relax_rows(self, rows: Ints) -> None:
+        """Set the right sides of these rows to 0, which x meets if no coefficient is negative."""
+        if len(rows):
+            self.program.rhs[rows] = 0
+            self._repair()  # the basic values are out of date
+
     def restricted(self, wanted: Bools) -> tuple[CutLp[TagT], Ints]:
         """A copy with fewer variables and slack cuts, and which variables it has.
 

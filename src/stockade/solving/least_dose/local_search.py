@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from queue import Empty
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from stockade.solving.least_dose.walker import Walker
 from stockade.solving.tolerances import TIE
 
 _PATIENCE = 100  # about the steps that a walk goes on without a better plan
+_BRIEF_PATIENCE = 10  # for one that only tries out a set of upgrades
 _RISES = (0.15, 0.05, 0.017)  # by about these shares, in turn, a walk aims above its best dose
 _LEAST_DOSE = 0.1  # stands in for a smaller best dose, of which a share would be no aim at all
 _SHORTLIST_LIFE = 2  # a shortlist serves for this many times the work of making it
@@ -45,14 +47,30 @@ class RestartedWalks:
                 shortlist_work = 0.0
                 yield state.shortlist.work
             self._catch_up()
-            self._walker.start(self._draw_start(), state.game.spendable)
-            for work in self._lower_worst() if state.pairs.worst else self._lower_sum():
+            suggestion = self._take_suggestion()
+            start = self._draw_start() if suggestion is None else self._sample(suggestion)
+            self._walker.start(start, state.game.spendable)
+            brief = suggestion is not None
+            for work in self._lower_worst(brief) if state.pairs.worst else self._lower_sum():
                 shortlist_work += work
                 if self._walker.best_value < state.incumbent.value * (1 - _WORTH_SCORING):
                     state.offer(self._walker.shortlist, self._walker.best_plan)
                 yield work
-                if self._should_break_off(shortlist_work):
+                if self._should_break_off(shortlist_work) or not (
+                    brief or state.suggestions.empty()
+                ):
                     break
+
+    def _take_suggestion(self) -> RootSolution | None:
+        """The most promising of the proof's, unless the incumbent beats what it promises."""
+        promise = math.inf
+        while promise >= self._state.incumbent.value:
+            try:
+                promise, _, suggestion = self._state.suggestions.get_nowait()
+            except Empty:
+                return None
+        self._walker.learn(suggestion.routes)
+        return suggestion
 
     def _is_stale(self, work: float) -> bool:
         """Whether the shortlist is due for renewal, after this much work on it."""
@@ -65,7 +83,7 @@ class RestartedWalks:
             return self._is_stale(work / 2)
         return self._walker.shortlist is not self._state.shortlist
 
-    def _lower_worst(self) -> Iterator[float]:
+    def _lower_worst(self, brief: bool) -> Iterator[float]:
         """Under `worst`: aim above the walk's best dose, far at first, and then nearer.
 
         A far aim leaves many routes short, and so evens them out. A near one mends the weakest.
@@ -76,6 +94,8 @@ class RestartedWalks:
         patience = min(patience, len(walker.shortlist.choices) // 2 + 3)
         if not state.sampler.lists_all:
             patience = patience // 3 + 1
+        if brief:
+            patience = min(patience, _BRIEF_PATIENCE)
         best_value = math.inf
         for rise in np.multiply(_RISES, 2 ** self._rng.uniform(-1, 1)):
             improved_at = walker.steps
@@ -130,14 +150,20 @@ class RestartedWalks:
         root_chance = 0.5 if lists_all or root is not self._sampled_root else 0.1
         if root and rng.random() < root_chance:
             self._sampled_root = root
-            # Systematic sampling: each choice has its share's chance, and neighbours take turns.
-            drawn = np.diff(np.floor(np.cumsum(root.shares) + rng.random()), prepend=0) > 0
-            return rng.permutation(shortlist.columns_of(root.choices[drawn]))
+            return self._sample(root)
         # Shake the incumbent, by up to two random columns. A new shortlist is change enough.
         plan = rng.permutation(shortlist.columns_of(self._state.plan))
         shuffled = rng.permutation(len(shortlist.choices))
         forced = rng.integers(3)
         return np.append(shuffled[:forced], plan) if lists_all else plan
+
+    def _sample(self, solution: RootSolution) -> Ints:
+        """Columns that are drawn from a relaxation's solution, with its upgrades first."""
+        shortlist = self._walker.shortlist
+        # Systematic sampling: each choice has its share's chance, and neighbours take turns.
+        drawn = np.diff(np.floor(np.cumsum(solution.shares) + self._rng.random()), prepend=0) > 0
+        columns = self._rng.permutation(shortlist.columns_of(solution.choices[drawn]))
+        return columns[np.argsort(columns < shortlist.sensors, kind="stable")]
 
     def _catch_up(self) -> None:
         """Take up any new shortlist, keeping the pool, and the routes of any new root solution."""

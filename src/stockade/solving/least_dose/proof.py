@@ -25,8 +25,10 @@ _GROWTH = 5.0  # of the work, that is sought from one level to the next
 _OVERRUN = 15.0  # a tree that takes this many times the work of the last is given up
 _FIRST_STRIDE = 0.08  # of the gap
 _LEAST_STRIDE = 0.02  # of the gap. If even this leaves too many choices, the proof waits
+_SORTING_STRIDE = 0.18  # of the gap: the most after a tree that branched on upgrades alone
 _MOST_IN_TREE = 20_000  # choices
 _SMALL_TREE_WORK = 2e7  # less work than this says nothing of how the work grows
+_SCOUTING_WORK = 1e9  # the most that goes on suggesting sets of upgrades
 _LEAST_SECONDS = 1e-3  # that a level is taken to have lasted
 
 
@@ -43,6 +45,7 @@ class LevelProof:
         self._tree: LevelTree | None = None  # that of the present level
         self._tree_work_limit = math.inf
         self._past_nodes = 0
+        self._sorted_upgrades_only = False  # the last level needed no other branching
         self._levels = self._climb(direct)
         self._levels_lock = threading.Lock()
         self.stuck = False  # too many choices are left for a tree, until a better plan is found
@@ -85,8 +88,12 @@ class LevelProof:
         last_work = _SMALL_TREE_WORK
         if not direct:
             self._certificate = yield from self._root.relax()
+            yield from self._relax_at_each_bound()
             stride = self._first_stride()
             self._tree_work_limit = 3 * _OVERRUN * _SMALL_TREE_WORK
+            if self._root.depends_on_level:  # each node then takes more rounds
+                self._tree_work_limit *= 2
+        unscouted = not direct and state.game.upgrades > 0 and state.sampler.lists_all
         while not state.finished:
             stride = min(stride, self._gap)
             began = state.run.elapsed
@@ -94,6 +101,9 @@ class LevelProof:
             if self._gap > 1.2 * stride:  # or else the sliver that is left would need a tree too
                 level = min(level, state.value_at(state.height_of(state.incumbent.bound) - stride))
             work = yield from self._rule_out(level)
+            if unscouted and not self._sorted_upgrades_only:  # by now, the cutoff prunes well
+                unscouted = False
+                yield from self._scout()
             if work is None:
                 stride /= 2
                 if stride < _LEAST_STRIDE * self._gap:
@@ -103,9 +113,21 @@ class LevelProof:
                 stride /= 2.5
                 self._tree_work_limit *= 2
             else:
-                stride *= self._stride_factor(work, last_work, state.run.elapsed - began)
+                longer = stride * self._stride_factor(work, last_work, state.run.elapsed - began)
+                if self._sorted_upgrades_only:  # which says nothing of how the work will grow
+                    longer = min(2 * stride, _SORTING_STRIDE * self._gap)
+                stride = longer
                 last_work = max(work, _SMALL_TREE_WORK)
                 self._tree_work_limit = max(self._tree_work_limit, _OVERRUN * last_work)
+
+    def _relax_at_each_bound(self) -> Iterator[float]:
+        """Where cuts depend on the level, solve the root again for the bound that it last gave."""
+        state = self._state
+        while self._root.depends_on_level and not state.finished:
+            before = state.height_of(state.incumbent.bound)
+            self._certificate = yield from self._root.relax()
+            if before - state.height_of(state.incumbent.bound) < _FIRST_STRIDE * self._gap:
+                return
 
     def _first_stride(self) -> float:
         """A small share of the gap. As the plan may be poor yet, also a small share of the dose."""
@@ -126,6 +148,25 @@ class LevelProof:
         boldest = 1.2 if work > 2 * _SMALL_TREE_WORK else 2.0
         return min(max(math.log(wanted_growth) / math.log(seen_growth), 0.3), boldest)
 
+    def _scout(self) -> Iterator[float]:
+        """Suggest to the local search each set of upgrades that might beat the incumbent."""
+        state = self._state
+        if state.finished:
+            return
+        tree = LevelTree(state, self._root.warm_start(state.cutoff), scouting=True)
+        yield from self._explore(tree, _SCOUTING_WORK)
+
+    def _explore(self, tree: LevelTree, most_work: float) -> Iterator[float]:
+        """Let the threads explore a tree through `step`, until it is done or has taken so much."""
+        usual_limit = self._tree_work_limit
+        self._tree_work_limit = most_work
+        self._tree = tree
+        while not tree.done and tree.work <= most_work:
+            yield 0.0
+        self._tree = None
+        self._tree_work_limit = usual_limit
+        self._past_nodes += tree.nodes
+
     def _wait_for_better_plan(self) -> Iterator[float]:
         """Yield no work until the gap has halved."""
         half = self._gap / 2
@@ -144,6 +185,7 @@ class LevelProof:
         - None, if the root leaves too many choices for a tree.
         """
         state = self._state
+        self._sorted_upgrades_only = state.game.upgrades > 0
         certificate = self._certificate
         if (
             certificate is None
@@ -164,11 +206,8 @@ class LevelProof:
                 return None
             shortlist = Shortlist.of(state.game, survivors, state.run)
         tree = LevelTree(state, self._root.warm_start(level, shortlist))
-        self._tree = tree
-        while not tree.done and tree.work <= self._tree_work_limit:
-            yield 0.0  # the threads explore it through `step`
-        self._tree = None
-        self._past_nodes += tree.nodes
+        yield from self._explore(tree, self._tree_work_limit)
+        self._sorted_upgrades_only &= not tree.branched_on_sensors
         if not tree.done:
             return math.inf
         # Each node was pruned at the level, or at a cutoff that was no lower than the present one.

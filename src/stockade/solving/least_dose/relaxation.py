@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, islice
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -26,6 +26,7 @@ from stockade.solving.least_dose.evaders import EvaderSearch, Purchase
 from stockade.solving.least_dose.game import LEAST_COST
 from stockade.solving.least_dose.rounding import deepest_roundings, rounded_shares
 from stockade.solving.least_dose.route_arrays import PairNetwork, RouteBatch
+from stockade.solving.least_dose.route_store import RouteStore
 from stockade.solving.least_dose.separation import RouteFinder
 from stockade.solving.least_dose.shortlist import Shortlist, add_doses, route_doses
 from stockade.solving.least_dose.simplex import PRIMAL_TOLERANCE
@@ -41,10 +42,11 @@ _SPREAD = 0.03  # as many more sensors, as a share of x, are spread over the lik
 _CAPS_BIND = 0.03  # caps matter if, on average, sensors at their cap meet this share of a cut
 
 # The ways to search for routes, from the one that gives the best cuts to the one that misses none:
+# - "stored" looks only among those that have given cuts before;
 # - "spread" also avoids the columns that are nearly worth using;
 # - "plain" prefers routes that few columns see, and counts capped doses where caps bind;
 # - "exact" finds the true best reply to x, and adds its cut however small the violation.
-_Attempt = Literal["spread", "plain", "exact"]
+_Attempt = Literal["stored", "spread", "plain", "exact"]
 
 
 class RouteCut(NamedTuple):
@@ -68,9 +70,15 @@ class RouteRelaxation:
     """
 
     def __init__(
-        self, network: PairNetwork, shortlist: Shortlist, family: CutFamily, budget: float
+        self,
+        network: PairNetwork,
+        shortlist: Shortlist,
+        family: CutFamily,
+        budget: float,
+        store: RouteStore | None = None,
     ) -> None:
-        """A root, whose only row is the budget."""
+        """A root, whose only row is the budget. Any `store` is of the same shortlist."""
+        self._store = store
         self.network = network
         self.shortlist = shortlist
         self.family = family
@@ -103,6 +111,18 @@ class RouteRelaxation:
         return bool(abs(self.x - np.rint(self.x)).max(initial=0) <= INTEGRALITY)
 
     @property
+    def open_upgrades(self) -> Ints:
+        """The positions of the upgrades that x uses, and that no branch has bought."""
+        first = int(self.columns.searchsorted(self.shortlist.sensors))
+        used = first + np.flatnonzero(self.x[first:] > INTEGRALITY)
+        return used[[column not in self.fixed_at_one for column in self.columns[used].tolist()]]
+
+    @property
+    def _bought_upgrades(self) -> list[int]:
+        """The columns of those that branches have bought. New cuts take their doses as given."""
+        return [column for column in self.fixed_at_one if column >= self.shortlist.sensors]
+
+    @property
     def gap(self) -> float:
         """How far the bound must still rise to rule out the level."""
         return self.family.threshold - self.lp.bound
@@ -119,6 +139,21 @@ class RouteRelaxation:
     def fix_at_zero(self, mask: Bools) -> None:
         self.lp.fix_at_zero(self.family.groups + np.flatnonzero(mask))
 
+    def fix_at_one(self, column: int) -> None:
+        """Note that a branch has bought a column of the shortlist.
+
+        The covering cuts that an upgrade then meets alone are dropped. Each would hold the bound at
+        the threshold, which hides how far the others are from it.
+        """
+        self.fixed_at_one = (*self.fixed_at_one, column)
+        if column >= self.shortlist.sensors and isinstance(self.family, CoveringCuts):
+            matrix, rhs, _, _ = self.lp.program
+            rows = np.flatnonzero(
+                [isinstance(tag, RouteCut) or tag == "rounded" for tag in self.lp.tags]
+            )
+            credits = matrix[rows][:, 1 + np.flatnonzero(self.columns == column)].sum(axis=1)
+            self.lp.relax_rows(rows[credits >= (rhs[rows] - self.family.shift) * (1 - TIE)])
+
     def child(self) -> RouteRelaxation:
         """A copy, less the columns whose reduced costs would lift the bound past the threshold."""
         groups = self.family.groups
@@ -129,12 +164,15 @@ class RouteRelaxation:
         other.columns = self.columns[variables[groups:] - groups]
         return other
 
-    def separate(self, finder: RouteFinder, tolerance: float, spread: bool = False) -> bool:
+    def separate(
+        self, finder: RouteFinder, tolerance: float, spread: bool = False, quick: bool = False
+    ) -> bool:
         """Add the rows of sites that x overfills, or else violated cuts. False if it adds none.
 
         `tolerance` is as in `add_cuts`. If x is integral, False means that no route's cut is
         violated at all. `spread` suits a root that will price more choices: without it, routes
-        crowd together wherever x is 0, and their duals make a choice there look precious.
+        crowd together wherever x is 0, and their duals make a choice there look precious. With
+        `quick`, a relaxation that has a store of routes seeks no others for a fractional x.
         """
         used = np.flatnonzero(self.x > IN_USE)
         columns = self.columns[used]
@@ -142,6 +180,8 @@ class RouteRelaxation:
         if self._separate_sites(columns, shares):
             return True
         attempts: list[_Attempt] = ["spread", "plain"] if spread else ["plain"]
+        if self._store is not None:
+            attempts = ["stored"] if quick else ["stored", *attempts]
         if self.integral:
             attempts.append("exact")
         for attempt in attempts:
@@ -238,6 +278,13 @@ class RouteRelaxation:
         network = self.network
         family = self.family
         sought = family.violating_doses(self.lp.basis.x)
+        need = float(family.needs.max()) if isinstance(family, CoveringCuts) else None
+        lack = self._usual_lack or need or 1.0
+        if attempt == "stored" and self._store is not None:
+            self.lp.work += 5e5
+            needs = family.needs if isinstance(family, CoveringCuts) else lack
+            yield self._store.propose(bought, self._bought_upgrades, sought, needs)
+            return
         # Routes that few columns see give the strongest cuts.
         tie_break = 0.0 if attempt == "exact" else _TIE_BREAK * min(float(sought.max()), 1.0)
         edge_doses = finder.edge_doses
@@ -246,8 +293,6 @@ class RouteRelaxation:
         if attempt == "spread":
             self._add_likely_doses(edge_doses)
             sought = sought * (1 + _SPREAD)
-        need = float(family.needs.max()) if isinstance(family, CoveringCuts) else None
-        lack = self._usual_lack or need or 1.0
         search = EvaderSearch(network, self.shortlist, finder, sought)
         sensors = search.add_upgrades(bought, lack)
         batches: Iterator[RouteBatch]
@@ -257,7 +302,9 @@ class RouteRelaxation:
         elif attempt != "exact":
             self._rounds += _FAILURES_AT_ONCE
             first = [search.routes(sensors, lack, halved=True)]
-            batches = chain(first, search.with_one_disabled(sensors, self._rounds))
+            batches = chain(
+                first, islice(search.with_one_disabled(sensors, self._rounds), _FAILURES_AT_ONCE)
+            )
         else:
             batches = search.with_one_disabled(sensors, self._rounds)
             if not network.worst:  # a cut may be the sum for several pairs, each at its weakest
@@ -278,33 +325,41 @@ class RouteRelaxation:
 
     def _sum_credits(self, routes: RouteBatch, cut_of: Ints, x: Floats) -> tuple[CutTerms, Floats]:
         """The routes' terms, as they suit x best; and the cuts' rows, with 0 for the losses."""
-        family = self.family
-        used = np.flatnonzero(x > IN_USE)
         given_doses = routes.sums(self.network.given_doses)
-        sites = self.shortlist.failing_sites[self.columns]
         parts = []
         cuts = np.zeros((cut_of[-1] + 1, len(self.lp.program.cost)))
         for first in range(0, len(cut_of), _ROUTES_AT_ONCE):
             some = slice(first, first + _ROUTES_AT_ONCE)
             pairs = routes.pairs[some]
+            given = given_doses[some]
             doses = np.empty((len(pairs), len(self.shortlist.choices)))
             route_doses(self.shortlist.by_edge, routes, first, doses)
-            doses = doses.take(self.columns, axis=1)
-            knees = family.knees(pairs, given_doses[some], doses[:, used], x[used])
             installed = self._strongest_installed(routes, first, len(pairs))
-            terms = CutTerms(pairs, given_doses[some], knees, np.zeros_like(pairs), installed)
-            if self.network.fails:
-                terms = failure_cuts.deepest_terms(
-                    family, terms, doses[:, used], x[used], sites[used]
-                )
-                earned = failure_cuts.credits(family, terms, doses, sites)
-            else:
-                earned = family.credits(terms, doses)
+            if self._store is not None:
+                self._store.keep(routes, first, given, installed, doses)
+            if bought := self._bought_upgrades:
+                given = given + doses[:, bought].sum(axis=1)
+                doses[:, bought] = 0
+            terms, earned = self._credits(pairs, given, installed, doses.take(self.columns, 1), x)
             for cut, credits in zip(cut_of[some], earned, strict=True):
-                cuts[cut, family.groups :] += credits
+                cuts[cut, self.family.groups :] += credits
             parts.append(terms)
         self.lp.work += 10.0 * len(cut_of) * len(self.shortlist.choices)
         return parts[0] if len(parts) == 1 else CutTerms.joined(parts), cuts
+
+    def _credits(
+        self, pairs: Ints, given: Floats, installed: Floats, doses: Floats, x: Floats
+    ) -> tuple[CutTerms, Floats]:
+        """The terms of some routes' deepest cuts at x, and their credits by route and position."""
+        family = self.family
+        used = np.flatnonzero(x > IN_USE)
+        knees = family.knees(pairs, given, doses[:, used], x[used])
+        terms = CutTerms(pairs, given, knees, np.zeros_like(pairs), installed)
+        if not self.network.fails:
+            return terms, family.credits(terms, doses)
+        sites = self.shortlist.failing_sites[self.columns]
+        terms = failure_cuts.deepest_terms(family, terms, doses[:, used], x[used], sites[used])
+        return terms, failure_cuts.credits(family, terms, doses, sites)
 
     def _strongest_installed(self, routes: RouteBatch, first: int, count: int) -> Floats:
         """For so many routes from the first: the largest dose of a fallible installed sensor."""

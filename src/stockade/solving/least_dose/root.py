@@ -16,6 +16,7 @@ from stockade.solving.least_dose.cuts import cut_family
 from stockade.solving.least_dose.pricing import Certificate, certify, price, tight_cuts
 from stockade.solving.least_dose.relaxation import IN_USE, RouteCut, RouteRelaxation
 from stockade.solving.least_dose.route_arrays import RouteBatch
+from stockade.solving.least_dose.route_store import RouteStore
 from stockade.solving.least_dose.separation import RouteFinder
 from stockade.solving.least_dose.shortlist import Shortlist
 from stockade.solving.least_dose.state import DoseSearchState, RootSolution
@@ -42,11 +43,21 @@ class RootSolver:
         self._finder = RouteFinder.of(state.network)
         self._rng = np.random.default_rng(state.run.seed)
         self._last: RouteRelaxation | None = None
+        game = state.game
+        repays = game.upgrades > 0 or game.fallible is not None
+        is_lasting = state.sampler.lists_all  # or else the shortlist is soon replaced
+        self._store = RouteStore(state.network, state.shortlist) if repays and is_lasting else None
 
     @property
     def caps_bind(self) -> bool:
         """Whether solving again for a level that needs less dose may give stronger cuts."""
-        return self._last is None or self._last.caps_bind
+        return self._last is None or self._last.caps_bind or self.depends_on_level
+
+    @property
+    def depends_on_level(self) -> bool:
+        """Whether some credits scale with the needs, as they do with upgrades or failures."""
+        game = self._state.game
+        return game.pairs.worst and (game.upgrades > 0 or game.fallible is not None)
 
     def relax(self, level: float | None = None) -> Generator[float, None, Certificate]:
         """Try to rule out a level, or with None, raise the bound as far as the root can.
@@ -57,6 +68,8 @@ class RootSolver:
         sampler = state.sampler
         shortlist = self._last.shortlist if self._last else state.shortlist
         precision = _FINAL_PRECISION if sampler.lists_all else _FIRST_PRECISION
+        if sampler.lists_all and self.depends_on_level:  # it is solved often, and branched on soon
+            precision = _ROUGH_PRECISION
         for rounds_left in reversed(range(_MOST_FULL_ROUNDS)):
             root = yield from self._solve(shortlist, level, precision)
             cuts = tight_cuts(root)
@@ -85,7 +98,7 @@ class RootSolver:
         state = self._state
         shortlist = shortlist or state.shortlist
         family = cut_family(state.pairs, level)
-        root = RouteRelaxation(state.network, shortlist, family, state.game.spendable)
+        root = RouteRelaxation(state.network, shortlist, family, state.game.spendable, self._store)
         last = self._last
         if last is None:
             return root

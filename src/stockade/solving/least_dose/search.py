@@ -22,7 +22,11 @@ from dataclasses import replace
 import numpy as np
 
 from stockade.schema.arrays import Ints
-from stockade.solving.least_dose.blind_spots import BlindSpotCheck, spend_the_rest
+from stockade.solving.least_dose.blind_spots import (
+    BlindSpotCheck,
+    spend_the_rest,
+    without_idle_choices,
+)
 from stockade.solving.least_dose.game import DoseGame, GameOutcome
 from stockade.solving.least_dose.local_search import RestartedWalks
 from stockade.solving.least_dose.proof import LevelProof
@@ -36,6 +40,7 @@ from stockade.solving.threads import in_threads
 # can guide it, and at other times.
 _HOPEFUL_SHARE = 0.8
 _LEAST_SHARE = 0.2
+_GUIDED_SHARE = 0.5  # of those, once the proof hands it starts with their upgrades settled
 _STALL_WORK = 4e5  # for each column, before the local search may count as stalled
 _GIVE_UP_WORK = 2e10  # without a better plan, before a search that cannot prove gives up
 
@@ -67,7 +72,7 @@ def search(game: DoseGame, run: Run, start: Ints | None = None) -> GameOutcome:
     with contextlib.suppress(OutOfTimeError):
         in_threads(lambda index: _take_turns(state, proof, index), range(run.threads), run.threads)
 
-    plan = spend_the_rest(state)
+    plan = without_idle_choices(state, spend_the_rest(state))
     details = {"nodes": proof.nodes, **blind_spots.report(plan)}
     return GameOutcome(plan, state.incumbent.bound, details)
 
@@ -84,7 +89,8 @@ def _take_turns(state: DoseSearchState, proof: LevelProof, thread: int) -> None:
         while not state.finished:
             if owed <= 0 and (work := proof.step(finder)):
                 hopeful = walked < 4 * improved_at + _STALL_WORK * len(state.shortlist.choices)
-                owed += work * (_HOPEFUL_SHARE if hopeful and proof.root_solved else _LEAST_SHARE)
+                share = _HOPEFUL_SHARE if hopeful and proof.root_solved else _LEAST_SHARE
+                owed += work * share * (_GUIDED_SHARE if state.upgrades_tried else 1)
                 continue
             work = next(walks)
             walked += work

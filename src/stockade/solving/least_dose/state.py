@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from queue import PriorityQueue
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +51,11 @@ class DoseSearchState:
         self.floor = self.pairs.floor
         self.abandoned = False  # a thread has raised an exception
         self.root_solution: RootSolution | None = None
+        # Solutions of nodes with different upgrades, for walks to start from. Each follows about
+        # the value that it promises, and its upgrades.
+        self.suggestions: PriorityQueue[tuple[float, tuple[int, ...], RootSolution]]
+        self.suggestions = PriorityQueue()
+        self.upgrades_tried: set[tuple[int, ...]] = set()
         self.incumbent: Incumbent[Ints] = Incumbent(run)
         self.offer(
             shortlist, np.empty(0, np.int64) if start is None else shortlist.columns_of(start)

@@ -13,11 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from stockade.solving.least_dose.branching import CountBranching, choose_branching
-from stockade.solving.least_dose.relaxation import RouteRelaxation
+from stockade.solving.least_dose.cuts import CoveringCuts
+from stockade.solving.least_dose.pricing import tight_cuts
+from stockade.solving.least_dose.relaxation import IN_USE, RouteRelaxation
 from stockade.solving.least_dose.separation import RouteFinder
-from stockade.solving.least_dose.state import DoseSearchState
+from stockade.solving.least_dose.state import DoseSearchState, RootSolution
 
 _MOST_ROUNDS = 200  # of separation, at one node
+_MOST_ROUNDS_OPEN = 5  # while an upgrade is open, since branching on that does far more
 # Cuts that could close less than these shares of a node's gap are left to its children.
 _ROUTE_TOLERANCE = 0.5
 _ROUNDING_TOLERANCE = 0.3
@@ -44,7 +47,7 @@ class OpenNode(NamedTuple):
         if self.up:
             node.require(members.astype(np.float64), most + 1)
             if len(group) == 1:
-                node.fixed_at_one = (*node.fixed_at_one, int(group[0]))
+                node.fix_at_one(int(group[0]))
         elif most:
             node.require(-members.astype(np.float64), -most)
         else:
@@ -53,9 +56,16 @@ class OpenNode(NamedTuple):
 
 
 class LevelTree:
-    """The tree for the level of `root`. It is searched depth first, by any number of threads."""
+    """The tree for the level of `root`. It is searched depth first, by any number of threads.
 
-    def __init__(self, state: DoseSearchState, root: RouteRelaxation) -> None:
+    One that is `scouting` proves nothing. It only branches on upgrades, to suggest sets of them.
+    """
+
+    def __init__(
+        self, state: DoseSearchState, root: RouteRelaxation, scouting: bool = False
+    ) -> None:
+        self._scouting = scouting
+        self.branched_on_sensors = False
         self._state = state
         self._lock = threading.Lock()
         self._open = [OpenNode(root)]
@@ -101,13 +111,21 @@ class LevelTree:
             if not node.lp.solve(node.family.threshold, state.run):
                 return []
             rounds += 1
-            if rounds < _MOST_ROUNDS and _separate(node, finder):
+            most_rounds = (
+                _MOST_ROUNDS_OPEN if self._scouting or len(node.open_upgrades) else _MOST_ROUNDS
+            )
+            if rounds < most_rounds and _separate(node, finder):
                 continue
             if not node.integral:
                 break
             state.offer(node.shortlist, node.columns[node.x > 0.5])
             if state.cutoff >= node.family.level:  # or else go on at the new level
                 break
+        if not len(node.open_upgrades):
+            self.branched_on_sensors = True
+            _suggest(state, node)
+            if self._scouting:
+                return []
         branching = choose_branching(node) or _branching_on_any_column(node)
         if branching is None:  # the node holds one plan
             state.offer(node.shortlist, np.array(node.fixed_at_one, np.int64))
@@ -116,10 +134,30 @@ class LevelTree:
         return [OpenNode(node, branching, not first_up), OpenNode(node, branching, first_up)]
 
 
+def _suggest(state: DoseSearchState, node: RouteRelaxation) -> None:
+    """Hand the local search a node's solution, if it is the first with its set of upgrades.
+
+    No swap can make room for a dear upgrade, so a walk keeps the set that it starts with.
+    """
+    used = node.x > IN_USE
+    choices = node.shortlist.choices[node.columns[used]]
+    upgrades = tuple(choices[choices >= state.game.sensors].tolist())
+    if not state.game.upgrades or upgrades in state.upgrades_tried:
+        return
+    family = node.family
+    if isinstance(family, CoveringCuts):  # x gives each route so much more than it needs
+        promise = state.value_at(state.height_of(family.level) + node.gap * family.needs.max())
+    else:
+        promise = state.floor + node.lp.bound * family.scale
+    state.upgrades_tried.add(upgrades)
+    solution = RootSolution(choices, node.x[used], tight_cuts(node).routes)
+    state.suggestions.put((promise, upgrades, solution))
+
+
 def _separate(node: RouteRelaxation, finder: RouteFinder) -> bool:
     """Add roundings and cuts that could close much of the node's gap. False if it adds none."""
     rounded = node.separate_roundings(_ROUNDING_TOLERANCE * node.gap + _LEAST_ROUNDING_VIOLATION)
-    return node.separate(finder, _ROUTE_TOLERANCE * node.gap) or rounded
+    return node.separate(finder, _ROUTE_TOLERANCE * node.gap, quick=rounded) or rounded
 
 
 def _branching_on_any_column(node: RouteRelaxation) -> CountBranching | None:

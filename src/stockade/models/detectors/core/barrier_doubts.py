@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from stockade.geo.floors.places import place_in_words
+from stockade.geo.floors.raster import touched
 from stockade.geo.sites.crossings import lengths_of
 from stockade.inputs import Table
 from stockade.models.detectors.core.ground import Ground
@@ -19,6 +20,8 @@ from stockade.schema.words import amount, series
 _MOST_OF_A_KIND = 20
 _GAP_REACH = 2.5  # cells: a barrier's end this near the way round it is the edge of a gap
 _BESIDE = 1.0  # metres: a gate this near a fence was likely meant to be in it
+_PARALLEL = 0.8  # the least cosine of the angle between two such
+_SAME_POINT = 1e-3  # metres
 
 
 def barrier_doubts(problem: Problem, ground: Ground) -> Iterator[Fault]:
@@ -36,13 +39,13 @@ def _uncrossed(table: Table, ground: Ground) -> Iterator[Fault]:
     idle = np.setdiff1d(np.arange(len(barriers)), ground.crossings.barriers)
     for row in idle[:_MOST_OF_A_KIND].tolist():
         floor = ground.venue.levels[barriers.levels[row]].floor
-        corners = barriers.lines[row].reshape(-1, 2)
+        lines = barriers.lines[row]
         remedy = "Draw it across a way that can be walked. A door needs an opening in the wall too."
-        if not len(corners):
+        if not len(lines):
             remedy = (
                 "Other barriers lie along all of it, and they count. To add to one, use upgrades."
             )
-        elif not floor.holds(floor.cells(corners)).any():
+        elif not touched(lines / floor.cell_size, floor.blocked.shape).any():
             remedy = "It is off the map. Give it in the same coordinates as the targets."
         message = f"The barrier '{barriers.ids[row]}' crosses no step, so it has no effect."
         yield table.fault(row, None, message, remedy)
@@ -127,8 +130,8 @@ def _doubled(table: Table, ground: Ground) -> Iterator[Fault]:
         feet = shapely.get_coordinates(ways)[::2]
         spread = np.hypot(*(feet[2] - feet[0])) / math.dist(*shapely.get_coordinates(samples[::2]))
         ends = _loose_ends([barriers.lines[drawn[other]]])
-        at_an_end = (np.abs(feet[:, None] - ends).max(axis=2) < 1e-3).any()
-        if shapely.length(ways).max() <= _BESIDE and spread > 0.8 and not at_an_end:
+        at_an_end = (np.abs(feet[:, None] - ends).max(axis=2) < _SAME_POINT).any()
+        if shapely.length(ways).max() <= _BESIDE and spread > _PARALLEL and not at_an_end:
             message = (
                 f"The barrier '{barriers.ids[drawn[one]]}' runs beside "
                 f"'{barriers.ids[drawn[other]]}', {amount(shapely.length(ways).max(), 'm')} away, "

@@ -85,7 +85,10 @@ def _detectors_on_offer(instance: Instance) -> tuple[Ints, Layout]:
     # the least budget that would watch every route.
     types = np.flatnonzero(catalogue.rates[: catalogue.on_sale])
     per_site = len(aimed(1, catalogue.arcs[types], instance.problem.headings)[0])
-    size = per_site * sum(level.sites.count(~level.floor.blocked) for level in venue.levels)
+    cells = [~level.floor.blocked for level in venue.levels]
+    if instance.problem.line_of_sight and instance.problem.is_timely:
+        cells = venue.walkable_by_level  # from any other cell, walls hide every step
+    size = per_site * sum(level.sites.count(cells[k]) for k, level in enumerate(venue.levels))
     if size > MOST_CHOICES:
         what = "choices of a site, a type and a heading"
         remedy = "List the sites, use larger cells, or lower refine or headings."
@@ -93,8 +96,8 @@ def _detectors_on_offer(instance: Instance) -> tuple[Ints, Layout]:
     sites = []
     layouts = []
     first = 0
-    for number, level in enumerate(venue.levels):
-        _, points = open_sites(instance, ~level.floor.blocked, number)
+    for number in range(len(venue.levels)):
+        _, points = open_sites(instance, cells[number], number)
         own_sites, detectors = offers(instance, first + np.arange(len(points)), points, types)
         sites.append(own_sites)
         layouts.append(replace(detectors, levels=np.full(len(detectors), number)))
