@@ -126,7 +126,5 @@ def rows(quick):
     name = "site: 120 by 80 m, 40 poles, 3 types, 8 headings"
     yield _row(f"{name}, 10 upgrades", site(), 3 if quick else 30, with_compact=not quick)
     if not quick:
-        yield _row(f"{name}, sensors alone", site(upgrades=None), 30, with_compact=True)
-        yield _row(f"{name}, 10 upgrades, expected", site(objective="expected"), 30)
+        yield _row(f"{name}, sensors alone", site(upgrades=None), 30)
         yield _row(f"{name}, 10 upgrades, one failure", site(failures=1), 60)
-        yield _row(f"{name}, sensors alone, one failure", site(upgrades=None, failures=1), 60)

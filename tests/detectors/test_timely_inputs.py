@@ -83,6 +83,7 @@ def test_a_doubtful_site_is_named_in_a_warning(keys, words):
         ({"barriers": [door("b", 5, detection=1)]}, "detection"),
         ({"barriers": [door("b", 5, dealy=1)]}, "Did you mean 'delay'"),
         ({"barriers": [{"id": "b", "layer": "FENCE"}]}, "Only a DXF"),
+        ({"targets": [{"id": "t", "x": 9, "y": 0, "casualties": "lots", "value": 1}]}, "lots"),
         ({"harm_unit": "euros"}, "'safe' has no value"),
         ({"entrances": [{"id": "e", "geometry": "LINESTRING (50 0, 50 5)"}]}, "no free cell"),
         ({**YARD, "map": ["###", "#.#", "###"], "barriers": None}, "No cell on the rim"),

@@ -113,6 +113,8 @@ class RouteRelaxation:
     @property
     def open_upgrades(self) -> Ints:
         """The positions of the upgrades that x uses, and that no branch has bought."""
+        if self.shortlist.sensors == len(self.shortlist.choices):
+            return self.columns[:0]
         first = int(self.columns.searchsorted(self.shortlist.sensors))
         used = first + np.flatnonzero(self.x[first:] > INTEGRALITY)
         return used[[column not in self.fixed_at_one for column in self.columns[used].tolist()]]

@@ -123,7 +123,8 @@ class LevelTree:
                 break
         if not len(node.open_upgrades):
             self.branched_on_sensors = True
-            _suggest(state, node)
+            if state.game.upgrades:
+                _suggest(state, node)
             if self._scouting:
                 return []
         branching = choose_branching(node) or _branching_on_any_column(node)
@@ -142,7 +143,7 @@ def _suggest(state: DoseSearchState, node: RouteRelaxation) -> None:
     used = node.x > IN_USE
     choices = node.shortlist.choices[node.columns[used]]
     upgrades = tuple(choices[choices >= state.game.sensors].tolist())
-    if not state.game.upgrades or upgrades in state.upgrades_tried:
+    if upgrades in state.upgrades_tried:
         return
     family = node.family
     if isinstance(family, CoveringCuts):  # x gives each route so much more than it needs

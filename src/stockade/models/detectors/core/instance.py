@@ -21,7 +21,6 @@ from stockade.geo.floors.routes import MOST_TIES, find_routes, is_exact
 from stockade.geo.sensors.fixed import fixed_in
 from stockade.geo.sensors.layout import Layout
 from stockade.geo.sensors.sight import Coverage, Lines, Walls
-from stockade.models.detectors.core.barrier_doubts import barrier_doubts
 from stockade.models.detectors.core.evasion import MOST_CELLS, Evasion, EvasiveRoute, turns_of
 from stockade.models.detectors.core.ground import Ground
 from stockade.models.detectors.core.step_doses import StepDoses
@@ -296,6 +295,8 @@ def _warn(instance: Instance, run: Run) -> None:
         return series(ways, _MOST_PAIRS_NAMED)
 
     if instance.problem.barriers:
+        from stockade.models.detectors.core.barrier_doubts import barrier_doubts
+
         for doubt in barrier_doubts(instance.problem, instance.ground):
             run.warn(doubt)
     if hopeless := _hopeless(instance):

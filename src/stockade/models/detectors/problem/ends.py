@@ -139,6 +139,8 @@ def harm_kind(problem: Scenario) -> Harm:
     """What the objective counts. Casualties win over a `value`, unless that has a `harm_unit`."""
     targets = problem.targets
     has_people = not (targets.blank("casualties") & targets.blank("density")).all()
+    # A bad cell reads as blank, and must still be refused.
+    has_people |= any(note.column in ("casualties", "density") for note in targets.notes)
     if problem.harm_unit is not None or (not has_people and targets.has("value")):
         return "value"
     return "people" if has_people or problem.attacker == "direct" else "chance"
