@@ -25,7 +25,7 @@ _GROWTH = 5.0  # of the work, that is sought from one level to the next
 _OVERRUN = 15.0  # a tree that takes this many times the work of the last is given up
 _FIRST_STRIDE = 0.08  # of the gap
 _LEAST_STRIDE = 0.02  # of the gap. If even this leaves too many choices, the proof waits
-_SORTING_STRIDE = 0.18  # of the gap: the most after a tree that branched on upgrades alone
+_SORTING_STRIDE = 0.18  # of the gap: up to this, it doubles after branching on upgrades alone
 _MOST_IN_TREE = 20_000  # choices
 _SMALL_TREE_WORK = 2e7  # less work than this says nothing of how the work grows
 _SCOUTING_WORK = 1e9  # the most that goes on suggesting sets of upgrades
@@ -115,7 +115,7 @@ class LevelProof:
             else:
                 longer = stride * self._stride_factor(work, last_work, state.run.elapsed - began)
                 if self._sorted_upgrades_only:  # which says nothing of how the work will grow
-                    longer = min(2 * stride, _SORTING_STRIDE * self._gap)
+                    longer = min(2 * stride, max(1.2 * stride, _SORTING_STRIDE * self._gap))
                 stride = longer
                 last_work = max(work, _SMALL_TREE_WORK)
                 self._tree_work_limit = max(self._tree_work_limit, _OVERRUN * last_work)
