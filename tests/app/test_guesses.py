@@ -2,12 +2,14 @@
 
 import json
 import shutil
+from types import SimpleNamespace
 
 import pytest
 
 import stockade
 from stockade import examples
 from stockade.app.tasks import handover
+from stockade.app.tasks.solving import _Watch
 from tests.app import twins
 from tests.app.desk import Desk
 
@@ -183,6 +185,7 @@ def test_a_new_version_of_rows_that_were_copied_in_serves_both_their_roles(tmp_p
     desk.do(desk.session.adopt, "facilities")
     roles = desk.offer(desk.write("pumps v2.csv", f"{pumps}New,52.2,5.2,50\n"))
     assert roles == {"pumps v2.csv": {"facilities", "demand"}}
+    assert "typed or drawn" in desk.session.proposal.pieces[0].uses["facilities"].notes[0]
 
 
 @pytest.mark.parametrize("ends", [{}, {"from": "a", "to": "b"}])
@@ -197,8 +200,10 @@ def test_roads_in_degrees_that_state_a_national_grid_are_doubted_at_once(tmp_pat
     desk.drop(desk.write("roads.geojson", json.dumps(layer)))
     (doubt,) = desk.session.survey.warnings
     assert "look like degrees" in doubt.message
+    at_the_pole = desk.session.survey.scene
     desk.edit(doubt.fixes[0].changes)
     assert warnings_of(desk) == ""
+    assert desk.session.survey.scene != at_the_pole
 
 
 @pytest.mark.xdist_group("sonar")
@@ -225,6 +230,16 @@ def test_prices_in_another_unit_than_the_budget_are_doubted(tmp_path):
     assert "counts money in EUR" in warnings_of(desk)
     desk.edit({"cost_unit": "k$"})
     (doubt,) = [one for one in desk.session.survey.warnings if "money" in one.message]
-    desk.edit(doubt.fixes[0].changes)
+    desk.edit(doubt.fixes[0].changes, seen=())
+    assert desk.told == {"types": "Sonar types: Cost is multiplied by 0.001"}
     assert stockade.load(desk.scenario, {"budget": 40}).types["cost"].tolist() == [18]
     assert "counts money" not in warnings_of(desk)
+
+
+@pytest.mark.parametrize(("bound", "is_ready"), [(50.0, False), (95.0, True)])
+def test_a_search_says_when_its_plan_is_near_the_best(bound, is_ready):
+    told = []
+    step = SimpleNamespace(stage="solving", seconds=1, objective=100.0, bound=bound)
+    step.gap = 1 - bound / step.objective
+    _Watch(SimpleNamespace(tell=told.append))(step)
+    assert ("is ready" in told[0].text) == is_ready

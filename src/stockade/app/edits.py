@@ -184,6 +184,8 @@ def reading_words(name: str, value: Any) -> str:
     """One entry of a file's mapping: `Weight is 1 in every row`."""
     if isinstance(value, Mapping) and "value" in value:
         return f"{label_of(name)} is {shown(value['value'])} in every row"
+    if name == "scale" and isinstance(value, Mapping):
+        return series([f"{label_of(one)} is multiplied by {shown(value[one])}" for one in value])
     if name == "rename" and isinstance(value, Mapping):
         groups = [one for one in value.values() if isinstance(one, Mapping)]
         return series([f"{old} is read as {new}" for one in groups for old, new in one.items()])

@@ -125,6 +125,8 @@ def _fit(
     is_alike = bool(seen and old_seen and set(old_seen.headers) <= set(seen.headers))
     if old_files:
         use = _as_before(use, model, matched.key, old, old_seen, is_alike=is_alike or bool(older))
+    elif inline_rows(old):
+        use = replace(use, notes=["It takes the place of all that was typed or drawn in the rows."])
     if matched.score == _UNREAD_SCORE:
         use = replace(use, notes=[*_damage(model, slot, folder, source), *use.notes])
 

@@ -64,15 +64,24 @@ def survey(scenario: Path, level: str = "") -> Survey:
 
 
 def _scene(reading: Reading) -> str:
-    """A text that changes when the map is of another file or scale, and should lose its zoom."""
+    """A text that changes when the map is of another file, place or scale, and loses its zoom."""
     if (sketch := reading.sketch) is None:
         return ""
     keys = reading.draft.keys
     files = [file_names(keys.get(key)) for key in reading.model.tables]
+    systems = [one["crs"] for one in keys.values() if isinstance(one, dict) and "crs" in one]
     far_corner = sketch.paper and sketch.paper[1]
     drawings = [keys.get(slot.key) for slot in reading.model.slots if slot.takes == "drawing"]
     is_blank = not sketch.map.layers
-    parts = [sketch.map.space, sketch.map.unit, far_corner, is_blank, reading.draft.level, files]
+    parts = [
+        sketch.map.space,
+        sketch.map.unit,
+        far_corner,
+        is_blank,
+        reading.draft.level,
+        files,
+        systems,
+    ]
     parts += drawings
     return repr(parts)[:_MOST_SCENE_LETTERS]
 
