@@ -14,6 +14,7 @@ _POSITIONS = ("lon", "lat", "longitude", "latitude")
 _SYSTEMS = (("lon", "lat"), ("map_x", "map_y"), ("x", "y"), ("row", "col"), ("cell",))
 _LONGEST_SETTING = 160
 _SHOWN = ("model", "name", "format", "credits")  # settings that have their own place on the page
+_REPLACED_BY = {"standoff": "response"}  # a default that another key puts out of force
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,9 @@ def settings_of(result: Mapping[str, Any]) -> list[tuple[str, str]]:
     """The scenario's keys and then the search's, as (key, value) pairs."""
     search = dict(result.get("settings") or {})
     scenario = search.pop("scenario", None)
-    pairs = [*(scenario.items() if isinstance(scenario, Mapping) else ()), *search.items()]
+    keys = scenario if isinstance(scenario, Mapping) else {}
+    in_force = [pair for pair in keys.items() if keys.get(_REPLACED_BY.get(pair[0])) is None]
+    pairs = [*in_force, *search.items()]
     return [(key, _setting(v)) for key, v in pairs if key not in _SHOWN and v not in (None, [], {})]
 
 

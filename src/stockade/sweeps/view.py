@@ -151,8 +151,11 @@ def _health(runs: Sequence[Summary]) -> Iterator[str]:
     yield f"Of {count(len(runs), 'run')}: {series(parts)}."
     for error in list(dict.fromkeys(run["error"] for run in runs if "error" in run))[:3]:
         yield f"Failed: {error}"
-    for warning in list(dict.fromkeys(w for run in runs for w in run.get("warnings", ())))[:3]:
-        yield f"Warning: {warning}"
+    warned = Counter(w for run in runs for w in dict.fromkeys(run.get("warnings", ())))
+    for warning, times in list(warned.items())[:3]:
+        ran = len(runs) - tally["pending"] - tally["error"]
+        where = f", in {times:,} of {ran:,} runs" if times < ran else ""
+        yield f"Warning{where}: {warning}"
 
 
 def _within(bounded: Sequence[Summary]) -> str:

@@ -83,7 +83,7 @@ def read_dxf(path: Path, options: MapOptions) -> Drawing:
         facts={
             "Read as": f"a DXF in {unit}, {size}",
             "Walls": series(list(drawn), 30),
-            "Layers not read": series(unread, 30),
+            "Other layers": series(unread, 30),
             **doors,
         },
     )

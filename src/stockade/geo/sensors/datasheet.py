@@ -21,6 +21,7 @@ from stockade.schema.errors import MOST_FAULTS_SHOWN, Fault, Fix
 from stockade.schema.words import amount, series
 
 _WIDEST_RECTILINEAR = 150.0  # degrees; towards 180, the formula's range falls to nothing
+_USUAL_PIXELS = (32, 100_000)  # across a view: from a thermopile array to a stitched panorama
 
 
 def type_arcs(scenario: SensorScenario, types: Table) -> Floats:
@@ -105,7 +106,7 @@ def _range_faults(scenario: SensorScenario, types: Table) -> Iterator[Fault]:
 
 
 def datasheet_doubts(scenario: SensorScenario) -> Iterator[Fault]:
-    """Keys that have no effect, figures given twice, and types that see nothing."""
+    """Keys that have no effect, figures given twice or unlikely, and types that see nothing."""
     types = scenario.types
     has_pixels = types is not None and types.has("pixels")
     for name in ("pixel_density", "lens"):
@@ -121,6 +122,11 @@ def datasheet_doubts(scenario: SensorScenario) -> Iterator[Fault]:
         both = ~types.blank("radius") & ~types.blank("pixels")
         message = "This type has both a radius and pixels, so the shorter range counts."
         yield from _at(types, both, "radius", message, "Remove one, if that is not meant.")
+        fewest, most = _USUAL_PIXELS
+        unusual = (types["pixels"] < fewest) | (types["pixels"] > most)
+        message = "This is read as the pixels across the view, and not as those of the whole image."
+        remedy = "Give the image's width: 1920 for a camera of 1920 by 1080, or 2 megapixels."
+        yield from _at(types, unusual, "pixels", message, remedy)
     both = ~types.blank("rate") & ~types.blank("chance")
     message = "This type has both a rate and a chance, and only the rate counts."
     yield from _at(types, both, "chance", message, "Remove one of the two.")

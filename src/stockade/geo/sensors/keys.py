@@ -63,6 +63,7 @@ _ARC = Column(
     default=ALL_ROUND,
     above=0,
     maximum=ALL_ROUND,
+    akin=("fov", "hfov", "field of view"),
 )
 _PIXELS = Column(
     "pixels",

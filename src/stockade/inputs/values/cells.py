@@ -138,7 +138,10 @@ def _limit_flaws(values: Floats, column: Column) -> list[Flaw]:
         message = f"'{column.name}' must be {words} {as_text(limit)}."
         if limit == 0 and words == "at least":
             message = f"'{column.name}' cannot be negative."
-        flaws += flaws_where(breaks(values, limit) & ~huge, message, "Correct the value.")
+        remedy = "Correct the value."
+        if limit == 1 and words == "below":
+            remedy = "Write a chance as 0.9 or 90%. For one that is all but sure, write 0.99."
+        flaws += flaws_where(breaks(values, limit) & ~huge, message, remedy)
     if column.kind == "integer":
         fractional = values > np.floor(values)
         flaws += flaws_where(fractional, "This is not a whole number.", "Give one.")

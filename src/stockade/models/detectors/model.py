@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from stockade.geo.sensors.spending import excess_faults
 from stockade.inputs import TableSource
@@ -15,6 +16,7 @@ from stockade.models.detectors.problem import Problem
 from stockade.models.detectors.view import build_view
 from stockade.models.detectors.view.assumptions import assumptions
 from stockade.models.detectors.view.map import draw_inputs
+from stockade.models.detectors.view.names import choice_name
 from stockade.report.view import Assumption, Map, View
 from stockade.schema.errors import Fault
 from stockade.solving.run import Run
@@ -24,6 +26,9 @@ class Detectors(Model[Problem, Instance, Plan, Assessment]):
     problem = Problem
     methods = METHODS
     site_columns = ("upgrade", "level", "x", "y")
+
+    def sites(self, problem: Problem, rows: Sequence[Mapping[str, Any]]) -> list[str]:
+        return list(dict.fromkeys(map(choice_name, rows)))
 
     def assumptions(self, problem: Problem) -> Sequence[Assumption]:
         return assumptions(problem)

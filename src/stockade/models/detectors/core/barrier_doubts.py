@@ -141,7 +141,7 @@ def _doubled(table: Table, ground: Ground) -> Iterator[Fault]:
 
 
 def _started_behind(problem: Problem, ground: Ground) -> Iterator[Fault]:
-    """A warning for each entrance that is on a barrier, and starts on the target's side of it."""
+    """A warning for each entrance that is on a barrier or astride it, and starts behind it."""
     venue, steps, crossings = ground.venue, ground.steps, ground.crossings
     tails, heads = steps.tails[crossings.steps], steps.heads[crossings.steps]
     from_ends = np.array([crossings.shares, 1 - crossings.shares])
@@ -151,17 +151,24 @@ def _started_behind(problem: Problem, ground: Ground) -> Iterator[Fault]:
     counts = None
     for row, cells in enumerate(venue.entrance_cells):
         starts = steps.nodes_at(venue.entrance_levels[row], cells)
-        ends, met = np.nonzero(on_barrier & np.isin([tails, heads], starts))
+        is_start = np.isin([tails, heads], starts)
+        astride = is_start.all(axis=0)  # by crossing
+        ends, met = np.nonzero(is_start & (on_barrier | astride))
         if not len(met):
             continue
         counts = _barriers_to_go(ground) if counts is None else counts
         near, far = np.where(ends, [heads[met], tails[met]], [tails[met], heads[met]])
         if len(behind := met[counts[near] < counts[far]]):
-            message = (
-                f"The entrance '{problem.entrances['id'][row]}' is on the barrier "
-                f"'{venue.barriers.ids[crossings.barriers[behind[0]]]}', and he starts behind it."
-            )
+            entrance = f"The entrance '{problem.entrances['id'][row]}'"
+            barrier = f"the barrier '{venue.barriers.ids[crossings.barriers[behind[0]]]}'"
+            message = f"{entrance} is on {barrier}, and he starts behind it."
             remedy = "If he must cross it, move the entrance a cell or two outside."
+            if problem.entrances["edge"][row]:
+                message = f"The map's edge lies on both sides of {barrier}, so he starts behind it."
+                remedy = (
+                    "If he must cross it, close it with free ground all round, or draw the "
+                    "entrance as a line outside it."
+                )
             yield problem.entrances.fault(row, None, message, remedy)
 
 

@@ -280,6 +280,11 @@ def _why_hopeless(problem: Problem, missing: list[float]) -> str:
         standoff = amount(problem.standoff, "m")
         return f"the target is within the standoff of {standoff} from the entrance"
     upgraded = ", with every upgrade bought" if problem.upgrades else ""
+    if not max(missing):
+        return (
+            f"even after an alarm at the entrance, guards come just as he is done{upgraded}, "
+            "which is too late. Add some delay, or shorten response"
+        )
     most = "up to " if min(missing) < max(missing) else ""
     return (
         f"even after an alarm at the entrance, guards come {most}{amount(max(missing), 's')} too "

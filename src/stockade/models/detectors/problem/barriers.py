@@ -187,7 +187,7 @@ def place_barriers(table: Table | None, problem: Scenario, floors: Sequence[Floo
 
 
 def timing_doubts(problem: Scenario) -> Iterator[Fault]:
-    """Warnings of seconds that count for nothing without `response`, and of idle upgrades."""
+    """Warnings of seconds that count for nothing without `response`, and of idle rows."""
     if problem.response is None:
         remedy = "Give response, the seconds that guards need, in place of standoff."
         for name in ("barriers", "upgrades"):
@@ -199,6 +199,14 @@ def timing_doubts(problem: Scenario) -> Iterator[Fault]:
             yield problem.targets.fault(None, "task", "It has no effect without response.", remedy)
         if problem.speed is not None:
             yield Fault("It has no effect without response.", remedy, key="speed")
+    if (table := problem.barriers) is not None:
+        upgraded = [] if problem.upgrades is None else problem.upgrades["barrier"]
+        matters = (table["delay"] > 0) | (table["detection"] > 0) | table["opaque"]
+        # One such row among others is an open gate, which its designer may well mean.
+        if len(table) and not (matters | np.isin(table["id"], upgraded)).any():
+            message = "No barrier has a delay or a detection, so they have no effect."
+            remedy = "Give the columns delay, in seconds, and detection, as a chance."
+            yield table.fault(None, None, message, remedy)
     if (table := problem.upgrades) is not None:
         for row in np.flatnonzero((table["delay"] == 0) & (table["detection"] == 0))[:MOST_FAULTS]:
             message = f"The upgrade '{table['id'][row]}' adds neither delay nor detection."

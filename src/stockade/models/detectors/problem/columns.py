@@ -37,7 +37,14 @@ TARGETS = _placed(
     _amount("casualties", "number", "The harm of an attack here.", unit="people", required=False),
     _amount("density", "number", "Or its crowd.", unit="people per m²", required=False),
     _later(_amount("value", "number", "Or the loss, in `harm_unit`.")),
-    _later(_seconds("task", "number", "With `response`: how long the attacker needs here.")),
+    _later(
+        _seconds(
+            "task",
+            "number",
+            "With `response`: how long the attacker needs here.",
+            akin=("task", "duration", "sabotage time"),
+        )
+    ),
     LEVEL,
     lenient=True,
 )
@@ -48,7 +55,19 @@ THREATS = Schema(
     unique=("entrance", "target"),
 )
 
-_detection = partial(Column, "detection", "number", required=False, default=0.0, minimum=0, below=1)
+_delay = partial(
+    _seconds, "delay", "number", akin=("time", "seconds", "minutes", "penetration", "resistance")
+)
+_detection = partial(
+    Column,
+    "detection",
+    "number",
+    required=False,
+    default=0.0,
+    minimum=0,
+    below=1,
+    akin=("pd", "pod", "probability", "chance"),
+)
 _ALARM = Column(
     "alarm",
     "text",
@@ -61,7 +80,7 @@ BARRIERS = Schema(
     _ID,
     *(replace(STROKES.readable[name], required=False) for name in ENDS),
     Column("layer", "text", "Or a layer of the map's DXF. `*` matches any text.", required=False),
-    _seconds("delay", "number", "How long it takes to get through."),
+    _delay("How long it takes to get through."),
     _detection("The chance of an alarm at each crossing."),
     _ALARM,
     Column("opaque", "flag", "Whether it blocks the view.", required=False),
@@ -73,7 +92,7 @@ UPGRADES = Schema(
     _ID,
     Column("barrier", "id", "The barrier that it improves."),
     Column("cost", "number", "Its price.", above=0, maximum=LARGEST),
-    _seconds("delay", "number", "The delay that it adds."),
+    _delay("The delay that it adds."),
     _detection("The chance of an alarm of its own."),
     _ALARM,
     empty=True,

@@ -16,7 +16,7 @@ from stockade.geo.sensors.layout import Layout
 from stockade.models.detectors.core.instance import Instance
 from stockade.models.detectors.problem.venue import Venue
 from stockade.report.view import Listing
-from stockade.schema.words import named
+from stockade.schema.words import digits, named
 
 _DEGREE_DECIMALS = 6  # about 0.1 m
 _LENGTH_DECIMALS = 2
@@ -31,6 +31,25 @@ def route_name(instance: Instance, route: int) -> str:
 def detector_name(index: int, new: int) -> str:
     """By its place among a plan's `new` detectors and then the installed ones."""
     return f"detector {index + 1}" if index < new else f"installed detector {index - new + 1}"
+
+
+def choice_name(row: Mapping[str, Any]) -> str:
+    """A row of a plan: its upgrade, or its mount, or else its position as the report gives it."""
+    if row.get("upgrade"):
+        return str(row["upgrade"])
+    if row.get("site"):
+        parts = [named("mount", row["site"])]
+    elif row.get("lon") is not None:
+        parts = [f"{axis} {_trimmed(row[axis], _DEGREE_DECIMALS)}" for axis in ("lon", "lat")]
+    elif row.get("map_x") is not None:
+        parts = [f"{axis} {_trimmed(row[f'map_{axis}'], _LENGTH_DECIMALS)}" for axis in "xy"]
+    else:
+        parts = [f"{axis} {digits(row[axis])}" for axis in "xy"]
+    return ", ".join([row["level"], *parts] if row.get("level") else parts)
+
+
+def _trimmed(value: float, decimals: int) -> str:
+    return f"{value:z.{decimals}f}".rstrip("0").rstrip(".")
 
 
 def _system(floor: Floor) -> tuple[str, str, str]:
@@ -58,7 +77,7 @@ def coordinates(venue: Venue, layout: Layout) -> list[list[str]]:
         own = points if floor.frame is None else floor.frame.from_floor(points)
         decimals = _DEGREE_DECIMALS if floor.lonlat else _LENGTH_DECIMALS
         for index, point in zip(indices, own.tolist(), strict=True):
-            texts[index] = [f"{value:z.{decimals}f}".rstrip("0").rstrip(".") for value in point]
+            texts[index] = [_trimmed(value, decimals) for value in point]
     return texts
 
 

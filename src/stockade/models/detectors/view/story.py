@@ -123,7 +123,7 @@ def _weakest(instance: Instance, score: Assessment) -> str:
     fate = "passes no detector in time"
     if chance := score.attack.detection[score.attack.weakest]:
         fate = f"is detected in time with a chance of {percent(chance)}"
-    elif len(instance.venue.barriers):
+    elif len(instance.venue.barriers) or instance.problem.failures:
         fate = "raises no alarm in time"
     route = terms.weakest
     if terms.worst and terms.kind != "chance":

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Sequence
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,13 +54,29 @@ def _whole_step(timeline: Timeline) -> str:
     )
 
 
+def _passed(timeline: Timeline) -> list[str]:
+    """The barriers and stairs on a route. Flights of one stair that follow each other are one."""
+    names = []
+    for (kind, name), run in itertools.groupby(timeline.events, attrgetter("kind", "name")):
+        times = len(list(run))
+        if kind == "stairs":
+            names.append(name)
+        elif kind == "barrier":
+            names.append(name if times == 1 else f"{name} ({times} times)")
+    return names
+
+
+def _shortfall(missing: float) -> str:
+    return f"{_seconds(missing)} are missing" if missing else "the guards come just as he is done"
+
+
 def sentences(instance: Instance, plan: Layout, score: Assessment) -> Iterator[str]:
     """They follow the one that names the weakest route."""
     if (timeline := score.timeline) is None:
         return
     if timeline.disabled is not None:
         yield f"He first disables {detector_name(timeline.disabled, len(plan))}."
-    passed = [event.name for event in timeline.events if event.kind != "task"]
+    passed = _passed(timeline)
     way = f", by way of {series(passed)}" if passed else ""
     if (response := instance.problem.response) is None:
         if passed:
@@ -68,6 +86,8 @@ def sentences(instance: Instance, plan: Layout, score: Assessment) -> Iterator[s
     if (missing := score.attack.ways[score.attack.weakest].seconds_missing) is None:
         yield f"{race}, so an alarm must come in his first {_seconds(timeline.last_chance)}."
         yield from filter(None, [_whole_step(timeline)])
+    elif not missing:
+        yield f"{race}. A tie is too late, so add some delay, or shorten the response."
     else:
         yield (
             f"{race}, so even an alarm as he enters is too late. {_seconds(missing)} are missing: "
@@ -87,24 +107,32 @@ def _other_late_routes(instance: Instance, score: Assessment) -> Iterator[str]:
         latest = max(late, key=late.__getitem__)
         yield (
             f"On {count(len(late), 'other route')}, even an alarm at the entrance is too late. "
-            f"From {route_name(instance, latest)}, {_seconds(late[latest])} are missing."
+            f"From {route_name(instance, latest)}, {_shortfall(late[latest])}."
         )
 
 
 def _if_slower(instance: Instance, score: Assessment) -> Iterator[str]:
-    """The first longer response that was tried, and that changes the value."""
+    """The first longer response that was tried and changes the value, and the untried before it."""
     if score.by_response is None:
         return
     responses, values = score.by_response
     terms = Terms.of(instance)
     now = terms.words(score.objective)
+    holds_to = instance.problem.response or 0.0
     for response, value in zip(responses.tolist(), values.tolist(), strict=True):
-        if response > (instance.problem.response or 0) and terms.words(value) != now:
-            outcome = f"the {terms.measure} would be {terms.words(value)}"
-            if terms.kind == "chance":
-                outcome = f"this plan would stop {percent(1 - value)} in time"
-            yield f"If the guards took {_seconds(response)}, {outcome}."
-            return
+        if response <= holds_to:
+            continue
+        if terms.words(value) == now:
+            holds_to = response
+            continue
+        outcome = f"the {terms.measure} would be {terms.words(value)}"
+        if terms.kind == "chance":
+            outcome = f"this plan would stop {percent(1 - value)} in time"
+        yield (
+            f"If the guards took {_seconds(response)}, {outcome}. "
+            f"That may begin at any time past {_seconds(holds_to)}."
+        )
+        return
 
 
 def figure(instance: Instance, score: Assessment) -> Iterator[Figure]:
@@ -115,6 +143,8 @@ def figure(instance: Instance, score: Assessment) -> Iterator[Figure]:
     if (missing := score.attack.ways[score.attack.weakest].seconds_missing) is None:
         note = f"{route}, against a response of {_seconds(response)}"
         yield Figure("The attacker needs", _seconds(score.timeline.total), note)
+    elif not missing:
+        yield Figure("Time to spare", "None", f"{route}: the guards come just as he is done")
     else:
         yield Figure("The guards are late by", _seconds(missing), f"{route}, whatever sees him")
 
