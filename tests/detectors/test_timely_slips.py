@@ -134,3 +134,30 @@ def test_a_sweep_names_detectors_as_the_drawing_does(tmp_path, mount, name):
     page = (tmp_path / "study" / "report.html").read_text(encoding="utf-8")
     assert f"Every plan but the empty ones has {name}." in page
     assert "Warning, in 1 of 3 runs: No detector can help" in page
+
+
+@pytest.mark.parametrize(
+    ("fence", "x", "crosses"),
+    [(10.8, 10.3, True), (11.3, 11.8, True), (11, 10.3, True), (11, 11.7, False), (9, 10.3, False)],
+)
+def test_a_target_that_its_cell_takes_across_a_fence_is_named(fence, x, crosses):
+    """The centre of its cell is at x = 11."""
+    problem = yard(barriers=[FENCE | {"x1": fence, "x2": fence}], targets=[SAFE | {"x": x}])
+    result = stockade.evaluate(problem, [])
+    assert ("'Safe' counts as at the centre of its cell" in said(result)) == crosses
+    assert (bool(result.details["routes"][0]["barriers"]) != (x > fence)) == crosses
+
+
+def test_an_entrance_that_its_cell_takes_across_a_fence_is_named_once():
+    for fence, x in [(3.3, 3.8), (2.7, 2.2)]:
+        keys = {"entrances": [{"id": "Street", "x": x, "y": 5}]}
+        words = warned(barriers=[FENCE | {"x1": fence, "x2": fence}], **keys)
+        assert words.count("The entrance 'Street'") == 1
+
+
+def test_a_detector_on_the_line_of_an_opaque_fence_is_named():
+    problem = yard(barriers=[FENCE | {"opaque": True}])
+    words = "(x = 10, y = 5) is on the line of the opaque barrier 'Fence'"
+    assert words in said(stockade.evaluate(problem, [{"x": 10, "y": 5}]))
+    assert not stockade.evaluate(problem, [{"x": 10.02, "y": 5}]).warnings
+    assert words in said(stockade.evaluate(problem.replace(sites=[{"x": 10, "y": 5}]), []))

@@ -19,7 +19,7 @@ from stockade.geo.sites.floor_steps import FloorSteps
 from stockade.schema.arrays import Bools, Floats, Ints
 
 # These are in cells. Centres move by the nudge, in a direction that no line is likely to have.
-_NUDGE = np.array([1.0e-7, 0.618e-7])
+NUDGE = np.array([1.0e-7, 0.618e-7])
 _TOUCH = 1e-5  # lines this close meet
 _SNAP_CELLS = 0.1
 _SNAP_METRES = 0.05  # a corner this near a longer barrier, and within `_SNAP_CELLS`, is on it
@@ -133,7 +133,7 @@ def find_crossings(steps: FloorSteps, barriers: Sequence[Floats], ranks: Ints) -
     owners = np.repeat(np.arange(len(barriers)), list(map(len, barriers)))
     near_cells = maximum_filter(touched(segments, steps.nodes.shape), size=_NEAR)
     near_steps = np.flatnonzero(near_cells[tuple(steps.cells[steps.tails].T)])
-    centres = steps.cells[:, ::-1] + 0.5 + _NUDGE
+    centres = steps.cells[:, ::-1] + 0.5 + NUDGE
     walked = np.hstack([centres[steps.tails[near_steps]], centres[steps.heads[near_steps]]])
     index = shapely.STRtree(_as_lines(segments))
     step_of, segment_of = index.query(_as_lines(walked), "dwithin", _TOUCH)

@@ -10,6 +10,7 @@ from stockade.inputs import TableSource
 from stockade.models.contract import Model
 from stockade.models.detectors.core.instance import Instance, prepare
 from stockade.models.detectors.core.plan import Plan
+from stockade.models.detectors.core.sides import on_opaque
 from stockade.models.detectors.evaluate import Assessment, compare, evaluate, read_plan
 from stockade.models.detectors.methods import METHODS
 from stockade.models.detectors.problem import Problem
@@ -43,7 +44,7 @@ class Detectors(Model[Problem, Instance, Plan, Assessment]):
         return excess_faults(instance.problem, instance.venue.spend(plan))
 
     def evaluate(self, instance: Instance, plan: Plan, run: Run) -> Assessment:
-        for doubt in plan.detectors.doubts:
+        for doubt in (*plan.detectors.doubts, *on_opaque(instance.venue, plan.detectors)):
             run.warn(str(doubt))
         return evaluate(instance, plan, run)
 

@@ -12,6 +12,7 @@ from stockade.geo.floors.raster import touched
 from stockade.geo.sites.crossings import lengths_of
 from stockade.inputs import Table
 from stockade.models.detectors.core.ground import Ground
+from stockade.models.detectors.core.sides import moved_across
 from stockade.models.detectors.problem import Problem
 from stockade.schema.arrays import Floats, Ints
 from stockade.schema.errors import Fault
@@ -31,7 +32,9 @@ def barrier_doubts(problem: Problem, ground: Ground) -> Iterator[Fault]:
     yield from _uncrossed(table, ground)
     yield from _walked_round(table, ground)
     yield from _doubled(table, ground)
-    yield from _started_behind(problem, ground)
+    yield from (behind := list(_started_behind(problem, ground)))
+    told = {(fault.key, fault.row) for fault in behind}
+    yield from (fault for fault in moved_across(problem) if (fault.key, fault.row) not in told)
 
 
 def _uncrossed(table: Table, ground: Ground) -> Iterator[Fault]:
