@@ -200,7 +200,7 @@ def timing_doubts(problem: Scenario) -> Iterator[Fault]:
         if problem.speed is not None:
             yield Fault("It has no effect without response.", remedy, key="speed")
     if (table := problem.barriers) is not None:
-        upgraded = [] if problem.upgrades is None else problem.upgrades["barrier"]
+        upgraded: Any = [] if problem.upgrades is None else problem.upgrades["barrier"]
         matters = (table["delay"] > 0) | (table["detection"] > 0) | table["opaque"]
         # One such row among others is an open gate, which its designer may well mean.
         if len(table) and not (matters | np.isin(table["id"], upgraded)).any():
