@@ -17,9 +17,12 @@ from stockade.models.sonar.search.branching import LagrangianTree
 from stockade.models.sonar.search.floors import above_floors, probed_floors
 from stockade.models.sonar.search.gains import GainDuals
 from stockade.models.sonar.search.lagrangian import LagrangianRelaxation
+from stockade.models.sonar.search.minimax import MinimaxRelaxation
 from stockade.models.sonar.search.outer import OuterApproximation
+from stockade.models.sonar.search.threshold_tree import ThresholdTree
 from stockade.models.sonar.search.thresholds import ThresholdDuals
 from stockade.solving.run import Run
+from stockade.solving.threads import in_threads
 from tests.sonar.brute import Harbour, grid_cells, random_keys, random_robust
 
 pytestmark = pytest.mark.xdist_group("sonar")
@@ -120,7 +123,7 @@ def relaxation_of(task, mixes, run):
     floors = probed_floors(task, task.objective.stake.max(axis=1), run)
     task = above_floors(task, floors)
     options = narrowed(all_options(task), useful(task, all_options(task)))
-    return LagrangianRelaxation(task, ThresholdDuals(task, floors), options, mixes, run)
+    return MinimaxRelaxation(task, ThresholdDuals(task, floors), options, mixes, run)
 
 
 def check_bound_and_mip_alone(problem, least):
@@ -134,7 +137,11 @@ def check_bound_and_mip_alone(problem, least):
         assert relaxation.bound <= least + 1e-9
     poor_start = [lawful_routes(task, run)]
     unplanned = BestRoutes(task, run, poor_start)
-    LagrangianTree(relaxation).grow(unplanned, 3, 0.1)
+    if task.is_minimax:
+        tree = ThresholdTree(relaxation)
+        in_threads(lambda _: tree.branch(unplanned, 0.1), range(6), 2)
+    else:
+        LagrangianTree(relaxation).grow(unplanned, 3, 0.1)
     assert unplanned.bound <= least + 1e-9
     best = BestRoutes(task, run, poor_start)
     relaxation.drop_by_reduced_cost(least + 1e-7, np.empty((0, task.periods), np.int64))

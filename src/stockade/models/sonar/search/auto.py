@@ -6,7 +6,8 @@ sonars and the loss is least. `core/placing/task.py` states the loss. The steps 
 1. Quick plans give an incumbent.
 2. For risk with an intruder, floors are proved, and the cells below them are dropped.
 3. Each turn raises the Lagrangian bound, and drops the options that cannot beat the cutoff. Beside
-   that, annealing looks for a better plan among the options that the bound finds promising.
+   that, annealing looks for a better plan among the options that the bound finds promising. For
+   risk with an intruder, any thread that would wait branches on the thresholds.
 4. Once turns stall, outer approximation solves over the options that are left.
 """
 
@@ -28,7 +29,9 @@ from stockade.models.sonar.search.counting import counting_bound
 from stockade.models.sonar.search.floors import above_floors, probed_floors
 from stockade.models.sonar.search.gains import GainDuals
 from stockade.models.sonar.search.lagrangian import LagrangianRelaxation
+from stockade.models.sonar.search.minimax import MinimaxRelaxation
 from stockade.models.sonar.search.outer import OuterApproximation
+from stockade.models.sonar.search.threshold_tree import ThresholdTree
 from stockade.models.sonar.search.thresholds import ThresholdDuals
 from stockade.models.sonar.search.walks import GuidedWalk
 from stockade.schema.arrays import Ints
@@ -41,11 +44,15 @@ _HALVINGS = 6  # of that temperature, one for each ascent
 _STEPS = 30  # in an ascent
 _MINIMAX_STEPS = 40
 _MINIMAX_ASCENTS = 3  # in a turn, until the bound has cooled, since such a turn is long
+_TREE_COOLING = 3  # the root's first temperature, over that of a node of the thresholds' tree
+_FRUITFUL = 0.05  # of the gap, that a turn's walks must close to count as a success
 _FEW_UNITS = 8  # with more, branching on one static unit gains too little
 _BRANCHING_TURN = 3  # the first in which static units are branched on
 _MOST_WALKS = 4  # at once
 _PROBING_SHARE = 0.3  # of the time, at most
 _PROGRESS = 0.2  # a turn stalls if it closes less than this share of the gap that is left to close
+_MINIMAX_STALLS = 2  # are borne on top, at most: one for each tiny MIP's worth of entries
+_TINY_MIP = 500  # hearings and moves
 _LARGEST_MIP = 1_500_000  # hearings and moves
 _ENTRIES_PER_STALL = 15_000  # the larger the MIP, the longer the cheap turns are worth their time
 
@@ -97,8 +104,8 @@ def _search_minimax(incumbent: BestRoutes, plans: Iterable[Ints], _: Run) -> Non
     task = above_floors(whole, floors)
     options = all_options(task)
     options = narrowed(options, useful(task, options))
-    relaxation = LagrangianRelaxation(task, ThresholdDuals(task, floors), options, whole.mixes, run)
-    _Turns(incumbent, relaxation).close_gap()
+    relaxation = MinimaxRelaxation(task, ThresholdDuals(task, floors), options, whole.mixes, run)
+    _MinimaxTurns(incumbent, relaxation).close_gap()
 
 
 class _Turns:
@@ -122,17 +129,27 @@ class _Turns:
         while not incumbent.finished:
             gap_before = incumbent.value - incumbent.bound
             self.turn += 1
-            walkers = min(max(1, self.run.threads - 1), _MOST_WALKS)
-            self._side_by_side([self._raise_bound, *(self._walk().go for _ in range(walkers))])
+            self._take_turn()
             if self.run.stopped:
                 return
             closed = gap_before - (incumbent.value - incumbent.bound)
             if closed < _PROGRESS * (incumbent.cutoff - incumbent.bound):
                 stalls += 1
             mip_size = sum(placement_size(self.task, self.relaxation.options))
-            if mip_size <= _LARGEST_MIP and stalls > mip_size // _ENTRIES_PER_STALL:
+            if mip_size <= _LARGEST_MIP and stalls > self._patience(mip_size):
                 self._finish(walking=mip_size > _ENTRIES_PER_STALL and self.run.threads > 1)
                 return
+
+    def _patience(self, mip_size: int) -> int:
+        """The stalls to bear before a MIP of this size takes over."""
+        return mip_size // _ENTRIES_PER_STALL
+
+    def _take_turn(self) -> None:
+        self._side_by_side([self._raise_bound, *(self._walk().go for _ in range(self._walkers))])
+
+    @property
+    def _walkers(self) -> int:
+        return min(max(1, self.run.threads - 1), _MOST_WALKS)
 
     def _side_by_side(self, jobs: list[Callable[[], None]]) -> None:
         in_threads(lambda job: job(), jobs, self.run.threads)
@@ -145,37 +162,26 @@ class _Turns:
         return gain if gain > 0 else self.relaxation.unit_value or 1.0
 
     def _raise_bound(self) -> None:
-        """The bound's part of a turn: ascents, each cooler than the last, and then branching."""
+        """The bound's part of a turn: an ascent, and then branching where that is likely to pay."""
+        self._ascend(_STEPS)
+        few = len(self.incumbent.plan) <= _FEW_UNITS
+        ready = few and self.task.graph.roams.any() and self.turn >= _BRANCHING_TURN
+        if ready and self.relaxation.whole_mixes:
+            self.tree = self.tree or LagrangianTree(self.relaxation)
+            self.tree.grow(self.incumbent, 2 * self.turn, self._unit_gain * _TEMPERATURE / 2)
+
+    def _ascend(self, steps: int) -> None:
+        """Raise the root's bound, at half the last ascent's temperature until it has cooled."""
         incumbent = self.incumbent
         relaxation = self.relaxation
         incumbent.raise_bound(relaxation.bound)
-        ascents = _MINIMAX_ASCENTS if self.task.is_minimax and self.ascents < _HALVINGS else 1
-        steps = _MINIMAX_STEPS if self.task.is_minimax else _STEPS
-        for _ in range(ascents):
-            if not incumbent.finished:
-                relaxation.drop_by_reduced_cost(incumbent.cutoff, incumbent.plan)
-                temperature = self._unit_gain * _TEMPERATURE / 2 ** min(self.ascents, _HALVINGS)
-                with contextlib.suppress(OutOfTimeError):
-                    relaxation.ascend(temperature, steps, self.run)
-                incumbent.raise_bound(relaxation.bound)
-                self.ascents += 1
-        if relaxation.whole_mixes:
-            self._branch()
-
-    def _branch(self) -> None:
-        """Grow the tree, by more in each turn, where that is likely to pay."""
-        temperature = self._unit_gain * _TEMPERATURE / 2
-        if self.task.is_minimax:
-            ready = self.ascents >= _HALVINGS
-            branchings = self.turn
-            temperature /= _MINIMAX_ASCENTS
-        else:
-            few = len(self.incumbent.plan) <= _FEW_UNITS
-            ready = few and bool(self.task.graph.roams.any()) and self.turn >= _BRANCHING_TURN
-            branchings = 2 * self.turn
-        if ready:
-            self.tree = self.tree or LagrangianTree(self.relaxation)
-            self.tree.grow(self.incumbent, branchings, temperature)
+        if not incumbent.finished:
+            relaxation.drop_by_reduced_cost(incumbent.cutoff, incumbent.plan)
+            temperature = self._unit_gain * _TEMPERATURE / 2 ** min(self.ascents, _HALVINGS)
+            with contextlib.suppress(OutOfTimeError):
+                relaxation.ascend(temperature, steps, self.run)
+            incumbent.raise_bound(relaxation.bound)
+            self.ascents += 1
 
     def _walk(self, done: Callable[[], bool] = lambda: False) -> GuidedWalk:
         """A local search that the present bound guides. `go` runs it, and `done` cuts it short."""
@@ -208,3 +214,54 @@ class _Turns:
                 walk.go()
 
         self._side_by_side([prove, keep_walking] if walking else [prove])
+
+
+class _MinimaxTurns(_Turns):
+    """The turns for risk with an intruder, where the tree has all the time that walks leave."""
+
+    relaxation: MinimaxRelaxation
+
+    def __init__(self, incumbent: BestRoutes, relaxation: MinimaxRelaxation) -> None:
+        super().__init__(incumbent, relaxation)
+        self.thresholds: ThresholdTree | None = None
+        self.fruitless = 0  # the turns since one closed much of the gap by its plan
+
+    def _patience(self, mip_size: int) -> int:
+        """A few more, since a plan improves in leaps, and each leap makes the MIP far smaller."""
+        return super()._patience(mip_size) + min(mip_size // _TINY_MIP, _MINIMAX_STALLS)
+
+    def _take_turn(self) -> None:
+        """Walk beside the bound. A thread that has done its part branches until the others have."""
+        incumbent = self.incumbent
+        gap = incumbent.value - incumbent.bound
+        value = incumbent.value
+        walks = [self._walk().go for _ in range(self._walkers)]
+        jobs = [self._raise_bound, *walks]
+        if self.run.threads > len(jobs):
+            jobs += [lambda: None] * min(self.run.threads - len(jobs), _MOST_WALKS)
+        unfinished = list(jobs)
+
+        def work(job: Callable[[], None]) -> None:
+            try:
+                job()
+            finally:
+                unfinished.remove(job)
+            while unfinished and self.run.threads > 1 and self._branch():
+                pass
+
+        in_threads(work, jobs, self.run.threads)
+        self.fruitless = 0 if value - incumbent.value > _FRUITFUL * gap else self.fruitless + 1
+
+    def _raise_bound(self) -> None:
+        """Ascents at the root until it has cooled. Then branchings, more as the walks fail."""
+        for _ in range(_MINIMAX_ASCENTS if self.ascents < _HALVINGS else 1):
+            self._ascend(_MINIMAX_STEPS)
+        if self.ascents >= _HALVINGS and self.relaxation.whole_mixes:
+            self.thresholds = self.thresholds or ThresholdTree(self.relaxation)
+            for _ in range(self.turn * (1 + self.fruitless)):
+                if not self._branch():
+                    break
+
+    def _branch(self) -> bool:
+        temperature = self._unit_gain * _TEMPERATURE / _TREE_COOLING
+        return self.thresholds is not None and self.thresholds.branch(self.incumbent, temperature)

@@ -1,4 +1,4 @@
-"""Raises the bound by branching on the intruder's thresholds, and on where static units stand.
+"""Raises the bound by branching on where static units stand.
 
 With few units, most of the gap comes from a static unit that the relaxation splits between two
 sites. A MIP would settle that too, but slowly, since it carries every route along.

@@ -19,7 +19,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -121,7 +121,7 @@ class LagrangianRelaxation:
     @property
     def bytes(self) -> int:
         """What a node holds of its own."""
-        return self.duals.nbytes + _BYTES_PER_OPTION * len(self._by_option)
+        return self.duals.nbytes + self._by_mix.nbytes + _BYTES_PER_OPTION * len(self._by_option)
 
     def best_mixes(self, number: int) -> Ints:
         """So many of the mixes that the bound rates highest, best first, rounded down."""
@@ -188,32 +188,35 @@ class LagrangianRelaxation:
             if (step + 1) % _STEPS_PER_MEASURE == 0:
                 self._measure()
 
-    def fork(self) -> LagrangianRelaxation:
+    def fork(self) -> Self:
         """A copy for a node. The two share scratch space, so they must not run at the same time.
 
         Every other array is replaced, and never changed in place.
         """
         return copy.copy(self)
 
-    def branch(self, temperature: float) -> list[LagrangianRelaxation]:
+    def branch(self, temperature: float) -> list[Self]:
         """Two nodes that cover this one's plans, by a threshold or else by a static unit.
 
         Where there is neither to branch on, the list holds this node alone. It needs whole mixes.
         """
         if not len(self._mixes):
             return [self]
-        self._soft_bound(self.options, self.duals, temperature, np.empty_like(self.duals))
+        gradient = np.zeros_like(self.duals)
+        self.cells.loss(self.duals, temperature, gradient)
         children = []
         for cells in self.cells.branch(temperature):
             child = self.fork()
             child.cells = cells
             children.append(child)
-        children = children or self._branch_on_static_unit()
+        if not children:
+            self._soft_bound(self.options, self.duals, temperature, gradient)
+            children = self._branch_on_static_unit()
         for child in children:
             child._measure()
         return children
 
-    def _branch_on_static_unit(self) -> list[LagrangianRelaxation]:
+    def _branch_on_static_unit(self) -> list[Self]:
         """The plans with and without the static option that the soft plan uses most."""
         task = self.task
         options = self.options
@@ -277,12 +280,16 @@ class LagrangianRelaxation:
             mean_mix = odds @ self._mixes[near] / odds.sum()
             share_bought = np.exp((values - earned) / temperatures)
             self._soft_plan = SoftPlan(mean_mix * share_bought, values, temperatures)
-            load = self.cells.load
-            standing = self.cells.occupancy_gradient(gradient)
-            spread_units(self.task.graph, options, through, self._soft_plan, load, standing)
-            np.add.at(load.ravel(), self._settled, 1)
+            self._spread_units(options, gradient)
+            np.add.at(self.cells.load.ravel(), self._settled, 1)
             self.cells.take_load(duals, gradient)
         return float(constant - most - mix_temperature * math.log(odds.sum()))
+
+    def _spread_units(self, options: PoseOptions, gradient: Floats) -> None:
+        """Add the soft plan's hearings to the cells' load, and its sonars to the gradient."""
+        load = self.cells.load
+        standing = self.cells.occupancy_gradient(gradient)
+        spread_units(self.task.graph, options, self._through, self._soft_plan, load, standing)
 
     def _constant(self, duals: Floats, temperature: float, gradient: Floats | None) -> float:
         """Set the prices. Returns the bound before the units that are still to place earn."""

@@ -104,7 +104,7 @@ class ThresholdDuals:
     def take_load(self, duals: Floats, gradient: Floats) -> None:
         loads = self.load.ravel()[self._places].ravel()
         gradient -= np.bincount(self._dual_of.ravel(), loads, len(gradient))
-        self.load.ravel()[self._places] = 0.0
+        self.load.fill(0)
 
     def quantile(self, share: float) -> Floats:
         """By period: the threshold with this share of the last gradient's soft minimum below it."""
@@ -131,6 +131,15 @@ class ThresholdDuals:
             return []
         middle = np.clip(np.searchsorted(candidates, means[period]), 1, len(candidates) - 1)
         return [self._within(period, part) for part in np.split(candidates, [middle])]
+
+    def writing_to(self, price: Floats, load: Floats) -> ThresholdDuals:
+        """A copy that shares nothing that changes, but for these two arrays."""
+        twin = copy.copy(self)
+        twin.price = price
+        twin.load = load
+        twin._unread = np.zeros_like(self._unread)
+        twin._ranges = self._ranges._replace(share=self._ranges.share.copy())
+        return twin
 
     def _within(self, period: int, candidates: Floats) -> ThresholdDuals:
         """A copy that tries only these thresholds in one period. It shares the prices' arrays."""

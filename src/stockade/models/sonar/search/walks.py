@@ -110,7 +110,8 @@ class GuidedWalk:
 
 
 def _lowered(reached: Floats, wanted: Floats, rng: np.random.Generator) -> Floats:
-    """The thresholds reached, but for a few periods around one that is far above the one wanted."""
-    middle = np.argmax((reached - wanted) * rng.random(len(reached)))
-    few = abs(np.arange(len(reached)) - middle) <= rng.integers(1, 3)
+    """The thresholds reached, but for a few periods around one that is above the one wanted."""
+    # The largest falls are those that only fractions of sonars achieve, so size counts for little.
+    middle = np.argmax(np.cbrt(reached - wanted) * rng.random(len(reached)))
+    few = abs(np.arange(len(reached)) - middle) <= rng.integers(3)
     return np.where(few, np.minimum(reached, wanted), reached)
