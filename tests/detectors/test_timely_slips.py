@@ -161,3 +161,15 @@ def test_a_detector_on_the_line_of_an_opaque_fence_is_named():
     assert words in said(stockade.evaluate(problem, [{"x": 10, "y": 5}]))
     assert not stockade.evaluate(problem, [{"x": 10.02, "y": 5}]).warnings
     assert words in said(stockade.evaluate(problem.replace(sites=[{"x": 10, "y": 5}]), []))
+
+
+@pytest.mark.parametrize("response", [20, None])
+def test_more_delay_is_offered_only_where_time_counts(response):
+    problem = yard(
+        response=response,
+        targets=[SAFE, {"id": "Shed", "x": 3, "y": 5}],
+        upgrades=[{"id": "Wire", "barrier": "Fence", "cost": 1, "detection": 0.5}],
+    )
+    words = said(stockade.evaluate(problem, []))
+    assert "number of detectors could" in words
+    assert ("Without more delay" in words) == (response is not None)

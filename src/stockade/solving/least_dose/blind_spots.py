@@ -113,7 +113,7 @@ class BlindSpotCheck:
         else:
             verdict = f"No affordable plan was found that watches {routes}"
         if self._enough == math.inf:
-            return f"{verdict}. Nor was one found at any cost, with one sensor at each site."
+            return f"{verdict}. Nor was one found at any cost, with every site filled."
         enough = f"{game.budget_key} = {self._enough + game.committed:.12g}"
         return f"{verdict}. The least found to be enough is {enough}."
 

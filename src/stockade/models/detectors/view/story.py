@@ -140,7 +140,7 @@ def _floor(instance: Instance, score: Assessment) -> str:
     opening = "No number of detectors"
     if not all(len(part) for part in instance.watched):
         reasons.append(f"some routes are too short for {'one' if reasons else 'an alarm'}")
-        if len(instance.venue.upgrades):
+        if instance.problem.response is not None and len(instance.venue.upgrades):
             opening = "Without more delay, no number of detectors"
     limit = f"bring the {terms.noun} below {terms.words(score.floor)}"
     if terms.kind == "chance":
