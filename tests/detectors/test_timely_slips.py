@@ -173,3 +173,9 @@ def test_more_delay_is_offered_only_where_time_counts(response):
     words = said(stockade.evaluate(problem, []))
     assert "number of detectors could" in words
     assert ("Without more delay" in words) == (response is not None)
+
+
+@pytest.mark.parametrize(("response", "lost"), [(30, False), (40, True), (42, False)])
+def test_an_alarm_that_only_the_cells_make_too_late_is_explained(response, lost):
+    result = stockade.evaluate(yard(response=response), [])
+    assert ("Fence comes with 1 s to spare, but does not count" in said(result)) == lost

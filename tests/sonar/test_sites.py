@@ -95,3 +95,16 @@ def test_unheard_water_behind_a_breakwater_is_not_taken_for_the_nearest():
     result = stockade.evaluate(berth().replace(area=parted), [{"type": "omni", **BERTH}])
     [table] = [one for one in result.view["blocks"] if "unheard water" in one["title"]]
     assert table["rows"][0][2] > 330
+
+
+def test_sites_that_are_all_forbidden_are_named_as_the_cause():
+    problem = stockade.sonar.Problem(
+        cells=[{"row": 0, "col": col, "criticality": 1} for col in range(3)],
+        grid="square",
+        types=[{"id": "omni", "cost": 1, "arc": 360, "detection": [0.9]}],
+        budget=1,
+        sites=[{"row": 0, "col": 1}],
+    )
+    assert not stockade.evaluate(problem, []).warnings
+    barred = problem.replace(forbidden=[{"row": 0, "col": 1}])
+    assert "Every site is in a forbidden cell" in stockade.evaluate(barred, []).warnings[0]

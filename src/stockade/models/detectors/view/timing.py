@@ -54,6 +54,17 @@ def _whole_step(timeline: Timeline) -> str:
     )
 
 
+def _lost_to_a_step(timeline: Timeline) -> Iterator[str]:
+    """A sentence on an alarm that the clock has in time, though its step ends too late."""
+    for event in timeline.events:
+        if event.detection and not event.in_time and event.end < timeline.last_chance - _MOMENT:
+            yield (
+                f"The alarm at {named('barrier', event.name)} comes with "
+                f"{_seconds(timeline.last_chance - event.end)} to spare, but does not count, since "
+                "that step ends where it is too late. Finer cells may let it count."
+            )
+
+
 def _passed(timeline: Timeline) -> list[str]:
     """The barriers and stairs on a route. Flights of one stair that follow each other are one."""
     names = []
@@ -86,6 +97,7 @@ def sentences(instance: Instance, plan: Layout, score: Assessment) -> Iterator[s
     if (missing := score.attack.ways[score.attack.weakest].seconds_missing) is None:
         yield f"{race}, so an alarm must come in his first {_seconds(timeline.last_chance)}."
         yield from filter(None, [_whole_step(timeline)])
+        yield from _lost_to_a_step(timeline)
     elif not missing:
         yield f"{race}. A tie is too late, so add some delay, or shorten the response."
     else:

@@ -64,6 +64,8 @@ def prepare(problem: Problem, run: Run) -> Instance:
         source_counts=survey.counts,
     )
     instance = _with_fixed(_with_uncertainty(instance))
+    if problem.sites is not None and instance.forbidden.all():
+        run.warn("Every site is in a forbidden cell, so no sonar can be placed. Add other sites.")
     if shortfall := budget_shortfall(instance):
         run.warn(f"{shortfall} Raise the budget.")
     return instance
