@@ -113,8 +113,15 @@ class Job:
     def _read_start(self, source: TableSource) -> Any:
         """The starting plan, held to every rule, so that methods may take it to be lawful."""
         plan = self.model.read_plan(self.instance, source)
-        self._check_budget(plan)
-        self.model.evaluate(self.instance, plan, self.run.step(0))
+        try:
+            self._check_budget(plan)
+            self.model.evaluate(self.instance, plan, self.run.step(0))
+        except PlanError as error:
+            if not (instead := self.model.instead_of_start(self.problem)):
+                raise
+            *others, last = error.faults
+            remedy = f"{last.remedy} {instead}".strip()
+            raise PlanError(*others, replace(last, remedy=remedy)) from None
         return plan
 
     def _check_budget(self, plan: Any) -> None:

@@ -95,6 +95,10 @@ class Model(ABC, Generic[ProblemT, InstanceT, PlanT, ScoreT]):
         """What the answer takes for granted under these keys: at most six, the weightiest first."""
         return ()
 
+    def instead_of_start(self, problem: ProblemT) -> str:
+        """What else to do with a starting plan that breaks a rule, as a sentence; or nothing."""
+        return ""
+
     def sense(self, problem: ProblemT) -> Sense:
         return "min"
 

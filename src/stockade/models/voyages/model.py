@@ -42,6 +42,14 @@ class Voyages(Model[Problem, Instance, Plan, Schedule]):
     def assumptions(self, problem: Problem) -> Sequence[Assumption]:
         return assumptions(problem)
 
+    def instead_of_start(self, problem: Problem) -> str:
+        if problem.standing is not None:
+            return "A replan starts from its standing plan, so it needs no starting plan."
+        return (
+            "A starting plan must keep every rule. To mend a plan that no longer does, give it as "
+            "the key standing, and set today."
+        )
+
     def prepare(self, problem: Problem, run: Run) -> Instance:
         return prepare(problem, run)
 
