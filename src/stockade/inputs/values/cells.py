@@ -240,10 +240,15 @@ def _read_days(cells: Any, column: Column, style: Style) -> Converted:
     is_number = ~np.isnan(numbers)
     if is_number.any() and (numbers[is_number] >= _YEAR_2000).all():
         return read_dates(cells, style.date_order)
-    if not not_numbers or is_number.sum() * 2 >= len(cells):
+    if not not_numbers:
         return _read_numbers(cells, column, style)
     dates, flaws = read_dates(cells, style.date_order)
     remedy = "Give all days in the same way."
+    if is_number.sum() * 2 >= len(cells):
+        numbers, flaws = _read_numbers(cells, column, style)
+        is_date = ~np.isnat(dates) & ~is_number
+        mixed = flaws_where(is_date, "This is a date among numbers.", remedy)
+        return numbers, mixed + [flaw for flaw in flaws if not is_date[flaw.place]]
     mixed = flaws_where(is_number, "This is a number among dates.", remedy)
     return dates, mixed + [flaw for flaw in flaws if not is_number[flaw.place]]
 
