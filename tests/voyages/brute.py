@@ -288,14 +288,25 @@ def plant_cost(keys, loads):
 
 
 def _ready(keys, ship, vessel):
-    ways = [
-        route["distance"]
-        for route in keys["routes"]
-        if {route["from"], route["to"]} == {"P", ship["open_port"]}
-        and _is_open(keys, vessel, route)
-    ]
-    miles = min(ways, default=math.inf) if ship["open_port"] else 0
-    return ship["open_day"] + miles / 24 / vessel["speed"]
+    """It waits for a closure if that is sooner, unless the standing plan shows that it got by."""
+    if not ship["open_port"]:
+        return ship["open_day"]
+    closures = keys.get("closures", ())
+    opens = ship["open_day"]
+    as_planned = soonest = math.inf
+    for route in keys["routes"]:
+        if {route["from"], route["to"]} != {"P", ship["open_port"]}:
+            continue
+        days = route["distance"] / 24 / vessel["speed"]
+        as_planned = min(as_planned, opens + days)
+        spans = [(c["from"], c["to"]) for c in closures if c["passage"] == route["passages"]]
+        for day in [opens, *(end for _, end in spans if end > opens)]:
+            shut = any(day < end - 1e-9 and day + days > start + 1e-9 for start, end in spans)
+            if _is_open(keys, vessel, route) and not shut:
+                soonest = min(soonest, day + days)
+    booked = [one.day for one in keys.get("standing", ()) if one.ship == ship["id"]]
+    got_by = opens < keys.get("today", 0) and booked and as_planned <= min(booked) + 1e-9 < soonest
+    return as_planned if got_by else soonest
 
 
 def can_sail(keys, ship, voyage):

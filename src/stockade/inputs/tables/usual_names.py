@@ -108,7 +108,8 @@ def _is_akin(header: str, column: Column) -> bool:
     words = set(words_of(header))
     if any(tidy(clue) == tidy(header) or set(words_of(clue)) <= words for clue in column.akin):
         return True
-    is_label = column.kind == "text" and not column.choices  # no answer turns on it
+    # No answer turns on a label. One with choices, or with kindred names, is more than that.
+    is_label = column.kind == "text" and not (column.choices or column.akin)
     if column.bare or is_label or len(column.name) < _SHORTEST_TELLING:
         return False
     stems = [header, *(name for name, _ in splits(header))]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -93,11 +93,8 @@ def fees_of(problem: Problem) -> list[Fees]:
     return fees
 
 
-def ships_of(problem: Problem, miles_home: Callable[[int, str], float]) -> Sequence[NamedShip]:
-    """The named ships, each ready once it has sailed from its open port at its class's speed.
-
-    `miles_home` gives a class's shortest open way from a port to the plant.
-    """
+def ships_of(problem: Problem) -> Sequence[NamedShip]:
+    """The named ships, each ready on its open day. `opening` adds the trip from an open port."""
     if (table := problem.ships) is None:
         return ()
     classes = problem.ship_classes.tolist()
@@ -105,9 +102,7 @@ def ships_of(problem: Problem, miles_home: Callable[[int, str], float]) -> Seque
     open_days = problem.days(table, "open_day")
     ships = []
     for row, vessel in enumerate(classes):
-        miles = miles_home(vessel, table["open_port"][row] or problem.plant)
-        there = open_days[row] + miles / (24 * problem.vessels["speed"][vessel])
-        ready = max(math.ceil(there - SLACK), 0) if math.isfinite(there) else math.inf
+        ready = max(math.ceil(open_days[row] - SLACK), 0)
         ships.append(NamedShip(table["id"][row], vessel, ready, tuple(sorted(docks.get(row, ())))))
     return ships
 

@@ -10,7 +10,7 @@ import contextlib
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -33,7 +33,7 @@ def sailed_voyages(instance: Instance, run: Run) -> list[Sailed]:
     """Those of the instance's standing plan, with a warning of each rule that they are spared."""
     voyages = instance.standing.voyages if instance.standing else ()
     trips = [trip_of(instance, voyage) for voyage in voyages if voyage.sailed]
-    for warning in _exemptions(instance, trips):
+    for warning in (*_exemptions(instance, trips), *_overlaps(trips)):
         run.warn(warning)
     return [Sailed(trip.voyage, trip.load, _endings(instance, trip)) for trip in trips]
 
@@ -107,6 +107,18 @@ def _exemptions(instance: Instance, trips: Sequence[Trip]) -> Iterator[str]:
         )
 
 
+def _overlaps(trips: Sequence[Trip]) -> Iterator[str]:
+    """A warning if a ship has left again before it was back, which suggests a mistyped row."""
+    in_order = sorted(trips, key=lambda trip: (trip.voyage.ship, trip.voyage.depart))
+    if clashes := [
+        f"{first.voyage.ship} leaves on {then.voyage.name} before it is back from "
+        f"{first.voyage.name}"
+        for first, then in pairwise(in_order)
+        if first.voyage.ship == then.voyage.ship and then.voyage.depart < first.free
+    ]:
+        yield f"In what has sailed, {series(clashes)}. That is kept, so check the standing plan."
+
+
 def excusing(plant: Plant, sailed: Sequence[Sailed], run: Run) -> Plant:
     """The plant, given free whatever it lacks for the loads that have already left."""
     if not sailed:
@@ -132,12 +144,15 @@ def endings_before(instance: Instance, voyages: Sequence[Voyage]) -> list[Commit
 def stranded(instance: Instance) -> list[str]:
     """A reason for each sailed voyage that has no lawful way home."""
     reasons = []
+    otherwise = "add a route round it, or shorten the closure"
+    if instance.sea is not None:
+        otherwise = "remove the closure, and put each ship off hire until it can be back"
     for sailed in (sailed for sailed in instance.sailed if not sailed.endings):
         home = trip_of(instance, sailed.voyage).legs[-1]
         reasons.append(
             f"Ship {sailed.voyage.ship} leaves {home.start} on {instance.when(home.depart)}, on "
             f"voyage {sailed.voyage.name}, and every route home is then shut. A ship cannot wait "
-            "for a passage to open: add a route round it, or shorten the closure."
+            f"for a passage to open: {otherwise}."
         )
     return reasons
 

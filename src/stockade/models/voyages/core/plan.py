@@ -12,6 +12,7 @@ import numpy as np
 
 from stockade.inputs import Schema, Table, TableSource, read_table
 from stockade.models.voyages.core.instance import NO_ROUTE, Instance, Plan, Voyage
+from stockade.models.voyages.core.sailing import is_past, trip_of
 from stockade.models.voyages.core.tables import PLAN_COLUMNS
 from stockade.models.voyages.problem import Problem
 from stockade.schema.arrays import Bools, Floats, Ints
@@ -53,16 +54,19 @@ def with_routes_refound(instance: Instance, table: Table) -> Table:
     """The plan with today's id for each route that was found at sea.
 
     An id says which way a route goes, but its number and the order of its ports depend on the
-    rest of the scenario. So of the routes that go that way, a leg takes the one whose length best
-    fits its saved times. Without those times it keeps its id, or else takes the shortest.
+    rest of the scenario. So of the routes that go that way, a leg takes one whose length fits its
+    saved times exactly. Those times may have been rounded or edited, so if none does it keeps its
+    number; and if that is gone, it takes the nearest in length, or else the shortest.
     """
     if instance.sea is None:
         return table
     by_way = defaultdict(list)
+    namesakes = {}  # each route's id, by that with its ports in either order
     for route in sorted(instance.routes, key=lambda route: route.distance):
-        way = _unnumbered(route.id).removeprefix("-".join(route.ends))
+        way = route.id.removeprefix("-".join(route.ends))
         for ends in (route.ends, route.ends[::-1]):
-            by_way["-".join(ends) + way].append(route)
+            by_way[_unnumbered("-".join(ends) + way)].append(route)
+            namesakes["-".join(ends) + way] = route.id
     problem = instance.problem
     own_speeds = dict(zip(problem.vessels["id"], problem.vessels["speed"], strict=True))
     speeds = np.array([own_speeds.get(vessel, np.nan) for vessel in table["vessel"]])
@@ -72,11 +76,11 @@ def with_routes_refound(instance: Instance, table: Table) -> Table:
     ids = table["route"].copy()
     for row, name in enumerate(table["route"]):
         if routes := by_way.get(_unnumbered(name)):
-            misfits = [np.nan_to_num(abs(route.distance - miles[row])) for route in routes]
-            fitting = [
-                r.id for r, m in zip(routes, misfits, strict=True) if m <= min(misfits) + _SAME_NM
-            ]
-            ids[row] = name if name in fitting else fitting[0]
+            misfits = {one.id: np.nan_to_num(abs(one.distance - miles[row])) for one in routes}
+            nearest = min(misfits, key=misfits.__getitem__)
+            namesake = namesakes.get(name, nearest)
+            renumbered = misfits[nearest] <= _SAME_NM < misfits[namesake]
+            ids[row] = nearest if renumbered else namesake
     return replace(table, columns={**table.columns, "route": ids})
 
 
@@ -172,7 +176,25 @@ class _LegReader:
             speeds=tuple(speeds.tolist()),
             lost_routes=tuple(table["route"][legs][self.lost[legs]]),
         )
+        voyage = self._with_blanks_as_sailed(voyage, legs)
         return voyage._replace(saved_days=_saved_days(self.instance, table, legs, voyage))
+
+    def _with_blanks_as_sailed(self, voyage: Voyage, legs: list[int]) -> Voyage:
+        """On a leg that is past, a route or speed that is not given is the standing plan's."""
+        instance, table = self.instance, self.table
+        same = (one.voyage for one in instance.sailed if one.voyage.cargoes == voyage.cargoes)
+        if (sailed := next(same, None)) is None:
+            return voyage
+        routes, speeds = list(voyage.routes), list(voyage.speeds)
+        for place, leg in enumerate(trip_of(instance, sailed).legs):
+            if not is_past(instance, sailed, leg):
+                continue
+            left_out = place >= len(legs)
+            if left_out or not table["route"][legs[place]]:
+                routes[place] = sailed.routes[place]
+            if left_out or "speed" not in table.columns or table.blank("speed")[legs[place]]:
+                speeds[place] = sailed.speeds[place]
+        return voyage._replace(routes=tuple(routes), speeds=tuple(speeds))
 
     def _sole(self, voyage: str, legs: list[int], column: str) -> str:
         """The one value that a voyage's rows give in a column; blank if they give none."""

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,19 +14,19 @@ from stockade.models.voyages.core.doubts import doubts
 from stockade.models.voyages.core.fixing import with_commitments
 from stockade.models.voyages.core.fleet import fees_of, paces_of, ships_of
 from stockade.models.voyages.core.instance import Instance
+from stockade.models.voyages.core.opening import ships_brought_to_plant
 from stockade.models.voyages.core.past import excusing, sailed_voyages
 from stockade.models.voyages.core.routes import Route, closures_of, listed_routes, shut_passages
 from stockade.models.voyages.core.stock import Plant
 from stockade.models.voyages.problem import Problem
 from stockade.models.voyages.problem.keys import Storage
 from stockade.schema.arrays import Floats
-from stockade.schema.errors import InputError
 from stockade.schema.words import amount
 from stockade.solving.run import Run
 from stockade.solving.tolerances import ROUNDING
 
 if TYPE_CHECKING:
-    from stockade.models.voyages.core.sea.alternatives import Sea
+    pass
 
 
 def prepare(problem: Problem, run: Run) -> Instance:
@@ -63,32 +62,26 @@ def prepare(problem: Problem, run: Run) -> Instance:
         class_weights=daily_costs / daily_costs.max() if daily_costs.any() else np.ones(classes),
         paces=paces_of(problem),
         fees=fees_of(problem),
-        ships=ships_of(problem, partial(_miles_home, problem, sea, routes, by_pair, shut)),
+        ships=ships_of(problem),
         berths=problem.berths,
         max_late=float(problem.max_late or 0),
         late_cost=float(problem.late_cost or 0),
         change_cost=float(problem.change_cost or 0),
         closures=closures_of(problem),
-        assigned=_assigned(problem),
+        assigned=problem.assignments,
     )
-    for doubt in doubts(problem, instance.ships, risky=any(route.risk.any() for route in routes)):
-        run.warn(doubt)
     if problem.standing is not None:
         from stockade.models.voyages.core.standing import read_standing
 
         instance = replace(instance, standing=read_standing(instance, problem.standing, run))
+    instance = replace(instance, ships=ships_brought_to_plant(instance, run))
+    for doubt in doubts(problem, instance.ships, risky=any(route.risk.any() for route in routes)):
+        run.warn(doubt)
+    if instance.standing is not None:
         instance = replace(instance, sailed=sailed_voyages(instance, run))
     if (plant := _plant(problem, sum(one.load for one in instance.sailed), run)) is not None:
         instance = replace(instance, plant=excusing(plant, instance.sailed, run))
     return with_commitments(instance, run)
-
-
-def _assigned(problem: Problem) -> dict[int, str]:
-    if problem.ships is None or not problem.assigns_ships:
-        return {}
-    ids = problem.ships["id"]
-    ships = problem.cargoes.index_of("assigned", ids, "ship").tolist()
-    return {cargo: ids[ship] for cargo, ship in enumerate(ships) if ship >= 0}
 
 
 def _positions(problem: Problem) -> dict[str, Floats]:
@@ -104,32 +97,6 @@ def _by_pair(routes: Sequence[Route]) -> dict[frozenset[str], list[int]]:
     for number in sorted(range(len(routes)), key=lambda number: routes[number].distance):
         by_pair[frozenset(routes[number].ends)].append(number)
     return dict(by_pair)
-
-
-def _miles_home(
-    problem: Problem,
-    sea: Sea | None,
-    routes: Sequence[Route],
-    by_pair: Mapping[frozenset[str], Sequence[int]],
-    shut: Sequence[frozenset[str]],
-    vessel: int,
-    port: str,
-) -> float:
-    """A class's shortest open way from a ship's open port to the plant; infinite if all are shut.
-
-    A port with no listed route to the plant at all is a fault of the scenario.
-    """
-    if port == problem.plant:
-        return 0.0
-    if sea is not None:
-        return sea.miles_home[port, shut[vessel]]
-    listed = [routes[number] for number in by_pair.get(frozenset((port, problem.plant)), ())]
-    if not listed:
-        assert problem.ships is not None
-        row = list(problem.ships["open_port"]).index(port)
-        message = "No route joins this port to the plant."
-        raise InputError(problem.ships.fault(row, "open_port", message, "Add one to the routes."))
-    return next((one.distance for one in listed if not one.passages & shut[vessel]), math.inf)
 
 
 def _plant(problem: Problem, sailed: float, run: Run) -> Plant | None:

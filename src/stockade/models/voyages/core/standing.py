@@ -15,7 +15,7 @@ import numpy as np
 from stockade.inputs import Table
 from stockade.inputs.values.ids import loose_matches
 from stockade.models.voyages.core.fleet import NamedShip
-from stockade.models.voyages.core.instance import Instance, Standing, Voyage
+from stockade.models.voyages.core.instance import Instance, Standing, Voyage, in_days
 from stockade.models.voyages.core.plan import (
     check_ships_named,
     rows_by_voyage,
@@ -30,6 +30,7 @@ from stockade.schema.words import series
 from stockade.solving.run import Run
 
 _SAVED_ROUNDING = 0.001  # days
+_NOTABLE_DAYS = 0.5  # between a saved arrival and ours; a sheet's rounding gives no more
 _FEWEST_MISSED = 3  # windows; fewer may well have been moved on purpose
 
 
@@ -53,6 +54,12 @@ def read_standing(instance: Instance, table: Table, run: Run) -> Standing:
         run.warn(
             "Most cargoes of the standing plan were to be served outside their present windows. "
             "Its days count from day 0, so check that start is the same as when it was made."
+        )
+    if retimed := list(_retimed(instance, table, voyages)):
+        run.warn(
+            "What has sailed is timed from its day of leaving, routes and speeds, and not by the "
+            f"standing plan's column arrive. So {series(retimed)}. If a ship will be home late, "
+            "put it off hire until then."
         )
     ships = _counted_ships(instance, voyages, run)
     return Standing(voyages, table, list(table["cargo"][~known]), ships)
@@ -198,7 +205,27 @@ def _past_faults(instance: Instance, table: Table, voyages: Sequence[Voyage]) ->
             if table["route"][row] not in ids and is_past(instance, voyage, leg):
                 message = f"Voyage '{voyage.name}' has sailed by this route, which is gone."
                 remedy = "Put it back, or name the route that is most like it."
+                if instance.sea is not None:
+                    found = instance.by_pair.get(frozenset((leg.start, leg.end)), ())
+                    names = series([f"'{instance.routes[number].id}'" for number in found])
+                    remedy = f"Name the one that is most like it, of {names}."
                 yield table.fault(row, "route", message, remedy)
+
+
+def _retimed(instance: Instance, table: Table, voyages: Sequence[Voyage]) -> Iterator[str]:
+    """Words for each sailed voyage with a leg that does not arrive when its row says."""
+    rows = rows_by_voyage(table)
+    saved = saved_numbers(table, "arrive")
+    ids = {route.id for route in instance.routes}
+    for voyage in (voyage for voyage in voyages if voyage.sailed):
+        for row, leg in zip(rows[voyage.name], trip_of(instance, voyage).legs, strict=False):
+            if table["route"][row] in ids and abs(leg.arrive - saved[row]) > _NOTABLE_DAYS:
+                yield (
+                    f"{voyage.name} ({voyage.ship}) reaches {instance.port_name(leg.end)} "
+                    f"{in_days(abs(leg.arrive - saved[row]))} "
+                    f"{'later' if leg.arrive > saved[row] else 'sooner'}"
+                )
+                break
 
 
 def _counted_ships(instance: Instance, voyages: Sequence[Voyage], run: Run) -> list[NamedShip]:

@@ -117,7 +117,7 @@ CARGOES = Schema(
     _amount("price", "Its own price, in place of the key.", "money per m³", required=False),
     Column(
         "assigned",
-        "id",
+        "text",  # an id would be refused for a failed formula, even where the column is not used
         "The only ship that may carry it, from `ships`; any if blank.",
         required=False,
         akin=("ship", "vessel", "nominated", "carrier"),

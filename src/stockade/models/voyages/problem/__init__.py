@@ -140,7 +140,7 @@ class Problem(Scenario):
             yield Fault("It needs ships by name.", "Add the table ships.", key="off_hire")
         elif self.off_hire and self.ships:
             self.off_hire.index_of("ship", self.ships["id"], "ship")
-        if self.ships and self.assigns_ships:
+        if self.ships and self.insists_on_assigned:
             self.cargoes.index_of("assigned", self.ships["id"], "ship")
         for index in np.flatnonzero(vessels.blank("count") & ~named)[:MOST_FAULTS_SHOWN]:
             message = f"Class '{vessels['id'][index]}' has no count."
@@ -210,7 +210,7 @@ class Problem(Scenario):
         # A ship with a dock, a voyage or a cargo of its own needs a calendar, as a class does.
         tables = (self.off_hire, self.fixed, self.standing)
         dated = {ship for table in tables if table for ship in table["ship"]}
-        dated |= set(self.cargoes["assigned"] if self.assigns_ships else ())
+        dated |= set(self.assignments.values())
         classes = len(self.vessels) + len(dated - {""})
         days = 0
         if self.start or not self.cargoes.is_dates("day"):

@@ -11,6 +11,8 @@ from pydantic import field_validator, model_validator
 
 from stockade import inputs
 from stockade.inputs import Keys, Shapes, Table, shapes_key
+from stockade.inputs.values.ids import loose_matches
+from stockade.inputs.values.names import tidy
 from stockade.models.fixed import fixed_key
 from stockade.models.voyages.core import tables
 from stockade.models.voyages.core.tables import LARGEST, MOST_DAYS
@@ -29,6 +31,9 @@ def _whole_day(given: Any) -> int:
     if not day.is_integer() or abs(day) > MOST_DAYS:
         raise ValueError(given)
     return int(day)
+
+
+_KEYS_SINCE_0_2 = ("fixed", "closures", "standing", "today", "change_cost", "max_late", "late_cost")
 
 
 class Storage(Keys):
@@ -238,7 +243,8 @@ class Scenario(inputs.Problem):
     @classmethod
     def _as_day_or_date(cls, given: Any) -> Any:
         """One message for both kinds, and no number is ever taken for a timestamp."""
-        if given is None or isinstance(given, dt.date):
+        timed = isinstance(given, dt.datetime) and given.time() != dt.time()
+        if given is None or (isinstance(given, dt.date) and not timed):
             return given
         with contextlib.suppress(ValueError):
             return dt.date.fromisoformat(str(given)) if "-" in str(given)[1:] else _whole_day(given)
@@ -291,9 +297,26 @@ class Scenario(inputs.Problem):
         return max((self.today - self.start).days, 0) if self.start else 0
 
     @property
-    def assigns_ships(self) -> bool:
-        """Whether any cargo is tied to one of the named ships."""
-        return self.ships is not None and bool((self.cargoes["assigned"] != "").any())
+    def assignments(self) -> dict[int, str]:
+        """By a cargo's row, the named ship that it is tied to. A cell that names none ties none."""
+        if self.ships is None or not self.cargoes.has("assigned"):
+            return {}
+        cells = self.cargoes["assigned"].tolist()
+        ids = {ship: ship for ship in self.ships["id"].tolist()}
+        ids |= loose_matches(cells, ids)
+        return {row: ids[cell] for row, cell in enumerate(cells) if cell in ids}
+
+    @property
+    def insists_on_assigned(self) -> bool:
+        """Whether a cell of `assigned` that names no ship is a fault, and not just in doubt.
+
+        Release 0.2.0 ignored that column, so a scenario that it could read is never refused for it.
+        """
+        if self.ships is None:
+            return False
+        mapped = tidy(self.cargoes.headers.get("assigned", "")) != "assigned"
+        newer = any(getattr(self, name) is not None for name in _KEYS_SINCE_0_2)
+        return mapped or newer or self.fleet_on_one_sheet
 
     def days(self, table: Table, column: str = "day") -> Floats:
         """A column of days or dates, counted from day 0. A blank is day 0."""

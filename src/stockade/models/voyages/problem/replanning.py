@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from stockade.models.voyages.core.tables import MOST_DAYS
 from stockade.models.voyages.problem.keys import Scenario
 from stockade.schema.errors import Fault
+from stockade.schema.words import series
 
 # Headers that state a rule of their own, each with what holds instead and what comes nearest.
 # The first pattern that is found in a header's words counts.
@@ -70,7 +71,23 @@ def doubts(problem: Scenario) -> Iterator[Fault]:
     if problem.max_late and not problem.late_cost:
         message = "Lateness costs nothing, so a cargo may be late where it need not be."
         yield Fault(message, 'Set late_cost, under objective "cost" or "profit".', key="max_late")
+    yield from _unassigned(problem)
     yield from _cargo_columns(problem)
+
+
+def _unassigned(problem: Scenario) -> Iterator[Fault]:
+    """One warning, which has each name in `assigned` that is no ship's."""
+    if problem.ships is None:
+        return
+    cargoes = problem.cargoes
+    tied = problem.assignments
+    rows = [row for row, name in enumerate(cargoes["assigned"]) if name and row not in tied]
+    if rows:
+        names = series([f"'{name}'" for name in dict.fromkeys(cargoes["assigned"][rows])])
+        message = f"No ship is named {names}, so any ship may carry "
+        message += f"{series(list(cargoes['id'][rows]))}."
+        remedy = "To tie a cargo to a ship, write that ship's id."
+        yield cargoes.fault(None, "assigned", message, remedy).within("cargoes")
 
 
 def _cargo_columns(problem: Scenario) -> Iterator[Fault]:

@@ -126,7 +126,9 @@ def _detours(instance: Instance, schedule: Schedule, choices: Choices) -> str:
     advice = _WEIGH_IN_MONEY if instance.blend else ""
     if not longer.legs:
         then = " at the time" if instance.closures else ""
-        return f"Every leg takes the shortest route that is open to its ship{then}."
+        spared = instance.sailed and (instance.closures or instance.problem.closed)
+        legs = "Apart from what has sailed, every leg" if spared else "Every leg"
+        return f"{legs} takes the shortest route that is open to its ship{then}."
     share = percent(longer.miles / max(schedule.details["distance"] - longer.miles, 1))
     text = (
         f"{longer.legs:,} of {sum(choices.legs.values()):,} legs "

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -44,7 +45,7 @@ class Sea:
     hazard: Hazard
     snapped: Mapping[str, float]  # by port, the nautical miles of its approach to the lanes
     blocked_by: Mapping[str, frozenset[str]]  # by terminal, the passages of its usual way
-    miles_home: Mapping[tuple[str, frozenset[str]], float]  # by port and shut passages
+    ways_to_plant: Mapping[str, Sequence[Route]]  # by the ships' open ports; some may be shut
 
 
 def chart_routes(problem: Problem, positions: Mapping[str, Floats], run: Run) -> Sea:
@@ -66,6 +67,7 @@ def chart_routes(problem: Problem, positions: Mapping[str, Floats], run: Run) ->
     routes: list[Route] = []
     further: list[Route] = []
     blocked_by = {}
+    stood = _standing_ways(problem)
     several_stops = problem.max_stops > 1 or _stands_with_several_stops(problem)
     for place, start in enumerate(ports if several_stops else ports[:1]):
         finder = _RouteFinder(hazard, danger, start, nodes)
@@ -77,18 +79,31 @@ def chart_routes(problem: Problem, positions: Mapping[str, Floats], run: Run) ->
             for_replan = _for_replan(problem, finder, end, closures, tolled)
             others = {id(route): route for route in for_replan if id(route) not in distinct}
             usual = finder.usual_passages(end, usually_shut)
+            missing = stood.get(frozenset((start, end)), set()) - {
+                _landmarks(route.passages) for route in (distinct | others).values()
+            }
+            others |= {id(route): route for route in _by_only(problem, finder, end, missing)}
             named = list(_named([*_by_length(distinct), *_by_length(others)], usual))
             routes += named[: len(distinct)]
             further += named[len(distinct) :]
             if start == problem.plant:
                 blocked_by[end] = usual
     finder = _RouteFinder(hazard, danger, problem.plant, nodes)
-    miles_home = {
-        (port, shut): route.distance if (route := finder.route(port, 0, shut)) else np.inf
-        for port in (problem.used_ports[1:] if problem.ships else ())
-        for shut in closures
+    ways = _ways_to_plant(problem, finder, closures)
+    return Sea([*routes, *further], len(routes), hazard, snapped, blocked_by, ways)
+
+
+def _ways_to_plant(
+    problem: Problem, finder: _RouteFinder, shut_sets: Sequence[frozenset[str]]
+) -> dict[str, list[Route]]:
+    """By open port: each class's shortest way round each set of closures, and that once open."""
+    dated = frozenset(closure.passage for closure in closures_of(problem))
+    shut_sets = [*shut_sets, shut_unless_opened(problem)]
+    ports = set(problem.ships["open_port"] if problem.ships else ()) - {"", problem.plant}
+    return {
+        port: [way for shut in shut_sets for way in finder.round_tolls(port, shut, dated)]
+        for port in ports
     }
-    return Sea([*routes, *further], len(routes), hazard, snapped, blocked_by, miles_home)
 
 
 def _stands_with_several_stops(problem: Problem) -> bool:
@@ -116,6 +131,35 @@ def _for_replan(
         once_open = finder.alternatives(end, always_shut)
         once_open += finder.round_tolls(end, always_shut, tolled)
         yield from (route for route in once_open if route.passages & shut_to_all)
+
+
+def _standing_ways(problem: Problem) -> dict[frozenset[str], set[frozenset[str]]]:
+    """By pair of ports, the landmarks of each route between them that the standing plan names."""
+    names = set(problem.standing["route"] if problem.standing else ())
+    by_word = {_NAMES.get(name, name): name for name in LANDMARKS}
+    ways = defaultdict(set)
+    for name in names:
+        if parts := re.fullmatch(r"(.+) (?:via (\S+)|avoiding \S+|direct)(?: \d+)?", name):
+            words = parts[2].split("+") if parts[2] else []
+            landmarks = frozenset(by_word.get(word, word) for word in words)
+            for dash in re.finditer("-", parts[1]):  # a port's own id may have a dash
+                ends = parts[1][: dash.start()], parts[1][dash.end() :]
+                ways[frozenset(ends)].add(landmarks)
+    return ways
+
+
+def _by_only(
+    problem: Problem, finder: _RouteFinder, end: str, ways: Iterable[frozenset[str]]
+) -> Iterator[Route]:
+    """The shortest route by just each set of landmarks, as a closure that is over once forced."""
+    for landmarks in sorted(ways, key=sorted):
+        shut = shut_unless_opened(problem).union(LANDMARKS) - landmarks
+        if (route := finder.route(end, 0, shut)) and _landmarks(route.passages) == landmarks:
+            yield route
+
+
+def _landmarks(passages: frozenset[str]) -> frozenset[str]:
+    return passages.intersection(LANDMARKS)
 
 
 def _by_length(routes: Mapping[int, Route]) -> list[Route]:
