@@ -160,12 +160,32 @@ def draw_the_house(planner, folder):
     planner.sees("2 rows")
 
 
+def replace_a_picture_and_take_it_back(planner, folder):
+    keys = keys_of(planner)
+    with planner.page.expect_file_chooser() as chooser:
+        planner.page.get_by_text("Replace this level's picture").click()
+    chooser.value.set_files(storey(folder, "scan.png", zoom=2))
+    planner.accept()
+    planner.sees("Level 'Upper' has no scale yet")
+    planner.click_map((0, 120), (600, 120))
+    planner.answer("Its length in metres", 30)
+    planner.take("Wall")
+    assert rows_of(planner, "levels")[1]["metres_per_pixel"] == pytest.approx(0.05, rel=0.01)
+    assert keys_of(planner) | {"levels": None} == keys | {"levels": None}
+    planner.press("Undo")
+    planner.sees("Level 'Upper' has no scale yet")
+    planner.press("Undo")
+    planner.take("Wall")
+    assert keys_of(planner) == keys
+
+
 def test_a_house_of_two_levels(planner, tmp_path):
     planner.begin("Where should detectors")
     draw_the_house(planner, tmp_path)
     stairs = rows_of(planner, "stairs")
     assert [(row["level"], round(row["y"])) for row in stairs] == [("Ground", 3), ("Upper", 9)]
     assert rows_of(planner, "entrances")[0]["level"] == "Ground"
+    replace_a_picture_and_take_it_back(planner, tmp_path)
     planner.type("Cell size", 1)
     planner.look("house-drawn")
     planner.press("Next: set")
@@ -191,3 +211,8 @@ def test_a_house_of_two_levels(planner, tmp_path):
     planner.press("Compare")
     planner.sees(f"on level {other}")
     planner.look("house-compare")
+    side = planner.group("Right run")
+    planner.press("Upper", side)
+    side.get_by_role("button", name="Upper", pressed=True).wait_for()
+    side.locator("canvas").scroll_into_view_if_needed()
+    planner.look("house-compare-maps")

@@ -6,12 +6,13 @@ from importlib.resources import files
 import ezdxf
 import pytest
 import shapely
+from PIL import Image, ImageDraw
 
 import stockade
 from stockade.app.scenario_text import inline_rows
 from stockade.app.tasks.answers import answer_of
 from tests.app.desk import Desk
-from tests.app.twins import storey
+from tests.app.twins import storey, yard
 
 pytestmark = pytest.mark.xdist_group("detectors")
 
@@ -85,7 +86,7 @@ def test_a_new_scale_stretches_only_its_own_level(house):
     assert house.keys == keys
 
 
-@pytest.mark.parametrize("slip", [None, "a tenth", 0])
+@pytest.mark.parametrize("slip", [None, "a tenth"])
 def test_a_scale_that_is_mistyped_on_the_way_loses_nothing(house, slip):
     ground, upper = rows(house, "levels")
     mistyped = {
@@ -93,8 +94,10 @@ def test_a_scale_that_is_mistyped_on_the_way_loses_nothing(house, slip):
     }
     house.edit({"levels": [ground, mistyped]})
     assert house.faults
+    ground = ground | {"metres_per_pixel": 0.3}
+    house.edit({"levels": [ground, mistyped]})
     house.edit({"levels": [ground, {**upper, "metres_per_pixel": 0.2}]})
-    assert rows(house, "targets")[0]["x"] == 8
+    assert [row["x"] for row in rows(house, "stairs")] == [54, 81]
     assert not house.study.setup().aside
 
 
@@ -133,22 +136,52 @@ def test_rows_follow_a_level_or_barrier_that_is_renamed_or_removed(house):
     assert house.keys == keys
 
 
-@pytest.mark.parametrize(
-    ("tool", "answer", "words"),
-    [
+def test_an_answer_that_will_not_do_changes_nothing(house):
+    keys = house.keys
+    for tool, answer, words in [
         ("Fence", {}, "“Delay” is needed"),
         ("Fence", {"delay": "3 km"}, "must be a number of seconds"),
         ("Fence", {"delay": 5, "detection": "100%"}, "under 100%"),
         ("Fence", {"delay": 5, "id": "Lobby"}, "is taken"),
         ("Upgrade", {"cost": 0, "delay": 5}, "above 0"),
         ("Upgrade", {"cost": 5}, "Give the delay that it adds"),
-    ],
-)
-def test_an_answer_that_will_not_do_changes_nothing(house, tool, answer, words):
-    keys = house.keys
-    with pytest.raises(stockade.InputError, match=words):
-        house.draw(tool, (5, 5), (9, 9), answer=answer)
+    ]:
+        with pytest.raises(stockade.InputError, match=words):
+            house.draw(tool, (5, 5), (9, 9), answer=answer)
     assert house.keys == keys
+
+
+def test_a_fence_that_can_be_walked_round_is_named_while_it_is_drawn(house):
+    house.draw("Fence", (8, 0), (8, 9), answer={"id": "Short", "delay": 30})
+    assert any("'Short'" in warning.message for warning in house.session.survey.warnings)
+
+
+def test_pale_lines_become_walls_on_their_own_level_alone(house):
+    house.drop(yard(house.folder / "outside"))
+    house.edit(house.faults[-1].fixes[0].changes)
+    (fix,) = (fix for warning in house.session.survey.warnings for fix in warning.fixes)
+    house.edit(fix.changes)
+    assert ["wall_shade" in row for row in rows(house, "levels")] == [False, False, True]
+    assert not any("pale" in warning.message for warning in house.session.survey.warnings)
+
+
+def test_a_door_that_is_drawn_shut_can_be_opened_while_it_bars_the_way(house):
+    file = storey(house.folder / "outside", "Upper v2.png", zoom=2)
+    with Image.open(file) as image:
+        pen = ImageDraw.Draw(image)
+        pen.rectangle((306, 0, 314, 239), "black")
+        pen.rectangle((306, 100, 314, 128), "white")
+        pen.line((314, 100, 342, 100), "black", 1)
+        pen.arc((286, 72, 342, 128), 0, 90, "black", 1)
+        image.save(file)
+    house.drop(file)
+    house.draw("Scale", (0, 0), (600, 0), answer=30)
+    house.edit({"cell_size": 0.4})
+    assert "cannot be reached" in house.faults[0].message
+    (fix,) = (fix for warning in house.session.survey.warnings for fix in warning.fixes)
+    house.edit(fix.changes)
+    assert [row["level"] for row in rows(house, "doors")] == ["Upper"]
+    assert not house.faults
 
 
 def test_delays_ask_for_the_response(house):

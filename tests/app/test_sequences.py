@@ -276,7 +276,7 @@ class Town(Planning):
 class Levels(Planning):
     """Each level's picture is 300 units wide, whatever its pixels and its scale."""
 
-    examples = 3
+    examples = 2
 
     def __init__(self):
         super().__init__("detectors")

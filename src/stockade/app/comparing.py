@@ -13,18 +13,24 @@ from stockade.schema.words import amount, percent
 
 _SAME = 1e-9  # a relative difference that is only rounding
 _MANY_TIMES = 10
+_POINTS = "percentage points"
 
 
 def difference(value: float, other: float, sense: str, unit: str = "") -> str:
     """How a value stands beside another: `12 km (3%) worse`."""
     if abs(value - other) <= _SAME * abs(other):
         return "just as good"
-    by = amount(abs(value - other), unit)
+    by = amount(abs(value - other) * (100 if unit == _POINTS else 1), unit)
     if other > 0 and value > _MANY_TIMES * other:
         by += f" ({amount(round(value / other))} times)"
     elif other:
         by += f" ({percent(abs(value / other - 1))})"
     return f"{by} {'worse' if (value > other) == (sense == 'min') else 'better'}"
+
+
+def unit_of_changes(answer: Answer) -> str:
+    """That in which two values of this kind differ. A chance is shown as a percentage."""
+    return _POINTS if not answer.unit and answer.value.endswith("%") else answer.unit
 
 
 def verdict(first: Answer, second: Answer, numbers: tuple[int, int]) -> str:
@@ -34,7 +40,7 @@ def verdict(first: Answer, second: Answer, numbers: tuple[int, int]) -> str:
         return "These runs measure different things, so their values cannot be compared."
     if "over_budget" in (first.status, second.status):
         return "One of these plans is past its budget, so their values do not compare."
-    change = difference(second.objective, first.objective, first.sense, first.unit)
+    change = difference(second.objective, first.objective, first.sense, unit_of_changes(first))
     return (
         f"{first.measure[:1].upper()}{first.measure[1:]}: {first.value} in run {numbers[0]}, "
         f"and {second.value} in run {numbers[1]}, which is {change}."

@@ -12,7 +12,7 @@ import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
-from stockade.app.levels import levels_in
+from stockade.app.levels import LEVELS, PICTURES, SCALE, file_of, levels_in
 from stockade.app.messages import Description
 from stockade.app.scenario_text import inline_rows
 from stockade.models.editing import Row, Scale
@@ -21,7 +21,7 @@ Keys = Mapping[str, Any]
 
 _NUMBER = re.compile(r"-?\d+\.?\d*(?:[eE][-+]?\d+)?")
 _DIGITS = 6  # of a stretched length: far finer than a click
-_LAST_SCALES = "scales of levels"  # set aside: by level, its scale's key and last good value
+_LAST_SCALES = "scales of levels"  # set aside: by level, its file and its last good scale
 
 
 def rescaled(
@@ -53,29 +53,51 @@ def _levels_rescaled(
 ) -> tuple[Keys, Keys]:
     """Each level by its own scale. A row of no level is on all, and moves only if all agree."""
     keys, aside = after
-    waiting = before[1].get(_LAST_SCALES, {})
-    scale_keys = {level: held["key"] for level, held in waiting.items()} | dict(scale.levels)
-    old_levels = levels_in(before[0])
-    stretches: dict[str, float] = {}
-    still_waiting = {}
+    stretches, waiting = _stretches(before, keys, scale)
+    if len(stretches) == len(levels_in(keys)) and len(set(stretches.values())) == 1:
+        stretches[""] = next(iter(stretches.values()))
+    aside = {key: value for key, value in aside.items() if key != _LAST_SCALES}
+    aside |= {_LAST_SCALES: waiting} if waiting else {}
+
+    def stretch_of(row: Row, column: str = "level") -> float:
+        return stretches.get(str(row.get(column, "")), 1.0)
+
+    def with_own_tables(level: Row) -> Row:
+        return _with_stretched_rows(level, scale, (), lambda _: stretch_of(level, "id"))
+
+    keys = _with_stretched_rows(keys, scale, named, stretch_of)
+    if levels := inline_rows(keys.get(LEVELS)):
+        keys[LEVELS] = [with_own_tables(level) for level in levels]
+    return keys, aside
+
+
+def _stretches(
+    before: tuple[Keys, Keys], keys: Keys, scale: Scale
+) -> tuple[dict[str, float], dict[str, Row]]:
+    """By level, its new scale over its old one; and what must wait aside for those that have none.
+
+    `scale` knows no level while any has a fault, so a picture is also told by its file's name.
+    """
+    old_keys, old_aside = before
+    old_levels = levels_in(old_keys)
+    stretches = {}
+    waiting: dict[str, Row] = {}
     for level, row in levels_in(keys).items():
-        if level not in old_levels or (key := scale_keys.get(level)) is None:
+        file = file_of(row) or file_of(keys)
+        held = old_aside.get(_LAST_SCALES, {}).get(level, {})
+        held = held if held.get("file") == file else {}
+        of_picture = SCALE if file.lower().endswith(PICTURES) else None
+        key = scale.levels.get(level) or held.get("key") or of_picture
+        if key is None or level not in old_levels:
             continue
-        held = (old_levels[level].get(key, before[0].get(key)), waiting.get(level, {}).get("scale"))
-        old = next(filter(Scale.is_valid, held), None)
+        olds = (old_levels[level].get(key, old_keys.get(key)), held.get("scale"))
+        old = next(filter(Scale.is_valid, olds), None)
         new = row.get(key, keys.get(key))
         if old is not None and Scale.is_valid(new):
             stretches[level] = new / old
         elif old is not None:
-            still_waiting[level] = {"key": key, "scale": old}
-    if len(stretches) == len(old_levels) and len(set(stretches.values())) == 1:
-        stretches[""] = next(iter(stretches.values()))
-    aside = {key: value for key, value in aside.items() if key != _LAST_SCALES}
-    aside |= {_LAST_SCALES: still_waiting} if still_waiting else {}
-    keys = _with_stretched_rows(
-        keys, scale, named, lambda row: stretches.get(str(row.get("level", "")), 1.0)
-    )
-    return keys, aside
+            waiting[level] = {"file": file, "key": key, "scale": old}
+    return stretches, waiting
 
 
 def _with_stretched_rows(

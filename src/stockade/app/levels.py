@@ -16,9 +16,9 @@ LEVELS = "levels"
 PICTURES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".pdf")
 DRAWINGS = (*PICTURES, ".dxf")
 
-_SCALE = "metres_per_pixel"
-_OF_A_PICTURE = (_SCALE, "wall_shade")
-_OF_A_FLOOR = ("map", "floor", *_OF_A_PICTURE)
+SCALE = "metres_per_pixel"
+_OF_A_PICTURE = (SCALE, "wall_shade")
+OF_A_FLOOR = ("map", "floor", *_OF_A_PICTURE)
 
 
 def levels_in(keys: Mapping[str, Any]) -> dict[str, Row]:
@@ -53,8 +53,8 @@ def with_pictures(
     rows = [dict(row) for row in inline_rows({**keys, **changes}.get(LEVELS)) or ()]
     for row in rows:  # a key at the top would hold for the new pictures too
         has_pixels = (file_of(row) or file_of(keys)).lower().endswith(PICTURES)
-        if has_pixels and _SCALE in keys:
-            row.setdefault(_SCALE, keys[_SCALE])
+        if has_pixels and SCALE in keys:
+            row.setdefault(SCALE, keys[SCALE])
     for file, level in pictures:
         own = next((row for row in rows if level and str(row.get("id")) == level), None)
         if own is None:
@@ -66,7 +66,7 @@ def with_pictures(
         own["map"] = {**old, "file": file} if is_like and isinstance(old, Mapping) else file
         for key in () if keeps_scale and is_picture else _OF_A_PICTURE:
             own.pop(key, None)
-    return changes | {LEVELS: rows} | ({_SCALE: None} if _SCALE in keys else {})
+    return changes | {LEVELS: rows} | ({SCALE: None} if SCALE in keys else {})
 
 
 def _new_id(file: str, rows: Sequence[Row]) -> str:
@@ -78,7 +78,7 @@ def _new_id(file: str, rows: Sequence[Row]) -> str:
 
 def _as_one_level(keys: Mapping[str, Any], model: Description) -> Changes:
     """The changes that make a study's only floor its first level, with all that is on it."""
-    own = {key: keys[key] for key in _OF_A_FLOOR if key in keys}
+    own = {key: keys[key] for key in OF_A_FLOOR if key in keys}
     if not own.keys() & {"map", "floor"}:
         return {}
     level = _new_id(file_of(keys), ())

@@ -10,7 +10,7 @@ from typing import Any
 from stockade.app.edits import Keys, heads
 from stockade.app.levels import LEVELS, with_pictures
 from stockade.app.messages import Description
-from stockade.app.scenario_text import changed_keys, file_names, inline_rows
+from stockade.app.scenario_text import file_names, inline_rows
 from stockade.models.editing import Changes, Slot
 
 # What ends the name of a file's next version. `-2` is the workbench's own, for a namesake.
@@ -107,7 +107,7 @@ class Proposal:
         for key in changes.keys() & model.tables.keys():
             changes[key] = _with_listed(changes[key], keys.get(key), model.slot(key))
         if pictures := [(one.file, one.level) for one in self.pieces if LEVELS in one.roles]:
-            keys = changed_keys(keys, changes, model)
+            keys = {key: one for key, one in keys.items() if key not in heads(changes)}
             return changes | with_pictures(keys, pictures, model, keeps_scale=self.keeps_drawn)
         return changes if self.keeps_drawn else dict.fromkeys(self.drawn(keys, model)) | changes
 

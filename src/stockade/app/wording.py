@@ -56,6 +56,8 @@ _PHRASES = {
     r"\bor map (it|a column|x and y)\b": r"or match \1",
     r"\bas map\b": "as “Floor plan”",
     r"\bas floor\.": "as “Walkable area”.",
+    r"\bdraw doors through them\b": "draw an Opening through each",
+    r"^With 1, the\b": "The",
     r"Write a range as .*": "Type a step above 0.",
     r"\bmap (?=“|its unit)": "set ",
     r"\bMap (?=“)": "Set ",

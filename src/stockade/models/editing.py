@@ -243,6 +243,10 @@ class Editing:
         """Warnings that a solve would give, for when a reading ends before the site is measured."""
         return iter(())
 
+    def remedied(self, draft: Draft, warnings: Sequence[Fault], *, loads: bool) -> Sequence[Fault]:
+        """A scenario's warnings, with those and their fixes that only the page can give."""
+        return warnings
+
     def paper(self, problem: Any) -> Paper | None:
         """The user's own picture, to draw the plan over."""
         return None

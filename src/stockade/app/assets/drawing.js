@@ -8,13 +8,13 @@ const charts = { chart: drawChart, gantt: drawGantt, heatmap: drawHeatMap };
 export default {
   props: {
     label: String, picture: String, paper: String, scene: String, tall: Number, fills: Boolean,
-    gesture: String, marks: Array, toggles: Boolean, turn: Number, points: Array, guides: Array,
+    gesture: String, marks: Array, toggles: Boolean, turn: Number, points: Array, guides: Array, pending: Array,
   },
   emits: ["drawn", "mark", "point"],
   template: `<figure class="drawing" :aria-label="label"></figure>`,
   mounted() {
     this.off = new Set();
-    this.$watch(() => [this.picture, this.paper, this.gesture, this.turn, this.guides], this.refresh);
+    this.$watch(() => [this.picture, this.paper, this.gesture, this.turn, this.guides, this.pending], this.refresh);
     this.refresh();
     addEventListener("resize", this.resized);
   },

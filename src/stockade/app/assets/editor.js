@@ -54,7 +54,7 @@ export class Sheet {
 
 export class Editor {
   constructor(canvas, sheet, scene, emit) {
-    Object.assign(this, { canvas, sheet, scene, emit, corners: [], marks: [], handles: new Map() });
+    Object.assign(this, { canvas, sheet, scene, emit, corners: [], pending: [], marks: [], handles: new Map() });
     this.pen = svg("svg", { class: "pen" });
     this.layer = html("div", { class: "handles" }, this.pen);
     canvas.after(this.layer);
@@ -104,9 +104,9 @@ export class Editor {
     return [clientX - left, clientY - top];
   }
 
-  offer({ gesture, marks, toggles, guides }) {
+  offer({ gesture, marks, toggles, guides, pending }) {
     if (gesture !== this.gesture) this.corners = [];
-    Object.assign(this, { gesture, toggles, guides: guides ?? [], marks: (marks ?? []).filter((mark) => mark.x !== null).map((mark) => ({ ...mark })) });
+    Object.assign(this, { gesture, toggles, guides: guides ?? [], pending: pending ?? [], marks: (marks ?? []).filter((mark) => mark.x !== null).map((mark) => ({ ...mark })) });
     this.lined = (marks ?? []).filter((mark) => mark.path);
     this.canvas.classList.toggle("drawing-on", Boolean(gesture));
     this.canvas.setAttribute("role", gesture ? "application" : "img");
@@ -155,8 +155,8 @@ export class Editor {
   }
 
   trace() {
-    const corners = this.corners.map((corner) => this.sheet.toPixels(...corner));
-    const cursor = this.gesture && this.cursor ? [this.cursor] : [];
+    const corners = (this.pending.length ? this.pending : this.corners).map((corner) => this.sheet.toPixels(...corner));
+    const cursor = this.gesture && this.cursor && !this.pending.length ? [this.cursor] : [];
     this.pen.replaceChildren(
       svg("polyline", { points: [...corners, ...cursor].join(" ") }),
       ...corners.map(([cx, cy]) => svg("circle", { cx, cy, r: 4 })),

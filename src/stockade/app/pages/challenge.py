@@ -8,7 +8,7 @@ from typing import Any
 
 from nicegui import ui
 
-from stockade.app.comparing import difference
+from stockade.app.comparing import difference, unit_of_changes
 from stockade.app.messages import Answer, Trial
 from stockade.app.pages.levels import level_tabs
 from stockade.app.pages.page import Page
@@ -167,7 +167,8 @@ class Challenge:
         if own is None or own.objective is None:
             return [first, Figure("Your plan", "The same", "so far")]
         alike = own.measure == self.best.measure
-        note = difference(own.objective, best, self.best.sense, own.unit) if alike else own.measure
+        unit = unit_of_changes(own)
+        note = difference(own.objective, best, self.best.sense, unit) if alike else own.measure
         return [first, Figure("Your plan", own.value, note)]
 
     def _draw_marks(self) -> None:
@@ -203,6 +204,7 @@ class Challenge:
 
         if not (offers := [mark for mark in self.trial.marks if mark.offer]):
             return
+        tag("p", "help", "Tick an upgrade to buy it, or clear it to do without.")
         with tag("ul", "marks offers", aria_label="Upgrades"):
             for mark in offers:
                 with tag("li"):

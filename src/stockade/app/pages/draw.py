@@ -152,7 +152,7 @@ class Draw(InputStep):
 
         if tool.questions:
             begin = partial(self._begin_link, tool, points[0]) if tool.gesture == "link" else None
-            return use_tool(self.page, tool, points, begin)
+            return use_tool(self.page, tool, points, self.map, begin)
         if not tool.asks:
             return apply()
         unit = "" if tool.fills else "m"

@@ -61,13 +61,15 @@ class InputStep(Step):
 
     def _issues(self) -> str:
         survey = self.session.survey
-        return repr([survey.faults, survey.warnings, list(self.study.keys)])
+        return repr([survey.faults, survey.warnings, list(self.study.keys), survey.level])
 
     def _draw_issues(self) -> None:
         survey, keys = self.session.survey, self.study.keys
         wanted = [one for one in survey.faults if self._is_absent(one, keys)]
         faults = self.page.words.notices([one for one in survey.faults if one not in wanted])
-        doubts = self.page.words.notices(survey.warnings)
+        elsewhere = tuple(f"Level '{one}':" for one in levels_in(keys) if one != survey.level)
+        here = [one for one in survey.warnings if not one.message.startswith(elsewhere)]
+        doubts = self.page.words.notices(here)
         issues = [(one, "fault") for one in faults] + [(one, "doubt") for one in doubts]
         for notice, kind in issues[:_MOST_ISSUES]:
             self._draw_issue(notice, kind)

@@ -12,6 +12,7 @@ from typing import Any
 from nicegui import ui
 
 from stockade.app.edits import Way
+from stockade.app.levels import LEVELS, OF_A_FLOOR
 from stockade.app.pages.parts import button, tag
 from stockade.app.runs import Run
 from stockade.app.session import Session
@@ -71,7 +72,9 @@ class Page:
         key, _, inner = key.partition(".")
         places = [place, f'[data-key="{key}"]:not(input)', f'[data-key^="{key}."]']
         drawn = any(tool.key == key for tool in self.session.survey.tools)
-        if key in self.model.tables:
+        if LEVELS in self.study.keys and key in OF_A_FLOOR and key not in self.study.keys:
+            self.go("draw")
+        elif key in self.model.tables:
             self.table = key
             self.opened.update(("More data", *[f"mapping {key}"] * bool(inner)))
             self.go("draw" if drawn and key not in self.study.keys else "data")

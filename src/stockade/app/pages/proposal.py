@@ -132,7 +132,9 @@ class ProposalPanel:
         def choose(level: str) -> None:
             self.session.propose(proposal.with_level(place, level))
 
-        levels = {one: f"Level {one}, anew" for one in levels_in(self.page.study.keys)}
+        levels = {
+            one: f"Level {one}, in place of its picture" for one in levels_in(self.page.study.keys)
+        }
         options = {"": "A new level"} | levels
         labelled("It shows", lambda: select("It shows", options, piece.level, choose))
         tag("p", "help", _STAYS if piece.level else "")

@@ -9,7 +9,7 @@ from typing import Any
 from nicegui import ui
 
 from stockade.app.pages.page import Page
-from stockade.app.pages.parts import button, labelled, select, tag
+from stockade.app.pages.parts import Drawing, button, labelled, select, tag
 from stockade.models.editing import Question, Row, Tool
 from stockade.schema.errors import StockadeError
 
@@ -26,7 +26,7 @@ class Questions:
         self._is_busy = False
         self._fields: dict[str, Any] = {}
         first = next(one for one in tool.questions if one.column not in suggested)
-        with page.dialog(tool.label, "questions") as self._dialog:
+        with page.dialog(tool.label, "questions") as self.dialog:
             tag("p", "help", tool.hint)
             for question in tool.questions:
                 control = partial(self._control, question, suggested.get(question.column))
@@ -37,7 +37,7 @@ class Questions:
             self._fault = ui.label().classes("wrong").props("role=alert")
             with tag("div", "buttons"):
                 button("OK", self._answered, "button primary")
-                button("Cancel", self._dialog.close)
+                button("Cancel", self.dialog.close)
 
     def _control(self, question: Question, value: Any) -> ui.element:
         column = self.page.model.columns(self.tool.key)[question.column]
@@ -59,23 +59,33 @@ class Questions:
             except StockadeError as error:
                 self._fault.text = self.page.words.line(error.faults[0])
             else:
-                self._dialog.close()
+                self.dialog.close()
             finally:
                 self._is_busy = False
 
-        if not self._is_busy and self._dialog.value:
+        if not self._is_busy and self.dialog.value:
             self._is_busy = True
             self.page.later(take)
 
 
 def use_tool(
-    page: Page, tool: Tool, points: Any, take: Callable[[Row], Awaitable[object]] | None = None
+    page: Page,
+    tool: Tool,
+    points: Any,
+    on: Drawing | None = None,
+    take: Callable[[Row], Awaitable[object]] | None = None,
 ) -> None:
-    """Ask a tool's questions about these points, and then draw, or else `take` the answers."""
+    """Ask a tool's questions, and then draw, or else `take` the answers.
+
+    Meanwhile the points stay in sight `on` the map.
+    """
 
     async def ask() -> None:
         suggested = await page.session.read("drawing.suggested", tool, points)
-        Questions(page, tool, suggested, take or partial(page.session.draw, tool, points))
+        asked = Questions(page, tool, suggested, take or partial(page.session.draw, tool, points))
+        if on:
+            on.show(pending=points)
+            asked.dialog.on_value_change(lambda: on.show(pending=[]))
 
     page.table = tool.key
     page.later(ask)

@@ -20,7 +20,7 @@ from stockade.schema.errors import Fault
 from stockade.schema.words import count, headed
 
 _PLACES = {"lon", "lat", "x", "y", "row", "col", "cell", "node", "map_x", "map_y"}
-_PLACES |= {"geometry", "x1", "y1", "x2", "y2", "layer", "edge"}
+_PLACES |= {"geometry", "x1", "y1", "x2", "y2", "edge"}
 
 
 class RowsView:
@@ -136,6 +136,8 @@ class RowsView:
         """Whether a column that no row has yet is shown. Rows need only one kind of position."""
         if self.page.table == LEVELS:
             return name in ("metres_per_pixel", "cell_size")
+        if name == "layer" and self.page.table == "barriers":
+            return "map.layers" in self.page.session.survey.choices
         if name == "level":
             return LEVELS in self.page.study.keys
         return name not in _PLACES or _PLACES.isdisjoint(given)

@@ -17,6 +17,8 @@ def level_pieces(keys: Keys, names: Sequence[str], key: str | None) -> list[Piec
     new version of a level's file takes its place.
     """
     head, _, chosen = (key or "").partition(".")
+    if head not in ("", LEVELS, "map", "floor"):
+        return []
     drawings = [name for name in names if head == LEVELS or name.lower().endswith(DRAWINGS)]
     if head != LEVELS and LEVELS not in keys and len(drawings) < 2:
         return []

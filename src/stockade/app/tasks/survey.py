@@ -44,7 +44,9 @@ def survey(scenario: Path, level: str = "") -> Survey:
     }
     return Survey(
         faults=(*check.faults, *reading.editing.faults(draft))[:_MOST_FAULTS],
-        warnings=warnings[:_MOST_FAULTS],
+        warnings=reading.editing.remedied(
+            draft, warnings[:_MOST_FAULTS], loads=bool(check.problem)
+        ),
         rows={key: seen for key, seen in rows.items() if seen and seen.headers},
         readings=check.readings,
         choices={**sheet_choices, **reading.editing.choices(draft)},

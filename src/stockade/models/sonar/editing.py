@@ -21,7 +21,7 @@ from stockade.models.sonar.core.water.ais import weight_keys
 from stockade.models.sonar.problem import Problem
 from stockade.report.view import Map, Points
 from stockade.schema.errors import Fault
-from stockade.schema.words import amount, digits
+from stockade.schema.words import amount, digits, named
 
 _ROOM = np.array([-0.1, 0.1])  # degrees
 _ABOUT_TYPES = "What can be bought: each type's price, its arc, and its chance up to each range."
@@ -99,6 +99,7 @@ class Sonar(Editing):
         for row in rows:
             axes = ("lon", "lat") if row.get("lon") is not None else ("row", "col")
             place = ", ".join(f"{axis} {digits(row[axis], 7)}" for axis in axes)
+            place = named("site", row["site"]) if row.get("site") else place
             has_periods = any(other["period"] != row["period"] for other in rows)
             when = f", in period {row['period']}" if has_periods else ""
             column = "heading" if "heading" in row else "facing"

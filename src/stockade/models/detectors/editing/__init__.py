@@ -22,16 +22,19 @@ from stockade.models.detectors.editing.floors import (
     level_rows,
     on_a_face,
     on_level,
+    on_levels,
     positive,
     scale_key,
 )
 from stockade.models.detectors.editing.marks import PlanEditing
+from stockade.models.detectors.editing.remedies import with_picture_doubts
 from stockade.models.detectors.editing.sketch import PLACES, paper_of, sketch_of
 from stockade.models.detectors.editing.tools import DATASHEET, suggestions, tools_of
 from stockade.models.editing import Changes, Draft, Paper, Point, Row, Scale, Sketch, Slot, Tool
 from stockade.models.sensor_editing import SENSOR_HEADERS
 from stockade.report.view import Map
 from stockade.schema.errors import Fault, Fix, InputError
+from stockade.schema.words import series
 
 _MOUNTS = ("sites", "installed")
 _DRAWN = ("walls", "doors", "barriers", "forbidden", "fixed", *PLACES)
@@ -147,10 +150,14 @@ class Detectors(PlanEditing):
         yield from super().faults(draft)
         yield from _unscaled_levels(draft)
         timed = [(draft.loaded.get(key), "delay") for key in ("barriers", "upgrades")]
-        timed.append((draft.loaded.get("targets"), "task"))
+        if (targets := draft.loaded.get("targets")) and not targets.files:
+            timed.append((targets, "task"))  # in a file, that header may mean something else
         has_seconds = any(table and table.has(name) and table[name].any() for table, name in timed)
         if has_seconds and not {"response", "standoff"} & draft.keys.keys():
             yield Fault("Delays count only against the guards' response.", key="response")
+
+    def remedied(self, draft: Draft, warnings: Sequence[Fault], *, loads: bool) -> Sequence[Fault]:
+        return with_picture_doubts(draft, warnings, loads=loads)
 
     def paper(self, problem: Any) -> Paper | None:
         if problem.map is None or problem.levels is not None:
@@ -158,14 +165,12 @@ class Detectors(PlanEditing):
         return paper_of(problem.map, problem.metres_per_pixel)
 
     def complete(self, draft: Draft) -> Changes:
-        changes: Changes = {}
+        changes = _walkable_areas(draft)
         floors = [on_level(draft, level) for level in level_rows(draft)] or [draft]
         drawings = [drawing for floor in floors if (drawing := drawing_of(floor)) is not None]
         if drawings and all(drawing.kind != "image" for drawing in drawings):
             changes |= {"metres_per_pixel": None, "wall_shade": None}
         for drawing in drawings:
-            if drawing.kind == "walls" and "map" in draft.keys and is_walkable_area(drawing):
-                changes["floor"] = draft.keys["map"]
             if drawing.kind in ("walls", "floor") and "cell_size" not in draft.keys:
                 with contextlib.suppress(InputError):
                     changes["cell_size"] = first_cell_size(lay_floor(drawing, 2.0).blocked.size * 4)
@@ -185,7 +190,7 @@ class Detectors(PlanEditing):
             raise InputError("The two ends are one point. Mark a longer length.")
         scale = float(f"{positive(own, tool.key, 1.0) * answer / length:.4g}")
         stretch = scale / positive(own, tool.key, 1.0)
-        changes = _on_its_level(draft, draft.level, {tool.key: scale})
+        changes = on_levels(draft, [draft.level], {tool.key: scale})
         if tool.key != "cell_size" and "cell_size" not in own.keys:
             square_metres = floor.blocked.size * (floor.cell_size * stretch) ** 2
             changes["cell_size"] = first_cell_size(square_metres)
@@ -205,30 +210,44 @@ class Detectors(PlanEditing):
         return [(x, y) for x, y in own.tolist()], axes
 
 
-def _on_its_level(draft: Draft, level: str, keys: Row) -> Changes:
-    """The changes that set keys of one floor."""
+def _walkable_areas(draft: Draft) -> Changes:
+    """The changes by which each drawing of walls that is plainly a walkable area is read as one."""
+
+    def is_misread(floor: Draft) -> bool:
+        drawing = drawing_of(floor)
+        return drawing is not None and drawing.kind == "walls" and is_walkable_area(drawing)
+
     if not (rows := level_rows(draft)):
-        return dict(keys)
-    return {"levels": [{**row, **keys} if one == level else row for one, row in rows.items()]}
+        return {"floor": draft.keys["map"]} if is_misread(draft) else {}
+    misread = [
+        level for level in rows if "map" in rows[level] and is_misread(on_level(draft, level))
+    ]
+    levels = [
+        {"floor" if key == "map" and level in misread else key: one for key, one in row.items()}
+        for level, row in rows.items()
+    ]
+    return {"levels": levels} if misread else {}
 
 
 def _unscaled_levels(draft: Draft) -> Iterator[Fault]:
     """Floors of one building are often drawn alike, so another level's scale is offered."""
     floors = {level: on_level(draft, level) for level in level_rows(draft)}
-    scaled = {
-        floor.keys["metres_per_pixel"]: level
-        for level, floor in reversed(floors.items())
-        if positive(floor, "metres_per_pixel", 0)
-    }
-    for level, floor in floors.items():
-        if is_unscaled(floor):
-            fixes = tuple(
-                Fix(f"It has the scale of {other}", _on_its_level(draft, level, {key: scale}))
-                for scale, other in scaled.items()
-                if (key := "metres_per_pixel") in scale_key(floor.loaded["map"])
-            )
-            message = f"Level '{level}' has no scale yet. Under Draw, mark a length on it."
-            yield Fault(message, fixes=fixes)
+    if not (unscaled := [level for level, floor in floors.items() if is_unscaled(floor)]):
+        return
+    key = "metres_per_pixel"
+    pictures = [level for level in unscaled if key in scale_key(floors[level].loaded["map"])]
+    scales = {positive(floor, key, 0): level for level, floor in reversed(floors.items())}
+    subject = "They have" if pictures[1:] else "It has"
+    fixes = tuple(
+        Fix(f"{subject} the scale of {level}", on_levels(draft, pictures, {key: scale}))
+        for scale, level in scales.items()
+        if scale and pictures
+    )
+    names = series([f"'{level}'" for level in unscaled])
+    message = f"Level {names} has no scale yet. Under Draw, mark a length on it."
+    if unscaled[1:]:
+        message = f"Levels {names} have no scale yet. Under Draw, mark a length on each."
+    yield Fault(message, fixes=fixes)
 
 
 EDITING = Detectors()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -15,7 +16,7 @@ from stockade.geo.floors.dxf import layers_of
 from stockade.geo.floors.floor import Floor
 from stockade.geo.floors.raster import WALL_SHADE, lay_floor
 from stockade.inputs import Table
-from stockade.models.editing import Draft, Point, Row, Scale
+from stockade.models.editing import Changes, Draft, Point, Row, Scale
 from stockade.schema.errors import InputError
 
 _CELL_SIZES = (0.5, 1.0, 2.0, 5.0, 10.0)
@@ -46,6 +47,13 @@ def on_level(draft: Draft, level: str | None = None) -> Draft:
     loaded |= {key: table for key in ("walls", "doors") if (table := getattr(read, key))}
     keys = {key: value for key, value in {**draft.keys, **own}.items() if key != "levels"}
     return Draft(keys, {key: one for key, one in loaded.items() if one}, level)
+
+
+def on_levels(draft: Draft, levels: Sequence[str], keys: Row) -> Changes:
+    """The changes that set a floor's keys: on these levels, if the study has any."""
+    if not (rows := level_rows(draft)):
+        return dict(keys)
+    return {"levels": [{**row, **keys} if one in levels else row for one, row in rows.items()]}
 
 
 def _rows_on(loaded: Any, level: str) -> Any:
@@ -118,7 +126,10 @@ def floor_of(draft: Draft) -> Floor | None:
         "wall_shade": positive(draft, "wall_shade", WALL_SHADE),
     }
     drawn: dict[str, Any] = {key: loaded.get(key) for key in ("walls", "doors")}
-    drawn["ends"] = [loaded[key] for key in ("entrances", "targets") if key in loaded]
+    # A grid that grows shifts the sketch, so barriers widen it only where its rim is an entrance.
+    has_edge = "entrances" in loaded and loaded["entrances"]["edge"].any()
+    spanned = ("entrances", "targets", *(("stairs", "barriers") if has_edge else ()))
+    drawn["ends"] = [loaded[key] for key in spanned if key in loaded]
     if drawing.greys is not None and is_unscaled(draft):
         size = math.ceil(max(drawing.greys.shape) / drawing.zoom / _UNSCALED_CELLS_ACROSS)
         drawn = {}

@@ -97,7 +97,7 @@ def _barrier_tools(draft: Draft) -> Iterator[Tool]:
     hint = "It can be climbed or cut, which takes time. Close it, or end it on a wall."
     row = {"id": "Fence {}", "alarm": "before"}
     yield Tool("barriers", "Fence", "path", hint, row, questions=_BARRIER, snaps=True)
-    hint = "Draw it from side to side of a doorway; or along a fence, which it replaces there."
+    hint = "Draw it across an open doorway, or along a fence, which it replaces there."
     row = {"id": "Door {}", "alarm": "after"}
     yield Tool("barriers", "Door or gate", "line", hint, row, questions=_BARRIER, snaps=True)
     if barriers := {row["id"]: row["id"] for row in rows_of(draft.loaded.get("barriers"))}:
