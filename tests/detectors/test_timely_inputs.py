@@ -34,7 +34,8 @@ def warnings(**keys):
 
 def test_a_sound_site_draws_no_warning():
     gate = {"id": "gate", "geometry": "LINESTRING (4 8, 4 11)"}
-    assert not warnings(**YARD, barriers=[{"id": "fence", "geometry": RING.format(4)}, gate])
+    fence = {"id": "fence", "geometry": RING.format(4), "detection": 0.5}
+    assert not warnings(**YARD, barriers=[fence, gate])
 
 
 @pytest.mark.parametrize(
