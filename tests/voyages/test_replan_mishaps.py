@@ -144,3 +144,10 @@ def test_a_leg_that_sailed_by_a_closed_passage_is_not_said_to_be_open():
 
 def test_a_time_of_day_is_no_today():
     assert "no day or date" in refusal(today=dt.datetime(2027, 3, 1, 12))
+
+
+def test_a_sweep_over_the_cost_of_a_change_trades_changes_for_cost_and_not_risk():
+    """Bea leaves two days early, and waiting costs 5 a day on top of the 40 for sailing."""
+    standing = [*STANDING[:2], *voyage("V2", "Bea", 15, "C2")]
+    study = stockade.sweep(replan(standing=standing), {"change_cost": [1, 100]}, workers=1)
+    assert "cuts the number of changes by 100%, for 25% more running cost" in study.summary[0]

@@ -71,6 +71,10 @@ def _score(instance: Instance, plan: Plan, run: Run) -> Schedule:
     other_costs = plant_cost + instance.change_cost * len(dropped)
     details = _details(instance, trips, output, declined, other_costs)
     standing = _standing_trips(instance)
+    details |= _replan_details(instance, trips, standing, dropped)
+    if instance.standing is not None and not instance.blend:
+        details["running_cost"] = details["cost"] + details["risk"] - details["change_cost"]
+        details["running_cost_unit"] = details["cost_unit"]
     columns = list(COLUMNS)
     if instance.problem.speeds:
         columns.append("speed")
@@ -80,7 +84,7 @@ def _score(instance: Instance, plan: Plan, run: Run) -> Schedule:
         objective=sailing - other_costs if instance.profit else sailing + other_costs,
         rows=[row for trip in trips for row in _rows(instance, trip, columns)],
         columns=tuple(columns),
-        details=details | _replan_details(instance, trips, standing, dropped),
+        details=details,
         trips=trips,
         output=output,
         declined=declined,
@@ -177,6 +181,7 @@ def _replan_details(
     if instance.standing is not None:
         changed = sorted([*dropped, *(cargo for trip in trips for cargo in trip.changed)])
         details["changed"] = list(ids[changed])
+        details["changes"] = len(changed)
         details["change_cost"] = instance.change_cost * len(changed)
         details["cancelled"] = list(instance.standing.cancelled)
         details["sailed"] = [trip.voyage.name for trip in trips if trip.voyage.sailed]

@@ -27,6 +27,9 @@ class Voyages(Model[Problem, Instance, Plan, Schedule]):
     site_columns = ("route",)
 
     def frontier(self, problem: Problem) -> Mapping[str, str]:
+        """A replan in money trades cost for fewer changes, and any other plan for less risk."""
+        if problem.standing is not None and problem.objective != "blend":
+            return {"running_cost": "Running cost", "changes": "Number of changes"}
         return {"cost": "Distance" if problem.objective == "blend" else "Cost", "risk": "Risk"}
 
     def sense(self, problem: Problem) -> Sense:

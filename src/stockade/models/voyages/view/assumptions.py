@@ -56,7 +56,7 @@ def _replanning(problem: Problem) -> Iterator[Assumption]:
         )
     if problem.closures:
         yield Assumption(
-            "A closure shuts the whole of a leg that overlaps it, and no ship waits for it to end."
+            "A closure shuts the whole of a leg that overlaps it, and no voyage pauses for it."
         )
     if problem.standing is not None and not problem.change_cost and problem.objective != "blend":
         yield Assumption(
