@@ -14,7 +14,7 @@ _DOWNLOADS = {
     "report": ("Report", "One page with the answer, its map and its proof. It opens anywhere."),
     "workbook": (
         "Workbook",
-        "Every table of the report for Excel, with any bill of materials.",
+        "The answer and every table, with any bill of materials, for Excel.",
     ),
     "geojson": ("GeoJSON", "The plan as a layer for a GIS."),
     "dxf": ("Drawing", "The plan as a DXF, to lay over your own drawing in CAD."),
