@@ -85,6 +85,11 @@ def test_the_pixels_of_a_whole_image_are_doubted(pixels, doubted):
     assert ("whole image" in warned(pixel_density="detect", **keys)) == doubted
 
 
+def test_a_response_that_looks_like_minutes_is_doubted():
+    assert "If you meant minutes, give 120." in warned(response=2)
+    assert "minutes" not in warned(response=20)
+
+
 def test_a_tie_is_told_as_one():
     words = said(stockade.evaluate(yard(response=60), []))
     assert "A tie is too late" in words

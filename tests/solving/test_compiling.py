@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numba
 import numpy as np
@@ -38,7 +39,8 @@ print(len(first.stats.cache_misses), len(second.stats.cache_hits), missing)
 def test_signature_survives_json():
     fixed = np.zeros((2, 2), np.float32).T
     fixed.flags.writeable = False
-    values = WalkState.empty(2, 1), fixed, (1, True), 0.5, None, fixed[::2, 0]
+    network = SimpleNamespace(stakes=[1.0], fails=False, fallible=SimpleNamespace(slices=1))
+    values = WalkState.empty(2, network), fixed, (1, True), 0.5, None, fixed[::2, 0]
     kinds = tuple(map(numba.typeof, values))
     assert resolve(json.loads(json.dumps(describe(change_plan, kinds)))) == (change_plan, kinds)
 

@@ -20,7 +20,9 @@ from stockade.models.detectors.problem.level_keys import FloorKeys
 from stockade.models.detectors.problem.levels import levels_of
 from stockade.schema.arrays import Bools, Floats, Ints
 from stockade.schema.errors import Fault, Fix, InputError, suggest
-from stockade.schema.words import series
+from stockade.schema.words import in_full, series
+
+_QUICKEST_GUARDS = 5  # seconds
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -187,7 +189,7 @@ def place_barriers(table: Table | None, problem: Scenario, floors: Sequence[Floo
 
 
 def timing_doubts(problem: Scenario) -> Iterator[Fault]:
-    """Warnings of seconds that count for nothing without `response`, and of idle rows."""
+    """Warnings of seconds that count for nothing or look like minutes, and of idle rows."""
     if problem.response is None:
         remedy = "Give response, the seconds that guards need, in place of standoff."
         for name in ("barriers", "upgrades"):
@@ -199,6 +201,11 @@ def timing_doubts(problem: Scenario) -> Iterator[Fault]:
             yield problem.targets.fault(None, "task", "It has no effect without response.", remedy)
         if problem.speed is not None:
             yield Fault("It has no effect without response.", remedy, key="speed")
+    elif 0 < problem.response <= _QUICKEST_GUARDS:
+        given = in_full(problem.response)
+        message = f"Guards who need only {given} s would have to stand at the target."
+        remedy = f"It is in seconds. If you meant minutes, give {in_full(60 * problem.response)}."
+        yield Fault(message, remedy, key="response")
     if (table := problem.barriers) is not None:
         upgraded: Any = [] if problem.upgrades is None else problem.upgrades["barrier"]
         matters = (table["delay"] > 0) | (table["detection"] > 0) | table["opaque"]
