@@ -99,6 +99,20 @@ def test_those_whom_no_plan_can_serve_are_marked_and_dropped_pins_are_named(tmp_
     assert desk.solve().label.startswith("Without the pins of run 3")
 
 
+def test_a_standard_that_is_typed_just_before_roads_are_accepted_keeps_its_unit(tmp_path):
+    desk = Desk(tmp_path, "fortify")
+    clinics = desk.write("clinics.csv", CLINICS)
+    desk.drop(clinics)
+    desk.offer(twins.streets(clinics.parent))
+
+    async def hurriedly():
+        desk.session.edit({"within": 1.5}, typing=True)
+        await desk.session.accept()
+
+    desk.do(hurriedly)
+    assert [fault.key for fault in desk.faults] == ["within"]
+
+
 def test_a_range_in_metres_is_not_carried_over_to_a_plane_of_no_known_unit(tmp_path):
     desk = Desk(tmp_path, "monitors")
     desk.drop(twins.streets(desk.write("notes.txt", "").parent))

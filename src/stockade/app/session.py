@@ -244,6 +244,9 @@ class Session:
     async def accept(self) -> None:
         """Make the proposal's changes, and those that follow from its files, as one edit."""
         async with self._turns:
+            if self._surveying is not None and not self._surveying.done():
+                # A number that was just typed must get its unit from the files as they were.
+                await asyncio.shield(self._surveying)
             if self.proposal is None:
                 return
             before = self.study.setup()
