@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from benchmarks.fortify import label, towns
 from benchmarks.fortify_service import SPARE, storms
@@ -19,8 +20,8 @@ def blocks(points: int) -> Problem:
     sites = rng.uniform(0, 1e5, (40, 2))
     places = rng.uniform(0, 1e5, (points, 2))
     return Problem(
-        demand={"x": places[:, 0], "y": places[:, 1], "weight": rng.integers(1, 100, points)},
-        facilities={"id": np.arange(40), "x": sites[:, 0], "y": sites[:, 1]},
+        demand=pd.DataFrame(places, columns=["x", "y"]).assign(weight=rng.integers(1, 100, points)),
+        facilities=pd.DataFrame(sites, columns=["x", "y"]).assign(id=np.arange(40)),
         protect=5,
         losses=3,
         **{**SPARE, "unserved_distance": 1e6},
@@ -30,7 +31,8 @@ def blocks(points: int) -> Problem:
 def _tenfold(points: int) -> Iterator[Row]:
     small, large = (measure(blocks(size), time_limit=60) for size in (points, 10 * points))
     name = "census blocks, 40 facilities, 5 protected, 3 lost, 30% spare"
-    yield Row("fortify", f"{points:,} {name}", small, replace(large, method="ten times the blocks"))
+    rival = replace(large, method="ten times the blocks", objective=None)  # of other demand
+    yield Row("fortify", f"{points:,} {name}", small, rival)
     yield Row("fortify", f"{10 * points:,} {name}", large, note="one thread")
 
 

@@ -29,6 +29,12 @@ LEADING = {
         ("sonar", "50 by 50, static, log", "mip"),
         ("voyages", "15 cargoes, 3 stops, one voyage a ship, seed 0", "arc-flow"),
     ],
+    "studies": [
+        ("fortify_scale", "20,000 census", "ten times"),
+        ("fortify_scale", "5,000 towns, 200 facilities, 15 protected", ""),
+        ("fortify_scale", "5,000 towns, 200 facilities, 20 protected", "one thread"),
+        ("fortify_scale", "5,000 towns, 200 facilities, 25 protected", ""),
+    ],
     "replans": [
         ("voyages_replan", f"replan, {kind}, {cost} a change, to 1%, seed {seed}", "")
         for kind in ("a third of routes by canal", "half the terminals behind it")
