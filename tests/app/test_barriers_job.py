@@ -1,6 +1,7 @@
 """A security designer's jobs in Chromium: a substation from a picture, and a house of levels."""
 
 import json
+import time
 import tomllib
 
 import ezdxf
@@ -8,7 +9,7 @@ import openpyxl
 import pytest
 
 import stockade
-from tests.app.planner import SOLVING
+from tests.app.planner import PATIENCE, SOLVING
 from tests.app.twins import storey, yard
 
 pytestmark = pytest.mark.browser
@@ -18,9 +19,15 @@ def keys_of(planner):
     return tomllib.loads((planner.study / "scenario.toml").read_text())
 
 
-def rows_of(planner, key):
-    source = keys_of(planner)[key]
-    return source["data"] if isinstance(source, dict) else source
+def rows_of(planner, key, at_least=1):
+    """It waits for them, since a click is saved a little after it is made."""
+    deadline = time.monotonic() + PATIENCE / 1000
+    while True:
+        source = keys_of(planner).get(key, [])
+        rows = source["data"] if isinstance(source, dict) else source
+        if len(rows) >= at_least or time.monotonic() > deadline:
+            return rows
+        planner.page.wait_for_timeout(100)
 
 
 def fill(planner, answers):
@@ -157,7 +164,6 @@ def draw_the_house(planner, folder):
     planner.sees("Now click where “Stairs 1” arrives on level Upper")
     planner.look("house-stairs")
     planner.click_map((27, 9))
-    planner.sees("2 rows")
 
 
 def replace_a_picture_and_take_it_back(planner, folder):
@@ -182,7 +188,7 @@ def replace_a_picture_and_take_it_back(planner, folder):
 def test_a_house_of_two_levels(planner, tmp_path):
     planner.begin("Where should detectors")
     draw_the_house(planner, tmp_path)
-    stairs = rows_of(planner, "stairs")
+    stairs = rows_of(planner, "stairs", at_least=2)
     assert [(row["level"], round(row["y"])) for row in stairs] == [("Ground", 3), ("Upper", 9)]
     assert rows_of(planner, "entrances")[0]["level"] == "Ground"
     replace_a_picture_and_take_it_back(planner, tmp_path)
