@@ -146,6 +146,9 @@ class Challenge:
                 tag("p", "help", self._why_beaten())
         self._draw_marks()
         self._draw_offers()
+        self._draw_next_steps()
+
+    def _draw_next_steps(self) -> None:
         with tag("div", "buttons"):
             if any(mark.pinned for mark in self.trial.marks):
                 button("Solve for the rest", self._solve_rest, "button primary")

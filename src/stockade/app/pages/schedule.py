@@ -66,13 +66,7 @@ class ScheduleChallenge(Challenge):
         self._draw_mover(open_marks, calendar)
         self._draw_verdict()
         self._draw_moves(open_marks, calendar)
-        with tag("div", "buttons"):
-            if any(mark.pinned for mark in self.trial.marks):
-                button("Solve for the rest", self._solve_rest, "button primary")
-            if self.trial.answer:
-                button("Keep as a run", self._keep)
-            if list(self.trial.marks) != list(self.first.marks):
-                button("Start over", partial(self._edit, lambda _: self.first.marks), "link")
+        self._draw_next_steps()
 
     def _has_sailed(self, mark: Mark) -> bool:
         """Judged by the run's own plan, so that a move into the past can be taken back."""

@@ -221,19 +221,21 @@ SHIPS = Schema(
     ),
     lenient=True,
 )
+_FROM_HEADERS = ("start", "start day", "from day")
+_TO_HEADERS = ("end", "end day", "to day", "until")
 OFF_HIRE = Schema(
     Column("ship", "id", "The ship."),
     Column(
         "from",
         "day",
         "The day or date by which it must be back at the plant.",
-        usual=("start", "start day", "from day"),
+        usual=_FROM_HEADERS,
     ),
     Column(
         "to",
         "day",
         "The day or date on which it may leave again.",
-        usual=("end", "end day", "to day", "until"),
+        usual=_TO_HEADERS,
     ),
     empty=True,
 )
@@ -243,13 +245,13 @@ CLOSURES = Schema(
         "from",
         "day",
         "The day or date on which it shuts.",
-        usual=("start", "start day", "from day"),
+        usual=_FROM_HEADERS,
     ),
     Column(
         "to",
         "day",
         "The day or date on which it opens again.",
-        usual=("end", "end day", "to day", "until"),
+        usual=_TO_HEADERS,
     ),
     empty=True,
 )
